@@ -18,8 +18,8 @@ from PIL import Image
 from napari_asplund import Probe, __version__, find_matches, save_probe
 from napari_asplund.cli import batch, main
 from napari_asplund.cli.arguments import build_parser
+from napari_asplund.core.probes import Settings
 from napari_asplund.core.search import overview
-from napari_asplund.core.settings import Settings
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=1)
 IMAGE = IMAGE // 4 * 4

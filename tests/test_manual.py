@@ -14,8 +14,8 @@ from PIL import Image
 
 import napari_asplund
 from napari_asplund.cli import main
-from napari_asplund.core.options import Compute, Layout
-from napari_asplund.core.settings import SearchOptions, Settings
+from napari_asplund.core.arrays import Compute, Layout
+from napari_asplund.core.probes import SearchOptions, Settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

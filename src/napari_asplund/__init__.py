@@ -2,13 +2,19 @@
 
 from . import lip
 from ._version import __version__
-from .core.lift import ClippedProbeWarning
-from .core.maps import distance_map
-from .core.matching import find_matches
-from .core.metric import Bounds, bounds, distance, is_neighbour, pointwise_distance
-from .core.minima import find_minima
-from .core.probe import Probe
-from .io.probes import load_probe, save_probe
+from .core.metric import (
+    Bounds,
+    ClippedProbeWarning,
+    bounds,
+    distance,
+    distance_map,
+    find_minima,
+    is_neighbour,
+    pointwise_distance,
+)
+from .core.probes import Probe
+from .core.search import find_matches
+from .io import load_probe, save_probe
 
 __all__ = [
     "Bounds",

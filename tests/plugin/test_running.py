@@ -7,7 +7,7 @@ import pytest
 from drawings import discs, same_places
 from qtpy.QtCore import QThreadPool, QTimer
 
-from napari_asplund.core.search import search
+from napari_asplund.core.search import pipeline
 from napari_asplund.core.search.scanner import Scanner
 from napari_asplund.plugin import worker
 
@@ -28,7 +28,7 @@ class Gate:
             return scan(scanner, block, tile)
 
         monkeypatch.setattr(Scanner, "scan", held)
-        monkeypatch.setattr(search, "_TILE_CELLS", 1)
+        monkeypatch.setattr(pipeline, "_TILE_CELLS", 1)
         monkeypatch.setattr("napari_asplund.core.tiling.available_cores", lambda: 2)
 
     def finish(self, qtbot):
@@ -58,7 +58,7 @@ def test_any_exception_gives_a_message_and_run_works_again(bench, monkeypatch, e
     bench.viewer.add_image(IMAGE)
     bench.draw(CENTRES[0], 13)
     with monkeypatch.context() as patch:
-        patch.setattr(search.Search, "run", fail)
+        patch.setattr(pipeline.Search, "run", fail)
         assert "on purpose" in bench.refusal()
     assert same_places(bench.run(), CENTRES[::2])
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from .._version import __version__
-from ..core.options import Compute
-from ..core.settings import Settings, parse_numbers
+from ..core.arrays import Compute
+from ..core.probes import Settings, parse_numbers
 
 SAMPLES = ("tissue", "bricks", "balls", "cells")
 SETTINGS = [item for group in (Settings, Compute) for item in fields(group) if item.name != "progress"]

@@ -12,19 +12,26 @@ import pandas as pd
 from tqdm import tqdm
 
 from .._version import __version__
-from ..core.lift import clipping_notes
-from ..core.matching import prepare_search
-from ..core.options import Compute, require_count
-from ..core.probe import Probe, patches_of, settings_for
-from ..core.search.measuring import match_table, measured_type
-from ..core.search.pyramid import score_levels
-from ..core.settings import Settings
-from ..io.atomic import replacing
-from ..io.images import ImageFile, find_images, open_image, parse_axes
-from ..io.picture_probes import in_agreement, open_probe
-from ..io.probes import is_probe_file
-from ..io.results import write_map, write_overlay
-from ..io.tables import GrowingTable, on_finest_level, positions_in, with_world
+from ..core.arrays import Compute, require_count
+from ..core.metric import clipping_notes
+from ..core.probes import Probe, Settings, patches_of, settings_for
+from ..core.search import match_table, measured_type, prepare_search, score_levels
+from ..io import (
+    GrowingTable,
+    ImageFile,
+    find_images,
+    in_agreement,
+    is_probe_file,
+    on_finest_level,
+    open_image,
+    open_probe,
+    parse_axes,
+    positions_in,
+    replacing,
+    with_world,
+    write_map,
+    write_overlay,
+)
 from .arguments import SETTINGS
 from .outputs import Outputs
 

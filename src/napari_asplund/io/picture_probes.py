@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import channels_first, is_lazy
-from ..core.probe import Probe, patches_of
+from ..core.probes import Probe, patches_of
 from .images import ImageFile, ImageFileError, open_image
 from .probes import is_probe_file, load_probe
 

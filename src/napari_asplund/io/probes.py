@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._version import __version__
-from ..core.probe import Probe, patches_of
+from ..core.probes import Probe, patches_of
 from .atomic import replacing
 from .rendering import as_rgb, middle_plane
 

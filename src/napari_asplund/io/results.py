@@ -9,8 +9,8 @@ import pandas as pd
 import tifffile
 from PIL import Image, ImageDraw
 
-from ..core.search.search import Search
-from ..core.tiling import tiles
+from ..core.arrays import tiles
+from ..core.search import Search
 from .atomic import replacing
 from .rendering import as_rgb, kind_colour, outline
 from .tables import positions_in

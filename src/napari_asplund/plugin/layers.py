@@ -9,9 +9,8 @@ from napari.layers import Image, Points, Vectors
 from napari.utils.colormaps.standardize_color import transform_color
 from numpy.typing import NDArray
 
-from ..core.tiling import box_start
-from ..io.rendering import kind_colour
-from ..io.tables import axis_columns, positions_in, with_world
+from ..core.arrays import box_start
+from ..io import axis_columns, kind_colour, positions_in, with_world
 from . import geometry
 from .result import Result
 from .sources import Source, image_layers

@@ -6,18 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Mask, Patch
-from ..core.lift import clipping_notes
-from ..core.matching import prepare_search
-from ..core.probe import Probe, patches_of
-from ..core.search.poses import Pose, unposed
-from ..core.search.pyramid import score_levels
-from ..core.search.regions import Region, bounding_box
-from ..core.search.search import Search
-from ..core.settings import Settings
-from ..core.tiling import Tile, box_shape
-from ..io.tables import positions_in
-from .figures import Figure, what_to_draw_on
+from ..core.arrays import Mask, Patch, Region, Tile, bounding_box, box_shape
+from ..core.metric import clipping_notes
+from ..core.probes import Pose, Probe, Settings, patches_of, unposed
+from ..core.search import Search, prepare_search, score_levels
+from ..io import positions_in
+from .drawn_shapes import Figure, what_to_draw_on
 from .result import Result
 from .sources import Source
 

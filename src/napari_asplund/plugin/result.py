@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..core.search.search import Search
-from ..core.search.variants import Variant
-from ..io.rendering import outline
-from ..io.tables import on_finest_level, positions_in
+from ..core.search import Search, Variant
+from ..io import on_finest_level, outline, positions_in
 from .sources import Source
 
 if TYPE_CHECKING:

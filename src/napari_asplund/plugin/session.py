@@ -6,7 +6,7 @@ from typing import Any
 
 from psygnal import Signal
 
-from .figures import DrawnPlanes
+from .drawn_shapes import DrawnPlanes
 from .layers import ResultLayers
 from .opengl import release_vertex_arrays
 from .result import Result

@@ -8,9 +8,16 @@ import numpy as np
 from napari.layers import Image
 from numpy.typing import NDArray
 
-from ..core.arrays import Shape, as_array, channels_first, is_lazy
-from ..core.memory import available_memory, require_memory
-from ..core.tiling import Tile, box_shape
+from ..core.arrays import (
+    Shape,
+    Tile,
+    as_array,
+    available_memory,
+    box_shape,
+    channels_first,
+    is_lazy,
+    require_memory,
+)
 from . import geometry
 from .style import RESULT_KEY
 

@@ -11,7 +11,7 @@ import numpy as np
 from napari.qt.threading import FunctionWorker
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from ..core.matching import find_matches
+from ..core.search import find_matches
 
 _POLL_MILLISECONDS = 100
 # Where the API's messages name an option, the widget's name the control.

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..tiling import placements
-from ..tolerance import balanced_split
+from ..arrays import placements
 from . import deviation, strict, tolerant
-from .blocks import BlockTree, worth_pruning
+from .block_tree import BlockTree, worth_pruning
+from .ranks import balanced_split
 from .vectors import LANES
 
 Array = NDArray[Any]

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from .. import tolerance
-from ..tiling import placements, tiles, window
+from ..arrays import placements, tiles, window
+from .ranks import extremes
 
 _RESIDUALS_AT_ONCE = 1 << 19
 
@@ -46,7 +46,7 @@ class Range:
             block = windows[:, *part]
             flat = block.reshape(*block.shape[: image.ndim], -1)
             residuals = (flat if self.mask.all() else flat.compress(self.mask.ravel(), axis=-1)) - samples
-            lo, hi = tolerance.extremes(residuals.max(axis=0), residuals.min(axis=0), self.k, self.discard)
+            lo, hi = extremes(residuals.max(axis=0), residuals.min(axis=0), self.k, self.discard)
             ranges[part] = hi - lo
         return ranges
 

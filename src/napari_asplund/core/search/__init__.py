@@ -1,1 +1,17 @@
-"""From a probe to a table of matches: examples, poses, the score, candidates and refinement."""
+"""From an image to a table of matches: scan, space, refine and measure."""
+
+from .matching import find_matches, prepare_search
+from .measuring import match_table, measured_type
+from .pipeline import Search
+from .pyramid import score_levels
+from .variants import Variant
+
+__all__ = [
+    "Search",
+    "Variant",
+    "find_matches",
+    "match_table",
+    "measured_type",
+    "prepare_search",
+    "score_levels",
+]

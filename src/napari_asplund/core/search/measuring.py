@@ -6,10 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..blocks import Block
-from ..lift import Lift
-from ..metric import log_bounds
-from ..options import Metric
+from ..arrays import Block
+from ..metric import Lift, Metric, log_bounds
 from .variants import Variant, candidate_type
 
 if TYPE_CHECKING:

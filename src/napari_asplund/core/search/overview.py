@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..memory import available_memory
-from ..tiling import Tile, box_shape, box_start, shared, window
-from .regions import Region
+from ..arrays import Region, Tile, available_memory, box_shape, box_start, shared, window
 
 Array = NDArray[Any]
 

@@ -3,17 +3,13 @@
 from functools import partial
 from typing import Any
 
-import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from ..blocks import Block
-from ..lazy import lazy_map
-from ..tiling import Tile, box_shape, box_start, window
+from ..arrays import Block, Region, Tile, box_shape, box_start, lazy_map, window
 from .overview import Overview, Pooling
-from .regions import Region
+from .pipeline import Search
 from .scanner import Scanner
-from .search import Search
 
 Array = NDArray[Any]
 
@@ -25,6 +21,8 @@ def score_levels(search: Search, overview: Overview, positions: Array, scores: A
     """The map over the region's box, finest first. Only the finest level ever reads the image again."""
     if overview.is_whole:
         return [overview.scores]
+    import dask.array as da
+
     factors = np.array(overview.pooling.factors)
     pooled, shape = factors > 1, box_shape(search.region.box)
     chunks = np.where(pooled, _CHUNK_SIDE, np.maximum(1, 2 * search.halo)).tolist()

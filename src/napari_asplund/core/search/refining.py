@@ -7,9 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ..blocks import Block
-from ..minima import Positions
-from .scores import RobustScore, Score
+from ..arrays import Block, Positions
+from ..scoring import RobustScore, Score
 
 Array = NDArray[Any]
 

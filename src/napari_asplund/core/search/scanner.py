@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..blocks import Block
-from ..lift import Lift
-from ..settings import Settings
-from ..tiling import Tile, box_shape, shared
+from ..arrays import Block, Tile, box_shape, shared
+from ..metric import Lift
+from ..probes import Settings
 from .measuring import measured
 from .overview import Pooling
 from .variants import Variant

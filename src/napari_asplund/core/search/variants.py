@@ -10,17 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from ..arrays import Mask, Patch, Shape, fits
-from ..blocks import Block
-from ..lift import Lift
-from ..minima import Positions, eroded
-from ..settings import Settings
-from ..tiling import Tile
+from ..arrays import Block, Mask, Patch, Positions, Region, Setting, SettingError, Shape, Tile, eroded, fits
+from ..metric import Lift
+from ..probes import Pose, Settings, merged, posed, poses, turns_merged
+from ..scoring import PaperScore, RobustScore, Score
 from . import refining
-from .merging import merged
-from .poses import Pose, posed, poses, turns_merged
-from .regions import Region
-from .scores import PaperScore, RobustScore, Score
 
 Array = NDArray[Any]
 
@@ -139,9 +133,11 @@ def variants_of(
         fitting = {pose: copy for pose, copy in copies.items() if fits(copy.shape, shape)}
         if not fitting:
             smallest = min((copy.shape for copy in copies.values()), key=math.prod)
-            raise ValueError(
+            raise SettingError(
                 f"In every pose the probe is larger than the image, {shape}: {smallest} at the least. "
-                "Use a smaller probe, or smaller scales."
+                "Use a smaller probe, or smaller ",
+                Setting("scales"),
+                ".",
             )
         for pose, copy in fitting.items():
             yield Variant(

@@ -7,10 +7,10 @@ import numpy as np
 from magicgui.widgets import Container
 from napari.layers import Image
 
-from ...core.tiling import box_start
-from ..inspection import Comparison, compare
+from ...core.arrays import box_start
 from ..layers import Slot, show_map
-from ..regions import make_region
+from ..pixel_readings import Comparison, compare
+from ..search_regions import make_region
 from ..session import Session
 from ..sources import ChannelChoice, Source, companion_source, make_source
 from ..worker import Runner, describe

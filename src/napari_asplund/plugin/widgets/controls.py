@@ -18,7 +18,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ..regions import CURRENT_VIEW, WHOLE_IMAGE
+from ..search_regions import CURRENT_VIEW, WHOLE_IMAGE
 from ..style import RESULT_KEY
 
 

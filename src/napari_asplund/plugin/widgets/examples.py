@@ -6,7 +6,7 @@ from typing import Any
 from magicgui.widgets import Container, LineEdit
 from napari.layers import Image
 
-from ..figures import KIND_FEATURE, labels_of
+from ..drawn_shapes import KIND_FEATURE, labels_of
 from ..request import Accepted
 from .controls import button, combo, named, panel, row, tip
 

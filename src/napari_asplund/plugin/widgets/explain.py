@@ -8,15 +8,15 @@ from magicgui.widgets import CheckBox, Container
 from napari import Viewer
 from qtpy.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
-from ...core.explanation import Explanation
-from ..inspection import explain_at
+from ...core.metric import Explanation
+from ..pixel_readings import explain_at
 from ..result import Result
 from ..session import session_of, unwrapped
 from ..worker import Runner
+from .bounds_plot import describe_probing, draw_probing
 from .comparing import ComparePanel
 from .controls import Status, button, follow, row, scrolling, tip
 from .plots import ThemedPlot
-from .probing import describe_probing, draw_probing
 
 _HOW_TO_START = "Run a search in 'Find objects'. Then click a row of its table, or any pixel of the image."
 

@@ -9,11 +9,10 @@ from napari.layers import Image, Shapes
 from qtpy.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
-from ...core.probe import Probe, patches_of
-from ...core.settings import DEFAULT_KEEP, Settings
-from ..figures import figures_of
-from ..regions import make_region
+from ...core.probes import DEFAULT_KEEP, Probe, Settings, patches_of
+from ..drawn_shapes import figures_of
 from ..request import Accepted, Drawn, Request
+from ..search_regions import make_region
 from ..session import Session
 from ..sources import Source, companion_source, image_layers, lines_up, make_source
 from ..style import SETUP_KEY

@@ -9,7 +9,7 @@ import pandas as pd
 from magicgui.widgets import CheckBox, Container, FloatSlider
 from qtpy.QtWidgets import QDoubleSpinBox
 
-from ...io.tables import positions_in, write_table
+from ...io import positions_in, write_table
 from .. import geometry
 from ..layers import world_table
 from ..request import RUNNERS_UP

@@ -12,16 +12,15 @@ from napari import Viewer
 from napari.layers import Shapes
 from qtpy.QtWidgets import QFileDialog, QProgressBar, QVBoxLayout, QWidget
 
-from ...core.tiling import window
-from ...io.picture_probes import open_probe
-from ...io.probes import is_probe_file, save_probe
+from ...core.arrays import window
+from ...io import is_probe_file, open_probe, save_probe
 from .. import geometry
-from ..figures import figures_of
-from ..inspection import has_dark_background, level_under
-from ..regions import current_plane
+from ..drawn_shapes import figures_of
+from ..pixel_readings import has_dark_background, level_under
 from ..request import Accepted
 from ..result import Result
 from ..samples import PLUGIN
+from ..search_regions import current_plane
 from ..session import session_of, unwrapped
 from ..sources import ChannelChoice, levels_of, make_source
 from ..worker import Runner, compile_in_background, describe

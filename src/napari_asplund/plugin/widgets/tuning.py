@@ -4,9 +4,8 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, Container, LineEdit
 
-from ...core.lift import Lift
-from ...core.minima import DEFAULT_OVERLAP
-from ...core.settings import parse_numbers
+from ...core.metric import DEFAULT_OVERLAP, Lift
+from ...core.probes import parse_numbers
 from .controls import button, combo, number, panel, row, tip
 
 

@@ -1,0 +1,73 @@
+"""Checks and options, boxes and regions, and tiles on threads or Dask."""
+
+from .blocks import Block, on_blocks
+from .boxes import Tile, bounding_box, box_shape, box_start, grown, moved, placements, shared, window
+from .checks import (
+    Mask,
+    Patch,
+    Positions,
+    Shape,
+    as_array,
+    as_patch,
+    channels_first,
+    fits,
+    is_lazy,
+    probe_channel_axis,
+    require_same_channels,
+    require_searchable,
+)
+from .errors import Setting, SettingError
+from .filters import eroded
+from .lazy_maps import lazy_map
+from .memory import available_memory, require_memory
+from .options import Checked, Compute, Layout, option, require_count, require_number, takes_options
+from .regions import Region, as_region, groups
+from .threads import available_cores, run_all
+from .tiling import tile_shape, tiles, tiles_of
+
+__all__ = [
+    "Block",
+    "Checked",
+    "Compute",
+    "Layout",
+    "Mask",
+    "Patch",
+    "Positions",
+    "Region",
+    "Setting",
+    "SettingError",
+    "Shape",
+    "Tile",
+    "as_array",
+    "as_patch",
+    "as_region",
+    "available_cores",
+    "available_memory",
+    "bounding_box",
+    "box_shape",
+    "box_start",
+    "channels_first",
+    "eroded",
+    "fits",
+    "groups",
+    "grown",
+    "is_lazy",
+    "lazy_map",
+    "moved",
+    "on_blocks",
+    "option",
+    "placements",
+    "probe_channel_axis",
+    "require_count",
+    "require_memory",
+    "require_number",
+    "require_same_channels",
+    "require_searchable",
+    "run_all",
+    "shared",
+    "takes_options",
+    "tile_shape",
+    "tiles",
+    "tiles_of",
+    "window",
+]

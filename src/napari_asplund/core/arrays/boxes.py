@@ -1,0 +1,52 @@
+"""Boxes of pixels, written as one slice per axis."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from .checks import Mask, Shape
+
+Tile = tuple[slice, ...]
+
+
+def window(corner: Any, shape: Any) -> Tile:
+    return tuple(slice(int(start), int(start + size)) for start, size in zip(corner, shape, strict=True))
+
+
+def box_shape(box: Tile) -> Shape:
+    return tuple(part.stop - part.start for part in box)
+
+
+def box_start(box: Tile) -> Shape:
+    return tuple(part.start for part in box)
+
+
+def moved(box: Tile, offset: Any) -> Tile:
+    return window(np.add(box_start(box), offset), box_shape(box))
+
+
+def grown(box: Tile, margin: Any, shape: Shape) -> Tile:
+    """`box` with a margin, as far as an image of `shape` allows."""
+    start = np.maximum(np.subtract(box_start(box), margin), 0)
+    return window(start, np.minimum(np.add([part.stop for part in box], margin), shape) - start)
+
+
+def shared(one: Tile, other: Tile) -> Tile | None:
+    box = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(one, other, strict=True))
+    return box if min(box_shape(box)) > 0 else None
+
+
+def relative(box: Tile, frame: Tile) -> Tile:
+    """`box`, counted from the corner of `frame`."""
+    return moved(box, np.negative(box_start(frame)))
+
+
+def placements(shape: Sequence[int], probe_shape: Sequence[int]) -> Shape:
+    """At how many positions along each axis a probe fits."""
+    return tuple(max(room - size + 1, 0) for room, size in zip(shape, probe_shape, strict=True))
+
+
+def bounding_box(mask: Mask) -> Tile | None:
+    return next(iter(ndimage.find_objects(np.ascontiguousarray(mask).view(np.uint8))), None)

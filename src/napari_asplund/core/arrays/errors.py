@@ -1,0 +1,36 @@
+"""Refusals that name a setting, so that the API, the command and the window can each word it their way."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+_UNSAID = ...
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A mention of an option, by its name in the API and perhaps with a value."""
+
+    name: str
+    value: Any = _UNSAID
+
+    @property
+    def has_value(self) -> bool:
+        return self.value is not _UNSAID
+
+    def __str__(self) -> str:
+        return f"{self.name}={self.value!r}" if self.has_value else self.name
+
+
+class SettingError(ValueError):
+    """Its arguments are the pieces of its message: text, and a `Setting` for each mention of one."""
+
+    @property
+    def settings(self) -> list[str]:
+        return list(dict.fromkeys(part.name for part in self.args if isinstance(part, Setting)))
+
+    def worded(self, mention: Callable[[Setting], str]) -> str:
+        return "".join(mention(part) if isinstance(part, Setting) else str(part) for part in self.args)
+
+    def __str__(self) -> str:
+        return self.worded(str)

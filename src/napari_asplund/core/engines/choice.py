@@ -1,0 +1,49 @@
+"""What an engine offers, and which one is used."""
+
+import functools
+import warnings
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from . import reference
+
+
+class Windowed(Protocol):
+    """One probe, ready to slide over tiles."""
+
+    #: Rough seconds per position at worst, by which tiles are sized so that Cancel answers promptly.
+    cost: float
+
+    def __call__(self, image: NDArray[Any]) -> NDArray[Any]:
+        """One value for each position at which the probe fits in the channels-first `image`."""
+        ...
+
+
+class Engine(Protocol):
+    """Probes are shaped (channels, *axes), and masks (*axes)."""
+
+    def Range(self, probe: NDArray[Any], mask: NDArray[Any], k: int, discard: str) -> Windowed:
+        """The range of the residuals when `k` pixels may go."""
+        ...
+
+    def Deviation(self, probe: NDArray[Any], mask: NDArray[Any]) -> Windowed:
+        """The sum of the residuals' sizes, for int16 values within ±255."""
+        ...
+
+
+@functools.cache
+def load_engine(name: str) -> Engine:
+    if name == "numpy":
+        return reference
+    try:
+        from . import compiled
+    except Exception as error:  # A broken Numba raises ImportError, OSError, SystemError and more.
+        warnings.warn(
+            f"Numba could not be loaded ({error}), so the slower NumPy engine is used. "
+            "Reinstall numba to get the fast engine back.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+        return reference
+    return compiled

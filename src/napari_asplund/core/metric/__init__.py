@@ -1,0 +1,51 @@
+"""The paper and only the paper: lift, tolerance, distance, map, minima and explanation."""
+
+from .distances import Bounds, bounds, distance, is_neighbour, pointwise_distance
+from .explanation import Bound, Explanation, Probing, explain
+from .lift import (
+    LEAST_TRANSMITTANCE,
+    ClippedProbeWarning,
+    Lift,
+    choose_lift,
+    clipping_notes,
+    finite_maximum,
+    needs_maximum,
+    warn_if_clipped,
+)
+from .maps import TILE_SECONDS, TileMapper, distance_map
+from .minima import DEFAULT_OVERLAP, find_minima, spaced
+from .parameters import MapOptions, Metric
+from .sliding import FixedPoint, Slider, covering
+from .tolerance import log_bounds
+
+__all__ = [
+    "DEFAULT_OVERLAP",
+    "LEAST_TRANSMITTANCE",
+    "TILE_SECONDS",
+    "Bound",
+    "Bounds",
+    "ClippedProbeWarning",
+    "Explanation",
+    "FixedPoint",
+    "Lift",
+    "MapOptions",
+    "Metric",
+    "Probing",
+    "Slider",
+    "TileMapper",
+    "bounds",
+    "choose_lift",
+    "clipping_notes",
+    "covering",
+    "distance",
+    "distance_map",
+    "explain",
+    "find_minima",
+    "finite_maximum",
+    "is_neighbour",
+    "log_bounds",
+    "needs_maximum",
+    "pointwise_distance",
+    "spaced",
+    "warn_if_clipped",
+]

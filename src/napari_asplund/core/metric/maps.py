@@ -1,0 +1,144 @@
+"""The map of Asplund's distances."""
+
+import math
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..arrays import (
+    Block,
+    Compute,
+    Layout,
+    Patch,
+    Tile,
+    as_array,
+    as_patch,
+    channels_first,
+    is_lazy,
+    lazy_map,
+    moved,
+    placements,
+    probe_channel_axis,
+    require_memory,
+    require_searchable,
+    run_all,
+    takes_options,
+    tile_shape,
+    tiles,
+    window,
+)
+from .lift import Lift, choose_lift, finite_maximum, looked_up, needs_maximum, tabulable, warn_if_clipped
+from .parameters import MapOptions, Metric
+from .sliding import Slider, covering
+
+Map = NDArray[np.float32]
+
+TILE_SECONDS = 0.25
+TILE_SAMPLES = 1 << 20
+_TILE_POSITIONS = 1 << 17
+
+
+class TileMapper:
+    """Turns a block of raw pixels into the distances of the windows that fit in it."""
+
+    def __init__(self, probe: Patch, lift: Lift, metric: Metric, engine: str) -> None:
+        self.probe, self.lift, self.engine = probe, lift, engine
+        self.slider = Slider(Patch(lift(probe.pixels), probe.mask), metric, engine)
+        self._tables: dict[np.dtype[Any], list[NDArray[Any]]] = {}
+
+    def __call__(self, pixels: NDArray[Any]) -> Map:
+        if tabulable(pixels.dtype):
+            if pixels.dtype not in self._tables:
+                self._tables[pixels.dtype] = [self.slider.fixed(u) for u in self.lift.tables(pixels.dtype)]
+            return self.slider.distances(looked_up(self._tables[pixels.dtype], pixels))
+        u = self.lift(pixels)
+        bad = np.isnan(u)
+        if not bad.any():
+            return self.slider.distances(self.slider.fixed(u))
+        u[bad] = self.slider.fixed.origin
+        distances = self.slider.distances(self.slider.fixed(u))
+        distances[covering(bad, self.probe.mask, self.engine)] = np.nan
+        return distances
+
+    def fill(self, image: NDArray[Any], out: Map, compute: Compute) -> None:
+        """Write into `out` the distance of every window that fits in `image`, tile by tile."""
+        halo = tuple(size - 1 for size in self.probe.shape)
+        positions = min(TILE_SECONDS / self.slider.cost, _TILE_POSITIONS)
+        # A probe may be larger than a usual tile; a smaller one than this would be nearly all halo.
+        pixels = max(TILE_SAMPLES / len(image), 4 * self.probe.mask.size)
+
+        def map_tile(tile: Tile) -> None:
+            reach = (slice(part.start, part.stop + extra) for part, extra in zip(tile, halo, strict=True))
+            out[tile] = self(image[:, *reach])
+
+        parts = tiles(out.shape, tile_shape(out.shape, halo, positions, pixels))
+        for _ in run_all(map_tile, parts, compute.threads, compute.progress):
+            pass
+
+
+def map_in_memory(image: NDArray[Any], probe: Patch, lift: Lift, metric: Metric, compute: Compute) -> Map:
+    """The map of a channels-first image and a probe with as many axes."""
+    shape = image.shape[1:]
+    require_memory(4 * math.prod(shape))
+    out = np.full(shape, np.nan, np.float32)
+    valid = window(probe.anchor, placements(shape, probe.shape))
+    if out[valid].size:
+        TileMapper(probe, lift, metric, compute.engine).fill(image, out[valid], compute)
+    return out
+
+
+@takes_options(Layout, Metric, Compute)
+def distance_map(image: ArrayLike, probe: ArrayLike, **options: Unpack[MapOptions]) -> Any:
+    """Asplund's distance between the probe and the window at each position of the image.
+
+    Parameters
+    ----------
+    image : array_like
+        Intensities, bright being large: NumPy, Dask, Zarr or xarray.
+    probe : array_like
+        With fewer axes than the image, it is searched in each plane of the image's leading axes.
+    {options}
+
+    Returns
+    -------
+    ndarray of float32
+        With the image's shape less the channel axis; a lazy Dask array if the image is lazy. The value
+        of a window stands at its anchor, index ``size // 2`` of the probe on each axis. It is NaN where
+        the probe does not fit or covers a sample that is not finite. It may be off by 0.002 or by 1 % of
+        the probe's own range of u, whichever is smaller; an exact copy gives 0.
+
+    Examples
+    --------
+    >>> signal = [200, 127, 63, 127, 200, 63, 15, 63, 200]
+    >>> distance_map(signal, [127, 63, 127])[[2, 6]].round(2).tolist()
+    [0.0, 0.0]
+    """
+    layout, metric, compute = Layout.among(options), Metric.among(options), Compute.among(options)
+    array, example = as_array(image, "image", stay_lazy=True), as_array(probe, "probe")
+    pixels = channels_first(array, layout.channel_axis, "image")
+    patch = as_patch(example, layout.mask, probe_channel_axis(layout.channel_axis, array.ndim, example.ndim))
+    require_searchable(pixels, patch)
+    patch = patch.with_axes(pixels.ndim - 1)
+    if is_lazy(pixels):
+        return _lazy_distance_map(pixels, patch, metric, compute)
+    lift, (patch,) = choose_lift(pixels, [patch], metric)
+    warn_if_clipped([patch], lift)
+    return map_in_memory(pixels, patch, lift, metric, compute)
+
+
+def _lazy_distance_map(image: Any, probe: Patch, metric: Metric, compute: Compute) -> Any:
+    unknown = needs_maximum(image, [probe], metric)
+    # Bad levels are reported at once, as far as they can be told without reading the image.
+    lift, rescaled = choose_lift(image, [probe], metric, maximum=2.0**62 if unknown else -math.inf)
+    if not unknown:
+        warn_if_clipped(rescaled, lift)
+    maximum = finite_maximum(image) if unknown else -math.inf
+    serial = Compute(engine=compute.engine, threads=compute.threads or 1)
+    return lazy_map(image, probe.anchor, partial(_distances, probe, metric, serial), maximum)
+
+
+def _distances(probe: Patch, metric: Metric, compute: Compute, block: Block, tile: Tile, maximum: Any) -> Map:
+    lift, (probe,) = choose_lift(block.pixels, [probe], metric, float(maximum))
+    return map_in_memory(block.pixels, probe, lift, metric, compute)[moved(tile, np.negative(block.origin))]

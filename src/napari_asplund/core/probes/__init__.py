@@ -1,0 +1,28 @@
+"""A probe and its settings; its examples merged and posed."""
+
+from .merging import merged
+from .poses import Pose, filled, mean_patch, posed, poses, turns_merged, unposed, warped
+from .probe import Probe, as_probe, patches_of, settings_for
+from .settings import DEFAULT_KEEP, SearchOptions, Settings, parse_numbers
+from .softening import SoftLift
+
+__all__ = [
+    "DEFAULT_KEEP",
+    "Pose",
+    "Probe",
+    "SearchOptions",
+    "Settings",
+    "SoftLift",
+    "as_probe",
+    "filled",
+    "mean_patch",
+    "merged",
+    "parse_numbers",
+    "patches_of",
+    "posed",
+    "poses",
+    "settings_for",
+    "turns_merged",
+    "unposed",
+    "warped",
+]

@@ -1,0 +1,133 @@
+"""A probe that can be kept: examples with their masks and labels, and the settings to search with."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Layout, Mask, Patch, as_array, as_patch, probe_channel_axis, takes_options
+from .settings import Settings
+
+
+class Probe:
+    """Examples of one or several kinds of object, with the settings to search for them.
+
+    Examples that share a label are merged into one probe. Different labels compete for each object.
+
+    Parameters
+    ----------
+    examples : array_like or list of arrays
+        One picture of an object, or several of any sizes.
+    labels : list of str, optional
+        The kind of each example.
+    mask : array_like or list of them, optional
+        True where an example counts; one per example.
+    channel_axis : int, optional
+        The examples' channel axis. `find_matches` takes the image's to be the same, counted from the end,
+        unless it is told otherwise.
+    **settings
+        Any other option of `find_matches` but `region`, `engine`, `threads` and `progress`. Options given
+        to `find_matches` itself override them.
+
+    Examples
+    --------
+    >>> probe = Probe([np.eye(5), np.ones((4, 4))], labels=["line", "square"], model="exposure")
+    >>> probe.labels, probe.settings["model"]
+    (('line', 'square'), 'exposure')
+    """
+
+    @takes_options(Layout, Settings)
+    def __init__(self, examples: Any, *, labels: Sequence[str] | None = None, **options: Any) -> None:
+        layout = Layout.among(options)
+        arrays = example_arrays(examples)
+        axes = arrays[0].ndim - (layout.channel_axis is not None)
+        masks: Any = layout.mask if is_example_list(examples) else [layout.mask]
+        if masks is None or (isinstance(masks, np.ndarray) and masks.ndim == axes):
+            masks = [masks] * len(arrays)
+        names = [labels or ""] * len(arrays) if isinstance(labels, str | None) else list(labels)
+        for what, items in (("masks", masks), ("labels", names)):
+            if len(items) != len(arrays):
+                raise ValueError(f"There are {len(items)} {what} for {len(arrays)} examples. Give one each.")
+        # Copies, so that the probe neither changes with the image it was cut from nor keeps it alive.
+        self._patches = tuple(
+            as_patch(array.copy(), mask, layout.channel_axis)
+            for array, mask in zip(arrays, masks, strict=True)
+        )
+        if len({(len(patch.pixels), patch.mask.ndim) for patch in self._patches}) > 1:
+            raise ValueError(
+                f"The examples' shapes, {[a.shape for a in arrays]}, differ in their channels or number of "
+                "axes. Cut them all from images of one kind."
+            )
+        self._labels = tuple(map(str, names))
+        self._channel_axis = (
+            None
+            if layout.channel_axis is None
+            else int(layout.channel_axis) % arrays[0].ndim - arrays[0].ndim
+        )
+        self._settings = Settings.among(options)
+
+    @property
+    def examples(self) -> tuple[NDArray[Any], ...]:
+        """Each example's pixels."""
+        if self._channel_axis is None:
+            return tuple(patch.pixels[0] for patch in self._patches)
+        return tuple(np.moveaxis(patch.pixels, 0, self._channel_axis) for patch in self._patches)
+
+    @property
+    def masks(self) -> tuple[Mask, ...]:
+        """Each example's mask."""
+        return tuple(patch.mask for patch in self._patches)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """Each example's kind; empty if it has none."""
+        return self._labels
+
+    @property
+    def channel_axis(self) -> int | None:
+        """The examples' channel axis, counted from the end."""
+        return self._channel_axis
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """A copy of every setting, by its name in `find_matches`."""
+        return self._settings.as_dict()
+
+    def __repr__(self) -> str:
+        return f"<Probe: shapes {[example.shape for example in self.examples]}, labels {list(self.labels)}>"
+
+
+def is_example_list(examples: Any) -> bool:
+    """Whether this is a list of arrays, and not one array written as nested lists."""
+    return isinstance(examples, list | tuple) and all(getattr(item, "ndim", 0) > 0 for item in examples)
+
+
+def example_arrays(examples: Any) -> list[NDArray[Any]]:
+    arrays = [as_array(item, "probe") for item in (examples if is_example_list(examples) else [examples])]
+    if not arrays:
+        raise ValueError("The list of examples is empty. Give at least one picture of the object.")
+    return arrays
+
+
+def patches_of(probe: Probe) -> tuple[Patch, ...]:
+    return probe._patches
+
+
+def settings_for(probe: Probe, overrides: Mapping[str, Any]) -> Settings:
+    """The probe's settings with `overrides` on top."""
+    stored = probe.settings
+    if overrides.get("method", stored["method"]) != stored["method"]:
+        # Each method has its own scale of scores and its own usual tolerance.
+        stored |= {"threshold": None, "keep": None}
+    return Settings.among(stored | dict(overrides))
+
+
+def as_probe(probe: Any, image_ndim: int, layout: Layout) -> Probe:
+    """What `find_matches` was given, as a Probe."""
+    if not isinstance(probe, Probe):
+        axis = probe_channel_axis(layout.channel_axis, image_ndim, example_arrays(probe)[0].ndim)
+        return Probe(probe, mask=layout.mask, channel_axis=axis)
+    if layout.mask is not None:
+        raise ValueError("A Probe carries its own masks. Leave out mask, or give it to Probe().")
+    return probe

@@ -1,0 +1,119 @@
+"""The one settings object behind the API, the widget, the command line and probe files."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Setting, SettingError, option, require_count, require_number
+from ..metric import DEFAULT_OVERLAP, MapOptions, Metric
+
+DEFAULT_KEEP = {"robust": 0.7, "paper": 1.0}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Metric):
+    keep: float = option(
+        None, "The share of the probe's pixels that must fit. By default 0.7, or 1 with the paper's method."
+    )
+    method: str = option(
+        "robust",
+        "'robust' ranks by a score from 0 to 1 that is made for real objects; 'paper' ranks by the Asplund "
+        "map exactly.",
+        ("robust", "paper"),
+    )
+    use_channels: tuple[int, ...] | None = option(
+        None, "The channels to compare, counted from 0. By default all. Levels are still given for all."
+    )
+    rotations: tuple[float, ...] = option(
+        (0.0,), "The angles to try, in degrees anticlockwise in the plane of the last two axes."
+    )
+    flips: bool = option(False, "Also try the probe mirrored left to right.")
+    scales: tuple[float, ...] = option((1.0,), "The sizes to try, as multiples of the probe's.")
+    merge_turns: bool = option(
+        False, "Merge the probe's turned copies into one probe, for objects that have no orientation."
+    )
+    pixel_aspect: float = option(1.0, "A pixel's height over its width, so that turning does not shear.")
+    overlap: float = option(
+        DEFAULT_OVERLAP, "Drop a match whose box shares more than this much with that of a better one."
+    )
+    threshold: float | None = option(
+        None, "The worst score to accept. A default applies only if there is no limit on the count either."
+    )
+    max_matches: int | None = option(None, "The most matches to give. Alone, it gives the best however poor.")
+
+    def __post_init__(self) -> None:
+        if self.keep is None:
+            self._store("keep", DEFAULT_KEEP.get(str(self.method), 1.0))
+        super().__post_init__()
+        require_count("max_matches", self.max_matches)
+        require_number("threshold", self.threshold)
+        if self.threshold == np.inf:
+            # JSON has no infinity, and no score comes near this.
+            self._store("threshold", 1e9)
+        require_number("overlap", self.overlap, most=1, optional=False)
+        require_number("pixel_aspect", self.pixel_aspect, 1e-3, 1e3, optional=False)
+        self._store("rotations", _numbers("rotations", self.rotations, "[0, 90, 180, 270]"))
+        self._store("scales", _numbers("scales", self.scales, "[0.8, 1, 1.25]"))
+        if self.use_channels is not None:
+            chosen = _numbers("use_channels", self.use_channels, "[0, 2]")
+            if not all(channel >= 0 and channel.is_integer() for channel in chosen):
+                raise SettingError(
+                    Setting("use_channels", self.use_channels), " must count channels from 0, as [0, 2] does."
+                )
+            self._store("use_channels", tuple(sorted(map(int, chosen))))
+        for scale in self.scales:
+            require_number("scales", scale, 0.05, 20)
+        for name in ("flips", "merge_turns"):
+            if getattr(self, name) not in (True, False):
+                raise SettingError(Setting(name, getattr(self, name)), " is no switch. Use True or False.")
+        plain = {"flips": bool, "merge_turns": bool, "max_matches": int}
+        for name, kind in (plain | dict.fromkeys(("threshold", "overlap", "pixel_aspect"), float)).items():
+            if getattr(self, name) is not None:
+                self._store(name, kind(getattr(self, name)))
+
+    def as_dict(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self)}
+
+
+class SearchOptions(MapOptions, total=False):
+    method: str
+    use_channels: ArrayLike | None
+    rotations: ArrayLike
+    flips: bool
+    scales: ArrayLike
+    merge_turns: bool
+    pixel_aspect: float
+    overlap: float
+    threshold: float | None
+    max_matches: int | None
+
+
+def _numbers(name: str, value: Any, example: str) -> tuple[float, ...]:
+    try:
+        numbers = np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError):
+        numbers = np.empty(0)
+    if numbers.ndim != 1 or not numbers.size or not np.isfinite(numbers).all():
+        raise SettingError(Setting(name, value), f" is no list of numbers. Give one such as {example}.")
+    return tuple(dict.fromkeys(numbers.tolist()))
+
+
+def parse_numbers(text: str) -> tuple[float, ...]:
+    """Numbers as people type them: ``0.8, 1, 1.25``, or ``start:stop:step`` with the stop left out."""
+    numbers: list[float] = []
+    try:
+        for word in text.replace(",", " ").replace(";", " ").split():
+            if ":" not in word:
+                numbers.append(float(word))
+                continue
+            start, stop, step = map(float, word.split(":"))
+            if not 0 < (stop - start) / step <= 10_000:
+                raise ValueError
+            numbers += np.arange(start, stop - step * 1e-9, step).round(9).tolist()
+    except (ValueError, ZeroDivisionError):
+        numbers = []
+    if not numbers:
+        raise ValueError(f"{text!r} is no list of numbers. Write it as 0.8, 1, 1.25 or as start:stop:step.")
+    return tuple(numbers)

@@ -1,0 +1,137 @@
+"""Drawn shapes, in an image's pixels."""
+
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import NDArray
+from skimage.measure import grid_points_in_poly
+
+from ..core.arrays import Mask, Shape, Tile, box_shape, box_start, window
+from . import geometry
+from .sources import Source
+
+Array = NDArray[Any]
+
+KIND_FEATURE = "label"
+WHAT_TO_DRAW = "Draw a rectangle, ellipse or polygon round one object, with a rim of background."
+_CLOSED = ("rectangle", "ellipse", "polygon")
+# Corners are snapped to this, so that rounding in a transform cannot tip a pixel on the boundary either way.
+_GRID = 1 / 256
+_SIZE_RANGE = 4
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A closed shape on one plane. An ellipse's corners are those of its box."""
+
+    corners: Array  # over the two axes of `plane`
+    is_ellipse: bool
+    plane: tuple[int, ...]
+    place: Shape  # its index on each other axis
+    label: str = ""
+
+    @property
+    def size(self) -> float:
+        return float(np.ptp(self.corners, axis=0).max())
+
+    def box(self, shape: Shape, *, every_plane: bool = False) -> Tile | None:
+        """The pixels it may cover in an image of `shape`; None if it is off the image."""
+        start = np.zeros(len(shape), int) if every_plane else np.array(self.place)
+        stop = np.array(shape) if every_plane else start + 1
+        start[list(self.plane)] = np.ceil(self.corners.min(axis=0))
+        stop[list(self.plane)] = np.floor(self.corners.max(axis=0)) + 1
+        start, stop = np.maximum(start, 0), np.minimum(stop, shape)
+        return window(start, stop - start) if (stop > start).all() else None
+
+    def mask(self, box: Tile) -> Mask:
+        """The pixels of `box` whose centres are inside, alike on every plane."""
+        size = np.take(box_shape(box), self.plane)
+        corners = self.corners - np.take(box_start(box), self.plane)
+        if self.is_ellipse:
+            radii = np.column_stack([corners[1] - corners[0], corners[3] - corners[0]]) / 2
+            offsets = np.moveaxis(np.indices(size.tolist()), 0, -1) - corners.mean(axis=0)
+            inside = np.square(offsets @ np.linalg.inv(radii).T).sum(axis=-1) <= 1 + 1e-9
+        else:
+            inside = grid_points_in_poly(tuple(size), corners)
+        others = [axis for axis in range(len(box)) if axis not in self.plane]
+        return np.broadcast_to(np.expand_dims(inside, others), box_shape(box))
+
+
+def as_figure(pixels: Array, shape_type: str, label: str = "") -> Figure:
+    """From corners in an image's pixels."""
+    if shape_type not in _CLOSED:
+        raise ValueError(f"is a {shape_type}, which encloses nothing")
+    spans = np.ptp(pixels, axis=0)
+    *others, first, second = np.argsort(spans, kind="stable").tolist()
+    if (spans[others] > 0.5).any():
+        raise ValueError("cuts through several planes of the image")
+    plane = (min(first, second), max(first, second))
+    corners = np.round(pixels[:, plane] / _GRID) * _GRID
+    centred = corners - corners.mean(axis=0)
+    if np.ptp(centred @ np.linalg.svd(centred, full_matrices=False)[2][-1]) < 1 - 2 * _GRID:
+        raise ValueError("is under a pixel wide")
+    place = tuple(np.rint(pixels.mean(axis=0)).astype(int).tolist())
+    return Figure(corners, shape_type == "ellipse", plane, place, label)
+
+
+class DrawnPlanes:
+    """Where the sliders stood when each shape was drawn. A 2-D Shapes layer on a stack does not know."""
+
+    def __init__(self) -> None:
+        self._positions: WeakKeyDictionary[Any, dict[bytes, tuple[float, ...]]] = WeakKeyDictionary()
+
+    def positions(self, viewer: Any, shapes: Any) -> list[tuple[float, ...]]:
+        """One per shape. A shape that is new, or was changed, is on the current plane."""
+        known, here = self._positions.get(shapes, {}), tuple(viewer.dims.point)
+        keys = [np.asarray(corners).tobytes() for corners in shapes.data]
+        found = [known[key] if len(known.get(key, ())) == len(here) else here for key in keys]
+        self._positions[shapes] = dict(zip(keys, found, strict=True))
+        return found
+
+
+def what_to_draw_on(source: Source) -> str:
+    return WHAT_TO_DRAW + " Or pick a finer Level." * bool((source.factors > 1).any())
+
+
+def labels_of(shapes: Any) -> list[Any]:
+    """Each shape's kind, as the layer holds it."""
+    features = shapes.features
+    return features[KIND_FEATURE].tolist() if KIND_FEATURE in features else [""] * len(shapes.data)
+
+
+def figures_of(
+    viewer: Any, shapes: Any, source: Source, drawn: DrawnPlanes, *, every_plane: bool = False
+) -> tuple[list[Figure], list[str]]:
+    """The shapes of a layer that enclose pixels of `source`, and notes on those that do not."""
+    if not len(shapes.data):
+        raise ValueError(f"The layer '{shapes.name}' has no shape yet. {WHAT_TO_DRAW}")
+    matrix = geometry.world_matrix(viewer, shapes)
+    labels = labels_of(shapes)
+    figures, faults = [], []
+    rows = zip(shapes.data, shapes.shape_type, labels, drawn.positions(viewer, shapes), strict=True)
+    for number, (corners, shape_type, label, position) in enumerate(rows, 1):
+        try:
+            pixels = source.to_pixels(geometry.applied(matrix, corners), position)
+            figure = as_figure(pixels, shape_type, "" if label is None or label != label else str(label))
+            box = figure.box(source.shape, every_plane=every_plane)
+            if box is None:
+                raise ValueError(f"lies off the image '{source.layer.name}'")
+            figures.append(figure)
+        except ValueError as fault:
+            faults.append(f"Shape {number} of '{shapes.name}' {fault}.")
+    if not figures:
+        raise ValueError(f"{faults[0]} {what_to_draw_on(source)}")
+    if not every_plane:
+        # In a drawing mode, a stray click leaves a tiny shape.
+        kin = {
+            figure.label: [other.size for other in figures if other.label == figure.label]
+            for figure in figures
+        }
+        usable = [figure for figure in figures if _SIZE_RANGE * figure.size >= max(kin[figure.label])]
+        faults += [f"A shape of '{shapes.name}' is far smaller than the others."] * (
+            len(usable) < len(figures)
+        )
+        figures = usable
+    return figures, [f"{fault} It was left out." for fault in faults[:3]]

@@ -1,0 +1,100 @@
+"""Small looks at an image's pixels, for a worker to take."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.arrays import Region, Tile, box_shape, is_lazy, window
+from ..core.metric import Explanation, distance, explain, pointwise_distance
+from ..core.search import Search, Variant
+from .drawn_shapes import Figure
+from .sources import Source
+
+Array = NDArray[Any]
+
+_GLANCE_SIDE = 384
+_MOST_COMPARED = 1 << 26
+
+
+def has_dark_background(source: Source, plane: list[slice | None]) -> bool:
+    """Whether most of the middle of this plane is near its darkest."""
+    box = tuple(
+        part or slice(max(size - _GLANCE_SIDE, 0) // 2, min((size + _GLANCE_SIDE) // 2, size))
+        for part, size in zip(plane, source.shape, strict=True)
+    )
+    light = source.read(box).mean(axis=0)
+    light = light[np.isfinite(light)]
+    if not light.size:
+        return False
+    darkest, usual, brightest = np.percentile(light, [0.5, 50, 99.95])
+    return bool(usual - darkest < 0.33 * (brightest - darkest))
+
+
+def level_under(source: Source, figure: Figure, which: str) -> tuple[float, ...]:
+    """Per channel, the white or black level that just holds the noise of an empty region."""
+    box = figure.box(source.shape)
+    assert box is not None
+    samples = source.read(box)[:, figure.mask(box)].astype(float)
+    samples = samples[:, np.isfinite(samples).all(axis=0)]
+    if not samples.size:
+        raise ValueError("That region holds no usable pixels. Draw a larger one.")
+    if which == "white":
+        return tuple(np.percentile(samples, 99.5, axis=1).tolist())
+    low = np.percentile(samples, 0.5, axis=1)
+    # Black itself is no light at all, where the logarithm breaks down, so it lies a little lower still.
+    step = 1.0 if source.arrays[0].dtype.kind != "f" else 0.0
+    return tuple((low - np.maximum(samples.std(axis=1), step)).tolist())
+
+
+def explain_at(search: Search, variants: list[Variant], position: Array) -> tuple[Variant, Explanation]:
+    """The probing of the window anchored at `position`, by whichever of `variants` fits it best."""
+    explained = []
+    for variant in variants:
+        corner = position - variant.patch.anchor
+        if (corner >= 0).all() and (corner <= variant.last_corner).all():
+            pixels = np.asarray(search.image[:, *window(corner, variant.patch.shape)])
+            explained.append((variant, explain(pixels, variant.patch, search.lift, search.settings)))
+    if not explained:
+        raise ValueError("The probe does not fit there. Pick a pixel further inside the image.")
+    return min(explained, key=lambda pair: pair[1].tolerant.distance)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    box: Tile
+    per_pixel: Array
+    strict: float
+    tolerant: float
+
+
+def compare(one: Source, other: Source, region: Region, ticked: Any, metric: dict[str, Any]) -> Comparison:
+    """The paper's distances between two images of one shape, over a region."""
+    if (one.shape, len(one.names)) != (other.shape, len(other.names)):
+        raise ValueError(
+            f"'{one.layer.name}' has {len(one.names)} channels of {one.shape} pixels and "
+            f"'{other.layer.name}' {len(other.names)} of {other.shape}. Choose two of one size."
+        )
+    samples = len(one.names) * np.prod(box_shape(region.box), dtype=float)
+    if samples > _MOST_COMPARED and any(map(is_lazy, one.arrays + other.arrays)):
+        raise ValueError(f"That region holds {samples / 1e6:.0f} million values. Draw a smaller one.")
+    pair = [source.read(region.box) for source in (one, other)]
+    if ticked is not None and len(one.layers) == 1 and max(ticked) < len(one.names):
+        pair = [pixels[list(ticked)] for pixels in pair]
+        metric = metric | {
+            n: np.take(v, ticked) for n in ("white", "black") if len(v := metric.get(n) or ()) > 1
+        }
+    mask = np.isfinite(pair[0]).all(axis=0) & np.isfinite(pair[1]).all(axis=0)
+    if region.inside is not None:
+        mask &= region.inside(region.box)
+    if not mask.any():
+        raise ValueError("The region holds no pixels of this plane. Choose another region.")
+    options: Any = {"mask": mask, "channel_axis": 0, **metric}
+    levels = {name: value for name, value in options.items() if name not in ("channels", "keep", "discard")}
+    return Comparison(
+        region.box,
+        pointwise_distance(pair[0], pair[1], **levels).astype(np.float32),
+        distance(pair[0], pair[1], **(options | {"keep": 1})),
+        distance(pair[0], pair[1], **options),
+    )
