@@ -16,10 +16,11 @@ from drawings import cut, discs, positions, same_places
 from PIL import Image
 
 from napari_asplund import Probe, __version__, find_matches, save_probe
-from napari_asplund.cli import batch, main
+from napari_asplund.cli import main
 from napari_asplund.cli.arguments import build_parser
 from napari_asplund.core.probes import Settings
 from napari_asplund.core.search import overview
+from napari_asplund.study.runs import searching
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=1)
 IMAGE = IMAGE // 4 * 4
@@ -225,16 +226,16 @@ def test_an_input_is_never_overwritten():
 
 def test_an_interrupted_run_keeps_the_finished_files(monkeypatch):
     Image.fromarray(IMAGE).save("in/b.png")
-    opener = batch.open_image
+    opener, opened = searching.open_image, []
 
-    def interrupted(path, **options):
-        if path.name == "b.png":
-            assert len(read()) == 3
+    def interrupted(series, **options):
+        opened.append(series)
+        if len(opened) == 2:
             raise KeyboardInterrupt
-        return opener(path, **options)
+        return opener(series, **options)
 
-    monkeypatch.setattr(batch, "open_image", interrupted)
-    assert match("in") == 130
+    monkeypatch.setattr(searching, "open_image", interrupted)
+    assert match("in", "--threads", "1") == 130
     assert read()["file"].tolist() == ["a.png"] * 3
     assert read("m_counts")["count"].tolist() == [3]
 

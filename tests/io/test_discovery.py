@@ -18,7 +18,7 @@ def touch(*names):
 
 
 def found(*arguments):
-    paths, fruitless = find_images(arguments)
+    paths, fruitless, _ = find_images(arguments)
     assert fruitless == []
     return [path.as_posix() for path in paths]
 
@@ -59,4 +59,4 @@ def test_image_named_twice_comes_once(tmp_path):
 def test_arguments_without_images_are_reported():
     touch("a.png", "texts/notes.txt")
     fruitless = ["missing.png", "*.tif", "texts", "", "x" * 5000]
-    assert find_images(["a.png", *fruitless]) == ([Path("a.png")], fruitless)
+    assert find_images(["a.png", *fruitless]) == ([Path("a.png")], fruitless, [Path("texts/notes.txt")])

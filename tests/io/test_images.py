@@ -14,7 +14,7 @@ from napari_builtins.io import magic_imread
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
-from napari_asplund.io.images import ImageFileError, open_image, refusals, tiff
+from napari_asplund.io.images import ImageFileError, list_series, open_image, refusals, tiff
 
 
 def noise(*shape, dtype="u1"):
@@ -182,7 +182,7 @@ def test_unspecified_extra_sample_is_a_channel(path):
 def test_planar_rgba_needs_an_opaque_pixel_to_count_as_such(path):
     planes = STACK[:4] // 16
     tifffile.imwrite(path, planes, photometric="rgb", planarconfig="separate")
-    with pytest.raises(ImageFileError, match="--axes CYX"):
+    with pytest.raises(ImageFileError, match="axes='CYX'"):
         open_image(path)
     assert_holds(open_image(path, axes="CYX"), planes, "CYX")
 
@@ -220,14 +220,14 @@ def test_ome_tiff_pyramid(path, lazy):
     coarse = open_image(path, level=1)
     assert_holds(coarse, STACK[:, ::2, ::2], "CYX")
     assert (coarse.spacing, coarse.units) == ({"Y": 600, "X": 1}, {"Y": "nm", "X": "µm"})
-    with pytest.raises(ImageFileError, match="--level 0 to 1"):
+    with pytest.raises(ImageFileError, match="level=0 to 1"):
         open_image(path, level=2)
 
 
 def test_channels_of_rgb_need_the_flag(path):
     data = noise(2, 20, 30, 3)
     tifffile.imwrite(path, data, imagej=True, metadata={"axes": "CYXS"})
-    with pytest.raises(ImageFileError, match=r"both channels and colour.*--axes"):
+    with pytest.raises(ImageFileError, match=r"both channels and colour.*axes"):
         open_image(path)
     assert_holds(open_image(path, axes="ZYXC"), data, "ZYXC")
 
@@ -235,7 +235,7 @@ def test_channels_of_rgb_need_the_flag(path):
 @pytest.mark.parametrize("metadata", [None, {}])
 def test_unlabelled_pages_need_the_flag(path, metadata):
     tifffile.imwrite(path, STACK, metadata=metadata)
-    with pytest.raises(ImageFileError, match=r"ambiguous.*--axes ZYX or --axes CYX"):
+    with pytest.raises(ImageFileError, match=r"ambiguous.*axes='ZYX' or axes='CYX'"):
         open_image(path)
     assert_holds(open_image(path, axes="zyx"), STACK, "ZYX")
 
@@ -250,7 +250,7 @@ def test_unlabelled_axis_of_length_one_needs_no_flag(path):
 @pytest.mark.parametrize("axes", ["YX", "ZYXC", "YXQ", "YXX", "ZCX", "ZYX", ""])
 def test_axes_that_do_not_fit_are_refused(path, axes):
     Image.fromarray(RGB).save(path, "PNG")
-    with pytest.raises(ImageFileError, match="--axes"):
+    with pytest.raises(ImageFileError, match="axes"):
         open_image(path, axes=axes)
 
 
@@ -295,14 +295,16 @@ def test_bioformats2raw_layout(path):
     write_ome_zarr(path / "0", STACK[None], "0.4")
     assert_holds(open_image(path), STACK[None], "TCYX")
     write_ome_zarr(path / "1", STACK[None, :2], "0.4")
-    with pytest.raises(ImageFileError, match="name an image in it"):
-        open_image(path)
+    assert [(series.name, open_image(series).data.shape[1]) for series in list_series(path)] == [
+        ("0", 5),
+        ("1", 2),
+    ]
     assert_holds(open_image(path / "1"), STACK[None, :2], "TCYX")
 
 
 def test_plain_zarr_needs_dimension_names_or_the_flag(path):
     zarr.create_array(path, data=STACK)
-    with pytest.raises(ImageFileError, match=r"ambiguous.*--axes"):
+    with pytest.raises(ImageFileError, match=r"ambiguous.*axes"):
         open_image(path)
     assert_holds(open_image(path, axes="TYX"), STACK, "TYX")
     zarr.create_array(path, data=STACK, dimension_names=["z", "y", "x"], overwrite=True)

@@ -1,27 +1,33 @@
 """The ``napari-asplund`` command."""
 
+import io
 import sys
 from collections.abc import Sequence
 
 from .arguments import build_parser
+from .wording import complain
 
 __all__ = ["main"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and give its exit status: 1 if some files failed, 2 if nothing could start."""
+    for stream in (sys.stdout, sys.stderr):
+        # A console may lack the letters of a file's name.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
     try:
         if arguments.command == "demo":
             from .demo import run_demo
 
             return run_demo(arguments.sample)
-        from .batch import run_batch
+        from .match import run_match
 
-        return run_batch(arguments)
-    except (ValueError, OSError) as error:
-        print(f"napari-asplund: {error}", file=sys.stderr)
+        return run_match(arguments)
+    except (ValueError, OSError, MemoryError) as error:
+        complain(error)
         return 2
     except KeyboardInterrupt:
-        print("\nnapari-asplund: interrupted. The tables keep the files that were finished.", file=sys.stderr)
+        complain("interrupted.")
         return 130

@@ -53,6 +53,24 @@ def build_parser() -> argparse.ArgumentParser:
     )
     match.add_argument("--overwrite", action="store_true", help="replace results that exist")
     match.add_argument(
+        "--resume",
+        action="store_true",
+        help="keep the images that an earlier run finished, and search the rest",
+    )
+    match.add_argument(
+        "--series",
+        action="append",
+        default=[],
+        metavar="LIST",
+        help="which images of a file to search: numbers from 0, names or patterns, as in 0,2 or 'A/*'",
+    )
+    match.add_argument(
+        "--csv",
+        choices=("comma", "semicolon", "plain"),
+        default="comma",
+        help="'semicolon' has decimal commas too; 'plain' has no byte-order mark",
+    )
+    match.add_argument(
         "--axes", help="the images' axes where their metadata is silent or wrong, such as ZCYX"
     )
     match.add_argument("--probe-axes", metavar="AXES", help="the same for a cropped picture")

@@ -1,20 +1,26 @@
-from .atomic import replacing
-from .images import ImageFile, find_images, open_image, parse_axes
+from .atomic import remove_abandoned_drafts, replacing, try_writing_in
+from .csv_files import CSV_STYLES, GrowingTable, as_meant, write_table
+from .images import ImageFile, ImageFileError, Series, find_images, list_series, open_image, parse_axes
 from .picture_probes import in_agreement, open_probe
 from .probes import is_probe_file, load_probe, save_probe
 from .rendering import as_rgb, kind_colour, outline
 from .results import write_map, write_overlay
-from .tables import GrowingTable, axis_columns, on_finest_level, positions_in, with_world, write_table
+from .tables import axis_columns, on_finest_level, positions_in, with_world
 
 __all__ = [
+    "CSV_STYLES",
     "GrowingTable",
     "ImageFile",
+    "ImageFileError",
+    "Series",
+    "as_meant",
     "as_rgb",
     "axis_columns",
     "find_images",
     "in_agreement",
     "is_probe_file",
     "kind_colour",
+    "list_series",
     "load_probe",
     "on_finest_level",
     "open_image",
@@ -22,8 +28,10 @@ __all__ = [
     "outline",
     "parse_axes",
     "positions_in",
+    "remove_abandoned_drafts",
     "replacing",
     "save_probe",
+    "try_writing_in",
     "with_world",
     "write_map",
     "write_overlay",

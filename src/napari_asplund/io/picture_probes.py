@@ -1,11 +1,13 @@
 """Any cropped picture as a probe, and grey pictures that were saved as colour."""
 
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import channels_first, is_lazy
+from ..core.arrays import Setting, SettingError, channels_first, is_lazy
 from ..core.probes import Probe, patches_of
 from .images import ImageFile, ImageFileError, open_image
 from .probes import is_probe_file, load_probe
@@ -19,7 +21,7 @@ def open_probe(path: Path, axes: str | None = None) -> Probe:
         picture = open_image(path, axes=axes)
         pixels = np.asarray(channels_first(picture.data, picture.channel_axis, "probe"))
     except ImageFileError as error:
-        raise ValueError(f"The probe {path}: {str(error).replace('--axes', '--probe-axes')}") from error
+        raise SettingError(f"The probe {path}: ", *map(_about_the_probe, error.args)) from error
     while pixels.ndim > 3 and pixels.shape[1] == 1:
         pixels = pixels[:, 0]
     if picture.alpha is not None and not picture.alpha.any():
@@ -28,18 +30,30 @@ def open_probe(path: Path, axes: str | None = None) -> Probe:
     return Probe(pixels, mask=mask, channel_axis=0)
 
 
+def _about_the_probe(part: str | Setting) -> str | Setting:
+    return replace(part, name="probe_axes") if isinstance(part, Setting) and part.name == "axes" else part
+
+
 def in_agreement(image: ImageFile, probe: Probe) -> tuple[Any, Probe]:
     """The image, channels first, and the probe, with grey taken as grey even where it was saved as RGB."""
-    pixels, patches = channels_first(image.data, image.channel_axis, "image"), patches_of(probe)
-    settings, channels = probe.settings, len(patches[0].pixels)
-    per_channel = settings["use_channels"] or any(
-        len(settings[name] or ()) > 1 for name in ("white", "black")
-    )
-    grey_probe = all(_is_grey(patch.pixels) for patch in patches) and not per_channel
-    if not grey_probe or {channels, len(pixels)} - {1, 3} or not _is_grey(pixels):
+    pixels, grey = channels_first(image.data, image.channel_axis, "image"), _as_grey(probe)
+    if grey is None or len(pixels) not in (1, 3) or not _is_grey(pixels):
         return pixels, probe
+    return pixels[:1], grey
+
+
+# One Probe object for all the images of a run, since what is prepared from it is kept with it.
+@lru_cache(maxsize=1)
+def _as_grey(probe: Probe) -> Probe | None:
+    patches, settings = patches_of(probe), probe.settings
+    if settings["use_channels"] or any(len(settings[name] or ()) > 1 for name in ("white", "black")):
+        return None
+    if len(patches[0].pixels) == 1:
+        return probe
+    if len(patches[0].pixels) != 3 or not all(_is_grey(patch.pixels) for patch in patches):
+        return None
     examples = [patch.pixels[:1] for patch in patches]
-    return pixels[:1], Probe(examples, mask=probe.masks, labels=probe.labels, channel_axis=0, **settings)
+    return Probe(examples, mask=probe.masks, labels=probe.labels, channel_axis=0, **settings)
 
 
 def _is_grey(pixels: Any) -> bool:

@@ -2,7 +2,7 @@
 
 from .axes import parse_axes
 from .discovery import find_images
-from .image_file import ImageFile, ImageFileError
-from .opening import open_image
+from .image_file import ImageFile, ImageFileError, Series
+from .opening import list_series, open_image
 
-__all__ = ["ImageFile", "ImageFileError", "find_images", "open_image", "parse_axes"]
+__all__ = ["ImageFile", "ImageFileError", "Series", "find_images", "list_series", "open_image", "parse_axes"]

@@ -1,5 +1,6 @@
-"""Settle an image's axis letters from its metadata and the --axes flag."""
+"""Settle an image's axis letters from its metadata and what the user says they are."""
 
+from ...core.arrays import Setting
 from .image_file import SAMPLES, UNLABELLED, ImageFileError
 from .refusals import describe_shape
 
@@ -10,7 +11,9 @@ def parse_axes(text: str) -> str:
     axes = text.strip().upper()
     if not _is_valid(axes):
         raise ImageFileError(
-            f"--axes {text!r} is not valid; give Y, X and any of T, Z and C, each once, as in --axes ZYX"
+            Setting("axes", text),
+            " is not valid; give Y, X and any of T, Z and C, each once, as in ",
+            Setting("axes", "ZYX"),
         )
     return axes
 
@@ -25,30 +28,33 @@ def settle_axes(stored: str, shape: tuple[int, ...], override: str | None) -> st
     if override is not None:
         if len(override) != len(shape):
             raise ImageFileError(
-                f"--axes {override} names {len(override)} axes, but the image has {len(shape)} ({size}); "
-                "give one letter for each"
+                Setting("axes", override),
+                f" names {len(override)} axes, but the image has {len(shape)} ({size}); "
+                "give one letter for each",
             )
         if stored.endswith(SAMPLES) and override[-1] in "YX":
             raise ImageFileError(
-                f"--axes {override} takes the colours, the last axis of {size}, for {override[-1]}; "
-                "end --axes with C"
+                Setting("axes", override),
+                f" takes the colours, the last axis of {size}, for {override[-1]}; end it with C",
             )
         return override
 
     if SAMPLES in stored and "C" in stored:
         raise ImageFileError(
             f"the image ({size}) has both channels and colour samples; export one channel, or call the "
-            "channels Z or T with --axes"
+            "channels Z or T with ",
+            Setting("axes"),
         )
     known = "".join(a if a in LETTERS else UNLABELLED for a in stored.replace(SAMPLES, "C"))
     axes = _fill(known, "CZT" if known.endswith(UNLABELLED) else "ZTC")
     # An axis of length 1 gives the same result whatever it is called.
     if _is_valid(axes) and all(n == 1 for a, n in zip(known, shape, strict=True) if a == UNLABELLED):
         return axes
-    examples = " or ".join(f"--axes {example}" for example in _examples(known, shape))
+    examples = [part for example in _examples(known, shape) for part in (" or ", Setting("axes", example))]
     raise ImageFileError(
         f"the axes are ambiguous: the file does not say which of {size} are channels, planes or time points; "
-        f"name them with {examples}"
+        "name them with ",
+        *examples[1:],
     )
 
 

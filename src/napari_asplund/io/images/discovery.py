@@ -1,60 +1,55 @@
-"""Turn command-line arguments into a list of images."""
+"""Turn the names of files and folders, and patterns, into a list of image files."""
 
 import glob
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-from .ome_zarr import is_zarr_store
-
-IMAGE_SUFFIXES = frozenset({".bmp", ".btf", ".jpeg", ".jpg", ".png", ".tf2", ".tf8", ".tif", ".tiff"})
+from .formats import SUFFIXES, is_zarr_store
 
 
-def find_images(arguments: Sequence[str]) -> tuple[list[Path], list[str]]:
-    """Return the images that files, folders, Zarr stores and glob patterns name, and the arguments with none.
+def find_images(arguments: Sequence[str]) -> tuple[list[Path], list[str], list[Path]]:
+    """The images that the arguments name, the arguments with none, and what else they name.
 
     Images come once each, in the order of the arguments, and in natural order within an argument.
     """
     images: dict[str, Path] = {}
+    others: dict[str, Path] = {}
     fruitless = []
     for argument in arguments:
-        found = _expand(argument) if argument else []
+        found, rest = _expand(argument) if argument else ([], [])
         if not found:
             fruitless.append(argument)
-        for path in found:
-            images.setdefault(os.path.realpath(path), path)
-    return list(images.values()), fruitless
+        for paths, known in ((found, images), (rest, others)):
+            for path in paths:
+                known.setdefault(os.path.realpath(path), path)
+    entered = {str(folder) for name in (*images, *others) for folder in Path(name).parents} if others else ()
+    skipped = [path for name, path in others.items() if name not in images and name not in entered]
+    return list(images.values()), fruitless, skipped
 
 
-def _expand(argument: str) -> list[Path]:
+def _expand(argument: str) -> tuple[list[Path], list[Path]]:
     # Unlike Path's, these os.path functions do not raise on an odd or unreachable name.
     name = argument if os.path.exists(argument) else os.path.expanduser(argument)  # noqa: PTH110, PTH111
-    if not os.path.exists(name):  # noqa: PTH110
-        return _images_among(_matches(name))
-    path = Path(name)
-    if not path.is_dir() or _is_image(path):
-        return [path]
-    return _images_among(_matches(glob.escape(name) + "/*"))
-
-
-def _matches(pattern: str) -> list[Path]:
+    if os.path.exists(name):  # noqa: PTH110
+        if not Path(name).is_dir() or _is_image(Path(name)):
+            return [Path(name)], []
+        name = glob.escape(name) + "/*"
     # Path.glob takes no absolute pattern, and does not skip hidden names.
-    return [Path(match) for match in glob.glob(pattern, recursive=True)]  # noqa: PTH207
-
-
-def _images_among(paths: Iterable[Path]) -> list[Path]:
+    paths = sorted(map(Path, glob.glob(name, recursive=True)), key=_natural_key)  # noqa: PTH207
     images = set(filter(_is_image, paths))
     # The levels of a store look like stores themselves.
-    return sorted((path for path in images if images.isdisjoint(path.parents)), key=_natural_key)
+    stores = {path for path in images if path.is_dir()}
+    outside = [path for path in paths if not stores or stores.isdisjoint(path.parents)]
+    return [path for path in outside if path in images], [path for path in outside if path not in images]
 
 
 def _is_image(path: Path) -> bool:
+    """A broken link counts, so that it is reported like any image that cannot be read."""
     suffix = path.suffix.lower()
     try:
-        if path.is_dir():
-            return suffix == ".zarr" or is_zarr_store(path)
-        return suffix in IMAGE_SUFFIXES and path.is_file()
+        return (suffix == ".zarr" or is_zarr_store(path)) if path.is_dir() else suffix in SUFFIXES
     except PermissionError:
         return False
 

@@ -1,47 +1,139 @@
 """What the image readers return, and how they refuse."""
 
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+
+from ...core.arrays import SettingError
 
 SAMPLES = "S"
 UNLABELLED = "?"
+MICROMETRE = "µm"
+
+Sampling = dict[str, tuple[float, float]]
 
 
-class ImageFileError(ValueError):
+class ImageFileError(SettingError):
     """An image cannot be read; the message gives the cause and the mend."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Description:
+    """What a file states about its pixels, by axis letter. What it does not state is left out.
+
+    Pixel i lies at ``origin + i * spacing`` in the world, or at ``origin - i * spacing`` along
+    `reversed_axes`. In a pyramid it lies at ``i * factor + offset`` on the finest level; `sampling` has
+    those two.
+    """
+
+    spacing: dict[str, float] = field(default_factory=dict)
+    origin: dict[str, float] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    reversed_axes: str = ""
+    sampling: Sampling = field(default_factory=dict)
+    channel_names: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True)
-class ImageFile:
+class ImageFile(Description):
     """An image, its axes in the order napari shows them.
 
     `data` is a NumPy or Dask array without alpha, and `axes` has a letter of TZCYX for each of its axes.
     `alpha` is True where a pixel is at least half opaque, and lacks the channel axis.
-    `spacing`, `origin` and `units` go by axis letter, and hold only what the file states.
     """
 
     data: Any
     axes: str
     alpha: np.ndarray | None = None
-    spacing: dict[str, float] = field(default_factory=dict)
-    origin: dict[str, float] = field(default_factory=dict)
-    units: dict[str, str] = field(default_factory=dict)
 
     @property
     def channel_axis(self) -> int | None:
         return self.axes.index("C") if "C" in self.axes else None
 
+    @property
+    def position_axes(self) -> str:
+        """The axes that a match's position runs over."""
+        return "".join(letter for letter in self.axes if letter != "C")
+
+    def in_world(self, positions: NDArray[Any]) -> NDArray[np.float64]:
+        steps, origin = self._world_transform()
+        return positions * steps + origin
+
+    def from_world(self, world: NDArray[Any]) -> NDArray[np.float64]:
+        steps, origin = self._world_transform()
+        return (world - origin) / steps
+
+    def on_finest_level(self, positions: NDArray[Any]) -> NDArray[np.int64]:
+        factors, offsets = self._level_transform()
+        return np.floor(positions * factors + offsets + 0.5 + 1e-6).astype(np.int64)
+
+    def from_finest_level(self, positions: NDArray[Any]) -> NDArray[np.float64]:
+        factors, offsets = self._level_transform()
+        return (positions - offsets) / factors
+
+    def _world_transform(self) -> tuple[list[float], list[float]]:
+        axes = self.position_axes
+        steps = [self.spacing.get(axis, 1.0) * (-1 if axis in self.reversed_axes else 1) for axis in axes]
+        return steps, [self.origin.get(axis, 0.0) for axis in axes]
+
+    def _level_transform(self) -> NDArray[np.float64]:
+        return np.transpose([self.sampling.get(axis, (1.0, 0.0)) for axis in self.position_axes])
+
 
 @dataclass(frozen=True)
-class StoredImage:
+class StoredImage(Description):
     """An image as its file describes it: `axes` may hold SAMPLES and UNLABELLED, and alpha is a sample."""
 
     data: Any
     axes: str
     alpha_sample: int | None = None
     premultiplied: bool = False
-    spacing: dict[str, float] = field(default_factory=dict)
-    origin: dict[str, float] = field(default_factory=dict)
-    units: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Series:
+    """One of the images in a file. `read` takes the pyramid's level; `files` are others that it draws on."""
+
+    name: str
+    read: Callable[[int], StoredImage]
+    files: frozenset[Path] = frozenset()
+
+
+def calibrated(stated: Mapping[str, tuple[Any, Any]]) -> dict[str, Any]:
+    """`spacing` and `units`, from a size and a unit per axis. An unreadable size leaves its axis out."""
+    spacing, units = {}, {}
+    for letter, (size, unit) in stated.items():
+        try:
+            if unit and unit not in ("pixel", "pixels") and 0 < float(size) < math.inf:
+                spacing[letter], units[letter] = float(f"{float(size):.12g}"), str(unit)
+        except (TypeError, ValueError):
+            continue
+    return {"spacing": spacing, "units": units}
+
+
+def sampling_between(axes: str, finest: Sequence[int], coarse: Sequence[int]) -> Sampling:
+    """How a level lies on the finest, by their shapes alone. Writers bin by whole numbers, and round."""
+    sampling = {}
+    for letter, many, few in zip(axes, finest, coarse, strict=True):
+        if many != few:
+            likely = (2 ** round(math.log2(many / few)), max(1, round(many / few)))
+            factor = next((whole for whole in likely if abs(many / whole - few) < 1), many / few)
+            sampling[letter] = (float(factor), (factor - 1) / 2)
+    return sampling
+
+
+def positions_along(
+    axes: str, shape: Sequence[int], words: Mapping[str, str]
+) -> list[tuple[str, dict[str, int]]]:
+    """A name and an index for each image that lies along the axes in `words`, such as stage positions."""
+    sizes = {letter: size for letter, size in zip(axes, shape, strict=True) if letter in words}
+    indices = [dict(zip(sizes, index, strict=True)) for index in np.ndindex(*sizes.values())]
+    return [
+        (" ".join(f"{words[letter]} {at}" for letter, at in index.items() if sizes[letter] > 1), index)
+        for index in indices
+    ]

@@ -1,13 +1,46 @@
 """Dask arrays over pixels that stay on disk."""
 
 import math
+import threading
+import weakref
 from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .refusals import refusing_failures, require_memory
+
+LAZY_ABOVE_BYTES = 512 * 2**20
+
+Region = tuple[slice, ...]
+Read = Callable[[Any], np.ndarray]
+Opener = Callable[[], AbstractContextManager[Read]]
+
+
+class OpenedOnDemand:
+    """Reads through a file that each process opens for itself, since an open file cannot go to a cluster."""
+
+    def __init__(self, opener: Opener, *, thread_safe: bool = False) -> None:
+        self._opener, self._thread_safe, self._lock = opener, thread_safe, threading.Lock()
+        self._read: Read | None = None
+
+    def __getstate__(self) -> tuple[Opener, bool]:
+        return self._opener, self._thread_safe
+
+    def __setstate__(self, state: tuple[Opener, bool]) -> None:
+        OpenedOnDemand.__init__(self, state[0], thread_safe=state[1])
+
+    def __call__(self, region: Region) -> np.ndarray:
+        with self._lock:
+            if self._read is None:
+                stack = ExitStack()
+                self._read = stack.enter_context(self._opener())
+                weakref.finalize(self, stack.close)
+            if not self._thread_safe:
+                return self._read(region)
+        return self._read(region)
 
 
 @dataclass(frozen=True)
@@ -24,7 +57,17 @@ class _Pixels:
 
     def __getitem__(self, region: Any) -> np.ndarray:
         with refusing_failures():
-            return np.array(self.read(region), dtype=self.dtype)
+            # Dask may hand down a later selection too. Readers get plain boxes.
+            parts = (*region, *(slice(None),) * (self.ndim - len(region)))
+            spans = [range(size)[part] for size, part in zip(self.shape, parts, strict=True)]
+            box = tuple(_bounds(span) for span in spans)
+            within = tuple(0 if isinstance(span, int) else slice(None, None, span.step) for span in spans)
+            return np.array(self.read(box)[within], dtype=self.dtype)
+
+
+def _bounds(span: int | range) -> slice:
+    ends = [span] if isinstance(span, int) else [*span[:1], *span[-1:]]
+    return slice(min(ends), max(ends) + 1) if ends else slice(0, 0)
 
 
 def lazy_array(
@@ -39,3 +82,25 @@ def lazy_array(
     merged = da.core.normalize_chunks("auto", shape, limit=2**24, dtype=dtype, previous_chunks=chunks)
     meta = np.empty((0,) * len(shape), dtype)
     return da.from_array(_Pixels(read, shape, dtype), chunks=merged, name=False, fancy=False, meta=meta)
+
+
+def pixels_of(opener: Opener, shape: tuple[int, ...], dtype: Any, chunks: tuple[int, ...]) -> Any:
+    """The pixels that `opener` gives access to: in memory, or if they are many, lazily."""
+    dtype = np.dtype(dtype)
+    if math.prod(shape) * dtype.itemsize > LAZY_ABOVE_BYTES:
+        return lazy_array(OpenedOnDemand(opener), shape, dtype, chunks)
+    with opener() as read:
+        return np.asarray(read(tuple(slice(0, size) for size in shape)), dtype.newbyteorder("="))
+
+
+def by_frames(frame: Callable[[tuple[int, ...]], np.ndarray], leading: int, dtype: Any) -> Read:
+    """Read boxes through `frame`, which gives the pixels at one index of the `leading` axes."""
+
+    def read(region: Region) -> np.ndarray:
+        box = np.empty([part.stop - part.start for part in region], dtype)
+        for index in np.ndindex(box.shape[:leading]):
+            place = tuple(part.start + step for part, step in zip(region, index, strict=False))
+            box[index] = frame(place)[region[leading:]]
+        return box
+
+    return read

@@ -1,11 +1,16 @@
-"""Read OME-Zarr up to 0.5, and plain Zarr arrays, lazily."""
+"""Read OME-Zarr up to 0.5, with its plates and collections, and plain Zarr arrays, lazily."""
 
 import math
+from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from .image_file import UNLABELLED, ImageFileError, StoredImage
+import numpy as np
+import zarr
+
+from .image_file import UNLABELLED, ImageFileError, Series, StoredImage, sampling_between
 from .lazy import lazy_array
 from .refusals import absurd_size, fits_in_memory, require_level
 
@@ -13,57 +18,115 @@ _LETTER_BY_NAME = {letter.lower(): letter for letter in "TZCYX"} | {"time": "T",
 _MOST_CHUNKS_PER_FILE = 1000
 
 
-def is_zarr_store(path: Path) -> bool:
-    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+def series_in(path: Path) -> list[Series]:
+    return [Series(name, partial(_read, path / name)) for name in _images_below(path, "")]
 
 
-def read_zarr(path: Path, level: int) -> StoredImage:
-    import zarr  # Slow to import, and most images do without it.
-
+def _node(path: Path) -> tuple[Any, Any]:
     node = zarr.open(zarr.storage.LocalStore(path, read_only=True), mode="r")
+    return node, node.attrs.get("ome", node.attrs)
+
+
+def _images_below(store: Path, name: str) -> Iterator[str]:
+    try:
+        node, metadata = _node(store / name)
+    except Exception:
+        if not name:
+            raise
+        yield name  # A well that is listed but unreadable gets its own refusal, and the others are searched.
+        return
+    if isinstance(node, zarr.Array) or "multiscales" in metadata:
+        yield name
+        return
+    if "plate" in metadata:
+        members = [well["path"] for well in metadata["plate"]["wells"]]
+    elif "well" in metadata:
+        members = [image["path"] for image in metadata["well"]["images"]]
+    else:
+        members = sorted(set(node) - {"OME", "labels", "tables"}, key=lambda member: (len(member), member))
+    for member in members:
+        if {"", ".", ".."} & set(member.split("/")):
+            raise ImageFileError(
+                f"its metadata lists {member!r}, which is no part of the store; export it again"
+            )
+        yield from _images_below(store, f"{name}/{member}" if name else member)
+
+
+def _read(path: Path, level: int) -> StoredImage:
+    if not path.is_dir():
+        raise ImageFileError("the store lists this image, but does not hold it; copy the store again")
+    node, metadata = _node(path)
     if isinstance(node, zarr.Array):
         require_level(level, 1)
         return StoredImage(_open_lazily(node, path), _plain_axes(node))
-    metadata = node.attrs.get("ome", node.attrs)
-    if "multiscales" in metadata:
-        return _read_multiscale(node, metadata["multiscales"][0], path, level)
-    members = sorted(name for name in node if name not in ("OME", "labels"))
-    if "bioformats2raw.layout" in metadata and "plate" not in metadata and len(members) == 1:
-        return read_zarr(path / members[0], level)
-    if not members:
-        raise ImageFileError("the Zarr store holds no image; copy or export it again")
-    raise ImageFileError(
-        f"the Zarr store is a collection, not one image; name an image in it, such as {path / members[0]}"
-    )
-
-
-def _read_multiscale(group: Any, multiscale: dict[str, Any], path: Path, level: int) -> StoredImage:
+    multiscale = metadata["multiscales"][0]
     if "coordinateSystems" in multiscale:
         raise ImageFileError("OME-Zarr newer than 0.5 is not supported; export it as version 0.4 or 0.5")
     require_level(level, len(multiscale["datasets"]))
-    dataset = multiscale["datasets"][level]
-    if dataset["path"] not in group:
-        raise ImageFileError(f"the pixels of level {level} are missing from the store; copy it again")
-    data = _open_lazily(group[dataset["path"]], path / dataset["path"])
+    finest, dataset = multiscale["datasets"][0], multiscale["datasets"][level]
+    for needed in (level, 0):
+        if multiscale["datasets"][needed]["path"] not in node:
+            raise ImageFileError(f"the pixels of level {needed} are missing from the store; copy it again")
+    data = _open_lazily(node[dataset["path"]], path / dataset["path"])
 
     # Version 0.3 lists bare names, and earlier ones always have these five axes.
     axes = [{"name": axis} if isinstance(axis, str) else axis for axis in multiscale.get("axes", "tczyx")]
     letters = "".join(_letter(axis.get("type")) or _letter(axis["name"]) or UNLABELLED for axis in axes)
     if len(letters) != data.ndim:
-        return StoredImage(data, UNLABELLED * data.ndim)
+        letters = UNLABELLED * (data.ndim - 2) + "YX"
+        return StoredImage(
+            data, letters, sampling=sampling_between(letters, node[finest["path"]].shape, data.shape)
+        )
 
-    spacing: dict[str, float] = {}
-    origin: dict[str, float] = {}
-    for owner in (dataset, multiscale):
-        for transform in owner.get("coordinateTransformations", []):
-            for letter, factor in zip(letters, transform.get("scale", ()), strict=False):
-                spacing[letter] = spacing.get(letter, 1.0) * factor
-                if letter in origin:
-                    origin[letter] *= factor
-            for letter, shift in zip(letters, transform.get("translation", ()), strict=False):
-                origin[letter] = origin.get(letter, 0.0) + shift
-    units = {letter: axis["unit"] for letter, axis in zip(letters, axes, strict=True) if axis.get("unit")}
-    return StoredImage(data, letters, spacing=spacing, origin=origin, units=units)
+    scale, shift = _transform(node, len(letters), dataset, multiscale)
+    finest_scale, finest_shift = _transform(node, len(letters), finest, multiscale)
+    sampling = sampling_between(letters, node[finest["path"]].shape, data.shape)
+    # Some writers give every level the finest one's scale, or none. Only the shapes are left to go by then.
+    if (scale != finest_scale).any():
+        pairs = zip(
+            (scale / finest_scale).tolist(), ((shift - finest_shift) / finest_scale).tolist(), strict=True
+        )
+        sampling = dict(zip(letters, pairs, strict=True))
+    else:
+        factors, offsets = np.transpose([sampling.get(letter, (1, 0)) for letter in letters])
+        scale, shift = scale * factors, shift + offsets * scale
+    stated = any(owner.get("coordinateTransformations") for owner in (dataset, multiscale))
+    return StoredImage(
+        data,
+        letters,
+        spacing=dict(zip(letters, np.abs(scale).tolist(), strict=True)) if stated else {},
+        origin=dict(zip(letters, shift.tolist(), strict=True)) if stated else {},
+        units={letter: axis["unit"] for letter, axis in zip(letters, axes, strict=True) if axis.get("unit")},
+        reversed_axes="".join(letter for letter, step in zip(letters, scale, strict=True) if step < 0),
+        sampling=sampling,
+        channel_names=tuple(
+            str(channel.get("label") or "") for channel in (metadata.get("omero") or {}).get("channels", ())
+        ),
+    )
+
+
+def _transform(group: Any, ndim: int, *owners: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """The scale and the shift that the owners' transforms, applied in order, come to."""
+    scale, shift = np.ones(ndim), np.zeros(ndim)
+    for transform in (item for owner in owners for item in owner.get("coordinateTransformations") or ()):
+        kind = transform.get("type")
+        if kind == "identity":
+            continue
+        values = transform.get(kind)
+        if values is None and isinstance(stored := group.get(transform.get("path", "")), zarr.Array):
+            values = stored[...] if stored.shape == (ndim,) else None
+        if kind not in ("scale", "translation") or np.shape(values) != (ndim,):
+            raise ImageFileError(
+                f"its transform {transform} cannot be applied; export it with a scale and a translation "
+                "that each list one number per axis"
+            )
+        if kind == "scale":
+            # A scale of 0 is how some writers say that they do not know.
+            values = np.where(np.equal(values, 0), 1, values)
+            scale, shift = scale * values, shift * values
+        else:
+            shift = shift + values
+    return scale, shift
 
 
 def _letter(name: str | None) -> str | None:

@@ -1,25 +1,40 @@
 """Open an image file or Zarr store, whatever its format."""
 
+from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from . import colour, pictures, tiff
+from . import colour
 from .axes import parse_axes, settle_axes
-from .image_file import SAMPLES, UNLABELLED, ImageFile, ImageFileError, StoredImage
-from .ome_zarr import is_zarr_store, read_zarr
+from .formats import series_in
+from .image_file import SAMPLES, UNLABELLED, ImageFile, ImageFileError, Series, StoredImage
 from .refusals import refusing_failures
 
 
-def open_image(path: Path, *, axes: str | None = None, level: int = 0) -> ImageFile:
-    """Open pyramid level `level` (0 is the finest) of an image; `axes` overrides the file's own.
+def list_series(path: Path) -> list[Series]:
+    """The images in a file: its series, scenes, positions or wells, each with a name of its own."""
+    with refusing_failures():
+        found = series_in(Path(path))
+    if not found:
+        raise ImageFileError("it holds no image; copy or export it again")
+    names = [" ".join(series.name.split()) or str(number) for number, series in enumerate(found)]
+    while repeated := {name for name, times in Counter(names).items() if times > 1}:
+        names = [f"{name} ({number})" if name in repeated else name for number, name in enumerate(names)]
+    return [replace(series, name=name) for series, name in zip(found, names, strict=True)]
+
+
+def open_image(source: Path | Series, *, axes: str | None = None, level: int = 0) -> ImageFile:
+    """Open a series, or a file's first, at a pyramid's `level` (0 is the finest). `axes` overrides its own.
 
     Raises ImageFileError. So does computing a lazy image, if one of its chunks is damaged.
     """
     override = None if axes is None else parse_axes(axes)
+    series = source if isinstance(source, Series) else list_series(source)[0]
     with refusing_failures():
-        stored = _read(Path(path), level)
+        stored = series.read(level)
     if stored.data.dtype.kind not in "buif" or stored.data.size == 0:
         raise ImageFileError(
             f"its pixels ({stored.data.dtype}, shape {stored.data.shape}) are not intensities; "
@@ -28,34 +43,34 @@ def open_image(path: Path, *, axes: str | None = None, level: int = 0) -> ImageF
     data, stored_axes, alpha = _split_alpha(stored, override)
     letters = settle_axes(stored_axes, data.shape, override)
     if alpha is not None and "C" in letters and alpha.ndim == data.ndim:
-        # A stack of grey pictures, each with its alpha, that --axes calls channels.
+        # A stack of grey pictures, each with its alpha, that the user calls channels.
         alpha = np.asarray(alpha.all(axis=letters.index("C")))
 
     def by_letter(values: dict[str, Any]) -> dict[str, Any]:
         return {letter: values[letter] for letter in letters if letter in values and letter != "C"}
 
+    channels = data.shape[letters.index("C")] if "C" in letters else 1
+    names = stored.channel_names
+    if SAMPLES in stored_axes and channels == 3 and len(names) != 3:
+        names = ("red", "green", "blue")
     return ImageFile(
-        data, letters, alpha, by_letter(stored.spacing), by_letter(stored.origin), by_letter(stored.units)
+        data,
+        letters,
+        alpha,
+        spacing=by_letter(stored.spacing),
+        origin=by_letter(stored.origin),
+        units=by_letter(stored.units),
+        reversed_axes=stored.reversed_axes,
+        sampling=by_letter(stored.sampling),
+        channel_names=_distinct(names) if len(names) == channels and any(names) else (),
     )
 
 
-def _read(path: Path, level: int) -> StoredImage:
-    """Choose the reader by content, since extensions lie."""
-    if path.is_dir():
-        if not is_zarr_store(path):
-            raise ImageFileError("the folder has no Zarr metadata; name an image, or copy the store again")
-        return read_zarr(path, level)
-    if not path.is_file():
-        raise ImageFileError("there is no such file; check the name")
-    with path.open("rb") as file:
-        signature = file.read(4)
-    if not signature:
-        raise ImageFileError("the file is empty; copy or export it again")
-    if signature.startswith(tiff.SIGNATURES):
-        return tiff.read_tiff(path, level)
-    if signature.startswith(pictures.SIGNATURES):
-        return pictures.read_picture(path, level)
-    raise ImageFileError("it is not a PNG, JPEG, BMP, TIFF or Zarr image; convert it to one of these")
+def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(
+        name if name and names.count(name) == 1 else f"{name or 'channel'} {number}"
+        for number, name in enumerate(names)
+    )
 
 
 def _split_alpha(stored: StoredImage, override: str | None) -> tuple[Any, str, np.ndarray | None]:

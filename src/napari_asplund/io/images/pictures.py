@@ -1,60 +1,83 @@
 """Read PNG, JPEG and BMP. Like napari, ignore EXIF orientation."""
 
 import io
-from collections.abc import Iterator
-from contextlib import contextmanager
+import re
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import imagecodecs
-import imageio.v3 as iio
 import numpy as np
-from PIL import Image, UnidentifiedImageError
+from PIL import Image
+from PIL.BmpImagePlugin import BmpImageFile
+from PIL.JpegImagePlugin import JpegImageFile
+from PIL.PngImagePlugin import PngImageFile
 
-from .image_file import SAMPLES, ImageFileError, StoredImage
-from .refusals import absurd_size, captured_log, damaged, require_level, require_memory
+from .image_file import SAMPLES, ImageFileError, Series, StoredImage
+from .refusals import absurd_size, damaged, imagecodecs_log, require_level, require_memory
 
-SIGNATURES = (b"\x89PNG", b"\xff\xd8\xff", b"BM")
+# Image.open would refuse honest mosaics for their size; `_check_header` stands in for that limit.
+_OPENERS: dict[bytes, Any] = {b"\x89P": PngImageFile, b"\xff\xd8": JpegImageFile, b"BM": BmpImageFile}
 
 # The best each format can do with a blank picture: deflate's 1032:1 on 1-bit pixels, a bit for each
 # 8 x 8 block, and runs of 255 pixels in two bytes.
-_MOST_PIXELS_PER_BYTE = {"PNG": 8 * 1032, "JPEG": 512, "MPO": 512, "BMP": 128}
+_MOST_PIXELS_PER_BYTE = {"PNG": 8 * 1032, "JPEG": 512, "BMP": 128}
 _PNG_BIT_DEPTH_OFFSET = 24
 
+_JPEG_SCAN, _JPEG_FILLER = 0xDA, 128
+_JPEG_MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
+# Data that a decoder reads only if it still lacks some, with each restart marker that it may be waiting for.
+_JPEG_BAIT = b"".join(bytes([*range(77, 205), 0xFF, 0xD0 + number]) for number in range(8)) * 2
 
-def read_picture(path: Path, level: int) -> StoredImage:
+
+def series_in(path: Path) -> list[Series]:
+    return [Series("", partial(_read, path))]
+
+
+def _read(path: Path, level: int) -> StoredImage:
     require_level(level, 1)
     content = path.read_bytes()
-    with _without_pillow_size_limit(), _open_header(content) as header:
+    with _open_header(content) as header:
         _check_header(header, content)
+        is_grey = _has_grey_palette(header)
         if header.format == "PNG":
             # Pillow cuts 16-bit colour to 8 bits, and pads a short stream with black.
-            with captured_log("imagecodecs"):
+            with imagecodecs_log():
                 data = imagecodecs.png_decode(content)
         else:
-            mode = {"1": "L", "L": "L", "RGBA": "RGBA"}.get(header.mode, "RGB")
-            data = iio.imread(content, plugin="pillow", index=0, mode=mode)
-        if _has_grey_palette(header):
+            data = _decoded(header)
+        if header.format == "JPEG" and _ends_early(content, data, header.mode):
+            raise absurd_size(data.shape[:2])
+        if is_grey:
             data = np.delete(data, [1, 2], axis=-1) if data.shape[-1] == 4 else data[..., 0].copy()
     if data.ndim == 2:
         return StoredImage(data, "YX")
     return StoredImage(data, "YX" + SAMPLES, alpha_sample={2: 1, 4: 3}.get(data.shape[-1]))
 
 
-@contextmanager
-def _without_pillow_size_limit() -> Iterator[None]:
-    """Pillow's fixed limit refuses honest mosaics; `_check_header` stands in for it."""
-    limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
-    try:
-        yield
-    finally:
-        Image.MAX_IMAGE_PIXELS = limit
-
-
 def _open_header(content: bytes) -> Image.Image:
     try:
-        return Image.open(io.BytesIO(content), formats=["PNG", "JPEG", "BMP"])
-    except UnidentifiedImageError as error:
+        return _OPENERS[content[:2]](io.BytesIO(content))
+    except SyntaxError as error:
         raise damaged("its header is unreadable") from error
+
+
+def _decoded(picture: Image.Image) -> np.ndarray:
+    mode = {"1": "L", "L": "L", "RGBA": "RGBA"}.get(picture.mode, "RGB")
+    return np.array(picture if picture.mode == mode else picture.convert(mode))
+
+
+def _ends_early(content: bytes, data: np.ndarray, mode: str) -> bool:
+    """A JPEG decoder that runs out of data fills in grey without a word. So offer it more, and compare."""
+    if mode != "CMYK" and (data[-1, -1] != _JPEG_FILLER).any():
+        return False
+    place, kind = 2, 0
+    while marker := _JPEG_MARKER.search(content, place):
+        if kind == _JPEG_SCAN:
+            baited = content[: marker.start()] + _JPEG_BAIT + content[marker.start() :]
+            return not np.array_equal(_decoded(_open_header(baited)), data)
+        kind, place = marker[0][1], marker.end() + int.from_bytes(content[marker.end() : marker.end() + 2])
+    return False
 
 
 def _check_header(header: Image.Image, content: bytes) -> None:

@@ -1,11 +1,13 @@
 """Checks and refusals that the image readers share."""
 
 import logging
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import psutil
 
+from ...core.arrays import Setting
 from .image_file import ImageFileError
 
 
@@ -36,8 +38,12 @@ def require_memory(nbytes: int) -> None:
 
 def require_level(level: int, count: int) -> None:
     if not 0 <= level < count:
-        mend = "leave out --level" if count == 1 else f"give --level 0 to {count - 1}"
-        raise ImageFileError(f"the image has no pyramid level {level}; {mend}")
+        mend = (
+            ("leave out ", Setting("level"))
+            if count == 1
+            else ("give ", Setting("level", 0), f" to {count - 1}")
+        )
+        raise ImageFileError(f"the image has no pyramid level {level}; ", *mend)
 
 
 @contextmanager
@@ -55,21 +61,36 @@ def refusing_failures() -> Iterator[None]:
         raise damaged(str(error) or type(error).__name__) from error
 
 
-@contextmanager
-def captured_log(name: str) -> Iterator[list[logging.LogRecord]]:
-    """Collect a library's warnings and errors instead of printing them."""
-    records: list[logging.LogRecord] = []
+class _Listener:
+    """Takes a library's warnings and errors, each for the thread that caused it, and lets none be printed."""
 
-    def collect(record: logging.LogRecord) -> bool:
-        records.append(record)
-        return False
+    def __init__(self, name: str) -> None:
+        self.logger, self.lock = logging.getLogger(name), threading.Lock()
+        self.records: dict[int, list[logging.LogRecord]] = {}
 
-    logger = logging.getLogger(name)
-    level = logger.level
-    logger.setLevel(logging.WARNING)
-    logger.addFilter(collect)
-    try:
-        yield records
-    finally:
-        logger.removeFilter(collect)
-        logger.setLevel(level)
+    def filter(self, record: logging.LogRecord) -> bool:
+        records = self.records.get(threading.get_ident())
+        if records is not None:
+            records.append(record)
+        return records is None
+
+    @contextmanager
+    def listening(self) -> Iterator[list[logging.LogRecord]]:
+        with self.lock:
+            if not self.records:
+                self.level = self.logger.level
+                self.logger.setLevel(logging.WARNING)
+                self.logger.addFilter(self)
+            records = self.records[threading.get_ident()] = []
+        try:
+            yield records
+        finally:
+            with self.lock:
+                del self.records[threading.get_ident()]
+                if not self.records:
+                    self.logger.removeFilter(self)
+                    self.logger.setLevel(self.level)
+
+
+tifffile_log = _Listener("tifffile").listening
+imagecodecs_log = _Listener("imagecodecs").listening

@@ -1,119 +1,115 @@
-"""Read TIFF, ImageJ hyperstacks and OME-TIFF: the first series, with the shape tifffile gives napari."""
+"""Read TIFF and the formats built on it: ImageJ, OME, Micro-Manager, LSM, STK and slides."""
 
+import math
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+from xml.sax.saxutils import unescape
 
 import numpy as np
 import tifffile
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG
 
-from . import colour
-from .image_file import SAMPLES, ImageFileError, StoredImage
-from .lazy import lazy_array
-from .refusals import captured_log, require_level
-from .tiff_calibration import read_calibration
-from .tiff_checks import check_header, check_log, check_series
+from .image_file import Series, StoredImage, positions_along
+from .lazy import LAZY_ABOVE_BYTES, OpenedOnDemand, Read, lazy_array
+from .refusals import require_level, tifffile_log
+from .tiff_checks import check_claims, check_header, check_log, check_series
+from .tiff_colour import interpret
+from .tiff_metadata import describe, position_names
 
-SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-LAZY_ABOVE_BYTES = 512 * 2**20
+# tifffile's letters for axes along which lie separate images.
+_SEPARATE = {"R": "position", "P": "position", "M": "tile", "A": "angle"}
+_WAVELENGTH = "E"
+_BESIDE_A_SLIDE = re.compile(r"(thumbnail|label|macro|map|overview)( image)?", re.IGNORECASE)
+_METADATA_FILE = re.compile(r"""<(?:\w+:)?BinaryOnly\b[^>]*\bMetadataFile=(["'])(.+?)\1""")
 
-_JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
-_LAB = (PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB, PHOTOMETRIC.ITULAB)
 
-
-def read_tiff(path: Path, level: int) -> StoredImage:
-    with captured_log("tifffile") as log, tifffile.TiffFile(path) as tiff:
+def series_in(path: Path) -> list[Series]:
+    found = []
+    with tifffile_log() as log, _opened(path) as tiff:
         check_header(tiff)
-        levels = tiff.series[0].levels
+        check_claims(tiff)
+        for number, series in enumerate(tiff.series):
+            if number and (series.keyframe.is_reduced or _BESIDE_A_SLIDE.fullmatch(series.name)):
+                continue
+            positions, files = positions_along(series.axes, series.shape, _SEPARATE), _files_of(series, tiff)
+            names = position_names(tiff, len(positions)) or [name for name, _ in positions]
+            # tifffile makes up a name where the file has none.
+            own = series.name if series.kind in ("ome", "shaped") else ""
+            if len(positions) == 1:
+                names = [""]
+            for name, (_, index) in zip(names, positions, strict=True):
+                found.append(Series(f"{own} {name}", partial(_read, path, number, index), files))
+        check_log(log)
+    return found
+
+
+def _opened(path: Path) -> Any:
+    """The file with its OME metadata, even if another file of the set holds that."""
+    tiff = tifffile.TiffFile(path)
+    named = len(tiff.pages[:1]) and _METADATA_FILE.search(tiff.pages.first.description)
+    if not named or not (holder := path.with_name(Path(unescape(named[2])).name)).is_file():
+        return tiff
+    tiff.close()
+    if holder.suffix.lower() in (".ome", ".xml"):
+        return tifffile.TiffFile(path, omexml=holder.read_text("utf-8"))
+    return tifffile.TiffFile(holder)
+
+
+def _files_of(series: Any, tiff: Any) -> frozenset[Path]:
+    spread = series.kind in ("ome", "mmstack", "ndtiff")
+    parents = {tiff, *(page.parent for page in (series if spread else ()) if page is not None)}
+    return frozenset(Path(os.path.realpath(parent.filehandle.path)) for parent in parents)
+
+
+def _read(path: Path, number: int, index: dict[str, int], level: int) -> StoredImage:
+    with tifffile_log() as log, _opened(path) as tiff:
+        levels = tiff.series[number].levels
         require_level(level, len(levels))
         series = levels[level]
-        check_series(series)
+        check_series(series, index)
         check_log(log)
-        data = _open_lazily(series) if series.nbytes > LAZY_ABOVE_BYTES else series.asarray()
+        nbytes = series.nbytes / math.prod(series.shape[series.axes.index(letter)] for letter in index)
+        if index or nbytes > LAZY_ABOVE_BYTES:
+            data = _open_lazily(series, partial(_chunks, path, number, level))
+            data = data[tuple(index.get(letter, slice(None)) for letter in series.axes)]
+            data = data if nbytes > LAZY_ABOVE_BYTES else data.compute(scheduler="synchronous")
+        else:
+            data = series.asarray().reshape(series.shape)
         check_log(log)
-        spacing, units = read_calibration(tiff, series)
-        return replace(_interpret(data.reshape(series.shape), series), spacing=spacing, units=units)
+        axes = "".join(letter for letter in series.axes if letter not in index)
+        if "C" not in axes:
+            axes = axes.replace(_WAVELENGTH, "C")
+        return replace(interpret(data, axes, series), **describe(tiff, number, series))
 
 
-def _open_lazily(series: Any) -> Any:
+def _open_lazily(series: Any, opener: Any) -> Any:
+    page = series.keyframe
     if series.dataoffset is not None:
         # Raw pixels are often one strip, which as a Zarr chunk could only be read whole.
         dtype = series.dtype.newbyteorder(series.parent.byteorder)
-        read = partial(_read_raw, series.parent.filehandle.path, series.dataoffset, series.shape, dtype)
-        rows = series.keyframe.shape[series.keyframe.axes.index("X") :]
+        read = partial(_read_raw, page.parent.filehandle.path, series.dataoffset, series.shape, dtype)
+        rows = page.shape[page.axes.index("X") :]
         return lazy_array(read, series.shape, dtype, (1,) * (series.ndim - len(rows)) + rows)
+    chunks = _as_zarr(series).chunks
+    return lazy_array(OpenedOnDemand(opener, thread_safe=True), series.shape, series.dtype, chunks)
 
+
+def _as_zarr(series: Any) -> Any:
     import zarr  # Slow to import, and most images do without it.
 
-    # The store opens the file again when it is first read.
-    array = zarr.open_array(series.aszarr(level=0), mode="r")
-    return lazy_array(array.__getitem__, array.shape, array.dtype, array.chunks)
+    return zarr.open_array(series.aszarr(level=0), mode="r")
+
+
+@contextmanager
+def _chunks(path: Path, number: int, level: int) -> Iterator[Read]:
+    with _opened(path) as tiff:
+        yield _as_zarr(tiff.series[number].levels[level]).__getitem__
 
 
 def _read_raw(path: str, offset: int, shape: tuple[int, ...], dtype: np.dtype, region: Any) -> np.ndarray:
     return np.memmap(path, dtype, "r", offset, shape)[region]
-
-
-def _interpret(data: Any, series: Any) -> StoredImage:
-    page, axes = series.keyframe, series.axes
-    has_samples = SAMPLES in axes
-    if page.samplesperpixel > 1 and not has_samples:
-        # The metadata calls the samples something else, so they are not colours.
-        return StoredImage(data, axes)
-    samples = np.moveaxis(data, axes.index(SAMPLES), -1) if has_samples else data[..., None]
-    own = samples.shape[-1] - len(page.extrasamples)
-    converted = _to_grey_or_rgb(samples[..., :own], series)
-    if converted is not None:
-        extra = samples[..., own:]
-        samples = np.concatenate([converted, extra], axis=-1) if extra.size else converted
-        own = converted.shape[-1]
-    if not has_samples:
-        if samples.shape[-1] == 1:
-            return StoredImage(samples[..., 0], axes)
-        axes += SAMPLES
-    alphas = [i for i, kind in enumerate(page.extrasamples) if kind != EXTRASAMPLE.UNSPECIFIED]
-    return StoredImage(
-        np.moveaxis(samples, -1, axes.index(SAMPLES)),
-        axes,
-        alpha_sample=own + alphas[0] if alphas else None,
-        premultiplied=EXTRASAMPLE.ASSOCALPHA in page.extrasamples,
-    )
-
-
-def _to_grey_or_rgb(samples: Any, series: Any) -> Any | None:
-    """Return None if the samples need no conversion."""
-    page = series.keyframe
-    photometric = page.photometric
-    # Microscopy formats store intensities; their palette or inversion is only a way to display them.
-    is_picture = series.kind in ("generic", "uniform", "shaped")
-    inverted = (
-        photometric == PHOTOMETRIC.MINISWHITE and is_picture and "PhotometricInterpretation" in page.tags
-    )
-
-    if photometric in _LAB or (photometric == PHOTOMETRIC.SEPARATED and samples.shape[-1] != 4):
-        raise ImageFileError(f"its colour space ({photometric.name}) is not supported; save it as RGB")
-    if photometric == PHOTOMETRIC.PALETTE and is_picture:
-        return colour.apply_palette(samples[..., 0].astype(np.uint16), _palette(page))
-    if photometric == PHOTOMETRIC.SEPARATED:
-        return colour.cmyk_to_rgb(samples)
-    if photometric == PHOTOMETRIC.YCBCR:
-        already_rgb = page.compression in _JPEG and page.planarconfig == PLANARCONFIG.CONTIG
-        return None if already_rgb else colour.ycbcr_to_rgb(samples)
-    if page.bitspersample in (1, 2, 4):
-        grey = samples.astype(np.uint8) * (255 // (2**page.bitspersample - 1))
-        return 255 - grey if inverted else grey
-    if inverted:
-        white = {"u": 2**page.bitspersample - 1, "i": -1}.get(samples.dtype.kind, 1)
-        return white - samples
-    return None
-
-
-def _palette(page: Any) -> np.ndarray:
-    """TIFF palettes have 16 bits; give back the 8-bit colours that nearly all were widened from."""
-    palette = page.colormap
-    high, low = np.divmod(palette, 256)
-    if not high.any():
-        return low.astype(np.uint8)
-    return high.astype(np.uint8) if not low.any() or (low == high).all() else palette

@@ -3,8 +3,11 @@
 import logging
 import math
 import re
+import struct
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from tifffile import COMPRESSION, TIFF
 
 from .image_file import ImageFileError
@@ -19,6 +22,7 @@ _BEST_RATIO = {
     COMPRESSION.LZW: 4096,
 }
 _BEST_RATIO_OTHERWISE = 100_000
+_DESCRIPTION = 270
 _MOST_OME_PLANES = 2_000_000
 # tifffile logs these as errors, yet reads every pixel.
 _HARMLESS = re.compile("invalid data type|missing (data )?ByteCounts")
@@ -29,6 +33,8 @@ def check_header(tiff: Any) -> None:
     # Counting walks the chain of pages, which logs a break in it.
     if len(tiff.pages) == 0:
         raise damaged("its table of contents is missing")
+    if not _holds_its_description(tiff):
+        raise damaged("its description is cut short")
     # tifffile makes a list of all the planes that OME-XML announces, present or not.
     for pixels in re.findall(r"<(?:\w+:)?Pixels\b[^>]*>", tiff.ome_metadata or ""):
         sizes = dict(re.findall(r"""\bSize([TZCYX])=["'](\d+)""", pixels))
@@ -37,13 +43,37 @@ def check_header(tiff: Any) -> None:
             raise absurd_size(shape)
 
 
+def _holds_its_description(tiff: Any) -> bool:
+    """tifffile drops a tag that lies past the end. If it is the description, the axes go with it."""
+    file, layout = tiff.filehandle, tiff.tiff
+    if tiff.is_ndpi:  # Its offsets have more bits elsewhere.
+        return True
+    file.seek(tiff.pages.first.offset)
+    (count,) = struct.unpack(layout.tagnoformat, file.read(layout.tagnosize))
+    for code, _, length, value in struct.iter_unpack(
+        layout.tagformat1 + layout.tagformat2[1:], file.read(count * layout.tagsize)
+    ):
+        if code == _DESCRIPTION and length > len(value):
+            return struct.unpack(layout.offsetformat, value)[0] + length <= file.size + 1
+    return True
+
+
+def check_claims(tiff: Any) -> None:
+    """Where ImageJ's description claims more planes than there are, tifffile falls back on bare pages."""
+    if tiff.is_imagej and tiff.series[0].kind in ("generic", "uniform"):
+        planes = [tiff.imagej_metadata.get(name, 1) for name in ("frames", "slices", "channels")]
+        if max(math.prod(planes), tiff.imagej_metadata.get("images", 1)) > len(tiff.pages):
+            raise absurd_size([*(count for count in planes if count > 1), *tiff.pages.first.shape])
+
+
 def check_log(log: list[logging.LogRecord]) -> None:
     for record in log:
         if record.levelno >= logging.ERROR and not _HARMLESS.search(record.getMessage()):
             raise damaged("parts that its header lists are missing or unreadable")
 
 
-def check_series(series: Any) -> None:
+def check_series(series: Any, index: dict[str, int]) -> None:
+    """Check the part of the series that lies at `index`, which goes by axis letter."""
     keyframe = series.keyframe
     if keyframe.compression not in TIFF.DECOMPRESSORS:
         name = getattr(keyframe.compression, "name", keyframe.compression)
@@ -55,7 +85,7 @@ def check_series(series: Any) -> None:
         return
     if len(series) * keyframe.size < series.size:
         raise absurd_size(series.shape)
-    for page in series:
+    for page in _pages_at(series, index):
         if page is None:
             raise ImageFileError(
                 "planes that its metadata lists are missing: the file is truncated, or one of a set; "
@@ -63,6 +93,14 @@ def check_series(series: Any) -> None:
             )
         if not _holds_its_pixels(page):
             raise absurd_size(series.shape)
+
+
+def _pages_at(series: Any, index: dict[str, int]) -> Iterable[Any]:
+    leading = series.shape[: series.ndim - series.keyframe.ndim]
+    if not index or math.prod(leading) != len(series):
+        return series
+    place = tuple(index.get(letter, slice(None)) for letter in series.axes[: len(leading)])
+    return [series[number] for number in np.arange(len(series)).reshape(leading)[place].ravel().tolist()]
 
 
 def _holds_its_pixels(page: Any) -> bool:

@@ -1,0 +1,83 @@
+"""``napari-asplund match``: show a run over many files in a terminal."""
+
+import argparse
+import sys
+from contextlib import closing
+from dataclasses import fields
+
+from tqdm import tqdm
+
+from ..io import open_probe
+from ..study import FolderRun, RunOptions, WritingError
+from .arguments import SETTINGS
+from .wording import as_flag, complain
+
+_BAR = "{percentage:3.0f}%|{bar}| {desc}"
+_CARRY_ON = "The tables keep the images that were finished; carry on with --resume."
+_SKIPPED_SHOWN = 30
+
+
+def run_match(arguments: argparse.Namespace) -> int:
+    options = RunOptions(**{item.name: getattr(arguments, item.name) for item in fields(RunOptions)})
+    run = FolderRun(
+        arguments.images,
+        open_probe(arguments.probe, arguments.probe_axes),
+        arguments.output,
+        options,
+        {item.name: getattr(arguments, item.name) for item in SETTINGS if item.name in arguments},
+        probe_path=arguments.probe,
+        probe_axes=arguments.probe_axes,
+        mention=as_flag,
+    )
+    _name_skipped(run)
+    if run.rows and not arguments.quiet:
+        print(f"Resuming: {len(run.rows)} images were finished before.", file=sys.stderr)
+    try:
+        _follow(run, arguments.quiet)
+    except WritingError as error:
+        complain(f"{error} {_CARRY_ON if run.is_saved else ''}")
+        return 1 if run.is_saved else 2
+    except KeyboardInterrupt:
+        complain(f"interrupted. {_CARRY_ON if run.is_saved else 'The old results are kept.'}")
+        return 130
+    return _conclude(run, arguments.quiet)
+
+
+def _name_skipped(run: FolderRun) -> None:
+    for name in run.skipped[:_SKIPPED_SHOWN]:
+        reason = (
+            "a folder; a pattern with ** looks inside" if name[-1] in "/\\" else "not a known kind of image"
+        )
+        print(f"Skipped {name}: {reason}", file=sys.stderr)
+    if (more := len(run.skipped) - _SKIPPED_SHOWN) > 0:
+        print(f"Skipped {more} more; {run.outputs.settings} names them all.", file=sys.stderr)
+
+
+def _follow(run: FolderRun, quiet: bool) -> None:
+    bar = tqdm(total=1, bar_format=_BAR, disable=quiet, mininterval=0.5, miniters=0)
+    with bar, closing(run.steps()) as steps:
+        for step in steps:
+            for note in step.notes:
+                tqdm.write(f"Note: {note}", sys.stderr)
+            if step.row and step.row.error:
+                tqdm.write(f"{step.row.name}: {step.row.error}", sys.stderr)
+            left = "?" if step.seconds_left is None else tqdm.format_interval(step.seconds_left)
+            bar.set_description_str(f"{step.done}/{step.total}, {left} left: {step.current}", refresh=False)
+            bar.update(step.share - bar.n)
+        bar.update(1 - bar.n)
+
+
+def _conclude(run: FolderRun, quiet: bool) -> int:
+    if not run.is_saved:
+        complain("no image could be searched, so the old results are kept.")
+        return 1
+    counts = [row.count for row in run.rows if row.count is not None]
+    if not quiet:
+        print(
+            f"{sum(counts)} matches in {len(counts)} image{'s' * (len(counts) != 1)}: {run.outputs.matches}"
+        )
+    if failed := len(run.rows) - len(counts):
+        complain(f"{failed} could not be searched; see {run.outputs.counts}.")
+    if partly := sum(bool(row.error) for row in run.rows) - failed:
+        complain(f"{partly} have their matches saved, but not all else; see {run.outputs.counts}.")
+    return 1 if failed or partly else 0

@@ -1,0 +1,58 @@
+"""The formats that can be read. A file's reader is chosen by its content, since extensions lie."""
+
+import importlib
+import importlib.util
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from .image_file import ImageFileError, Series
+
+
+@dataclass(frozen=True)
+class _Format:
+    name: str
+    signature: bytes  # a pattern that the file starts with
+    suffixes: str  # by which it is picked from a folder
+    reader: str  # a module beside this one, imported when it is first needed
+    package: str = ""  # an optional one that the reader needs
+
+
+_FORMATS = (
+    _Format("TIFF", rb"II[*+]\0|MM\0[*+]", ".tif .tiff .btf .tf2 .tf8 .lsm .stk .svs .ndpi .qptiff", "tiff"),
+    _Format("PNG, JPEG, BMP", rb"\x89PNG|\xff\xd8\xff|BM", ".png .jpg .jpeg .bmp", "pictures"),
+)
+SUFFIXES = frozenset(suffix for kind in _FORMATS for suffix in kind.suffixes.split())
+_HEAD_BYTES = 256
+
+
+def is_zarr_store(path: Path) -> bool:
+    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+def series_in(path: Path) -> list[Series]:
+    return importlib.import_module(f".{_reader_of(path)}", __package__).series_in(path)
+
+
+def _reader_of(path: Path) -> str:
+    if path.is_dir():
+        if not is_zarr_store(path):
+            raise ImageFileError("the folder has no Zarr metadata; name an image, or copy the store again")
+        return "ome_zarr"
+    if not path.is_file():
+        raise ImageFileError("there is no such file; check the name")
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    if not head:
+        raise ImageFileError("the file is empty; copy or export it again")
+    kind = next((kind for kind in _FORMATS if re.match(kind.signature, head, re.DOTALL)), None)
+    if kind is None:
+        raise ImageFileError(
+            "it is not a PNG, JPEG, BMP, TIFF, Zarr, ND2, CZI, LIF, OIB or MRC image; export it as OME-TIFF"
+        )
+    if kind.package and importlib.util.find_spec(kind.package) is None:
+        raise ImageFileError(
+            f"reading {kind.name} files needs the package {kind.package}; install it with: pip install "
+            f'{kind.package}, or all the readers with: pip install "napari-asplund[all]"'
+        )
+    return kind.reader

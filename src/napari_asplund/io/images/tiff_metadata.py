@@ -1,0 +1,167 @@
+"""Pixel sizes and channel names in each dialect of TIFF. A bare resolution tag is only a print size."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+from xml.etree import ElementTree
+
+from tifffile import RESUNIT
+
+from .image_file import MICROMETRE, calibrated, sampling_between
+
+_Fields = dict[str, Any]
+_MICROMETRES_IN = {RESUNIT.CENTIMETER: 1e4, RESUNIT.INCH: 25400, RESUNIT.MILLIMETER: 1e3}
+# What a dialect's reader raises on metadata that lacks something. The pixels are still good.
+_UNSTATED = (LookupError, TypeError, ValueError, ArithmeticError, ElementTree.ParseError)
+
+
+def describe(tiff: Any, number: int, level: Any) -> _Fields:
+    """The fields of a Description, for one level of the series with this number."""
+    finest = tiff.series[number]
+    fields: _Fields = {"spacing": {}, "origin": {}}
+    with suppress(*_UNSTATED):
+        fields |= _DIALECTS[finest.kind](tiff, finest)
+    sizes = dict(zip(finest.axes, finest.shape, strict=True))
+    sampling = sampling_between(level.axes, [sizes.get(letter, 1) for letter in level.axes], level.shape)
+    for letter, (factor, offset) in sampling.items():
+        if (size := fields["spacing"].get(letter)) is not None:
+            step = -size if letter in fields.get("reversed_axes", "") else size
+            fields["origin"][letter] = fields["origin"].get(letter, 0) + offset * step
+            fields["spacing"][letter] = size * factor
+    return fields | {"sampling": sampling}
+
+
+def position_names(tiff: Any, count: int) -> list[str]:
+    """What Micro-Manager's user called the stage positions, if that is known for each."""
+    with suppress(*_UNSTATED):
+        summary = tiff.micromanager_metadata["Summary"]
+        names = [
+            str(place["Label"]) for place in summary.get("StagePositions") or summary["InitialPositionList"]
+        ]
+        if len(names) == count:
+            return names
+    return []
+
+
+def _ome(tiff: Any, series: Any) -> _Fields:
+    images = ElementTree.fromstring(tiff.ome_metadata).findall("{*}Image")
+    if len(images) != len(tiff.series):  # tifffile leaves out an image that has no pixels at all.
+        images = [image for image in images if image.get("Name", "") == series.name][:1]
+    image = images[0 if len(images) == 1 else [item is series for item in tiff.series].index(True)]
+    pixels = image.findall("{*}Pixels")[0]
+    sizes = {
+        a: (pixels.get(f"PhysicalSize{a}"), pixels.get(f"PhysicalSize{a}Unit", MICROMETRE)) for a in "ZYX"
+    }
+    names = tuple(channel.get("Name") or channel.get("Fluor", "") for channel in pixels.findall("{*}Channel"))
+    interval = (pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
+    return calibrated({"T": interval, **sizes}) | {"channel_names": names}
+
+
+def _imagej(tiff: Any, series: Any) -> _Fields:
+    metadata, page = tiff.imagej_metadata, series.keyframe
+    unit = metadata.get("unit")
+    # ImageJ takes the resolution to be per its own unit, but for this one pair.
+    times = 1e4 if unit == "um" and page.resolutionunit == RESUNIT.CENTIMETER else 1
+    spacing = metadata.get("spacing") or 1  # ImageJ leaves out a spacing of 1, and ignores its sign.
+    stated = {
+        "T": (metadata.get("finterval"), metadata.get("tunit", "s")),
+        "Z": (abs(spacing) if isinstance(spacing, int | float) else None, metadata.get("zunit", unit)),
+        "Y": (_pixel_size(page, "Y") * times, metadata.get("yunit", unit)),
+        "X": (_pixel_size(page, "X") * times, unit),
+    }
+    fields = calibrated({letter: (size, _unescape(name)) for letter, (size, name) in stated.items()})
+    # Origins are in pixels. An inverted Y runs up from its origin, or from the last row if there is none.
+    zeros = {letter: float(metadata.get(f"{letter.lower()}origin", 0)) for letter in "ZYX"}
+    inverted = str(metadata.get("inverty")).lower() == "true" and "Y" in fields["spacing"]
+    if inverted:
+        zeros["Y"] = -(zeros["Y"] or page.imagelength - 1)
+    origin = {a: -zeros[a] * size for a, size in fields["spacing"].items() if zeros.get(a)}
+    return fields | {"origin": origin, "reversed_axes": "Y" * inverted, "channel_names": _labels(metadata)}
+
+
+def _labels(metadata: dict[str, Any]) -> tuple[str, ...]:
+    """ImageJ labels planes. They name the channels if they repeat with them."""
+    labels, count = metadata.get("Labels"), metadata.get("channels", 1)
+    if not isinstance(labels, list) or labels != labels[:count] * (len(labels) // count):
+        return ()
+    return tuple(str(label).partition("\n")[0] for label in labels[:count])
+
+
+def _micro_manager(tiff: Any, series: Any) -> _Fields:
+    summary = tiff.micromanager_metadata["Summary"]
+    size = summary.get("PixelSize_um") or series.keyframe.tags.valueof("MicroManagerMetadata", {}).get(
+        "PixelSizeUm"
+    )
+    stated = {"Z": abs(float(summary.get("z-step_um") or 0)), "Y": size, "X": size}
+    sizes = {letter: (value, MICROMETRE) for letter, value in stated.items()}
+    interval = (float(summary.get("Interval_ms") or 0) / 1000, "s")
+    return calibrated({"T": interval, **sizes}) | {
+        "channel_names": tuple(map(str, summary.get("ChNames") or ()))
+    }
+
+
+def _lsm(tiff: Any, series: Any) -> _Fields:
+    metadata = tiff.lsm_metadata
+    sizes = {letter: (metadata[f"VoxelSize{letter}"] * 1e6, MICROMETRE) for letter in "ZYX"}
+    names = tuple((metadata.get("ChannelColors") or {}).get("ColorNames", ()))
+    return calibrated({"T": (metadata.get("TimeIntervall"), "s"), **sizes}) | {"channel_names": names}
+
+
+def _stk(tiff: Any, series: Any) -> _Fields:
+    metadata = tiff.stk_metadata
+    if not metadata["SpatialCalibration"]:
+        return {}
+    unit = metadata["CalibrationUnits"]
+    sizes = {
+        "Z": abs(metadata.get("ZDistance", [0])[0]),
+        "Y": metadata["YCalibration"],
+        "X": metadata["XCalibration"],
+    }
+    return calibrated(
+        {letter: (size, MICROMETRE if unit == "um" else unit) for letter, size in sizes.items()}
+    )
+
+
+def _svs(tiff: Any, series: Any) -> _Fields:
+    size = re.findall(r"\|\s*MPP\s*=\s*([\d.]+)", tiff.pages.first.description.replace(",", "."))[0]
+    return calibrated(dict.fromkeys("YX", (size, MICROMETRE)))
+
+
+def _scanned(tiff: Any, series: Any) -> _Fields:
+    """These scanners do put the true size in the resolution tags."""
+    page = series.keyframe
+    times = _MICROMETRES_IN[page.resolutionunit]
+    return calibrated({letter: (_pixel_size(page, letter) * times, MICROMETRE) for letter in "YX"})
+
+
+def _qptiff(tiff: Any, series: Any) -> _Fields:
+    names = []
+    with suppress(*_UNSTATED):
+        for page in series if "C" in series.axes else ():
+            root = ElementTree.fromstring(page.aspage().description)
+            names.append((root.findtext("Biomarker") or "").strip() or root.findtext("Name", ""))
+    return _scanned(tiff, series) | {"channel_names": tuple(names)}
+
+
+def _pixel_size(page: Any, letter: str) -> float:
+    pixels, length = page.tags.valueof(f"{letter}Resolution", (1, 1))
+    return length / pixels if pixels else 0
+
+
+def _unescape(unit: Any) -> str:
+    r"""ImageJ writes µm as \u00B5m."""
+    return re.sub(r"\\u([0-9A-Fa-f]{4})", lambda match: chr(int(match[1], 16)), str(unit or ""))
+
+
+_DIALECTS: dict[str, Callable[[Any, Any], _Fields]] = {
+    "ome": _ome,
+    "imagej": _imagej,
+    "mmstack": _micro_manager,
+    "ndtiff": _micro_manager,
+    "lsm": _lsm,
+    "stk": _stk,
+    "svs": _svs,
+    "ndpi": _scanned,
+    "qpi": _qptiff,
+}

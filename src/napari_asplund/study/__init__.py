@@ -1,0 +1,6 @@
+"""A count with its corrections, and a run over many files. No Qt and no napari."""
+
+import lazy_loader
+
+# The names are in __init__.pyi. Each loads when first used, so that importing the package stays quick.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

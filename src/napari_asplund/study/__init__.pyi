@@ -1,0 +1,10 @@
+from .runs import FolderRun, ImageCount, ResultsExistError, RunOptions, Step, WritingError
+
+__all__ = [
+    "FolderRun",
+    "ImageCount",
+    "ResultsExistError",
+    "RunOptions",
+    "Step",
+    "WritingError",
+]

@@ -1,0 +1,8 @@
+"""One probe over many files, for the command and the window alike."""
+
+from .ledger import ImageCount
+from .options import RunOptions
+from .outputs import ResultsExistError, WritingError
+from .run import FolderRun, Step
+
+__all__ = ["FolderRun", "ImageCount", "ResultsExistError", "RunOptions", "Step", "WritingError"]

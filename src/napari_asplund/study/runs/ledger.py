@@ -1,0 +1,186 @@
+"""A run's two tables, kept in step. An image is finished once it has its row of counts."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import dropwhile
+from typing import Any
+
+import pandas as pd
+
+from ...io import GrowingTable, as_meant
+from .outputs import Outputs, writing
+from .record import cannot_resume
+
+Rows = list[list[str]]
+
+_COUNTS_TEXT = ("file", "axes", "error")
+_MATCHES_TEXT = ("file", "label", "axes", "world-units")
+
+
+@dataclass(frozen=True)
+class ImageCount:
+    """A row of the counts table. `count` is None if the image could not be searched."""
+
+    name: str
+    count: int | None = None
+    kinds: dict[str, int] = field(default_factory=dict)  # empty unless the probe has several
+    doubtful: int | None = None
+    threshold: float | None = None
+    axes: str = ""
+    error: str = ""
+
+
+class Ledger:
+    def __init__(self, outputs: Outputs, kinds: Sequence[str], match_columns: Sequence[str]) -> None:
+        self._kinds = {f"count {kind}": kind for kind in kinds}
+        self._matches = GrowingTable(outputs.matches, outputs.options.csv)
+        self._counts = GrowingTable(outputs.counts, outputs.options.csv)
+        count_columns = [
+            "file",
+            "count",
+            *self._kinds,
+            "axes",
+            "threshold",
+            "white",
+            "black",
+            "error",
+            "doubtful",
+        ]
+        # Counts come first: once they are gone, nothing passes for finished.
+        self._start: dict[GrowingTable, tuple[list[str], Rows]] = {
+            self._counts: (count_columns, []),
+            self._matches: (["file", *match_columns], []),
+        }
+        self._held: list[tuple[dict[str, Any], None]] = []
+        self._axes = ""  # of the first image that was searched
+        self.rows: dict[str, ImageCount] = {}
+
+    def take_over(self, retried: set[str]) -> None:
+        """Keep what an earlier run finished. Of the images in `retried`, those with an error start again."""
+        (columns, counts), (match_columns, matches) = map(self._earlier, (self._counts, self._matches))
+        if not columns and matches:
+            raise cannot_resume(f"{self._counts.path} is missing. Restore it")
+        if not counts:
+            return
+        try:
+            summaries = self._counts.typed(columns, counts, _COUNTS_TEXT).to_dict("records")
+            rows = [self._row(summary) for summary in summaries]
+        except (ValueError, KeyError, TypeError) as error:
+            raise self._changed(self._counts) from error
+        held = Counter(as_meant(row[0]) for row in matches)
+
+        def is_whole(row: ImageCount) -> bool:
+            return held[row.name] == (row.count or 0)
+
+        # A power cut may cost the end of one table and not of the other. A gap elsewhere is someone's edit.
+        tail = list(dropwhile(is_whole, rows))
+        if tail and (held[tail[0].name] > (tail[0].count or 0) or any(held[row.name] for row in tail[1:])):
+            raise self._changed(self._matches)
+        self.rows = {
+            row.name: row for row in rows if is_whole(row) and not (row.error and row.name in retried)
+        }
+        self._axes = next((row.axes for row in self.rows.values() if row.axes), "")
+        for table, names, lines in ((self._counts, columns, counts), (self._matches, match_columns, matches)):
+            kept = [line for line in lines if as_meant(line[0]) in self.rows]
+            self._start[table] = (names or self._start[table][0], kept)
+
+    def _earlier(self, table: GrowingTable) -> tuple[list[str], Rows]:
+        columns, rows = table.read() if table.path.exists() else ([], [])
+        if columns and (columns[0] != "file" or any(len(row) != len(columns) for row in rows)):
+            raise self._changed(table)
+        return columns, rows
+
+    def _changed(self, table: GrowingTable) -> ValueError:
+        return cannot_resume(f"{table.path} has been changed since. Restore it")
+
+    @property
+    def is_open(self) -> bool:
+        return not self._start
+
+    def open(self) -> None:
+        """Until now, the files are as they were and rows are only held."""
+        for table, (columns, rows) in self._start.items():
+            with writing(table.path):
+                table.rewrite(columns, rows)
+        self._start = {}
+
+    def add(self, summary: dict[str, Any], table: pd.DataFrame | None) -> ImageCount:
+        """Enter an image in both tables, or in neither."""
+        if self.is_open:
+            for entry in (*self._held, (summary, table)):
+                self._enter(*entry)
+            self._held = []
+        else:
+            self._held.append((summary, None))
+        self.rows[summary["file"]] = row = self._row(summary)
+        return row
+
+    def _enter(self, summary: dict[str, Any], table: pd.DataFrame | None) -> None:
+        if table is not None:
+            with writing(self._matches.path):
+                columns = {"file": [summary["file"]] * len(table), **dict(table.items())}
+                self._matches.add(columns | self._named_positions(table, summary["axes"]))
+        try:
+            with writing(self._counts.path):
+                blank = dict.fromkeys(self._counts.columns)
+                self._counts.add({name: [value] for name, value in (blank | summary).items()})
+        except OSError:
+            with suppress(OSError):
+                if table is not None:
+                    self._matches.take_back()
+            raise
+
+    def _named_positions(self, table: pd.DataFrame, axes: str) -> dict[str, Any]:
+        """Once images differ in their axes, ``axis-0`` is y here and z there, and every row needs its own."""
+        self._axes = self._axes or axes
+        if "axes" not in self._matches.columns:
+            if axes == self._axes:
+                return {}
+            columns, rows = self._matches.read()
+            named = {name: columns.index(column) for name, column in _by_letter(self._axes).items()}
+            self._matches.rewrite(
+                [*columns, "axes", *named],
+                ([*row, self._axes, *(row[at] for at in named.values())] for row in rows),
+            )
+        return {"axes": [axes] * len(table)} | {
+            name: table[column] for name, column in _by_letter(axes).items()
+        }
+
+    def put_in_order(self, names: Sequence[str]) -> None:
+        """Give the rows the order of one whole run. Those of images that are not in `names` go first."""
+        rank = {name: place for place, name in enumerate(names)}
+        order = sorted(self.rows, key=lambda name: rank.get(name, -1))
+        if order == list(self.rows):
+            return
+        for table in (self._matches, self._counts):
+            with writing(table.path):
+                columns, rows = table.read()
+                table.rewrite(columns, sorted(rows, key=lambda row: rank.get(as_meant(row[0]), -1)))
+        self.rows = {name: self.rows[name] for name in order}
+
+    def matches(self, name: str | None = None) -> pd.DataFrame:
+        """The saved matches of one image, or of all."""
+        columns, rows = self._matches.read()
+        rows = [row for row in rows if name is None or as_meant(row[0]) == name]
+        return self._matches.typed(columns, rows, _MATCHES_TEXT)
+
+    def _row(self, summary: Mapping[str, Any]) -> ImageCount:
+        def number(name: str, kind: type) -> Any:
+            return None if pd.isna(summary.get(name)) else kind(summary[name])
+
+        count = number("count", int)
+        return ImageCount(
+            summary["file"],
+            count,
+            {} if count is None else {kind: int(summary[name]) for name, kind in self._kinds.items()},
+            number("doubtful", int),
+            number("threshold", float),
+            summary.get("axes", ""),
+            summary.get("error", ""),
+        )
+
+
+def _by_letter(axes: str) -> dict[str, str]:
+    return {letter.lower(): f"axis-{axes.index(letter)}" for letter in "XYZT" if letter in axes}

@@ -1,0 +1,66 @@
+"""Work on several images at once, hand over the results in order, and stop soon when asked."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import partial
+from itertools import groupby
+from typing import Generic, TypeVar
+
+from .plan import Job
+
+Result = TypeVar("Result")
+Work = Callable[[Job, int, Callable[[float], None]], Result]
+
+# A larger image keeps every core busy by itself, and several at once might not fit in memory.
+_SMALL_BYTES = 16 * 2**20
+_MOST_AT_ONCE = 8
+_HEARTBEAT_SECONDS = 0.2
+
+
+class _Stopped(BaseException):
+    """Ends a search from its progress callback. As an Exception, it would be taken for a bad file."""
+
+
+class Pool(Generic[Result]):
+    def __init__(self, work: Work[Result], threads: int) -> None:
+        """`work` takes a job, the threads that it may use, and a callback for its share done."""
+        self._work, self._threads = work, threads
+        self._shares: dict[str, float] = {}
+        self._stopped = threading.Event()
+
+    @property
+    def under_way(self) -> float:
+        """How many images' worth of work has been done on those that are not yet handed over."""
+        return sum(self._shares.copy().values())
+
+    def results(self, jobs: Sequence[Job]) -> Generator[tuple[Job, Result | None]]:
+        """Each job with its result. While that takes long, the job comes with None a few times a second."""
+        for is_small, group in groupby(jobs, lambda job: job.stored_bytes <= _SMALL_BYTES):
+            waiting = deque(group)
+            workers = min(self._threads, len(waiting), _MOST_AT_ONCE) if is_small else 1
+            pool = ThreadPoolExecutor(workers, thread_name_prefix="asplund-files")
+            queue: deque[tuple[Job, Future[Result]]] = deque()
+            try:
+                while waiting or queue:
+                    while waiting and len(queue) < 2 * workers:
+                        job = waiting.popleft()
+                        report = partial(self._report, job.name)
+                        queue.append((job, pool.submit(self._work, job, self._threads // workers, report)))
+                    job, future = queue[0]
+                    while not wait([future], _HEARTBEAT_SECONDS).done:
+                        yield job, None
+                    queue.popleft()
+                    self._shares.pop(job.name, None)
+                    yield job, future.result()
+            except BaseException:
+                self._stopped.set()
+                raise
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+    def _report(self, name: str, share: float) -> None:
+        if self._stopped.is_set():
+            raise _Stopped
+        self._shares[name] = share
