@@ -6,7 +6,7 @@ contributions:
   commands:
     - id: napari-asplund.find
       title: Find objects like this one
-      python_name: napari_asplund.plugin.widgets.search:SearchWidget
+      python_name: napari_asplund.plugin.widgets.find_objects:SearchWidget
     - id: napari-asplund.explain
       title: Explain a match
       python_name: napari_asplund.plugin.widgets.explain:ExplainWidget

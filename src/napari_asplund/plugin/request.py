@@ -7,12 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Mask, Patch, Region, Tile, bounding_box, box_shape
-from ..core.metric import clipping_notes
 from ..core.probes import Pose, Probe, Settings, patches_of, unposed
-from ..core.search import Search, prepare_search, score_levels
-from ..io import positions_in
+from ..core.search import Search, prepare_search
 from .drawn_shapes import Figure, what_to_draw_on
-from .result import Result
 from .sources import Source
 
 Progress = Callable[[float], None]
@@ -135,25 +132,3 @@ class Request:
     def search(self, progress: Progress, **overrides: Any) -> Search:
         options = {"channel_axis": 0, "progress": progress, **overrides}
         return prepare_search(self.source.pixels(), self.probe(), self.region, options)
-
-    def run(self, progress: Progress) -> Result:
-        search = self.search(progress)
-        overview = search.overview()
-        table = search.run(overview, RUNNERS_UP)
-        levels = score_levels(search, overview, positions_in(table), table["score"].to_numpy())
-        notes = [*self.notes, *clipping_notes(search.examples, search.lift)]
-        if isinstance(first := next(iter(self.examples), None), Drawn) and first.depth is not None:
-            shape = search.examples[0].with_axes(len(search.shape)).shape
-            deep = (axis for axis, size in enumerate(shape) if size > 1 and axis not in first.figure.plane)
-            notes += [
-                f"The probe is {shape[a]} planes deep along axis {self.source.axis_names[a]}." for a in deep
-            ]
-        return Result.of(self, search, table, levels, overview.scores, notes)
-
-    def plain_map(self, progress: Progress) -> Result:
-        """The paper's map for the same probe and tolerance, with no matches."""
-        search = self.search(progress, method="paper", keep=self.settings.keep, threshold=0, max_matches=0)
-        overview = search.overview()
-        table = search.run(overview)
-        levels = score_levels(search, overview, positions_in(table), np.empty(0))
-        return Result.of(self, search, table, levels, overview.scores, [])

@@ -2,25 +2,24 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..core.search import Search, Variant
+from ..core.metric import clipping_notes
+from ..core.search import Search, Variant, score_levels
 from ..io import on_finest_level, outline, positions_in
+from .request import RUNNERS_UP, Drawn, Progress, Request
 from .sources import Source
-
-if TYPE_CHECKING:
-    from .request import Request
 
 Array = NDArray[Any]
 
 
 @dataclass(frozen=True)
 class Result:
-    request: "Request"
+    request: Request
     search: Search
     table: pd.DataFrame  # the matches and the runners-up, best first, in the finest level's pixels
     positions: Array  # of the same, in the searched level's pixels
@@ -34,7 +33,7 @@ class Result:
     @classmethod
     def of(
         cls,
-        request: "Request",
+        request: Request,
         search: Search,
         table: pd.DataFrame,
         levels: list[Any],
@@ -92,3 +91,27 @@ def _segments(variant: Variant, aspect: float, show_pose: bool) -> Array:
         )
         parts.append(segments)
     return np.concatenate(parts)
+
+
+def searched(request: Request, progress: Progress) -> Result:
+    search = request.search(progress)
+    overview = search.overview()
+    table = search.run(overview, RUNNERS_UP)
+    levels = score_levels(search, overview, positions_in(table), table["score"].to_numpy())
+    notes = [*request.notes, *clipping_notes(search.examples, search.lift)]
+    if isinstance(first := next(iter(request.examples), None), Drawn) and first.depth is not None:
+        shape = search.examples[0].with_axes(len(search.shape)).shape
+        deep = (axis for axis, size in enumerate(shape) if size > 1 and axis not in first.figure.plane)
+        notes += [
+            f"The probe is {shape[a]} planes deep along axis {request.source.axis_names[a]}." for a in deep
+        ]
+    return Result.of(request, search, table, levels, overview.scores, notes)
+
+
+def plain_map(request: Request, progress: Progress) -> Result:
+    """The paper's map for the same probe and tolerance, with no matches."""
+    search = request.search(progress, method="paper", keep=request.settings.keep, threshold=0, max_matches=0)
+    overview = search.overview()
+    table = search.run(overview)
+    levels = score_levels(search, overview, positions_in(table), np.empty(0))
+    return Result.of(request, search, table, levels, overview.scores, [])

@@ -18,7 +18,7 @@ from .. import geometry
 from ..drawn_shapes import figures_of
 from ..pixel_readings import has_dark_background, level_under
 from ..request import Accepted
-from ..result import Result
+from ..result import Result, plain_map, searched
 from ..samples import PLUGIN
 from ..search_regions import current_plane
 from ..session import session_of, unwrapped
@@ -147,7 +147,7 @@ class SearchWidget(Container):
         request = self.form.request(self.matches.values())
         self._in_use = self.form.layers_in_use(request)
         self.status.say("Searching…")
-        self.runner.start(request.run, self._show)
+        self.runner.start(functools.partial(searched, request), self._show)
 
     def cancel(self, why: str = "Cancelled.") -> None:
         self.runner.cancel()
@@ -194,7 +194,7 @@ class SearchWidget(Container):
         request = self._result().request
         self._in_use = list(request.source.layers)
         self.status.say("Computing the plain map…")
-        self.runner.start(request.plain_map, show)
+        self.runner.start(functools.partial(plain_map, request), show)
 
     @_reported
     def name_shapes(self) -> None:
