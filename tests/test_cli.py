@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import os
 import subprocess
@@ -20,6 +21,7 @@ from napari_asplund.cli import main
 from napari_asplund.cli.arguments import build_parser
 from napari_asplund.core.probes import Settings
 from napari_asplund.core.search import overview
+from napari_asplund.io.images import tiff
 from napari_asplund.study.runs import searching
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=1)
@@ -40,7 +42,7 @@ def match(*arguments, probe="crop.png"):
 
 
 def read(name="m"):
-    return pd.read_csv(f"out/{name}.csv", keep_default_na=False, float_precision="round_trip")
+    return pd.read_csv(f"out/{name}.csv", keep_default_na=False)
 
 
 def write_ome_zarr(path, image):
@@ -270,3 +272,72 @@ def test_with_no_display_match_shows_progress_and_demo_says_why_not():
     assert (done.returncode, "100%" in done.stderr, "qtpy" in done.stderr) == (0, True, False)
     if sys.platform == "linux":
         assert "no display" in run("demo").stderr
+
+
+def command(*arguments, **how):
+    line = [sys.executable, "-m", "napari_asplund", "match", *arguments, "--probe", "crop.png"]
+    return subprocess.run([*line, "--output", "out/m.csv"], capture_output=True, timeout=200, **how)
+
+
+def test_a_full_disk_leaves_whole_rows_and_a_run_that_resumes(capsys):
+    resource = pytest.importorskip("resource")
+    for number in range(12):
+        Image.fromarray(IMAGE).save(f"in/{number}.png")
+    assert main(["match", "in", "--probe", "crop.png", "--output", "whole/m.csv"]) == 0
+    whole, limits = Path("whole/m.csv").read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    done = command(
+        "in", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (len(whole) - 300, limits[1]))
+    )
+    assert (done.returncode, b"m.csv could not be written" in done.stderr) == (1, True)
+    part = Path("out/m.csv").read_bytes()
+    assert (whole.startswith(part), part[-2:]) == (True, b"\r\n")
+    assert 0 < len(read()) == read("m_counts")["count"].sum() < 39
+    assert match("in", "--resume") == 0
+    assert Path("out/m.csv").read_bytes() == whole
+
+
+def test_a_console_that_lacks_a_names_letters(monkeypatch):
+    console = io.TextIOWrapper(io.BytesIO(), "cp1252")
+    for name in ("stdout", "stderr"):
+        monkeypatch.setattr(sys, name, console)
+    Path("in/a.png").rename("in/細胞.png")
+    Path("in/細胞.xyz").touch()
+    assert main(["match", "in", "--probe", "crop.png", "--output", "結果.csv"]) == 0
+    console.flush()
+    assert b"Skipped in/\\u7d30\\u80de.xyz" in console.buffer.getvalue().replace(b"in\\\\", b"in/\\")
+    assert set(pd.read_csv("結果.csv")["file"]) == {"細胞.png"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "probe", "words"),
+    [
+        (["in", "--keep", "80"], "crop.png", ["--keep 80 ", "--keep 0.8"]),
+        (["in", "--level", "2"], "crop.png", ["leave out --level"]),
+        (["pages.tif"], "crop.png", ["--axes ZYX or --axes CYX"]),
+        (["in"], "pages.tif", ["--probe-axes ZYX or --probe-axes CYX"]),
+        (["pages.tif", "--axes", "CYX"], "crop.png", ["check --axes."]),
+        (["in", "--resume", "--overwrite"], "crop.png", ["--overwrite starts", "--resume carries"]),
+    ],
+)
+def test_refusals_name_flags(capsys, arguments, probe, words):
+    tifffile.imwrite("pages.tif", np.stack([IMAGE[..., 0]] * 5), metadata=None)
+    assert match(*arguments, probe=probe) in (1, 2)
+    errors = capsys.readouterr().err
+    assert [word for word in words if word not in errors] == []
+
+
+def test_a_plain_table_opens_in_napari_with_clean_names():
+    from napari_builtins.io import csv_to_layer_data
+
+    assert match("in", "--csv", "plain") == 0
+    assert list(csv_to_layer_data("out/m.csv")[1]["properties"])[:2] == ["file", "score"]
+
+
+def test_a_large_compressed_tiff_is_searched_on_a_cluster(monkeypatch):
+    from distributed import Client
+
+    monkeypatch.setattr(tiff, "LAZY_ABOVE_BYTES", 0)
+    tifffile.imwrite("a.tif", IMAGE, compression="zlib", tile=(64, 64))
+    with Client(processes=False, n_workers=1, dashboard_address=None):
+        assert match("a.tif") == 0
+    assert same_places(read(), CENTRES[::2])

@@ -1,7 +1,9 @@
+import contextlib
 import json
 import logging
 import struct
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 
 import dask.array as da
 import imagecodecs
@@ -422,3 +424,85 @@ def test_what_is_no_image_is_refused(path, make, cause):
     make(path)
     with pytest.raises(ImageFileError, match=cause):
         open_image(path)
+
+
+@pytest.mark.parametrize("options", [{}, {"progressive": True}, {"restart_marker_rows": 1}], ids=str)
+@pytest.mark.parametrize("mode", ["L", "RGB", "CMYK"])
+def test_jpeg_that_claims_more_rows_than_it_holds(path, mode, options):
+    # Its lower half is the very grey that a decoder fills in.
+    picture = Image.fromarray(np.vstack([noise(32, 48, 3), np.full((32, 48, 3), 128, "u1")]))
+    picture.convert(mode).save(path, "JPEG", **options)
+    assert open_image(path).data.shape[:2] == (64, 48)
+    content = bytearray(path.read_bytes())
+    for rows in (96, 2000):
+        struct.pack_into(
+            ">H", content, content.index(b"\xff\xc2" if "progressive" in options else b"\xff\xc0") + 5, rows
+        )
+        path.write_bytes(content)
+        with pytest.raises(ImageFileError, match=f"truncated.*claims {rows} x 48"):
+            open_image(path)
+
+
+def write_levels(path, *transforms):
+    group = zarr.open_group(path, zarr_format=2)
+    datasets = [{"path": str(at), "coordinateTransformations": steps} for at, steps in enumerate(transforms)]
+    group.attrs["multiscales"] = [{"axes": [{"name": "y"}, {"name": "x"}], "datasets": datasets}]
+    for name, side in (("0", 1007), ("1", 62)):
+        group.create_array(name, shape=(side, side), dtype="u1")
+    group.create_array("shift", data=np.array([7.5, 7.5]))
+
+
+def scale(factor):
+    return {"type": "scale", "scale": [factor, factor]}
+
+
+@pytest.mark.parametrize("shift", [{"translation": [7.5, 7.5]}, {"path": "shift"}], ids=["list", "path"])
+def test_a_zarr_level_lies_where_its_own_transform_says(path, shift):
+    write_levels(path, [scale(1)], [scale(16), {"type": "translation", **shift}])
+    coarse, position = open_image(path, level=1), np.array([[52, 0]])
+    assert coarse.in_world(position).tolist() == [[839.5, 7.5]]
+    assert coarse.on_finest_level(position).tolist() == [[840, 8]]
+
+
+def test_zarr_levels_that_all_state_one_scale_go_by_their_shapes(path):
+    write_levels(path, [scale(2)], [scale(2)])
+    assert open_image(path, level=1).in_world(np.array([[52, 0]])).tolist() == [[1679, 15]]
+
+
+@pytest.mark.parametrize("transform", [{"type": "translation", "path": "lost"}, {"type": "affine"}], ids=str)
+def test_a_zarr_transform_that_cannot_be_applied_is_refused(path, transform):
+    write_levels(path, [scale(1), transform])
+    with pytest.raises(ImageFileError, match="cannot be applied"):
+        open_image(path)
+
+
+@pytest.mark.parametrize(
+    ("entries", "per_unit", "unit", "world"),
+    [
+        ("", 20000, "centimeter", [8.5, 13.5]),
+        ("yorigin=20\nxorigin=10\n", 2, "none", [-1.5, 8.5]),
+        ("yorigin=20\nxorigin=10\ninverty=true\n", 2, "none", [1.5, 8.5]),
+        ("inverty=true\n", 2, "none", [1, 13.5]),  # Two rows above the last of 20.
+    ],
+)
+def test_imagej_positions_are_imagejs_own(path, entries, per_unit, unit, world):
+    options = {"resolution": (per_unit, per_unit), "resolutionunit": unit, "metadata": None}
+    tifffile.imwrite(path, GREY, description=f"ImageJ=1.54f\nunit=um\n{entries}", **options)
+    image = open_image(path)
+    assert image.spacing == {"Y": 0.5, "X": 0.5}
+    assert image.in_world(np.array([[17, 27]])).tolist() == [world]
+    assert image.from_world(np.array([world])).tolist() == [[17, 27]]
+
+
+def test_files_read_at_once_do_not_get_each_others_damage(tmp_path):
+    for name in ("good", "bad"):
+        WRITERS["pages"](tmp_path / name)
+    (tmp_path / "bad").write_bytes((tmp_path / "bad").read_bytes()[:4000])
+
+    def opens(name):
+        with contextlib.suppress(ImageFileError):
+            return open_image(tmp_path / name, axes="ZYX").data.shape == STACK.shape
+        return False
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(opens, ["good", "bad"] * 40)) == [True, False] * 40

@@ -42,7 +42,9 @@ def _expand(argument: str) -> tuple[list[Path], list[Path]]:
     # The levels of a store look like stores themselves.
     stores = {path for path in images if path.is_dir()}
     outside = [path for path in paths if not stores or stores.isdisjoint(path.parents)]
-    return [path for path in outside if path in images], [path for path in outside if path not in images]
+    # A companion file is read with the OME-TIFFs that name it.
+    rest = [path for path in outside if path not in images and not path.name.endswith(".companion.ome")]
+    return [path for path in outside if path in images], rest
 
 
 def _is_image(path: Path) -> bool:

@@ -20,6 +20,13 @@ class _Format:
 
 _FORMATS = (
     _Format("TIFF", rb"II[*+]\0|MM\0[*+]", ".tif .tiff .btf .tf2 .tf8 .lsm .stk .svs .ndpi .qptiff", "tiff"),
+    _Format("Nikon ND2", rb"\xda\xce\xbe\n|\0\0\0\x0cjP", ".nd2", "vendors.nikon", "nd2"),
+    _Format("Zeiss CZI", rb"ZISRAWFILE", ".czi", "vendors.zeiss", "czifile"),
+    _Format("Leica LIF", rb"p\0\0\0....\*", ".lif", "vendors.leica", "liffile"),
+    _Format(
+        "Olympus OIB and OIF", rb"\xd0\xcf\x11\xe0|\xff\xfe\[\0", ".oib .oif", "vendors.olympus", "oiffile"
+    ),
+    _Format("MRC", rb".{208}MAP[ \0]", ".mrc .mrcs .map .rec .ccp4", "vendors.mrc", "mrcfile"),
     _Format("PNG, JPEG, BMP", rb"\x89PNG|\xff\xd8\xff|BM", ".png .jpg .jpeg .bmp", "pictures"),
 )
 SUFFIXES = frozenset(suffix for kind in _FORMATS for suffix in kind.suffixes.split())

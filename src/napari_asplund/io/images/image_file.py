@@ -37,6 +37,7 @@ class Description:
     reversed_axes: str = ""
     sampling: Sampling = field(default_factory=dict)
     channel_names: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # what a user should know of how it was read
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,15 @@ def calibrated(stated: Mapping[str, tuple[Any, Any]]) -> dict[str, Any]:
         except (TypeError, ValueError):
             continue
     return {"spacing": spacing, "units": units}
+
+
+def stopped_early(held: int, planned: int) -> tuple[str, ...]:
+    """The note on a time-lapse whose header lists time points that were never taken."""
+    return (
+        (f"only the first {held} of {planned} time points are there, and were searched",)
+        if held < planned
+        else ()
+    )
 
 
 def sampling_between(axes: str, finest: Sequence[int], coarse: Sequence[int]) -> Sampling:

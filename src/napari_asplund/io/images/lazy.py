@@ -91,16 +91,3 @@ def pixels_of(opener: Opener, shape: tuple[int, ...], dtype: Any, chunks: tuple[
         return lazy_array(OpenedOnDemand(opener), shape, dtype, chunks)
     with opener() as read:
         return np.asarray(read(tuple(slice(0, size) for size in shape)), dtype.newbyteorder("="))
-
-
-def by_frames(frame: Callable[[tuple[int, ...]], np.ndarray], leading: int, dtype: Any) -> Read:
-    """Read boxes through `frame`, which gives the pixels at one index of the `leading` axes."""
-
-    def read(region: Region) -> np.ndarray:
-        box = np.empty([part.stop - part.start for part in region], dtype)
-        for index in np.ndindex(box.shape[:leading]):
-            place = tuple(part.start + step for part, step in zip(region, index, strict=False))
-            box[index] = frame(place)[region[leading:]]
-        return box
-
-    return read

@@ -62,6 +62,7 @@ def open_image(source: Path | Series, *, axes: str | None = None, level: int = 0
         units=by_letter(stored.units),
         reversed_axes=stored.reversed_axes,
         sampling=by_letter(stored.sampling),
+        notes=stored.notes,
         channel_names=_distinct(names) if len(names) == channels and any(names) else (),
     )
 

@@ -69,13 +69,19 @@ class _Listener:
         self.records: dict[int, list[logging.LogRecord]] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
-        records = self.records.get(threading.get_ident())
-        if records is not None:
+        listening = self.records.copy()
+        # One of the library's own threads may be working for any of ours.
+        for records in (
+            [listening[thread]] if (thread := threading.get_ident()) in listening else listening.values()
+        ):
             records.append(record)
-        return records is None
+        return not listening
 
     @contextmanager
     def listening(self) -> Iterator[list[logging.LogRecord]]:
+        if threading.get_ident() in self.records:
+            yield self.records[threading.get_ident()]
+            return
         with self.lock:
             if not self.records:
                 self.level = self.logger.level

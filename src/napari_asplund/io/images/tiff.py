@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,16 +14,17 @@ from xml.sax.saxutils import unescape
 import numpy as np
 import tifffile
 
-from .image_file import Series, StoredImage, positions_along
+from .image_file import Series, StoredImage, positions_along, stopped_early
 from .lazy import LAZY_ABOVE_BYTES, OpenedOnDemand, Read, lazy_array
 from .refusals import require_level, tifffile_log
-from .tiff_checks import check_claims, check_header, check_log, check_series
+from .tiff_checks import check_claims, check_header, check_log, check_series, missing_planes, times_held
 from .tiff_colour import interpret
-from .tiff_metadata import describe, position_names
+from .tiff_metadata import absent_images, describe, position_names
 
 # tifffile's letters for axes along which lie separate images.
 _SEPARATE = {"R": "position", "P": "position", "M": "tile", "A": "angle"}
 _WAVELENGTH = "E"
+_THREADED_ABOVE_BYTES = 2**24
 _BESIDE_A_SLIDE = re.compile(r"(thumbnail|label|macro|map|overview)( image)?", re.IGNORECASE)
 _METADATA_FILE = re.compile(r"""<(?:\w+:)?BinaryOnly\b[^>]*\bMetadataFile=(["'])(.+?)\1""")
 
@@ -44,8 +45,13 @@ def series_in(path: Path) -> list[Series]:
                 names = [""]
             for name, (_, index) in zip(names, positions, strict=True):
                 found.append(Series(f"{own} {name}", partial(_read, path, number, index), files))
+        found += [Series(name, _refuse_as_missing) for name in absent_images(tiff)]
         check_log(log)
     return found
+
+
+def _refuse_as_missing(level: int) -> StoredImage:
+    raise missing_planes()
 
 
 def _opened(path: Path) -> Any:
@@ -71,20 +77,27 @@ def _read(path: Path, number: int, index: dict[str, int], level: int) -> StoredI
         levels = tiff.series[number].levels
         require_level(level, len(levels))
         series = levels[level]
-        check_series(series, index)
+        box: dict[str, int | slice] = dict(index)
+        notes: tuple[str, ...] = ()
+        if series.kind == "mmstack" and "T" in series.axes:
+            box["T"] = slice(times := times_held(series, index))
+            notes = stopped_early(times, series.shape[series.axes.index("T")])
+        check_series(series, box)
         check_log(log)
         nbytes = series.nbytes / math.prod(series.shape[series.axes.index(letter)] for letter in index)
-        if index or nbytes > LAZY_ABOVE_BYTES:
+        if index or notes or nbytes > LAZY_ABOVE_BYTES:
             data = _open_lazily(series, partial(_chunks, path, number, level))
-            data = data[tuple(index.get(letter, slice(None)) for letter in series.axes)]
+            data = data[tuple(box.get(letter, slice(None)) for letter in series.axes)]
             data = data if nbytes > LAZY_ABOVE_BYTES else data.compute(scheduler="synchronous")
         else:
-            data = series.asarray().reshape(series.shape)
+            data = series.asarray(maxworkers=None if nbytes > _THREADED_ABOVE_BYTES else 1).reshape(
+                series.shape
+            )
         check_log(log)
         axes = "".join(letter for letter in series.axes if letter not in index)
         if "C" not in axes:
             axes = axes.replace(_WAVELENGTH, "C")
-        return replace(interpret(data, axes, series), **describe(tiff, number, series))
+        return replace(interpret(data, axes, series), notes=notes, **describe(tiff, number, series))
 
 
 def _open_lazily(series: Any, opener: Any) -> Any:
@@ -107,8 +120,16 @@ def _as_zarr(series: Any) -> Any:
 
 @contextmanager
 def _chunks(path: Path, number: int, level: int) -> Iterator[Read]:
-    with _opened(path) as tiff:
-        yield _as_zarr(tiff.series[number].levels[level]).__getitem__
+    def read(region: Any) -> np.ndarray:
+        with tifffile_log() as log:
+            pixels = array[region]
+        check_log(log)
+        return pixels
+
+    with ExitStack() as stack:
+        with tifffile_log():
+            array = _as_zarr(stack.enter_context(_opened(path)).series[number].levels[level])
+        yield read
 
 
 def _read_raw(path: str, offset: int, shape: tuple[int, ...], dtype: np.dtype, region: Any) -> np.ndarray:

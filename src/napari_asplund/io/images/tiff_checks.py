@@ -4,7 +4,7 @@ import logging
 import math
 import re
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -24,8 +24,10 @@ _BEST_RATIO = {
 _BEST_RATIO_OTHERWISE = 100_000
 _DESCRIPTION = 270
 _MOST_OME_PLANES = 2_000_000
-# tifffile logs these as errors, yet reads every pixel.
-_HARMLESS = re.compile("invalid data type|missing (data )?ByteCounts")
+# tifffile logs these as errors, yet reads every pixel. Missing planes are looked for image by image.
+_HARMLESS = re.compile(
+    "invalid data type|missing (data )?ByteCounts|MMStack is missing|OME series (is missing|failed to read)"
+)
 
 
 def check_header(tiff: Any) -> None:
@@ -72,7 +74,7 @@ def check_log(log: list[logging.LogRecord]) -> None:
             raise damaged("parts that its header lists are missing or unreadable")
 
 
-def check_series(series: Any, index: dict[str, int]) -> None:
+def check_series(series: Any, index: Mapping[str, int | slice]) -> None:
     """Check the part of the series that lies at `index`, which goes by axis letter."""
     keyframe = series.keyframe
     if keyframe.compression not in TIFF.DECOMPRESSORS:
@@ -87,20 +89,33 @@ def check_series(series: Any, index: dict[str, int]) -> None:
         raise absurd_size(series.shape)
     for page in _pages_at(series, index):
         if page is None:
-            raise ImageFileError(
-                "planes that its metadata lists are missing: the file is truncated, or one of a set; "
-                "copy it again, with every file of the set"
-            )
+            raise missing_planes()
         if not _holds_its_pixels(page):
             raise absurd_size(series.shape)
 
 
-def _pages_at(series: Any, index: dict[str, int]) -> Iterable[Any]:
+def missing_planes() -> ImageFileError:
+    return ImageFileError(
+        "planes that its metadata lists are missing: the file is truncated, or one of a set; "
+        "copy it again, with every file of the set"
+    )
+
+
+def times_held(series: Any, index: Mapping[str, int]) -> int:
+    """How many time points a run that was stopped has left: up to the last whole one."""
+    planned = series.shape[series.axes.index("T")]
+    for times in range(planned, 0, -1):
+        if all(page is not None for page in _pages_at(series, {**index, "T": times - 1})):
+            return times
+    return planned
+
+
+def _pages_at(series: Any, index: Mapping[str, int | slice]) -> Iterable[Any]:
     leading = series.shape[: series.ndim - series.keyframe.ndim]
     if not index or math.prod(leading) != len(series):
         return series
     place = tuple(index.get(letter, slice(None)) for letter in series.axes[: len(leading)])
-    return [series[number] for number in np.arange(len(series)).reshape(leading)[place].ravel().tolist()]
+    return [series[number] for number in np.ravel(np.arange(len(series)).reshape(leading)[place]).tolist()]
 
 
 def _holds_its_pixels(page: Any) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
@@ -44,11 +45,34 @@ def position_names(tiff: Any, count: int) -> list[str]:
     return []
 
 
+def absent_images(tiff: Any) -> list[str]:
+    """The names of an OME-TIFF's images whose files are not there. tifffile leaves those out in silence."""
+    if tiff.series[0].kind != "ome":
+        return []
+    present = _ome_images(tiff)
+    listed = ElementTree.fromstring(tiff.ome_metadata).findall("{*}Image/{*}Pixels/{*}TiffData/../..")
+    known = {image.get("ID") for image in present}
+    absent = [image.get("Name", "") for image in listed if image.get("ID") not in known]
+    return absent if len(listed) > len(tiff.series) else []
+
+
+def _ome_images(tiff: Any) -> list[ElementTree.Element]:
+    """The description of each series."""
+    root = ElementTree.fromstring(tiff.ome_metadata)
+    images, folder = root.findall("{*}Image"), Path(tiff.filehandle.dirname)
+
+    def has_pixels(image: ElementTree.Element) -> bool:
+        holders = (plane.find("{*}UUID") for plane in image.iterfind("{*}Pixels/{*}TiffData"))
+        return any(
+            uuid is None or uuid.text == root.get("UUID") or (folder / uuid.get("FileName", "")).is_file()
+            for uuid in holders
+        )
+
+    return images if len(images) == len(tiff.series) else list(filter(has_pixels, images))
+
+
 def _ome(tiff: Any, series: Any) -> _Fields:
-    images = ElementTree.fromstring(tiff.ome_metadata).findall("{*}Image")
-    if len(images) != len(tiff.series):  # tifffile leaves out an image that has no pixels at all.
-        images = [image for image in images if image.get("Name", "") == series.name][:1]
-    image = images[0 if len(images) == 1 else [item is series for item in tiff.series].index(True)]
+    image = _ome_images(tiff)[[item is series for item in tiff.series].index(True)]
     pixels = image.findall("{*}Pixels")[0]
     sizes = {
         a: (pixels.get(f"PhysicalSize{a}"), pixels.get(f"PhysicalSize{a}Unit", MICROMETRE)) for a in "ZYX"
@@ -93,6 +117,8 @@ def _micro_manager(tiff: Any, series: Any) -> _Fields:
     size = summary.get("PixelSize_um") or series.keyframe.tags.valueof("MicroManagerMetadata", {}).get(
         "PixelSizeUm"
     )
+    if not size and tiff.is_ome:
+        size = ElementTree.fromstring(tiff.ome_metadata).findall("{*}Image/{*}Pixels")[0].get("PhysicalSizeX")
     stated = {"Z": abs(float(summary.get("z-step_um") or 0)), "Y": size, "X": size}
     sizes = {letter: (value, MICROMETRE) for letter, value in stated.items()}
     interval = (float(summary.get("Interval_ms") or 0) / 1000, "s")

@@ -138,6 +138,7 @@ class FolderRun:
                 done += row is not None
                 notes = tuple(note for note in (found.notes if found else ()) if note not in said)
                 said.update(notes)
+                notes += tuple(f"{job.name}: {remark}." for remark in (found.remarks if found else ()))
                 reached, seconds = done + pool.under_way, time.perf_counter() - started
                 left = seconds * (total - reached) / (reached - before) if reached > before else None
                 yield Step(done, total, reached / total, left, job.name, row, notes)

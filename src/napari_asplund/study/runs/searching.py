@@ -34,6 +34,7 @@ class Found:
     table: pd.DataFrame | None = None
     summary: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    remarks: Sequence[str] = ()  # on this image alone, where notes are on the probe
     errors: list[Exception] = field(default_factory=list)
 
 
@@ -85,7 +86,11 @@ class Searcher:
             "doubtful": int((scores > 0.85 * search.threshold).sum()),
         }
         return Found(
-            _placed(table, positions, image), summary, clipping_notes(search.examples, search.lift), errors
+            _placed(table, positions, image),
+            summary,
+            clipping_notes(search.examples, search.lift),
+            image.notes,
+            errors,
         )
 
 

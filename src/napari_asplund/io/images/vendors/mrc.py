@@ -1,0 +1,36 @@
+"""MRC and CCP4 maps, from electron microscopes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import mrcfile
+import numpy as np
+
+from ..image_file import Series, StoredImage, calibrated
+from ..lazy import Read, pixels_of
+from ..refusals import require_level
+
+
+def series_in(path: Path) -> list[Series]:
+    return [Series("", partial(_read, path))]
+
+
+def _read(path: Path, level: int) -> StoredImage:
+    require_level(level, 1)
+    with mrcfile.mmap(path) as file, np.errstate(all="ignore"):
+        shape, dtype, header = file.data.shape, file.data.dtype, file.header
+        sizes = dict(enumerate(file.voxel_size.item(), 1))
+        # Sections, rows and columns may each run along any axis of the cell.
+        along = {"Z": int(header.maps), "Y": int(header.mapr), "X": int(header.mapc)}
+    stated = {letter: (f"{sizes.get(axis, 0):.7g}", "Å") for letter, axis in along.items()}
+    chunks = (1,) * (len(shape) - 1) + shape[-1:]
+    data = pixels_of(partial(_boxes, path), shape, np.float32 if dtype.char == "e" else dtype, chunks)
+    return StoredImage(data, "TZYX"[-len(shape) :], **calibrated(stated))
+
+
+@contextmanager
+def _boxes(path: Path) -> Iterator[Read]:
+    with mrcfile.mmap(path) as file:
+        yield lambda region: np.array(file.data[region])

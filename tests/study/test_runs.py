@@ -1,0 +1,296 @@
+import errno
+import json
+import os
+import shutil
+import subprocess
+import sys
+import threading
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+from drawings import cut, discs, positions, same_places
+from microscope_files import write_lif, write_ome_set
+from PIL import Image
+
+from napari_asplund import Probe, find_matches, load_probe
+from napari_asplund.core.arrays import SettingError
+from napari_asplund.io import GrowingTable, replacing
+from napari_asplund.study import FolderRun, ResultsExistError, RunOptions, WritingError
+from napari_asplund.study.runs import searching
+
+IMAGE, CENTRES = discs([(60, 90, 150)] * 6, (210, 200, 205), noise=1)
+GREY = IMAGE[..., 0]
+PROBE = Probe(cut(GREY, CENTRES[0], 14))
+TABLES = ("m.csv", "m_counts.csv")
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    """Names that a table must quote or guard, a broken file, and a calibrated stack after some planes."""
+    monkeypatch.chdir(tmp_path)
+    Path("in").mkdir()
+    for shift, name in enumerate(["=a; é.png", "b, 1.5.png", "NA.png"]):
+        Image.fromarray(np.roll(GREY, shift, 1)).save(f"in/{name}")
+    Path("in/c.png").write_bytes(b"\x89PNG")
+    metadata = {"axes": "ZYX", "unit": "um"}
+    tifffile.imwrite("in/d.tif", np.stack([GREY] * 2), imagej=True, resolution=(2, 2), metadata=metadata)
+
+
+@pytest.fixture
+def opened(monkeypatch):
+    """A list that grows with each image that is read for a search."""
+    images, opener = [], searching.open_image
+    monkeypatch.setattr(
+        searching, "open_image", lambda series, **how: images.append(series) or opener(series, **how)
+    )
+    return images
+
+
+def plan(to="out", images=("in",), probe=PROBE, overrides=None, **options):
+    return FolderRun(images, probe, Path(to, "m.csv"), RunOptions(**options), overrides)
+
+
+def run(*arguments, stop_after=None, **options):
+    planned = plan(*arguments, **options)
+    with closing(planned.steps()) as steps:
+        for step in steps:
+            if step.done == stop_after:
+                break
+    return planned
+
+
+def tables(folder="out"):
+    return [Path(folder, name).read_bytes() for name in TABLES]
+
+
+def test_steps_give_each_row_in_order_as_it_is_saved():
+    planned, rows = plan(), []
+    for step in planned.steps():
+        if step.row:
+            rows.append((step.row.name, step.row.count))
+            assert len(pd.read_csv("out/m_counts.csv")) == step.done == len(rows)
+    assert rows == [("=a; é.png", 6), ("b, 1.5.png", 6), ("c.png", None), ("d.tif", 12), ("NA.png", 6)]
+    assert (step.share, step.seconds_left, step.total) == (1, 0, 5)
+    assert np.array_equal(load_probe("out/m_used.probe.tif").examples[0], PROBE.examples[0])
+
+
+@pytest.mark.parametrize("style", ["comma", "semicolon", "plain"])
+def test_a_row_opens_with_its_matches(style):
+    done = run(csv=style)
+    for name in ("=a; é.png", "NA.png", "d.tif"):
+        image, table = done.open(name)
+        expected = find_matches(image.data, PROBE)
+        pd.testing.assert_frame_equal(table[expected.columns], expected)
+        assert table.filter(like="axis-").shape[1] == image.data.ndim
+    with pytest.raises(ValueError, match="damaged"):
+        done.open("c.png")
+
+
+def test_semicolons_come_with_decimal_commas_but_names_keep_their_points():
+    run("a"), run("b", csv="semicolon")
+    for name in TABLES:
+        pd.testing.assert_frame_equal(
+            pd.read_csv(f"b/{name}", sep=";", decimal=","), pd.read_csv(f"a/{name}")
+        )
+
+
+def test_where_axes_differ_every_row_names_its_own():
+    tifffile.imwrite("in/e.tif", np.stack([GREY * 0 + 210, GREY]), imagej=True, metadata={"axes": "TYX"})
+    run()
+    table = pd.read_csv("out/m.csv").set_index("file")
+    for name in ("'=a; é.png", "d.tif", "e.tif"):
+        assert same_places(
+            table.loc[name, ["y", "x"]].to_numpy()[:6]
+            if name != "d.tif"
+            else table.query("z == 1")[["y", "x"]].to_numpy(),
+            CENTRES,
+        )
+    assert table.groupby("axes")[["t", "z"]].max().fillna(-1).T.to_dict("list") == {
+        "TYX": [1, -1],
+        "YX": [-1, -1],
+        "ZYX": [-1, 1],
+    }
+
+
+@pytest.mark.parametrize("style", ["comma", "semicolon"])
+@pytest.mark.parametrize("finished", range(1, 6))
+def test_a_cancelled_run_resumes_to_the_same_tables_and_searches_nothing_twice(opened, finished, style):
+    run("whole", csv=style)
+    threads = set(threading.enumerate())
+    run(stop_after=finished, csv=style)
+    assert set(threading.enumerate()) <= threads
+    opened.clear()
+    resumed = run(resume=True, csv=style)
+    assert tables() == tables("whole")
+    assert len(opened) == 5 - finished + (finished >= 3)  # The broken file is tried again.
+    assert [row.count for row in resumed.rows] == [6, 6, None, 12, 6]
+
+
+def test_tables_that_were_cut_anywhere_resume_to_the_same(rng):
+    run("whole")
+    shutil.copytree("whole", "out")
+    for _ in range(12):
+        for name, content in zip(TABLES, tables("whole"), strict=True):
+            Path("out", name).write_bytes(content[: rng.integers(content.index(b"\n") + 1, len(content))])
+        run(resume=True)
+        assert tables() == tables("whole")
+
+
+def test_resume_takes_in_new_and_mended_files_after_the_study_has_moved(opened):
+    Path("study").mkdir()
+    Path("in").rename("study/in")
+    run("study/out", ["study/in"])
+    Path("study").rename("moved")
+    for name in ("a new.png", "c.png"):
+        Image.fromarray(GREY).save(f"moved/in/{name}")
+    opened.clear()
+    run("moved/out", ["moved/in"], resume=True)
+    assert len(opened) == 2
+    run("whole", ["moved/in"])
+    assert tables("moved/out") == tables("whole")
+
+
+def test_a_new_folder_with_the_same_names_is_not_taken_for_the_old():
+    run()
+    Path("next").mkdir()
+    Image.fromarray(GREY * 0 + 210).save("next/NA.png")
+    rows = run(images=["next"], resume=True, maps=Path("out/maps")).rows
+    assert [(row.name, row.count) for row in rows[-2:]] == [("NA.png", 6), ("../next/NA.png", 0)]
+    assert [path.as_posix() for path in Path().rglob("*.map.tif")] == ["out/maps/_/next/NA.map.tif"]
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"probe": Probe(cut(GREY, CENTRES[1], 14))}, "probe is not the one"),
+        ({"overrides": {"overlap": 0.1}}, "overlap=0.4"),
+        ({"axes": "YX"}, "axes=None"),
+        ({"csv": "semicolon"}, "csv='comma'"),
+    ],
+)
+def test_resume_refuses_another_probe_or_other_settings(change, named):
+    run(stop_after=2)
+    before = tables()
+    with pytest.raises(SettingError, match=named):
+        run(resume=True, **change)
+    assert tables() == before
+    assert len(run(resume=True, overrides={"threads": 1}).rows) == 5
+
+
+def test_resume_leaves_alone_a_table_that_was_edited_or_is_someone_elses():
+    run()
+    lines = Path("out/m.csv").read_bytes().splitlines(keepends=True)
+    Path("out/m.csv").write_bytes(b"".join(lines[:2] + lines[3:]))
+    with pytest.raises(SettingError, match="has been changed"):
+        plan(resume=True)
+    Path("mine").mkdir()
+    for text in ("my notes", "file,x\r\na,1\r\n"):
+        Path("mine/m.csv").write_text(text)
+        with pytest.raises(SettingError):
+            plan("mine", resume=True)
+
+
+def test_two_runs_do_not_write_into_one_table():
+    with closing(plan().steps()) as first:
+        next(step for step in first if step.row)
+        run(resume=True)
+        whole = tables()
+        with pytest.raises(WritingError, match="another run"):
+            list(first)
+    assert tables() == whole
+
+
+def test_old_results_stay_until_an_image_has_been_searched():
+    run()
+    before = {path: path.read_bytes() for path in Path("out").iterdir()}
+    with pytest.raises(ResultsExistError, match=r"overwrite.*resume"):
+        plan()
+    assert not run(overwrite=True, axes="TZCYX").is_saved
+    assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
+    assert [row.count for row in run(overwrite=True, axes="ZYX").rows] == [None, None, None, 12, None]
+    assert len(pd.read_csv("out/m_counts.csv")) == 5
+
+
+def test_matches_whose_count_cannot_be_saved_are_taken_back(monkeypatch):
+    add = GrowingTable.add
+
+    def full(table, columns):
+        if "count" in columns and columns["file"] == ["b, 1.5.png"]:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        add(table, columns)
+
+    monkeypatch.setattr(GrowingTable, "add", full)
+    with pytest.raises(WritingError, match=r"m_counts\.csv.*No space"):
+        run()
+    assert set(pd.read_csv("out/m.csv")["file"]) == {"'=a; é.png"}
+
+
+def test_a_picture_that_cannot_be_written_costs_no_matches():
+    planned = plan(maps=Path("maps"), overlays=Path("overlays"))
+    Path("maps").rmdir()
+    list(planned.steps())
+    assert [(row.count, "could not be written" in row.error) for row in planned.rows[:2]] == [(6, True)] * 2
+    assert (len(pd.read_csv("out/m.csv")), len(list(Path("overlays").iterdir()))) == (30, 4)
+    assert [row.name for row in run(maps=Path("maps"), resume=True).rows if row.error] == ["c.png"]
+    assert (len(pd.read_csv("out/m.csv")), len(list(Path("maps").iterdir()))) == (30, 4)
+
+
+def test_drafts_of_a_killed_run_go_and_those_of_a_living_one_stay():
+    Path("out").mkdir()
+    code = (
+        "import os, pathlib; from napari_asplund.io import replacing\n"
+        "with replacing(pathlib.Path('out/a.tif')) as draft: draft.touch(); os._exit(0)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+    assert len(list(Path("out").glob(".*"))) == 1
+    with replacing(Path("out/other.csv")) as draft:
+        draft.touch()
+        run()
+        assert [path.name for path in Path("out").glob(".*")] == [draft.name]
+
+
+def test_what_is_not_searched_is_named_but_our_own_files_are_not():
+    Path("in/scan.vsi").touch()
+    Path("in/day 2").mkdir()
+    run("in", overlays=Path("in"))
+    again = run("in", overlays=Path("in"), overwrite=True)
+    assert again.skipped == [f"in{os.sep}day 2{os.sep}", f"in{os.sep}scan.vsi"]
+    assert json.loads(Path("in/m_settings.json").read_text())["skipped"] == again.skipped
+    assert len(again.rows) == 5
+
+
+@pytest.mark.parametrize("holder", [None, "z2.ome.tif", "set.companion.ome"])
+def test_one_image_in_several_files_is_searched_once(holder):
+    Path("set").mkdir()
+    write_ome_set(Path("set"), np.stack([GREY] * 3), holder)
+    done = run(images=["set"])
+    assert ([(row.name, row.count) for row in done.rows], done.skipped) == ([("z0.ome.tif", 18)], [])
+
+
+@pytest.mark.parametrize(
+    ("series", "picked"),
+    [((), "0123"), (["3, 0"], "03"), (["well*"], "01"), (["x, [y]", "1"], "12"), (["../up"], "3")],
+)
+def test_each_series_has_its_row_and_its_files(series, picked):
+    names = ["well A", "well a", "x, [y]", "../up"]
+    write_lif(Path("a.lif"), [(name, "YX", np.roll(GREY, at, 1)) for at, name in enumerate(names)])
+    done = run(images=["a.lif"], series=series, maps=Path("maps"))
+    assert done.names == [f"a.lif/{names[int(at)]}" for at in picked]
+    for at, (_, rows) in zip(picked, pd.read_csv("out/m.csv").groupby("file", sort=False), strict=True):
+        assert same_places(positions(rows) - (0, int(at)), CENTRES)
+    assert len({path.name.casefold() for path in Path("maps").glob("*.tif")}) == len(picked)
+
+
+def test_a_series_that_is_nowhere_is_refused_with_the_choices():
+    write_lif(Path("in/a.lif"), [(name, "YX", GREY) for name in ("left", "right")])
+    with pytest.raises(SettingError, match=r"series='rihgt'.*0 to 1.*left, right"):
+        plan(series=["0,rihgt"])
+    rows = run(images=["in/a.lif", "in/NA.png"], series=["right"]).rows
+    assert [(row.name, row.count, bool(row.error)) for row in rows] == [
+        ("a.lif/right", 6, False),
+        ("NA.png", None, True),
+    ]
