@@ -12,6 +12,7 @@ from .core.metric import (
     is_neighbour,
     pointwise_distance,
 )
+from .core.outlines import measure, outline
 from .core.probes import Probe
 from .core.search import find_matches
 from .io import load_probe, save_probe
@@ -29,6 +30,8 @@ __all__ = [
     "is_neighbour",
     "lip",
     "load_probe",
+    "measure",
+    "outline",
     "pointwise_distance",
     "save_probe",
 ]

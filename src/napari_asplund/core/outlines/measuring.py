@@ -1,0 +1,162 @@
+"""Measure labelled objects tile by tile. What is found for the parts of an object adds up to the whole."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from ..arrays import Tile, box_start, groups, grown, moved, shared
+from ..metric import Lift
+
+Array = NDArray[Any]
+
+# The background lies between these distances from an object, in the finest pixels.
+_GAP, _RING = 2, 8
+_SIZES = {1: "length", 2: "area", 3: "volume"}
+
+
+@dataclass(frozen=True)
+class Parts:
+    """What one tile holds of each object in it: pixels, their mean position and its covariance, and sums
+    over them. `rings` has (label, background samples, how many pixels each sample stands for)."""
+
+    numbers: Array
+    counts: Array
+    centres: Array
+    spreads: Array
+    sums: Array
+    rings: list[tuple[int, Array, int]]
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """Measures objects that span `axes`, along which pixels measure `spacing`."""
+
+    lift: Lift
+    axes: list[int]
+    spacing: Array
+
+    def margin(self, ndim: int, width: int = _RING) -> Array:
+        margin = np.zeros(ndim, int)
+        margin[self.axes] = np.ceil(width * self.spacing.min() / self.spacing - 1e-6)
+        margin[self.axes] += (width == _RING) & (margin[self.axes] == 1)
+        return margin
+
+    def parts(self, pixels: Array, labels: Array, core: Tile, corner: Sequence[int]) -> Parts:
+        """Of the tile `core` within a block that has `margin` round it, and that starts at `corner`."""
+        numbers, ranks = _ranked(labels)
+        present, *geometry = self._moments(pixels[:, *core], ranks[core])
+        counts, centres, spreads, sums = geometry
+        centres += np.add(corner, box_start(core))
+        rings = [(int(numbers[rank]), *rest) for rank, *rest in self._rings(pixels, ranks, core)]
+        return Parts(numbers[present], counts, centres, spreads, sums, rings)  # type: ignore[arg-type]
+
+    def _moments(self, pixels: Array, ranks: Array) -> tuple[Array, ...]:
+        from skimage.measure import regionprops_table
+
+        ndim, inside = ranks.ndim, ranks > 0
+        # scikit-image takes two or three axes, and tiles are one pixel thick along any others.
+        spanned = self.axes if len(self.axes) > 1 else [*self.axes, None]
+        flat = ranks.reshape([1 if axis is None else ranks.shape[axis] for axis in spanned])
+        found = regionprops_table(flat, properties=("label", "num_pixels", "centroid", "inertia_tensor"))
+        present, count = found["label"], len(spanned)
+        inertia = np.array([[found[f"inertia_tensor-{i}-{j}"] for j in range(count)] for i in range(count)])
+        spreads = np.eye(count)[..., None] * np.trace(inertia) / (count - 1) - inertia
+        centres = np.zeros((len(present), ndim))
+        centres[:, self.axes] = np.transpose([found[f"centroid-{i}"] for i in range(len(self.axes))])
+        values = pixels[:, inside]
+        rows = [
+            *values,
+            *(-np.log(self.lift.transmittance(values)) if self.lift.model == "thickness" else ()),
+        ]
+        sums = np.transpose([np.bincount(ranks[inside], row)[present] for row in rows])
+        kept = slice(len(self.axes))
+        return present, found["num_pixels"], centres, spreads[kept, kept].transpose(2, 0, 1), sums
+
+    def _rings(self, pixels: Array, ranks: Array, core: Tile) -> list[tuple[int, Array, int]]:
+        margin, rings = self.margin(ranks.ndim), []
+        clear = ~ndimage.maximum_filter(ranks > 0, 2 * self.margin(ranks.ndim, _GAP) + 1)
+        for rank, box in enumerate(ndimage.find_objects(ranks), 1):
+            around = grown(box, margin, ranks.shape)
+            if (own := shared(around, core)) is None:
+                continue
+            near = ndimage.maximum_filter(ranks[around] == rank, 2 * margin + 1)
+            samples = pixels[:, *own][:, near[moved(own, np.negative(box_start(around)))] & clear[own]]
+            if samples.dtype.kind == "f":
+                samples = samples[:, np.isfinite(samples).all(axis=0)]
+            if own == around and samples.size:
+                # No other tile has any of this ring, so its median can stand for it.
+                rings.append((rank, np.median(samples, axis=1, keepdims=True), samples.shape[1]))
+            elif samples.size:
+                rings.append((rank, samples, 1))
+        return rings
+
+    def columns(
+        self, parts: Sequence[Parts], least: int, ndim: int, names: Sequence[str]
+    ) -> dict[str, Array]:
+        """A row for each label up to `least`, and for each higher one that has pixels."""
+        axes, thickness = len(self.axes), self.lift.model == "thickness"
+
+        def joined(name: str, *shape: int) -> Array:
+            return np.concatenate([np.empty((0, *shape), int), *(getattr(part, name) for part in parts)])
+
+        numbers = np.union1d(np.arange(1, least + 1), joined("numbers")).astype(np.int64)
+        rows, weights = np.searchsorted(numbers, joined("numbers")), joined("counts")
+
+        def total(values: Array) -> Array:
+            totals = np.zeros((len(numbers), *values.shape[1:]))
+            np.add.at(totals, rows, values)
+            return totals
+
+        counts = total(weights)
+        some = np.where(counts > 0, counts, np.nan)
+        shares, places = (weights / counts[rows])[:, None], joined("centres", ndim)
+        centres = total(shares * places)
+        off = (places - centres[rows])[:, self.axes]
+        spreads = total(shares[..., None] * (joined("spreads", axes, axes) + off[:, None] * off[..., None]))
+        # A pixel is a box and not a point, so that a line of pixels has a width.
+        spreads = (spreads + np.eye(axes) / 12) * self.spacing * self.spacing[:, None]
+        extents = np.sqrt(np.linalg.eigvalsh(spreads))
+        sums = total(joined("sums", len(names) * (1 + thickness)))
+        size = counts * self.spacing.prod()
+        columns = {
+            "object": numbers,
+            _SIZES[axes]: size,
+            "diameter": (size / {1: 1, 2: np.pi / 4, 3: np.pi / 6}[axes]) ** (1 / axes),
+            "elongation": np.where(counts > 0, extents[:, -1] / extents[:, 0], np.nan),
+        }
+        columns |= {f"centroid-{axis}": np.where(counts > 0, at, np.nan) for axis, at in enumerate(centres.T)}
+        backgrounds = _backgrounds([ring for part in parts for ring in part.rings], numbers, len(names))
+        for channel, name in enumerate(names):
+            columns[f"mean-{name}"] = sums[:, channel] / some
+            columns[f"sum-{name}"] = sums[:, channel]
+            columns[f"background-{name}"] = backgrounds[:, channel]
+            if thickness:
+                columns[f"integrated-od-{name}"] = sums[:, len(names) + channel] * self.spacing.prod()
+        return columns
+
+
+def _ranked(labels: Array) -> tuple[Array, Array]:
+    """The labels that occur, from 0, and the image of their ranks: scikit-image lists all up to the highest."""
+    inside = labels > 0
+    numbers, ranks = np.unique(labels[inside], return_inverse=True)
+    ranked = np.zeros(labels.shape, np.int32)
+    ranked[inside] = ranks + 1
+    return np.concatenate([[0], numbers.astype(np.int64)]), ranked
+
+
+def _backgrounds(rings: list[tuple[int, Array, int]], numbers: Array, channels: int) -> Array:
+    medians = np.full((len(numbers), channels), np.nan)
+    rows = np.searchsorted(numbers, [ring[0] for ring in rings])
+    for members in groups(rows[:, None], np.arange(len(rings))) if rings else ():
+        pieces = [rings[member][1:] for member in members]
+        if len(pieces) == 1 and pieces[0][0].shape[1] == 1:
+            medians[rows[members[0]]] = pieces[0][0][:, 0]
+        else:
+            medians[rows[members[0]]] = np.median(
+                np.hstack([np.repeat(*piece, axis=1) for piece in pieces]), 1
+            )
+    return medians
