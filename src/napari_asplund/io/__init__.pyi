@@ -1,6 +1,7 @@
 from .atomic import remove_abandoned_drafts, replacing, try_writing_in
 from .csv_files import CSV_STYLES, GrowingTable, as_meant, write_table
 from .images import ImageFile, ImageFileError, Series, find_images, list_series, open_image, parse_axes
+from .labels import write_geojson, write_labels, write_rois
 from .picture_probes import in_agreement, open_probe
 from .probes import is_probe_file, load_probe, save_probe
 from .rendering import as_rgb, kind_colour, outline
@@ -33,7 +34,10 @@ __all__ = [
     "save_probe",
     "try_writing_in",
     "with_world",
+    "write_geojson",
+    "write_labels",
     "write_map",
     "write_overlay",
+    "write_rois",
     "write_table",
 ]

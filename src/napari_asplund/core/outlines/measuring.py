@@ -140,7 +140,7 @@ class Gauge:
 
 
 def _ranked(labels: Array) -> tuple[Array, Array]:
-    """The labels that occur, from 0, and the image of their ranks: scikit-image lists all up to the highest."""
+    """The labels that occur, from 0, and the image of their ranks, since labels may run to billions."""
     inside = labels > 0
     numbers, ranks = np.unique(labels[inside], return_inverse=True)
     ranked = np.zeros(labels.shape, np.int32)
@@ -157,6 +157,6 @@ def _backgrounds(rings: list[tuple[int, Array, int]], numbers: Array, channels: 
             medians[rows[members[0]]] = pieces[0][0][:, 0]
         else:
             medians[rows[members[0]]] = np.median(
-                np.hstack([np.repeat(*piece, axis=1) for piece in pieces]), 1
+                np.hstack([np.repeat(samples, times, axis=1) for samples, times in pieces]), 1
             )
     return medians

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +13,6 @@ from ..arrays import (
     Compute,
     Layout,
     Patch,
-    Setting,
-    SettingError,
     Shape,
     Tile,
     as_array,
@@ -25,14 +22,14 @@ from ..arrays import (
     grown,
     is_lazy,
     on_blocks,
-    require_searchable,
     tile_shape,
     tiles_of,
     window,
 )
-from ..metric import Lift, choose_lift, finite_maximum, needs_maximum
+from ..metric import Lift, finite_maximum, needs_maximum
 from ..probes import Probe, Settings, as_probe, patches_of, settings_for
 from .appearance import appearances
+from .arguments import as_channel_names, as_labels, as_spacing, lift_of_all, object_axes, searched
 from .canvas import Canvas
 from .measuring import Gauge
 from .painting import Drawing
@@ -79,9 +76,9 @@ class Outlines:
     ) -> None:
         self.image, self.shape, self.compute = image, image.shape[1:], compute
         self._settings, self._probes_levels = settings, probes_levels
-        self._channels, self._examples = _searched(image, patches_of(probe), settings)
-        self.axes = _object_axes(self._examples, len(self.shape))
-        self.spacing = _spacing(spacing, len(self.shape), settings.pixel_aspect)
+        self._channels, self._examples = searched(image, patches_of(probe), settings)
+        self.axes = object_axes(self._examples, len(self.shape))
+        self.spacing = as_spacing(spacing, len(self.shape), settings.pixel_aspect)
         self._points = as_points(points, self.shape)
         self._pixels = apart(self._points.pixels, self.shape, self.axes)
         self._tracer, self._kinds = self._tracer_for(probe.labels)
@@ -135,8 +132,8 @@ class Outlines:
         """
         import pandas as pd
 
-        names = _channel_names(channel_names, self.image.shape[0])
-        labels = None if labels is None else _as_labels(labels, self.shape)
+        names = as_channel_names(channel_names, self.image.shape[0])
+        labels = None if labels is None else as_labels(labels, self.shape)
         report, traced = progress or self.compute.progress or _ignore, 0.4 * (self._drawings is None)
         self.trace(lambda share: report(traced * share))
         maximum = self._maximum(lambda share: report(traced))
@@ -161,22 +158,11 @@ class Outlines:
         return table
 
     def _lift(self, channels: Sequence[int], maximum: float) -> tuple[Lift, list[Patch]]:
-        """The lift of these channels. Levels may have been given for the searched ones only."""
-        count, levels = self.image.shape[0], {}
-        given = {name: getattr(self._settings, name) for name in ("white", "black")}
-        partial_levels = {
-            name: level
-            for name, level in given.items()
-            if level and 1 < len(level) == len(self._channels) < count
-        }
-        whole = replace(self._settings, **{name: (max(level),) for name, level in partial_levels.items()})
-        lift, examples = choose_lift(self.image, self._examples, whole, maximum, self._probes_levels)
-        for name in given:
-            values = np.array(getattr(lift, name))
-            if name in partial_levels and max(partial_levels[name]):
-                values[self._channels] *= np.divide(partial_levels[name], max(partial_levels[name]))
-            levels[name] = tuple(values[list(channels)].tolist())
-        return Lift(lift.model, **levels), examples
+        lift, examples = lift_of_all(
+            self.image, self._examples, self._settings, self._channels, maximum, self._probes_levels
+        )
+        white, black = (tuple(level[channel] for channel in channels) for level in (lift.white, lift.black))
+        return Lift(lift.model, white, black), examples
 
     def _maximum(self, progress: Callable[[float], None]) -> float:
         """Only optical densities depend on the white level."""
@@ -190,7 +176,8 @@ class Outlines:
     def _tracer_for(self, labels: Sequence[str]) -> tuple[Tracer, list[str]]:
         """With the kind of each of its appearances."""
         lift, examples = self._lift(self._channels, -math.inf)
-        ndim, kinds, looks = len(self.shape), [], []
+        ndim, looks = len(self.shape), []
+        kinds: list[str] = []
         examples = [e.reshaped(tuple(e.with_axes(ndim).shape[a] for a in self.axes)) for e in examples]
         for kind in dict.fromkeys(labels):
             own = [example for example, label in zip(examples, labels, strict=True) if label == kind]
@@ -217,7 +204,7 @@ class Outlines:
         others = neighbours(pixels, self.axes, tracer.reach)
         blur = np.max([blur_reach(look.blur) for look in tracer.appearances], axis=0)
         margin, jobs = self._along_axes(tracer.reach + blur + 2), []
-        for members in groups(pixels // self._tile, np.arange(len(pixels))):
+        for members in groups(np.floor_divide(pixels, self._tile), np.arange(len(pixels))):
             members = members[np.argsort(pixels[members, self.axes[0]], kind="stable")]
             for rows in np.array_split(members, -(-len(members) // _OBJECTS_AT_ONCE)):
                 batch = Batch(rows + 1, pixels[rows], self._points.scales[rows], may_be[rows], others[rows])
@@ -245,67 +232,3 @@ def _traced(tracer: Tracer, box: Tile, batch: Batch, pixels: Any) -> Drawing:
 
 def _block_maximum(block: Block, _: None) -> float:
     return float(finite_maximum(block.pixels))
-
-
-def _searched(image: Any, examples: Sequence[Patch], settings: Settings) -> tuple[list[int], list[Patch]]:
-    """The channels that are compared, and the examples with only those."""
-    count = image.shape[0]
-    chosen = list(settings.use_channels or range(count))
-    if chosen[-1] >= count:
-        raise SettingError(
-            Setting("use_channels"), f" names channel {chosen[-1]}, but they run from 0 to {count - 1}."
-        )
-    examples = [Patch(e.pixels[chosen], e.mask) if len(e.pixels) == count else e for e in examples]
-    for example in examples:
-        require_searchable(image[: len(chosen)], example, must_fit=False)
-    return chosen, examples
-
-
-def _object_axes(examples: Sequence[Patch], ndim: int) -> list[int]:
-    sizes = np.max([example.with_axes(ndim).shape for example in examples], axis=0)
-    axes = np.flatnonzero(sizes > 1).tolist() or list(range(ndim))[-examples[0].mask.ndim :][-3:]
-    if len(axes) > 3:
-        raise SettingError(
-            f"The probe spans {len(axes)} axes, but an outline at most 3. Cut the probe from one time point, "
-            "and set ",
-            Setting("channel_axis"),
-            " if there are channels.",
-        )
-    return axes
-
-
-def _spacing(spacing: Any, ndim: int, pixel_aspect: float) -> Array:
-    if spacing is None:
-        return np.array([*[1.0] * ndim, pixel_aspect, 1.0][-ndim:])
-    try:
-        steps = np.abs(np.asarray(spacing, float))
-    except (TypeError, ValueError):
-        steps = np.zeros(1)
-    if steps.ndim > 1 or steps.size > ndim or not (steps.size and np.isfinite(steps).all() and steps.all()):
-        raise SettingError(
-            Setting("spacing", spacing),
-            f" is no size of a pixel. Give one number above 0, or one for each of the image's {ndim} axes, "
-            "leaving out that of channels.",
-        )
-    return np.concatenate([np.ones(ndim), steps])[-ndim:] if steps.ndim else np.full(ndim, steps)
-
-
-def _channel_names(names: Sequence[str] | None, count: int) -> list[str]:
-    """Each different, and a number where there is none."""
-    given = [names] if isinstance(names, str) else [] if names is None else list(names)
-    if given and len(given) != count:
-        raise SettingError(
-            Setting("channel_names"), f" has {len(given)} names for {count} channels. Give one each."
-        )
-    words = [str(name).strip() or str(at) for at, name in enumerate(given or range(count))]
-    return [word if words.count(word) == 1 else f"{word}-{at}" for at, word in enumerate(words)]
-
-
-def _as_labels(labels: Any, shape: Shape) -> Any:
-    array = as_array(labels, "label image", stay_lazy=True)
-    if array.shape != shape or array.dtype.kind not in "iu":
-        raise ValueError(
-            f"The label image is {array.shape} of {array.dtype}, but must be {shape} of integers: the image's "
-            "shape, less the channel axis. Give what outline returned for this image."
-        )
-    return array

@@ -67,7 +67,7 @@ class Drawing:
         """Take those pixels of the tile at `corner` that no object has a stronger claim to."""
         pixels = self.pixels - corner
         starts, stops = (np.clip(ends - corner, 0, labels.shape) for ends in self.boxes)
-        for row in np.flatnonzero((stops > starts).all(axis=1)):
+        for row in np.flatnonzero((stops > starts).all(axis=1)).tolist():
             box = tuple(map(slice, starts[row], stops[row]))
             offsets = [np.arange(starts[row, a], stops[row, a]) - pixels[row, a] for a in self.axes]
             claim = self._claim(row, offsets).reshape(labels[box].shape)

@@ -36,7 +36,7 @@ def as_points(points: Any, shape: Shape) -> Points:
         first = int(outside.argmax())
         raise ValueError(
             f"Point {first}, at {positions[first].tolist()}, is outside the image, whose shape is {shape} "
-            f"({outside.sum()} of {len(outside)} points are). Give positions in pixels, in the order of the "
+            f"({outside.sum()} of {len(positions)} points are). Give positions in pixels, in the order of the "
             "image's axes: row before column."
         )
     pixels = np.minimum(np.floor(positions + 0.5).astype(np.int64), np.subtract(shape, 1))
@@ -66,8 +66,8 @@ def _positions(points: Any, ndim: int) -> Array:
         return np.empty((0, ndim))
     if positions.ndim != 2 or positions.shape[1] != ndim:
         raise SettingError(
-            f"The points' shape is {positions.shape}, but must be (n, {ndim}): a row for each, with a position "
-            "on every axis of the image but that of channels. Check ",
+            f"The points' shape is {positions.shape}, but must be (n, {ndim}): a row for each, with a "
+            "position on every axis of the image but that of channels. Check ",
             Setting("channel_axis"),
             ".",
         )

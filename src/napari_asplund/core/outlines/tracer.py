@@ -47,7 +47,7 @@ class Tracer:
         stars, winners = np.zeros(len(pixels), star_type(len(shape))), batch.may_be.argmax(axis=1)
         stars["clarity"] = -np.inf
         at_once = _RAYS_AT_ONCE // len(rays_in(len(shape)).weights)
-        for index in np.flatnonzero(batch.may_be.any(axis=0)):
+        for index in np.flatnonzero(batch.may_be.any(axis=0)).tolist():
             look, members = self.appearances[index], np.flatnonzero(batch.may_be[:, index])
             relief = Relief(picture, look.colour, look.blur)
             for rows in np.array_split(members, -(-len(members) // at_once)):

@@ -15,7 +15,16 @@ from .relief import Relief
 
 Array = NDArray[Any]
 
-P = dict(level=0.4, region=1.0, passed=0.3, crowd=1.0, prior=0.1, stiff0=0.01, stiff1=0.01, stiff2=0.01)
+P = {
+    "level": 0.4,
+    "region": 1.0,
+    "passed": 0.3,
+    "crowd": 1.0,
+    "prior": 0.1,
+    "stiff0": 0.01,
+    "stiff1": 0.01,
+    "stiff2": 0.01,
+}
 
 
 def star_type(axes: int) -> np.dtype[Any]:
@@ -71,7 +80,7 @@ def traced(relief: Relief, pixels: Array, radii: Array, neighbours: Array, reach
 
 
 def _halfway(rays: Rays, neighbours: Array) -> Array:
-    """The logarithm of how far each ray runs before it is nearer to a neighbour, given as (objects, axes, n)."""
+    """The log of how far each ray runs before it is nearer to a neighbour, given as (objects, axes, n)."""
     nearness = 2 * rays.directions.T @ (neighbours / ((neighbours**2).sum(axis=1, keepdims=True) + 1e-9))
     return -np.log(np.fmax.reduce(nearness, axis=-1, initial=1e-3)).astype(np.float32)
 
