@@ -1,4 +1,6 @@
+import base64
 import errno
+import io
 import json
 import os
 import shutil
@@ -6,6 +8,8 @@ import subprocess
 import sys
 import threading
 from contextlib import closing
+from html import escape
+from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
@@ -294,3 +298,36 @@ def test_a_series_that_is_nowhere_is_refused_with_the_choices():
         ("a.lif/right", 6, False),
         ("NA.png", None, True),
     ]
+
+
+def test_the_report_stands_alone_keeps_names_as_text_and_covers_a_resumed_run():
+    name, kind = '<script>alert(1)</script> & "x"', "<img src=x>"
+    write_lif(Path("in/a.lif"), [(escape(name), "YX", GREY), ("empty", "YX", GREY * 0 + 210)])
+    Path("in/notes.txt").touch()
+    probe = Probe([PROBE.examples[0], 255 - PROBE.examples[0]], labels=[kind, "bright"], model="exposure")
+    run(probe=probe, stop_after=2)
+    run(probe=probe, resume=True, report=True)
+    tags, texts = [], []
+    parser = HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    parser.handle_data = texts.append
+    parser.feed(Path("out/m_report.html").read_text("utf-8"))
+    text = "".join(texts)
+    for words in (
+        "36 objects in 6 images",
+        f"a.lif/{name}",
+        f"{kind}: 6",
+        "c.png",
+        "notes.txt",
+        "blind to exposure",
+    ):
+        assert words in text
+    assert "script" not in dict(tags)
+    assert all(found["href"].startswith("#") for _, found in tags if "href" in found)
+    bars = [float(found["height"]) for tag, found in tags if tag == "rect"][::2]
+    assert np.divide(bars, bars[0]) == pytest.approx([1, 1, 0, 1, 2, 1], abs=0.01)
+    sources = [found["src"].removeprefix("data:image/jpeg;base64,") for _, found in tags if "src" in found]
+    pictures = [np.asarray(Image.open(io.BytesIO(base64.b64decode(source))), int) for source in sources]
+    rings = [np.argwhere(np.ptp(picture, axis=-1) > 100) * len(GREY) / len(picture) for picture in pictures]
+    assert [len(ring) > 0 for ring in rings] == [True, True, False, True, True, True]
+    assert np.hypot(*(rings[0][:, None] - CENTRES).T).min(axis=0) == pytest.approx(14.5, abs=4)

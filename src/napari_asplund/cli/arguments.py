@@ -51,6 +51,15 @@ def build_parser() -> argparse.ArgumentParser:
     match.add_argument(
         "--overlays", type=Path, metavar="FOLDER", help="save each image with its matches outlined"
     )
+    match.add_argument(
+        "--report",
+        nargs="?",
+        const=True,
+        default=False,
+        type=_page,
+        metavar="HTML",
+        help="write one page with the counts, pictures and methods; by default NAME_report.html",
+    )
     match.add_argument("--overwrite", action="store_true", help="replace results that exist")
     match.add_argument(
         "--resume",
@@ -99,6 +108,13 @@ def _file(text: str) -> Path:
         raise argparse.ArgumentTypeError(
             f"{text} is a folder. Name a file, such as {Path(text, 'matches.csv')}"
         )
+    return Path(text)
+
+
+def _page(text: str) -> Path:
+    # With its name left out, the flag would take the image that follows it.
+    if not text.lower().endswith((".html", ".htm")):
+        raise argparse.ArgumentTypeError(f"{text} does not end in .html. Name a page, or put --report last")
     return Path(text)
 
 

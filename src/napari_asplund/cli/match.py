@@ -76,6 +76,8 @@ def _conclude(run: FolderRun, quiet: bool) -> int:
         print(
             f"{sum(counts)} matches in {len(counts)} image{'s' * (len(counts) != 1)}: {run.outputs.matches}"
         )
+    if run.outputs.report and not quiet:
+        print(f"Report: {run.outputs.report}")
     if failed := len(run.rows) - len(counts):
         complain(f"{failed} could not be searched; see {run.outputs.counts}.")
     if partly := sum(bool(row.error) for row in run.rows) - failed:

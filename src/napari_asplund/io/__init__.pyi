@@ -3,16 +3,19 @@ from .csv_files import CSV_STYLES, GrowingTable, as_meant, write_table
 from .images import ImageFile, ImageFileError, Series, find_images, list_series, open_image, parse_axes
 from .labels import write_geojson, write_labels, write_rois
 from .picture_probes import in_agreement, open_probe
+from .points import MarkedPoints, read_points
 from .probes import is_probe_file, load_probe, save_probe
 from .rendering import as_rgb, kind_colour, outline
 from .results import write_map, write_overlay
 from .tables import axis_columns, on_finest_level, positions_in, with_world
+from .thumbnails import thumbnail
 
 __all__ = [
     "CSV_STYLES",
     "GrowingTable",
     "ImageFile",
     "ImageFileError",
+    "MarkedPoints",
     "Series",
     "as_meant",
     "as_rgb",
@@ -29,9 +32,11 @@ __all__ = [
     "outline",
     "parse_axes",
     "positions_in",
+    "read_points",
     "remove_abandoned_drafts",
     "replacing",
     "save_probe",
+    "thumbnail",
     "try_writing_in",
     "with_world",
     "write_geojson",

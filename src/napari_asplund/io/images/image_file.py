@@ -61,6 +61,14 @@ class ImageFile(Description):
         """The axes that a match's position runs over."""
         return "".join(letter for letter in self.axes if letter != "C")
 
+    @property
+    def sizes(self) -> dict[str, int]:
+        return dict(zip(self.axes, self.data.shape, strict=True))
+
+    @property
+    def position_shape(self) -> tuple[int, ...]:
+        return tuple(self.sizes[letter] for letter in self.position_axes)
+
     def in_world(self, positions: NDArray[Any]) -> NDArray[np.float64]:
         steps, origin = self._world_transform()
         return positions * steps + origin

@@ -19,6 +19,7 @@ class RunOptions:
     csv: str = "comma"
     maps: Path | None = None
     overlays: Path | None = None
+    report: Path | bool = False  # True puts it beside the tables
     overwrite: bool = False
     resume: bool = False
 

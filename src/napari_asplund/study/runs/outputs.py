@@ -44,11 +44,15 @@ class Outputs:
         self.counts = matches.with_name(f"{matches.stem}_counts.csv")
         self.settings = matches.with_name(f"{matches.stem}_settings.json")
         self.probe = matches.with_name(f"{matches.stem}_used.probe.tif")
+        usual = matches.with_name(f"{matches.stem}_report.html")
+        self.report = (
+            None if not options.report else usual if options.report is True else Path(options.report)
+        )
         self.folders = {kind: Path(folder) for kind in ENDINGS if (folder := getattr(options, kind))}
         self.per_image: dict[str, dict[str, Path]] = {}
-        self._shared = [self.matches, self.counts, self.settings]
+        self._shared = [self.matches, self.counts, self.settings, *filter(None, [self.report])]
         self._own = {
-            os.path.realpath(path) for path in (*self._shared, *self.folders.values(), matches.parent)
+            os.path.realpath(path) for path in (*self._shared, usual, *self.folders.values(), matches.parent)
         }
 
     def is_own(self, path: Path) -> bool:

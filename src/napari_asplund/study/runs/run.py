@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Generator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,12 +17,16 @@ from ...core.probes import Probe, settings_for
 from ...core.search import match_table, measured_type
 from ...io import ImageFile, Series, open_image, save_probe
 from .ledger import ImageCount, Ledger
+from .methods import methods_paragraph
 from .options import RunOptions, require_fitting_channels
 from .outputs import Outputs, writing
 from .plan import Job, plan_run
 from .pool import Pool
 from .record import fingerprint, read_record, require_same, root_entry, root_of, write_record
+from .report import write_report
 from .searching import Found, Searcher
+
+_PICTURE_SIDE, _MANY_PICTURES = 400, 300
 
 
 @dataclass(frozen=True)
@@ -67,8 +71,9 @@ class FolderRun:
         progress: Callable[[float], None] = lambda share: None,
     ) -> None:
         options, overrides, arguments = options or RunOptions(), overrides or {}, list(map(str, images))
-        settings, self._compute = settings_for(probe, overrides), Compute.among(overrides)
+        settings, compute = settings_for(probe, overrides), Compute.among(overrides)
         require_fitting_channels(probe, settings)
+        self._settings, self._threads = settings, compute.threads or available_cores()
         self.outputs = outputs = Outputs(Path(output), options)
         self._searcher, self._mention, self._probe_path = (
             Searcher(probe, overrides, options),
@@ -82,7 +87,7 @@ class FolderRun:
             "images": arguments,
             "probe_axes": probe_axes,
             **{name: getattr(options, name) for name in ("axes", "level", "series", "csv")},
-            "engine": self._compute.engine,
+            "engine": compute.engine,
             "settings": settings.as_dict(),
         }
         earlier = read_record(outputs.settings) if options.resume else None
@@ -131,7 +136,7 @@ class FolderRun:
         jobs = [job for job in self._jobs.values() if job.name not in ledger.rows]
         total, started, said = len(self._jobs), time.perf_counter(), set[str]()
         done = before = total - len(jobs)
-        pool = Pool(self._search, self._compute.threads or available_cores())
+        pool = Pool(self._search, self._threads)
         with closing(pool.results(jobs)) as results:
             for job, found in results:
                 row = None if found is None else self._enter(job, found)
@@ -144,6 +149,29 @@ class FolderRun:
                 yield Step(done, total, reached / total, left, job.name, row, notes)
         if ledger.is_open:
             ledger.put_in_order(self.names)
+            if outputs.report:
+                yield from self._report(outputs.report)
+
+    def _report(self, path: Path) -> Generator[Step]:
+        """It is made from the saved tables, so it also shows what an earlier run finished."""
+        matches, searcher, total = self._ledger.matches(), self._searcher, len(self._jobs)
+        places = matches.groupby("file").indices
+        jobs = [job for job in self._jobs.values() if self._ledger.rows[job.name].count is not None]
+        side = _PICTURE_SIDE if len(jobs) <= _MANY_PICTURES else _PICTURE_SIDE // 2
+
+        def draw(job: Job, threads: int, progress: Callable[[float], None]) -> bytes:
+            with suppress(Exception):  # The page says that there is no picture.
+                return searcher.picture(self._series(job.name), matches.iloc[places.get(job.name, [])], side)
+            return b""
+
+        pictures = {}
+        with closing(Pool(draw, self._threads).results(jobs)) as results:
+            for job, picture in results:
+                pictures[job.name] = picture or b""
+                yield Step(total, total, 1, None, f"the report's picture of {job.name}")
+        methods = methods_paragraph(searcher.probe, self._settings, self.outputs.options.level, self.rows)
+        with writing(path):
+            write_report(path, self.outputs.matches.name, self.rows, pictures, self.skipped, methods)
 
     def open(self, name: str) -> tuple[ImageFile, pd.DataFrame]:
         """A row's image, at its finest level, and its matches as they were saved."""

@@ -1,7 +1,9 @@
 """One image of a run: its matches, its row of counts, and its own files."""
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,16 +11,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.arrays import channels_first, is_lazy
 from ...core.metric import clipping_notes
-from ...core.probes import Probe
+from ...core.probes import Probe, settings_for
 from ...core.search import prepare_search, score_levels
 from ...io import (
     ImageFile,
+    ImageFileError,
     Series,
     axis_columns,
     in_agreement,
     open_image,
     positions_in,
+    thumbnail,
     with_world,
     write_map,
     write_overlay,
@@ -92,6 +97,22 @@ class Searcher:
             image.notes,
             errors,
         )
+
+    def picture(self, series: Series, table: pd.DataFrame, side: int) -> bytes:
+        """A thumbnail of the image with the matches that were saved for it."""
+        image = shown = self.open(series)
+        # Of a slide, the coarsest level that will do is much the quickest to read.
+        with suppress(ImageFileError):
+            for level in itertools.count(self.options.level + 1):
+                if not is_lazy(shown.data) or max(shown.data.shape) < 8 * side:
+                    break
+                shown = open_image(series, axes=self.options.axes, level=level)
+        pixels = channels_first(shown.data, shown.channel_axis, "image")
+        chosen = settings_for(self.probe, self.overrides).use_channels
+        positions = table[[f"axis-{axis}" for axis in range(pixels.ndim - 1)]].to_numpy(float)
+        shrunk = shown.sampling.get("X", (1,))[0] / image.sampling.get("X", (1,))[0]
+        pixels = pixels[list(chosen)] if chosen else pixels
+        return thumbnail(pixels, shown.from_finest_level(positions), table, self.probe, shrunk, side)
 
 
 def _written(level: tuple[float, ...]) -> float | str:

@@ -1,0 +1,167 @@
+"""Which of a table's rows are an image's points, and which columns hold their axes and kinds."""
+
+import re
+from dataclasses import replace
+from itertools import compress
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..images import ImageFile
+from .sheet import read_sheet
+from .units import unit_named
+
+# Headings, best first. Those of Fiji's planes count from 1.
+_HEADINGS = {
+    "X": ("x", "centroid x", "position x", "xm", "column", "col"),
+    "Y": ("y", "centroid y", "position y", "ym", "row"),
+    "Z": ("z pos", "z", "slice"),
+    "T": ("t pos", "t", "frame"),
+}
+_FROM_ONE = {"z pos", "t pos", "slice", "frame"}
+_ONLY_FIJI = {"mean", "slice", "counter", "intden", "xm"}
+_SUMMARY_ROWS = {"mean", "sd", "min", "max", "total", "sum", "average"}
+_KINDS = ("type", "counter", "kind", "class", "label")
+
+
+class PointTable:
+    def __init__(self, path: Path, image: ImageFile, name: str) -> None:
+        """`name` is what a table that holds several images calls this one."""
+        sheet = read_sheet(path, _names_positions)
+        if sheet is None:
+            raise ValueError(f"{path} has no columns of positions. Head them X and Y, or axis-0 and axis-1.")
+        self.sheet, self._image = sheet, image
+        self._headings = [_heading(cell) for cell in sheet.header]
+        self._places: dict[str, int] = {}
+        for place, (word, unit) in enumerate(self._headings):
+            if word not in self._places or unit == "pixel":
+                self._places[word] = place
+        self._is_numbered = "axis 0" in self._places
+        # Fiji numbers its rows under a blank heading. So does pandas, but it seldom has X in capitals.
+        has_fijis_rows = not sheet.header[0] and "X" in sheet.header
+        self.is_fiji = not self._is_numbered and (has_fijis_rows or not _ONLY_FIJI.isdisjoint(self._places))
+        self._is_cell_counter = {"type", "slice"} <= set(self._places)
+        # Fiji's Summarize adds rows that would pass for points.
+        first = slice(1 + has_fijis_rows)
+        self._keep([_SUMMARY_ROWS.isdisjoint(map(str.lower, row[first])) for row in sheet.rows.values()])
+        self._keep_rows_of(name)
+
+    def types(self) -> tuple[list[str], int]:
+        """Each point's kind, and the number of the first kind if they are numbered."""
+        word = next((word for word in _KINDS if word in self._places), None)
+        if word is None or (self.is_fiji and word == "label"):  # Fiji's Label is the image's title.
+            return [""] * len(self.sheet.rows), 0
+        # Spreadsheets give whole numbers decimals, and pasted names odd spaces.
+        types = [re.sub(r"^(\d+)[.,]0+$", r"\1", " ".join(cell.split())) for cell in self._column(word)]
+        return types, int(word != "counter")
+
+    def coordinates(self) -> tuple[NDArray[Any], dict[str, str]]:
+        """Each point over the image's axes, from 0, and the headings that gave lengths, by axis."""
+        words, image = self._numbered_axes() if self._is_numbered else self._named_axes(), self._image
+        largest = image.on_finest_level(np.array(image.position_shape)).max()
+        numbers = self.sheet.numbers([self._places[word] for word in words.values()], largest)
+        values = {
+            letter: np.array(column) - (word in _FROM_ONE)
+            for (letter, word), column in zip(words.items(), numbers, strict=True)
+        }
+        if self._is_cell_counter and "z pos" not in self._places:
+            values |= self._unravelled()
+        zeros = np.zeros(len(self.sheet.rows))
+        lengths = {
+            letter: self.sheet.header[self._places[word]]
+            for letter, word in words.items()
+            if letter != "T" and word not in _FROM_ONE
+        }
+        return np.column_stack([values.get(letter, zeros) for letter in image.position_axes]), lengths
+
+    @property
+    def unit(self) -> str:
+        """That of the lengths, if the table tells."""
+        if self._is_numbered:
+            return "pixel"
+        word = next(word for word in _HEADINGS["X"] if word in self._places)
+        return self._headings[self._places[word]][1] or "pixel" * self._is_cell_counter
+
+    def _column(self, word: str) -> list[str]:
+        return self.sheet.column(self._places[word])
+
+    def _keep(self, wanted: list[bool]) -> None:
+        self.sheet = replace(self.sheet, rows=dict(compress(self.sheet.rows.items(), wanted)))
+
+    def _keep_rows_of(self, name: str) -> None:
+        given = next((self._column(word) for word in ("file", "image") if word in self._places), [])
+        if len(set(given)) < 2:
+            return
+        own = [end for end in set(given) if f"/{name}".endswith(f"/{end}") or end == PurePosixPath(name).stem]
+        if not own:
+            raise ValueError(f"{self.sheet.path} holds the points of several images, and none is {name}.")
+        longest = max(own, key=len)
+        self._keep([cell == longest for cell in given])
+
+    def _numbered_axes(self) -> dict[str, str]:
+        image, path = self._image, self.sheet.path
+        if "shape type" in self._places:
+            raise ValueError(f"{path} holds shapes. Mark the objects in a Points layer, and save that.")
+        words = [word for axis in range(9) if (word := f"axis {axis}") in self._places]
+        # A run's table has room for the axes of its other images.
+        while len(words) > 2 and not any(self._column(words[-1])):
+            words.pop()
+        # napari may have shown the channels along a slider, or left out axes of length 1.
+        long = "".join(letter for letter in image.position_axes if image.sizes[letter] > 1 or letter in "YX")
+        for axes in (image.position_axes, image.axes, long):
+            if len(axes) == len(words) and not (axes.endswith("C") and image.sizes["C"] == 3):
+                return {letter: word for letter, word in zip(axes, words, strict=True) if letter != "C"}
+        raise ValueError(
+            f"{path} gives {len(words)} axes for each point, but the image has {len(image.position_axes)}, "
+            f"{image.position_axes}. Give the points that were marked on this image."
+        )
+
+    def _named_axes(self) -> dict[str, str]:
+        image, path = self._image, self.sheet.path
+        found = {
+            a: word for a, words in _HEADINGS.items() for word in reversed(words) if word in self._places
+        }
+        long = [letter for letter in "TZ" if image.sizes.get(letter, 1) > 1]
+        given = [letter for letter in "TZ" if letter in found]
+        varying = [letter for letter in given if set(self._column(found[letter])) - {"0", "1"}]
+        # Fiji calls the planes of any plain stack slices, and a spreadsheet may call them frames.
+        if len(long) == len(varying or given) == 1:
+            found[long[0]] = found[(varying or given)[0]]
+        elif (
+            not long
+            and "C" not in image.axes[:-1]
+            and any(len(set(self._column(found[a]))) > 1 for a in given)
+        ):
+            raise ValueError(
+                f"{path} has points on several planes, but the image has one. Keep only its own."
+            )
+        for letter in () if self._is_cell_counter else set(long) - set(found):
+            raise ValueError(
+                f"{path} does not say where along {letter} its points lie. Add a column {letter}, counted "
+                f"from 0, or {_HEADINGS[letter][-1].title()}, counted from 1 (Stack position in Fiji)."
+            )
+        return {letter: found[letter] for letter in (*long, "Y", "X") if letter in found}
+
+    def _unravelled(self) -> dict[str, NDArray[Any]]:
+        """Cell Counter's Slice runs through all the planes of a hyperstack, channels fastest."""
+        sizes, [slices] = self._image.sizes, self.sheet.numbers([self._places["slice"]], 0)
+        planes = (np.array(slices) - 1) // (sizes["C"] if "C" in self._image.axes[:-1] else 1)
+        return (
+            dict(zip("TZ", np.divmod(planes, sizes.get("Z", 1)), strict=True))
+            if "T" in sizes
+            else {"Z": planes}
+        )
+
+
+def _heading(cell: str) -> tuple[str, str]:
+    """A heading's words in lower case, and the unit that ends it, if any."""
+    words = re.sub(r"[\W_]+", " ", cell.lower()).split()
+    unit = unit_named(words[-1]) if len(words) > 1 else ""
+    return " ".join(words[:-1] if unit else words), unit
+
+
+def _names_positions(header: list[str]) -> bool:
+    words = {_heading(cell)[0] for cell in header}
+    return {"axis 0", "axis 1"} <= words or all(words.intersection(_HEADINGS[letter]) for letter in "XY")

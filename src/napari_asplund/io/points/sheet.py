@@ -1,0 +1,122 @@
+"""Read a table however a person or a spreadsheet saved it: any encoding, separator and decimal mark."""
+
+import codecs
+import csv
+import io
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..csv_files import as_meant
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WORKBOOKS = (b"PK\3\4", b"\xd0\xcf\x11\xe0")
+_HEADER_WITHIN = 50  # lines
+
+
+@dataclass(frozen=True)
+class Sheet:
+    path: Path
+    header: list[str]
+    rows: dict[int, list[str]]  # by line number, each as long as the header
+    separator: str
+
+    def column(self, place: int) -> list[str]:
+        return [row[place] for row in self.rows.values()]
+
+    def numbers(self, places: Sequence[int], largest: float) -> list[list[float]]:
+        """The columns at `places`. No true value exceeds `largest`, which may tell what 1,234 means."""
+        decimal = self._decimal_mark([cell for place in places for cell in self.column(place)], largest)
+        return [
+            [self._number(row[place], decimal, line, place) for line, row in self.rows.items()]
+            for place in places
+        ]
+
+    def _decimal_mark(self, cells: Sequence[str], largest: float) -> str:
+        marked = [cell for cell in cells if "." in cell or "," in cell]
+        for cell in marked:
+            if not re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell):
+                last = max(".,", key=cell.rfind)
+                return last if cell.count(last) == 1 else ".,".replace(last, "")
+        usual = "," if self.separator == ";" else "."
+        unusual = [cell for cell in marked if usual not in cell]
+        if unusual and all(abs(float(re.sub("[.,]", "", cell))) <= largest for cell in unusual):
+            raise ValueError(
+                f"{self.path}: {unusual[0]} may have decimals or thousands. Save it with no "
+                "separator for thousands, or with another number of decimals."
+            )
+        return ".,".replace(usual, "") if unusual else usual
+
+    def _number(self, cell: str, decimal: str, line: int, place: int) -> float:
+        grouping = re.escape(".,".replace(decimal, "")) + r"\s'’"
+        plain = re.sub(rf"(?<=\d)[{grouping}](?=\d{{3}}(?!\d))", "", cell.replace("−", "-"))
+        try:
+            if ".,".replace(decimal, "") not in plain and math.isfinite(
+                value := float(plain.replace(",", "."))
+            ):
+                return value
+        except ValueError:
+            pass
+        what = f"is {cell!r}, which is no number like the others" if cell else "is empty"
+        raise ValueError(f"{self.path}, line {line}: {self.header[place]} {what}. Mend or delete that row.")
+
+
+def read_sheet(path: Path, is_header: Callable[[list[str]], bool]) -> Sheet | None:
+    """The table under the first line that `is_header` accepts, if there is one. Blank rows are left out."""
+    text = _text_of(path)
+    for line_number, line in enumerate(text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN], 1):
+        for separator in ",;\t|":
+            header = next(iter(_records(line[:100_000], separator, path).values()), [])
+            if is_header(header):
+                below = _records(
+                    "\n" * line_number + "".join(text.split("\n", line_number)[line_number:]), separator, path
+                )
+                # Tables that were pasted together repeat their header.
+                rows = {at: _fitted(row, header, at, path) for at, row in below.items() if row != header}
+                return Sheet(path, header, rows, separator)
+    return None
+
+
+def _text_of(path: Path) -> str:
+    if not path.is_file():
+        raise FileNotFoundError(f"{path} is no file. Check its path.")
+    content = path.read_bytes()
+    if content.startswith(_WORKBOOKS):
+        raise ValueError(f"{path} is a workbook or an archive. Save the table as CSV.")
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        # Digits are the same in every legacy code page. A name that comes out wrong is refused as unknown.
+        text = content.decode("cp1252", "replace")
+    return unicodedata.normalize(
+        "NFC", re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a\0"))
+    )
+
+
+def _records(text: str, separator: str, path: Path) -> dict[int, list[str]]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, [as_meant(cell.strip()) for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise ValueError(f"{path} is no table ({error}). Save it as CSV.") from error
+    return {line: row for line, row in rows if any(row) and not (row[0].startswith("#") and not any(row[1:]))}
+
+
+def _fitted(row: list[str], header: list[str], line: int, path: Path) -> list[str]:
+    if any(row[len(header) :]):
+        raise ValueError(
+            f"{path}, line {line} has {len(row)} cells under {len(header)} headings. If its numbers "
+            "have decimal commas, save it with semicolons between the cells."
+        )
+    return (row + [""] * len(header))[: len(header)]

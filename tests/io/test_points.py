@@ -1,0 +1,115 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from napari_asplund.io import ImageFile, read_points
+
+PLANE = ImageFile(np.broadcast_to(0, (3000, 2000)), "YX")
+SIZES = {"spacing": {"Z": 5, "Y": 0.5, "X": 0.5}, "units": dict.fromkeys("ZYX", "micron")}
+CALIBRATED = replace(PLANE, **SIZES)
+STACK = ImageFile(np.broadcast_to(0, (4, 2, 3000, 2000)), "ZCYX", **SIZES)
+MOVIE = ImageFile(np.broadcast_to(0, (4, 3000, 2000)), "TYX")
+FLAT, DEEP = [[20, 1234.5], [400, 30]], [[0, 20, 1234.5], [2, 400, 30]]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def saved(text, image=PLANE, encoding="utf-8", **options):
+        (tmp_path / "p.csv").write_bytes(text.encode(encoding))
+        return read_points(tmp_path / "p.csv", image, "/study/day 1/a.tif", **options)
+
+    return saved
+
+
+@pytest.mark.parametrize(
+    ("text", "image", "expected"),
+    [
+        ("index,axis-0,axis-1\n0.0,20.0,1234.5\n1.0,400.0,30.0\n", CALIBRATED, FLAT),
+        ("index,axis-0,axis-1,axis-2,axis-3\n0,0,1,20,1234.5\n1,2,0,400,30\n", STACK, DEEP),
+        (
+            "file,axis-0,axis-1,axis-2\na.tif,1,1,\nday 1/a.tif,20,1234.5,\nb.tif,1,2,3\nday 1/a.tif,400,30,",
+            PLANE,
+            FLAT,
+        ),
+        (" ,Area,Mean,X,Y\n1,0,9,1234.500,20.000\n2,0,9,30.000,400.000\n", PLANE, FLAT),
+        (" ,Area,Mean,X,Y\n1,0,9,617.250,10.000\n2,0,9,15.000,200.000\n", CALIBRATED, FLAT),
+        (
+            " \tLabel\tX\tY\n1\ta.tif\t1234.5\t20\n2\ta.tif\t30\t400\n3\tMean\t632\t210\n4\tSD\t9\t9\n",
+            PLANE,
+            FLAT,
+        ),
+        (" ,X,Y,Ch,Slice\n1,617.25,10,2,1\n2,15,200,1,3\n", STACK, DEEP),
+        (" ,X,Y,Slice\n1,1234.5,20,1\n2,30,400,3\n", MOVIE, DEEP),
+        (" ,Type,Slice,X,Y,Value\n1,1,2,1234.5,20,9\n2,1,5,30,400,9\n", STACK, DEEP),
+        (
+            "Type,Slice,X,Y,C-pos,Z-pos,T-pos,X(µm),Y(µm)\n1,2,1234.5,20,2,1,1,617,10\n1,5,30,400,1,3,1,15,200",
+            STACK,
+            DEEP,
+        ),
+        ("X (nm),Y (nm),Z (nm)\n617250,10000,0\n15000,200000,10000\n", STACK, DEEP),
+        ("sep=;\r\nMy counts\r\n\r\n y ; x ;;\r\n20;1.234,5;;\r\n;;;\r\n400;30;;\r\n", PLANE, FLAT),
+        ('x,y\r"1,234.5",20\r30,400\r', CALIBRATED, FLAT),
+        ("x;y\n1234.5;20\nx;y\n30;400\nTotal;2\n", PLANE, FLAT),
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_tables_as_programs_and_people_save_them(read, text, image, expected, encoding):
+    assert read(text, image, encoding).positions == pytest.approx(np.array(expected))
+
+
+@pytest.mark.parametrize(
+    ("text", "types", "first"),
+    [
+        ("axis-0,axis-1,label\n1,1,Ádám\n2,2,'=b\n", ["Ádám", "=b"], 1),
+        (" ,Label,X,Y\n1,a.tif,1,1\n", [""], 0),
+        (" ,Label,X,Y,Counter\n1,a.tif,1,1,0\n2,a.tif,2,2,1\n", ["0", "1"], 0),
+        ("Type,Slice,X,Y\n2,1,1,1\n", ["2"], 1),
+        ("index,axis-0,axis-1\n", [], 0),
+    ],
+)
+def test_kinds(read, text, types, first):
+    points = read(text)
+    assert (points.types, points.first_type, points.positions.shape) == (types, first, (len(types), 2))
+
+
+def test_units_in_doubt_are_asked_for(read):
+    text = "x,y\n15.2,200\n"
+    with pytest.raises(ValueError, match="units='pixel' or units='world'"):
+        read(text, CALIBRATED)
+    assert read(text, CALIBRATED, units="pixel").positions.tolist() == [[200, 15.2]]
+    assert read(text, CALIBRATED, units="world").positions.tolist() == [[400, 30.4]]
+
+
+def test_a_fiji_table_that_fits_only_as_pixels_is_read_so_and_says_it(read):
+    points = read(" ,Mean,X,Y\n1,9,1234.5,20\n2,9,30,400\n", CALIBRATED)
+    assert (points.positions.tolist(), points.reading) == (FLAT, "Y, X read in pixels")
+
+
+def test_points_follow_to_a_coarser_level(read):
+    coarse = replace(PLANE, sampling=dict.fromkeys("YX", (4, 1.5)))
+    assert read("x,y\n5.5,41.5\n", coarse).positions.tolist() == [[10, 1]]
+
+
+@pytest.mark.parametrize(
+    ("text", "image", "cause"),
+    [
+        ("20,30\n40,50\n", PLANE, "Head them X and Y"),
+        ("", PLANE, "no columns"),
+        ("PK\3\4", PLANE, "Save the table as CSV"),
+        ("x,y\n1,2\n3,\n", PLANE, "line 3: y is empty"),
+        ("x,y\n1,2\n\n3,nan\n", PLANE, "line 4: y is 'nan'"),
+        ("x,y\n1,5,2,5\n", PLANE, "line 2 has 4 cells"),
+        ("x;y\n1.234;20\n", PLANE, "decimals or thousands"),
+        ("x,y\n1,2\n2500,2\n", PLANE, r"line 3: pixel Y=2, X=2500 is outside"),
+        ("x (um),y (um)\n1,2\n", PLANE, "no pixel size"),
+        ("x,y\n1,2\n", STACK, "where along Z"),
+        (" ,X,Y,Slice\n1,1,1,1\n2,1,1,2\n", PLANE, "several planes"),
+        ("axis-0,axis-1\n1,2\n", STACK, "gives 2 axes"),
+        ("index,shape-type,vertex-index,axis-0,axis-1\n0,line,0,1,2\n", PLANE, "holds shapes"),
+        ("file,axis-0,axis-1\nb.tif,1,2\nba.tif,1,2\n", PLANE, "several images"),
+    ],
+)
+def test_what_cannot_be_read_for_sure_is_refused(read, text, image, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(text, image)
