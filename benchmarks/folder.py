@@ -78,9 +78,8 @@ def main() -> None:
             ]
             (plain, _), (seconds, cores) = map(min, zip(*rounds, strict=True))
             whole, _ = timed(partial(subprocess.run, line, check=True))
-        print(
-            f"| {name} | {plain:.1f} s | {seconds:.1f} s | {seconds / plain:.2f} | {cores:.1f} | {whole:.1f} s |"
-        )
+        figures = f"{plain:.1f} s | {seconds:.1f} s | {seconds / plain:.2f} | {cores:.1f} | {whole:.1f} s"
+        print(f"| {name} | {figures} |")
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import zipfile
 from dataclasses import fields
 from pathlib import Path
 
@@ -21,7 +22,7 @@ from napari_asplund.cli import main
 from napari_asplund.cli.arguments import build_parser
 from napari_asplund.core.probes import Settings
 from napari_asplund.core.search import overview
-from napari_asplund.io.images import tiff
+from napari_asplund.io.images import open_image, tiff
 from napari_asplund.study.runs import searching
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=1)
@@ -316,11 +317,13 @@ def test_a_console_that_lacks_a_names_letters(monkeypatch):
         (["pages.tif"], "crop.png", ["--axes ZYX or --axes CYX"]),
         (["in"], "pages.tif", ["--probe-axes ZYX or --probe-axes CYX"]),
         (["pages.tif", "--axes", "CYX"], "crop.png", ["check --axes."]),
+        (["pages.tif", "--axes", "CYX"], "grey.png", ["5 channels", "--use-channels 0"]),
         (["in", "--resume", "--overwrite"], "crop.png", ["--overwrite starts", "--resume carries"]),
     ],
 )
 def test_refusals_name_flags(capsys, arguments, probe, words):
     tifffile.imwrite("pages.tif", np.stack([IMAGE[..., 0]] * 5), metadata=None)
+    Image.fromarray(EXAMPLE[..., 0]).save("grey.png")
     assert match(*arguments, probe=probe) in (1, 2)
     errors = capsys.readouterr().err
     assert [word for word in words if word not in errors] == []
@@ -341,3 +344,49 @@ def test_a_large_compressed_tiff_is_searched_on_a_cluster(monkeypatch):
     with Client(processes=False, n_workers=1, dashboard_address=None):
         assert match("a.tif") == 0
     assert same_places(read(), CENTRES[::2])
+
+
+def test_measurements_labels_and_shapes_of_discs_of_known_size():
+    radius, centres = 9, np.array([(30, 30), (30, 90), (80, 60)])
+    inside = (np.hypot(*(np.indices((110, 130))[:, None] - centres.T[..., None, None])) <= radius).any(axis=0)
+    image = np.stack([100 + 900 * inside, 50 + 200 * inside]).astype("u2")
+    sizes = {"PhysicalSizeX": 0.5, "PhysicalSizeY": 500, "PhysicalSizeYUnit": "nm"}
+    metadata = {"axes": "CYX", "Channel": {"Name": ["DAPI", "GFP"]}, **sizes}
+    tifffile.imwrite("a.ome.tif", image, metadata=metadata)
+    tifffile.imwrite("b.ome.tif", np.full_like(image, 100), metadata=metadata)
+    save_probe(Probe(image[:1, 16:45, 16:45], channel_axis=0, model="exposure", use_channels=[0]), "p.tif")
+    folders = [word for flag in ("--labels", "--rois", "--geojson") for word in (flag, "out")]
+    assert match("a.ome.tif", "b.ome.tif", "--measure", *folders, probe="p.tif") == 0
+
+    table, counts, area = read(), pd.read_csv("out/m_counts.csv"), inside.sum() / 3 * 0.25
+    assert table[["area", "mean-GFP"]].to_numpy() == pytest.approx(np.tile([area, 250], (3, 1)), rel=0.05)
+    assert counts.loc[0, ["mean area", "mean mean-GFP"]].tolist() == pytest.approx([area, 250], rel=0.05)
+    assert counts["objects per area"].tolist() == pytest.approx([3 / (55 * 65), 0])
+    assert counts["size-units"].tolist() == ["µm", "µm"]
+    labels = open_image(Path("out/a.ome.labels.tif"))
+    assert labels.data[*positions(table).T].tolist() == table["object"].tolist() == [1, 2, 3]
+    assert labels.pixel_sizes() == ({"Y": pytest.approx(0.5), "X": 0.5}, "µm")
+    shapes = json.loads(Path("out/a.ome.objects.geojson").read_text())["features"]
+    assert [shape["properties"]["measurements"]["area"] for shape in shapes] == pytest.approx(
+        table["area"].tolist()
+    )
+    assert [len(zipfile.ZipFile(f"out/{name}.ome.rois.zip").namelist()) for name in "ab"] == [3, 0]
+
+
+def test_sizes_on_a_coarser_level_are_those_of_the_finest():
+    with tifffile.TiffWriter("a.ome.tif") as writer:
+        writer.write(IMAGE.repeat(2, 0).repeat(2, 1), subifds=1)
+        writer.write(IMAGE, subfiletype=1)
+    assert match("in", "--measure") == 0
+    fine = read()
+    assert match("a.ome.tif", "--level", "1", "--measure", "--overwrite") == 0
+    assert read()["area"].tolist() == pytest.approx(4 * fine["area"], rel=0.02)
+    assert read()["centroid-1"].tolist() == pytest.approx(2 * fine["centroid-1"] + 0.5, abs=0.2)
+
+
+def test_resume_says_what_it_will_not_make_and_keeps_the_columns_as_they_began(capsys):
+    assert match("in") == 0
+    assert match("in", "--resume", "--measure") == 2
+    assert "began with no --measure" in capsys.readouterr().err
+    assert match("in", "--resume", "--labels", "out") == 0
+    assert "a.labels.tif will be missing" in capsys.readouterr().err

@@ -52,6 +52,15 @@ def build_parser() -> argparse.ArgumentParser:
         "--overlays", type=Path, metavar="FOLDER", help="save each image with its matches outlined"
     )
     match.add_argument(
+        "--measure", action="store_true", help="outline each object, and add its size and brightness"
+    )
+    for flag, form in (
+        ("--labels", "a label TIFF"),
+        ("--rois", "an ImageJ ROI set"),
+        ("--geojson", "GeoJSON for QuPath"),
+    ):
+        match.add_argument(flag, type=Path, metavar="FOLDER", help=f"save each image's outlines as {form}")
+    match.add_argument(
         "--report",
         nargs="?",
         const=True,

@@ -32,6 +32,12 @@ def run_match(arguments: argparse.Namespace) -> int:
     _name_skipped(run)
     if run.rows and not arguments.quiet:
         print(f"Resuming: {len(run.rows)} images were finished before.", file=sys.stderr)
+    if lacking := run.lacking:
+        print(
+            f"Note: finished images are not searched again, so {len(lacking)} files such as {lacking[0]} "
+            "will be missing. A run with --overwrite makes them.",
+            file=sys.stderr,
+        )
     try:
         _follow(run, arguments.quiet)
     except WritingError as error:

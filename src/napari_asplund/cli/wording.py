@@ -12,9 +12,11 @@ def as_flag(setting: Setting) -> str:
     if setting.name == "channel_axis":  # The command finds it among the axes.
         return "--axes"
     name = setting.name.replace("_", "-")
+    if setting.name == "axes" and setting.value is None:
+        return "no --axes"
     if not setting.has_value or setting.value is True:
         return f"--{name}"
-    return f"--no-{name}" if setting.value is False else f"--{name} {_typed(setting.value)}"
+    return f"no --{name}" if setting.value is False else f"--{name} {_typed(setting.value)}"
 
 
 def _typed(value: Any) -> str:

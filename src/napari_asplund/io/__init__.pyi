@@ -2,7 +2,7 @@ from .atomic import remove_abandoned_drafts, replacing, try_writing_in
 from .csv_files import CSV_STYLES, GrowingTable, as_meant, write_table
 from .images import ImageFile, ImageFileError, Series, find_images, list_series, open_image, parse_axes
 from .labels import write_geojson, write_labels, write_rois
-from .picture_probes import in_agreement, open_probe
+from .picture_probes import in_agreement, open_probe, require_chosen_channel
 from .points import MarkedPoints, read_points
 from .probes import is_probe_file, load_probe, save_probe
 from .rendering import as_rgb, kind_colour, outline
@@ -35,6 +35,7 @@ __all__ = [
     "read_points",
     "remove_abandoned_drafts",
     "replacing",
+    "require_chosen_channel",
     "save_probe",
     "thumbnail",
     "try_writing_in",

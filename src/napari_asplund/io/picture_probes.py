@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Setting, SettingError, channels_first, is_lazy
-from ..core.probes import Probe, patches_of
+from ..core.probes import Probe, Settings, patches_of
 from .images import ImageFile, ImageFileError, open_image
 from .probes import is_probe_file, load_probe
 
@@ -40,6 +40,20 @@ def in_agreement(image: ImageFile, probe: Probe) -> tuple[Any, Probe]:
     if grey is None or len(pixels) not in (1, 3) or not _is_grey(pixels):
         return pixels, probe
     return pixels[:1], grey
+
+
+def require_chosen_channel(image: ImageFile, pixels: Any, probe: Probe, settings: Settings) -> None:
+    """A probe of one channel on a microscope's file of several is the usual first mistake."""
+    if len(patches_of(probe)[0].pixels) == 1 < len(pixels) and not settings.use_channels:
+        names = ", ".join(f"{number} is {name}" for number, name in enumerate(image.channel_names[:8]))
+        raise SettingError(
+            f"The image has {len(pixels)} channels and the probe one. Choose the one to search, as with ",
+            Setting("use_channels", [0]),
+            f" ({names}). " if names else ". ",
+            "If they are planes, correct ",
+            Setting("axes"),
+            ".",
+        )
 
 
 # One Probe object for all the images of a run, since what is prepared from it is kept with it.

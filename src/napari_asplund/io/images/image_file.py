@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import SettingError
+from .units import conversion, unit_named
 
 SAMPLES = "S"
 UNLABELLED = "?"
@@ -68,6 +69,13 @@ class ImageFile(Description):
     @property
     def position_shape(self) -> tuple[int, ...]:
         return tuple(self.sizes[letter] for letter in self.position_axes)
+
+    def pixel_sizes(self) -> tuple[dict[str, float], str]:
+        """A pixel's sides along those of Z, Y and X that have a unit, all in that of X, and that unit."""
+        unit = self.units.get("X", "")
+        known = [letter for letter in "ZYX" if unit and letter in self.spacing and letter in self.units]
+        sizes = {letter: self.spacing[letter] * conversion(self.units[letter], unit) for letter in known}
+        return sizes, unit_named(unit) or unit
 
     def in_world(self, positions: NDArray[Any]) -> NDArray[np.float64]:
         steps, origin = self._world_transform()

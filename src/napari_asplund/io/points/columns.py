@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..images import ImageFile
+from ..images import ImageFile, unit_named
 from .sheet import read_sheet
-from .units import unit_named
 
 # Headings, best first. Those of Fiji's planes count from 1.
 _HEADINGS = {

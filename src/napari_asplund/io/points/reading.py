@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import Setting, SettingError
-from ..images import ImageFile
+from ..images import ImageFile, conversion
 from .columns import PointTable
-from .units import conversion
 
 Array = NDArray[Any]
 

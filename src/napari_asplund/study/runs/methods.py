@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from ..._version import __version__
 from ...core.probes import Probe, Settings, patches_of
 from .ledger import ImageCount
+from .options import RunOptions
 
 _MODELS = {
     "thickness": "the thickness of the section and the strength of the stain",
@@ -13,16 +14,19 @@ _MODELS = {
 }
 
 
-def methods_paragraph(probe: Probe, settings: Settings, level: int, rows: Sequence[ImageCount]) -> str:
+def methods_paragraph(
+    probe: Probe, settings: Settings, options: RunOptions, rows: Sequence[ImageCount]
+) -> str:
     searched = [row for row in rows if row.count is not None]
     sentences = [
         f"Objects were counted in {counted(len(searched), 'image')} with napari-asplund {__version__}, which "
         "compares each place with a probe by Asplund's distance in the Logarithmic Image Processing model "
         "(Noyel and Jourlin, arXiv:1803.00764).",
-        _examples(probe, level),
+        _examples(probe, options.level),
         _comparison(settings),
         _poses(settings),
         _acceptance(settings, [row.threshold for row in searched if row.threshold is not None]),
+        "Each object was then outlined, and measured within its outline." if options.measure else "",
     ]
     if failed := len(rows) - len(searched):
         sentences.append(f"Another {counted(failed, 'image')} could not be searched.")

@@ -19,6 +19,10 @@ class RunOptions:
     csv: str = "comma"
     maps: Path | None = None
     overlays: Path | None = None
+    measure: bool = False
+    labels: Path | None = None
+    rois: Path | None = None
+    geojson: Path | None = None
     report: Path | bool = False  # True puts it beside the tables
     overwrite: bool = False
     resume: bool = False

@@ -13,7 +13,13 @@ from .options import RunOptions
 from .plan import Job
 
 # The options that name a folder with a file for each image, and how those files' names end.
-ENDINGS = {"maps": ".map.tif", "overlays": ".overlay.png"}
+ENDINGS = {
+    "maps": ".map.tif",
+    "overlays": ".overlay.png",
+    "labels": ".labels.tif",
+    "rois": ".rois.zip",
+    "geojson": ".objects.geojson",
+}
 _UNFIT_FOR_A_NAME = re.compile(r'[\x00-\x1f<>:"/\\|?*]')
 _LONGEST_PART = 80
 

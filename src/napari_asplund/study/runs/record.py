@@ -17,7 +17,7 @@ from ...io import replacing
 Record = dict[str, Any]
 
 # The rest of a record, such as the images and the engine, changes no row.
-_BINDING = ("axes", "level", "csv")
+BINDING_OPTIONS = ("axes", "level", "csv", "measure")
 _AFRESH = (", choose another name for the results, or start afresh with ", Setting("overwrite"), ".")
 
 
@@ -51,7 +51,7 @@ def cannot_resume(*reason: str | Setting) -> SettingError:
 
 def require_same(earlier: Record, record: Record) -> None:
     def binding(of: Record) -> Mapping[str, Any]:
-        return {name: of.get(name) for name in _BINDING} | of["settings"]
+        return {name: of.get(name) for name in BINDING_OPTIONS} | of["settings"]
 
     if earlier["probe_fingerprint"] != record["probe_fingerprint"]:
         raise cannot_resume(

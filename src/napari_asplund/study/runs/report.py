@@ -14,11 +14,10 @@ _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2126; background: #fff; max-width: 1100px;
        margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere }
 h1 { margin-bottom: 0 } h2 { margin-top: 1.6em } .quiet, svg text { color: #59636e; fill: #59636e }
-.problem { color: #b3261e } td { padding: .2em 1em .2em 0; vertical-align: top }
-td:first-child { min-width: 12em }
-.images { display: grid; grid-template-columns: repeat(auto-fill, minmax(250px, 1fr)); gap: 1.2em }
+.problem { color: #b3261e } p.problem { margin-bottom: 0 } ul { margin-top: .2em }
+.images { display: grid; grid-template-columns: repeat(auto-fill, minmax(300px, 1fr)); gap: 1.2em }
 figure { margin: 0; break-inside: avoid } figure:target { outline: 3px solid #0b6fa4; outline-offset: 4px }
-img { width: 100%; aspect-ratio: 1; object-fit: contain; background: #eef1f4; display: block }
+img { width: 100%; max-height: 26em; object-fit: contain; object-position: left; display: block }
 svg { width: 100%; font-size: 12px } svg a:hover { opacity: .6 }
 .key { display: inline-block; width: .8em; height: .8em; margin: 0 .3em 0 1em; border: 1px solid #59636e }
 """
@@ -49,7 +48,7 @@ def write_report(
         f'<a class="quiet" href="#skipped">{len(skipped)} skipped.</a>' if skipped else "",
         "</p>",
         f"<h2>Counts</h2>{_legend(searched)}{_plot(searched)}" if searched else "",
-        f'<h2 id="failed">Failed</h2>{_table(problems)}' if problems else "",
+        f'<h2 id="failed">Failed</h2>{_failures(problems)}' if problems else "",
         f'<h2 id="skipped">Skipped, as no known kind of image</h2><p>{escape(", ".join(skipped))}</p>'
         if skipped
         else "",
@@ -64,11 +63,14 @@ def write_report(
         draft.write_text("\n".join(filter(None, parts)), "utf-8", "replace")
 
 
-def _table(rows: Sequence[tuple[str, str]]) -> str:
-    cells = (
-        f'<tr><td>{escape(name)}</td><td class="problem">{escape(text)}</td></tr>' for name, text in rows
+def _failures(problems: Sequence[tuple[str, str]]) -> str:
+    names_by_cause: dict[str, list[str]] = {}
+    for name, cause in problems:
+        names_by_cause.setdefault(cause, []).append(f"<li>{escape(name)}</li>")
+    return "".join(
+        f'<p class="problem">{escape(cause)}</p><ul>{"".join(names)}</ul>'
+        for cause, names in names_by_cause.items()
     )
-    return f"<table>{''.join(cells)}</table>"
 
 
 def _figure(number: int, row: ImageCount, picture: bytes | None) -> str:

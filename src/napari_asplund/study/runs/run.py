@@ -22,7 +22,7 @@ from .options import RunOptions, require_fitting_channels
 from .outputs import Outputs, writing
 from .plan import Job, plan_run
 from .pool import Pool
-from .record import fingerprint, read_record, require_same, root_entry, root_of, write_record
+from .record import BINDING_OPTIONS, fingerprint, read_record, require_same, root_entry, root_of, write_record
 from .report import write_report
 from .searching import Found, Searcher
 
@@ -73,7 +73,7 @@ class FolderRun:
         options, overrides, arguments = options or RunOptions(), overrides or {}, list(map(str, images))
         settings, compute = settings_for(probe, overrides), Compute.among(overrides)
         require_fitting_channels(probe, settings)
-        self._settings, self._threads = settings, compute.threads or available_cores()
+        self._threads = compute.threads or available_cores()
         self.outputs = outputs = Outputs(Path(output), options)
         self._searcher, self._mention, self._probe_path = (
             Searcher(probe, overrides, options),
@@ -86,7 +86,7 @@ class FolderRun:
             "probe_fingerprint": fingerprint(probe),
             "images": arguments,
             "probe_axes": probe_axes,
-            **{name: getattr(options, name) for name in ("axes", "level", "series", "csv")},
+            **{name: getattr(options, name) for name in (*BINDING_OPTIONS, "series")},
             "engine": compute.engine,
             "settings": settings.as_dict(),
         }
@@ -119,6 +119,13 @@ class FolderRun:
     def rows(self) -> list[ImageCount]:
         """The counts so far, with those of the run that is resumed."""
         return list(self._ledger.rows.values())
+
+    @property
+    def lacking(self) -> list[Path]:
+        """The maps, labels and such that images finished earlier do not have. Resuming does not make them."""
+        finished = (row.name for row in self.rows if not row.error)
+        paths = (path for name in finished for path in self.outputs.per_image.get(name, {}).values())
+        return [path for path in paths if not path.exists()]
 
     @property
     def is_saved(self) -> bool:
@@ -169,7 +176,7 @@ class FolderRun:
             for job, picture in results:
                 pictures[job.name] = picture or b""
                 yield Step(total, total, 1, None, f"the report's picture of {job.name}")
-        methods = methods_paragraph(searcher.probe, self._settings, self.outputs.options.level, self.rows)
+        methods = methods_paragraph(searcher.probe, searcher.settings, self.outputs.options, self.rows)
         with writing(path):
             write_report(path, self.outputs.matches.name, self.rows, pictures, self.skipped, methods)
 

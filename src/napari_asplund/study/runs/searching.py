@@ -2,9 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,8 @@ import pandas as pd
 
 from ...core.arrays import channels_first, is_lazy
 from ...core.metric import clipping_notes
-from ...core.probes import Probe, settings_for
-from ...core.search import prepare_search, score_levels
+from ...core.probes import Probe, Settings, settings_for
+from ...core.search import Search, prepare_search, score_levels
 from ...io import (
     ImageFile,
     ImageFileError,
@@ -23,13 +24,17 @@ from ...io import (
     in_agreement,
     open_image,
     positions_in,
+    require_chosen_channel,
     thumbnail,
     with_world,
     write_map,
     write_overlay,
 )
+from .objects import Objects
 from .options import RunOptions
 from .outputs import writing
+
+_SEARCH_SHARE = 0.7  # of an image's progress, if more is to be done with it
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,10 @@ class Searcher:
     overrides: Mapping[str, Any]
     options: RunOptions
 
+    @cached_property
+    def settings(self) -> Settings:
+        return settings_for(self.probe, self.overrides)
+
     @property
     def kinds(self) -> Sequence[str]:
         """Those that are counted apart."""
@@ -61,42 +70,47 @@ class Searcher:
         self, series: Series, files: Mapping[str, Path], threads: int, progress: Callable[[float], None]
     ) -> Found:
         image = self.open(series)
-        how = {"channel_axis": 0, "threads": threads, "progress": progress}
-        search = prepare_search(*in_agreement(image, self.probe), None, {**self.overrides, **how})
+        pixels, probe = in_agreement(image, self.probe)
+        require_chosen_channel(image, pixels, probe, self.settings)
+        options = {**self.overrides, "channel_axis": 0, "threads": threads}
+        searching = _SEARCH_SHARE if self.options.measure or files else 1
+        search = prepare_search(
+            pixels, probe, None, options | {"progress": lambda share: progress(searching * share)}
+        )
         overview = search.overview() if "maps" in files else None
-        table = search.run(overview)
-        positions, scores = positions_in(table), table["score"].to_numpy()
+        matches = search.run(overview)
+        positions = positions_in(matches)
+        table, summary = _placed(matches, positions, image), self._summary(search, matches, image)
+        objects = cache(lambda: Objects(image, pixels, probe, matches, options))
 
-        def save_map(path: Path) -> None:
-            assert overview is not None
-            write_map(score_levels(search, overview, positions, scores)[0], image.position_axes, path)
+        def heartbeat(share: float) -> None:
+            progress(searching)
 
-        savers: dict[str, Callable[[Path], None]] = {
-            "maps": save_map,
-            "overlays": lambda path: write_overlay(search, table, path),
-        }
-        errors = []
+        errors: list[Exception] = []
+        if self.options.measure:
+            with _noted_in(errors):
+                measurements, means = objects().measure(heartbeat)
+                table, summary = pd.concat([table, measurements], axis=1), summary | means
         for kind, path in files.items():
-            try:
-                with writing(path):
-                    savers[kind](path)
-            except Exception as error:  # The matches are worth more than their pictures.
-                errors.append(error)
-        summary = {
-            "count": len(table),
-            **{f"count {kind}": int((table["label"] == kind).sum()) for kind in self.kinds},
+            with _noted_in(errors), writing(path):
+                if kind == "maps" and overview is not None:
+                    scores = score_levels(search, overview, positions, matches["score"].to_numpy())[0]
+                    write_map(scores, image.position_axes, path)
+                elif kind == "overlays":
+                    write_overlay(search, matches, path)
+                else:
+                    objects().save(kind, path, heartbeat)
+        return Found(table, summary, clipping_notes(search.examples, search.lift), image.notes, errors)
+
+    def _summary(self, search: Search, matches: pd.DataFrame, image: ImageFile) -> dict[str, Any]:
+        return {
+            "count": len(matches),
+            **{f"count {kind}": int((matches["label"] == kind).sum()) for kind in self.kinds},
             "axes": image.position_axes,
             "threshold": search.threshold if math.isfinite(search.threshold) else None,
             **{name: _written(getattr(search.lift, name)) for name in ("white", "black")},
-            "doubtful": int((scores > 0.85 * search.threshold).sum()),
+            "doubtful": int((matches["score"].to_numpy() > 0.85 * search.threshold).sum()),
         }
-        return Found(
-            _placed(table, positions, image),
-            summary,
-            clipping_notes(search.examples, search.lift),
-            image.notes,
-            errors,
-        )
 
     def picture(self, series: Series, table: pd.DataFrame, side: int) -> bytes:
         """A thumbnail of the image with the matches that were saved for it."""
@@ -108,11 +122,20 @@ class Searcher:
                     break
                 shown = open_image(series, axes=self.options.axes, level=level)
         pixels = channels_first(shown.data, shown.channel_axis, "image")
-        chosen = settings_for(self.probe, self.overrides).use_channels
+        chosen = self.settings.use_channels
         positions = table[[f"axis-{axis}" for axis in range(pixels.ndim - 1)]].to_numpy(float)
         shrunk = shown.sampling.get("X", (1,))[0] / image.sampling.get("X", (1,))[0]
         pixels = pixels[list(chosen)] if chosen else pixels
         return thumbnail(pixels, shown.from_finest_level(positions), table, self.probe, shrunk, side)
+
+
+@contextmanager
+def _noted_in(errors: list[Exception]) -> Iterator[None]:
+    """The matches are worth saving, whatever becomes of their measurements and pictures."""
+    try:
+        yield
+    except Exception as error:
+        errors.append(error)
 
 
 def _written(level: tuple[float, ...]) -> float | str:
