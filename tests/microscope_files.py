@@ -169,3 +169,28 @@ def write_ome_set(folder, pixels, holder=None):
     for z, name in enumerate(names):
         body = image if holder in (None, name) else f'<BinaryOnly MetadataFile="{holder}" UUID="urn:uuid:c"/>'
         tifffile.imwrite(folder / name, pixels[z], description=xml(z, body), metadata=None)
+
+
+def write_ndpi(path, pages):
+    """`pages` pair a magnification, which is negative for the macro, with RGB pixels. 40,000 make a cm."""
+    content, link = bytearray(b"II*\0" + bytes(8)), 4
+    for magnification, pixels in pages:
+        jpeg, values = imagecodecs.jpeg8_encode(pixels, level=100, subsampling="444"), len(content)
+        content += struct.pack("<3H2I", 8, 8, 8, 40000, 1) + b"Hamamatsu\0" + jpeg + bytes(len(jpeg) % 2)
+        height, width, _ = pixels.shape
+        longs = {256: width, 257: height, 273: values + 24, 278: height, 279: len(jpeg), 65420: 1}
+        tags = [(code, 4, 1, value) for code, value in longs.items()]
+        tags += [(code, 3, 1, value) for code, value in {259: 7, 262: 6, 277: 3, 296: 3}.items()]
+        tags += [
+            (258, 3, 3, values),
+            (282, 5, 1, values + 6),
+            (283, 5, 1, values + 6),
+            (271, 2, 10, values + 14),
+        ]
+        tags.append((65421, 11, 1, int(np.float32(magnification).view("u4"))))
+        struct.pack_into("<Q", content, link, len(content))
+        content += struct.pack("<H", len(tags)) + b"".join(struct.pack("<HHII", *tag) for tag in sorted(tags))
+        # The link to the next page has 64 bits, and the high half of each tag's value follows it.
+        link = len(content)
+        content += bytes(8 + 4 * len(tags))
+    path.write_bytes(content)

@@ -9,7 +9,15 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
-from microscope_files import write_czi, write_lif, write_lsm, write_micro_manager, write_oif, write_ome_set
+from microscope_files import (
+    write_czi,
+    write_lif,
+    write_lsm,
+    write_micro_manager,
+    write_ndpi,
+    write_oif,
+    write_ome_set,
+)
 from numpy.testing import assert_array_equal
 
 from napari_asplund.io.images import ImageFileError, lazy, list_series, open_image, tiff
@@ -194,6 +202,16 @@ def test_svs_is_one_image_with_levels(tmp_path, read):
     coarse, position = open_image(tmp_path / "a.svs", level=1), np.array([[18, 0]])
     assert coarse.on_finest_level(position).tolist() == [[74, 2]]
     assert coarse.in_world(position).tolist() == [[73.5 * 0.25, 1.5 * 0.25]]
+
+
+def test_ndpi(tmp_path):
+    slide = np.tile(RGB, (4, 4, 1))
+    write_ndpi(tmp_path / "a.ndpi", [(40, slide), (10, slide[::4, ::4].copy()), (-1, RGB[:16].copy())])
+    [series] = list_series(tmp_path / "a.ndpi")
+    for level, step in enumerate((1, 4)):
+        image = open_image(series, level=level)
+        assert image.spacing == dict.fromkeys("YX", 0.25 * step)
+        assert np.abs(np.asarray(image.data, int) - slide[::step, ::step]).max() <= 5
 
 
 def test_qptiff(tmp_path, read):
