@@ -15,6 +15,7 @@ from .atomic import replacing
 
 # A spreadsheet would run such text as a formula, unless an apostrophe comes before it.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_FLOATS = (float, np.floating)
 _LINE_END = b"\r\n"
 
 
@@ -52,14 +53,16 @@ def _lines(rows: Iterable[Sequence[str]], style: _Style) -> bytes:
 
 def _cells(values: Any, style: _Style) -> list[str]:
     def cell(value: Any) -> str:
-        if isinstance(value, float | np.floating):
+        if isinstance(value, _FLOATS):
             return "" if value != value else str(value).replace(".", style.decimal)
         if isinstance(value, str):
             return f"'{value}" if _FORMULA.match(value) else value
         return "" if value is None or value is pd.NA else str(value)
 
-    # Python's own numbers are quicker to write, but would give a float32 digits that it does not have.
-    if getattr(values, "dtype", None) == np.float32:
+    dtype = getattr(values, "dtype", None)
+    if isinstance(dtype, np.dtype) and dtype.kind in "biu":
+        return list(map(str, values.tolist()))
+    if isinstance(dtype, np.dtype) and dtype.char == "f":  # As a Python float, it would gain false digits.
         return list(map(cell, np.asarray(values)))
     return list(map(cell, values.tolist() if hasattr(values, "tolist") else values))
 

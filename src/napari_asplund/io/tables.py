@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 
 def axis_columns(table: pd.DataFrame) -> list[str]:
-    return [name for name in table.columns if name.startswith("axis-")]
+    return [name for name in table.columns.tolist() if name.startswith("axis-")]
 
 
 def positions_in(table: pd.DataFrame) -> NDArray[Any]:
-    return table[axis_columns(table)].to_numpy()
+    # Quicker than selecting the columns together, which counts in a folder of small images.
+    return np.column_stack([table[name].to_numpy() for name in axis_columns(table)])
 
 
 def on_finest_level(table: pd.DataFrame, downsampling: Sequence[float]) -> pd.DataFrame:

@@ -57,7 +57,7 @@ def _refuse_as_missing(level: int) -> StoredImage:
 def _opened(path: Path) -> Any:
     """The file with its OME metadata, even if another file of the set holds that."""
     tiff = tifffile.TiffFile(path)
-    named = len(tiff.pages[:1]) and _METADATA_FILE.search(tiff.pages.first.description)
+    named = tiff.pages and _METADATA_FILE.search(tiff.pages.first.description)
     if not named or not (holder := path.with_name(Path(unescape(named[2])).name)).is_file():
         return tiff
     tiff.close()
