@@ -200,6 +200,7 @@ def test_a_coarser_level_reports_full_resolution_pixels():
 
 def test_maps_and_overlays(monkeypatch):
     write_ome_zarr("in/z.zarr", IMAGE)
+    monkeypatch.setattr(searching, "WHOLE_UP_TO_BYTES", 0)
     monkeypatch.setattr(overview, "MOST_PIXELS", 100)
     assert match("in", "--maps", "out", "--overlays", "out") == 0
     scores = tifffile.imread("out/a.map.tif")
@@ -339,6 +340,7 @@ def test_a_plain_table_opens_in_napari_with_clean_names():
 def test_a_large_compressed_tiff_is_searched_on_a_cluster(monkeypatch):
     from distributed import Client
 
+    monkeypatch.setattr(searching, "WHOLE_UP_TO_BYTES", 0)
     monkeypatch.setattr(tiff, "LAZY_ABOVE_BYTES", 0)
     tifffile.imwrite("a.tif", IMAGE, compression="zlib", tile=(64, 64))
     with Client(processes=False, n_workers=1, dashboard_address=None):

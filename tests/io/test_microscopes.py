@@ -119,7 +119,8 @@ def test_nd2_positions_of_a_time_lapse_that_was_stopped(tmp_path, monkeypatch, r
             (4, 2, 2, 20, 30),
             PIXELS.dtype,
         )
-        attributes = Fields(sequenceCount=5)
+        attributes = Fields(sequenceCount=5, compressionType=None)
+        is_legacy, open, close = False, list, list
         experiment = (
             Fields(type="XYPosLoop", parameters=Fields(points=[Fields(name="A1"), Fields(name=None)])),
         )

@@ -331,3 +331,14 @@ def test_the_report_stands_alone_keeps_names_as_text_and_covers_a_resumed_run():
     rings = [np.argwhere(np.ptp(picture, axis=-1) > 100) * len(GREY) / len(picture) for picture in pictures]
     assert [len(ring) > 0 for ring in rings] == [True, True, False, True, True, True]
     assert np.hypot(*(rings[0][:, None] - CENTRES).T).min(axis=0) == pytest.approx(14.5, abs=4)
+
+
+def test_an_old_error_stays_only_while_its_file_is_there_and_untried():
+    Path("in/e.lif").touch()
+    Path("in/f.png").touch()
+    run(images=["in", "nowhere"])
+    Path("in/c.png").unlink()
+    write_lif(Path("in/e.lif"), [(name, "YX", GREY) for name in "ab"])
+    rows = run(images=["in/*.lif"], resume=True).rows
+    assert [row.name for row in rows if row.error] == ["f.png"]
+    assert [row.name for row in rows[-2:]] == ["e.lif/a", "e.lif/b"]

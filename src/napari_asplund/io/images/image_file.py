@@ -15,6 +15,7 @@ from .units import conversion, unit_named
 SAMPLES = "S"
 UNLABELLED = "?"
 MICROMETRE = "µm"
+_MOST_IMAGES = 10**6
 
 Sampling = dict[str, tuple[float, float]]
 
@@ -158,6 +159,8 @@ def positions_along(
 ) -> list[tuple[str, dict[str, int]]]:
     """A name and an index for each image that lies along the axes in `words`, such as stage positions."""
     sizes = {letter: size for letter, size in zip(axes, shape, strict=True) if letter in words}
+    if math.prod(sizes.values()) > _MOST_IMAGES:
+        raise ValueError(f"its header claims {math.prod(sizes.values())} images")
     indices = [dict(zip(sizes, index, strict=True)) for index in np.ndindex(*sizes.values())]
     return [
         (" ".join(f"{words[letter]} {at}" for letter, at in index.items() if sizes[letter] > 1), index)

@@ -53,6 +53,8 @@ def refusing_failures() -> Iterator[None]:
         yield
     except ImageFileError:
         raise
+    except ImportError as error:
+        raise ImageFileError(f"its reader cannot be loaded ({error}); install that package again") from error
     except PermissionError as error:
         raise ImageFileError("permission to read it is denied; check its access rights") from error
     except MemoryError as error:

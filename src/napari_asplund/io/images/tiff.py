@@ -3,7 +3,8 @@
 import math
 import os
 import re
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -17,7 +18,15 @@ import tifffile
 from .image_file import Series, StoredImage, positions_along, stopped_early
 from .lazy import LAZY_ABOVE_BYTES, OpenedOnDemand, Read, lazy_array
 from .refusals import require_level, tifffile_log
-from .tiff_checks import check_claims, check_header, check_log, check_series, missing_planes, times_held
+from .tiff_checks import (
+    check_claims,
+    check_header,
+    check_log,
+    check_series,
+    missing_planes,
+    pages_at,
+    times_held,
+)
 from .tiff_colour import interpret
 from .tiff_metadata import absent_images, describe, position_names
 
@@ -34,6 +43,9 @@ def series_in(path: Path) -> list[Series]:
     with tifffile_log() as log, _opened(path) as tiff:
         check_header(tiff)
         check_claims(tiff)
+        # Laying out a plate's series again for each of them would take longer than searching it.
+        has_many = len(tiff.series) > 1 or not _SEPARATE.keys().isdisjoint(tiff.series[0].axes)
+        opener = partial(_reopened, tiff, threading.Lock()) if has_many else partial(_opened, path)
         for number, series in enumerate(tiff.series):
             if number and (series.keyframe.is_reduced or _BESIDE_A_SLIDE.fullmatch(series.name)):
                 continue
@@ -44,7 +56,7 @@ def series_in(path: Path) -> list[Series]:
             if len(positions) == 1:
                 names = [""]
             for name, (_, index) in zip(names, positions, strict=True):
-                found.append(Series(f"{own} {name}", partial(_read, path, number, index), files))
+                found.append(Series(f"{own} {name}", partial(_read, path, opener, number, index), files))
         found += [Series(name, _refuse_as_missing) for name in absent_images(tiff)]
         check_log(log)
     return found
@@ -66,14 +78,26 @@ def _opened(path: Path) -> Any:
     return tifffile.TiffFile(holder)
 
 
+@contextmanager
+def _reopened(tiff: Any, lock: threading.Lock) -> Iterator[Any]:
+    with lock:
+        tiff.filehandle.open()
+        try:
+            yield tiff
+        finally:
+            tiff.close()
+
+
 def _files_of(series: Any, tiff: Any) -> frozenset[Path]:
     spread = series.kind in ("ome", "mmstack", "ndtiff")
     parents = {tiff, *(page.parent for page in (series if spread else ()) if page is not None)}
     return frozenset(Path(os.path.realpath(parent.filehandle.path)) for parent in parents)
 
 
-def _read(path: Path, number: int, index: dict[str, int], level: int) -> StoredImage:
-    with tifffile_log() as log, _opened(path) as tiff:
+def _read(
+    path: Path, opener: Callable[[], Any], number: int, index: dict[str, int], level: int
+) -> StoredImage:
+    with tifffile_log() as log, opener() as tiff:
         levels = tiff.series[number].levels
         require_level(level, len(levels))
         series = levels[level]
@@ -85,19 +109,31 @@ def _read(path: Path, number: int, index: dict[str, int], level: int) -> StoredI
         check_series(series, box)
         check_log(log)
         nbytes = series.nbytes / math.prod(series.shape[series.axes.index(letter)] for letter in index)
-        if index or notes or nbytes > LAZY_ABOVE_BYTES:
-            data = _open_lazily(series, partial(_chunks, path, number, level))
-            data = data[tuple(box.get(letter, slice(None)) for letter in series.axes)]
-            data = data if nbytes > LAZY_ABOVE_BYTES else data.compute(scheduler="synchronous")
+        place = tuple(box.get(letter, slice(None)) for letter in series.axes)
+        threads = None if nbytes > _THREADED_ABOVE_BYTES else 1
+        if nbytes > LAZY_ABOVE_BYTES:
+            data = _open_lazily(series, partial(_chunks, path, number, level))[place]
+        elif (pages := pages_at(series, box)) is series:
+            data = series.asarray(maxworkers=threads).reshape(series.shape)[place]
         else:
-            data = series.asarray(maxworkers=None if nbytes > _THREADED_ABOVE_BYTES else 1).reshape(
-                series.shape
-            )
+            shape = np.broadcast_to(0, series.shape)[place].shape
+            data = _stacked(pages, threads).reshape(shape)
         check_log(log)
         axes = "".join(letter for letter in series.axes if letter not in index)
         if "C" not in axes:
             axes = axes.replace(_WAVELENGTH, "C")
         return replace(interpret(data, axes, series), notes=notes, **describe(tiff, number, series))
+
+
+def _stacked(pages: list[Any], threads: int | None) -> np.ndarray:
+    stack = np.empty((len(pages), *pages[0].keyframe.shape), pages[0].keyframe.dtype)
+    for plane, page in zip(stack, pages, strict=True):
+        with ExitStack() as closing:
+            if (file := page.parent.filehandle).closed:  # It is another file of the set.
+                file.open()
+                closing.callback(file.close)
+            plane[...] = page.asarray(maxworkers=threads).reshape(plane.shape)
+    return stack
 
 
 def _open_lazily(series: Any, opener: Any) -> Any:

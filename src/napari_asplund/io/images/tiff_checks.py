@@ -4,7 +4,7 @@ import logging
 import math
 import re
 import struct
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -87,7 +87,7 @@ def check_series(series: Any, index: Mapping[str, int | slice]) -> None:
         return
     if len(series) * keyframe.size < series.size:
         raise absurd_size(series.shape)
-    for page in _pages_at(series, index):
+    for page in pages_at(series, index):
         if page is None:
             raise missing_planes()
         if not _holds_its_pixels(page):
@@ -105,14 +105,15 @@ def times_held(series: Any, index: Mapping[str, int]) -> int:
     """How many time points a run that was stopped has left: up to the last whole one."""
     planned = series.shape[series.axes.index("T")]
     for times in range(planned, 0, -1):
-        if all(page is not None for page in _pages_at(series, {**index, "T": times - 1})):
+        if all(page is not None for page in pages_at(series, {**index, "T": times - 1})):
             return times
     return planned
 
 
-def _pages_at(series: Any, index: Mapping[str, int | slice]) -> Iterable[Any]:
+def pages_at(series: Any, index: Mapping[str, int | slice]) -> Any:
+    """The pages that hold the part at `index`. If pages do not divide so, the series itself."""
     leading = series.shape[: series.ndim - series.keyframe.ndim]
-    if not index or math.prod(leading) != len(series):
+    if not index or math.prod(leading) != len(series) or set(index) - set(series.axes[: len(leading)]):
         return series
     place = tuple(index.get(letter, slice(None)) for letter in series.axes[: len(leading)])
     return [series[number] for number in np.ravel(np.arange(len(series)).reshape(leading)[place]).tolist()]

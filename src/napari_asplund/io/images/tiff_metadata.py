@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -15,6 +16,7 @@ _Fields = dict[str, Any]
 _MICROMETRES_IN = {RESUNIT.CENTIMETER: 1e4, RESUNIT.INCH: 25400, RESUNIT.MILLIMETER: 1e3}
 # What a dialect's reader raises on metadata that lacks something. The pixels are still good.
 _UNSTATED = (LookupError, TypeError, ValueError, ArithmeticError, ElementTree.ParseError)
+_parsed = lru_cache(maxsize=1)(ElementTree.fromstring)
 
 
 def describe(tiff: Any, number: int, level: Any) -> _Fields:
@@ -50,7 +52,7 @@ def absent_images(tiff: Any) -> list[str]:
     if tiff.series[0].kind != "ome":
         return []
     present = _ome_images(tiff)
-    listed = ElementTree.fromstring(tiff.ome_metadata).findall("{*}Image/{*}Pixels/{*}TiffData/../..")
+    listed = _parsed(tiff.ome_metadata).findall("{*}Image/{*}Pixels/{*}TiffData/../..")
     known = {image.get("ID") for image in present}
     absent = [image.get("Name", "") for image in listed if image.get("ID") not in known]
     return absent if len(listed) > len(tiff.series) else []
@@ -58,7 +60,7 @@ def absent_images(tiff: Any) -> list[str]:
 
 def _ome_images(tiff: Any) -> list[ElementTree.Element]:
     """The description of each series."""
-    root = ElementTree.fromstring(tiff.ome_metadata)
+    root = _parsed(tiff.ome_metadata)
     images, folder = root.findall("{*}Image"), Path(tiff.filehandle.dirname)
 
     def has_pixels(image: ElementTree.Element) -> bool:
@@ -118,7 +120,7 @@ def _micro_manager(tiff: Any, series: Any) -> _Fields:
         "PixelSizeUm"
     )
     if not size and tiff.is_ome:
-        size = ElementTree.fromstring(tiff.ome_metadata).findall("{*}Image/{*}Pixels")[0].get("PhysicalSizeX")
+        size = _parsed(tiff.ome_metadata).findall("{*}Image/{*}Pixels")[0].get("PhysicalSizeX")
     stated = {"Z": abs(float(summary.get("z-step_um") or 0)), "Y": size, "X": size}
     sizes = {letter: (value, MICROMETRE) for letter, value in stated.items()}
     interval = (float(summary.get("Interval_ms") or 0) / 1000, "s")

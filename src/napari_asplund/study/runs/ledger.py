@@ -1,7 +1,7 @@
 """A run's two tables, kept in step. An image is finished once it has its row of counts."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import dropwhile
@@ -57,8 +57,8 @@ class Ledger:
         self._axes = ""  # of the first image that was searched
         self.rows: dict[str, ImageCount] = {}
 
-    def take_over(self, retried: set[str]) -> None:
-        """Keep what an earlier run finished. Of the images in `retried`, those with an error start again."""
+    def take_over(self, is_settled: Callable[[str], bool]) -> None:
+        """Keep what an earlier run finished. A row with an error goes, unless its name `is_settled`."""
         (columns, counts), (match_columns, matches) = map(self._earlier, (self._counts, self._matches))
         if not columns and matches:
             raise cannot_resume(f"{self._counts.path} is missing. Restore it")
@@ -79,7 +79,7 @@ class Ledger:
         if tail and (held[tail[0].name] > (tail[0].count or 0) or any(held[row.name] for row in tail[1:])):
             raise self._changed(self._matches)
         self.rows = {
-            row.name: row for row in rows if is_whole(row) and not (row.error and row.name in retried)
+            row.name: row for row in rows if is_whole(row) and (not row.error or is_settled(row.name))
         }
         self._axes = next((row.axes for row in self.rows.values() if row.axes), "")
         for table, names, lines in ((self._counts, columns, counts), (self._matches, match_columns, matches)):
@@ -126,7 +126,7 @@ class Ledger:
             with writing(self._counts.path):
                 blank = dict.fromkeys(self._counts.columns)
                 self._counts.add({name: [value] for name, value in (blank | summary).items()})
-        except OSError:
+        except BaseException:
             with suppress(OSError):
                 if table is not None:
                     self._matches.take_back()

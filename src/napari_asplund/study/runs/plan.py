@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import cached_property
 from pathlib import Path
 
 from ...core.arrays import Setting, SettingError
@@ -20,7 +21,7 @@ class Job:
     part: str  # the series' name, if the file holds several
     source: Series | ValueError
     path: Path | None = None
-    stored_bytes: float = 0
+    stored_bytes: float = 0  # nothing for a Zarr store, which is never read whole if it is large
 
     @property
     def name(self) -> str:
@@ -32,6 +33,17 @@ class Plan:
     jobs: list[Job]
     root: Path | None  # the folder from which names start
     skipped: list[str]  # files and folders of no kind that can be read
+
+    def is_settled(self, name: str) -> bool:
+        """Whether an earlier error under this name stands: its file is there, but is not in this run."""
+        if name in self._names or self.root is None:
+            return name not in self._names
+        path = self.root / name
+        return os.path.lexists(path) or any(map(os.path.isfile, path.parents))
+
+    @cached_property
+    def _names(self) -> set[str]:
+        return {name for job in self.jobs for name in (job.name, job.file)}
 
 
 def plan_run(
@@ -135,7 +147,7 @@ def _jobs_in(path: Path, name: str, found: list[Series] | ValueError, wanted: Se
             Job(name, "", SettingError(Setting("series"), f" picks nothing in it. {_choices(found)}"), path)
         ]
     files = {member for series in found for member in series.files} or {path}
-    size = float("inf") if path.is_dir() else sum(member.stat().st_size for member in files) / len(found)
+    size = 0 if path.is_dir() else sum(member.stat().st_size for member in files) / len(found)
     return [Job(name, series.name if len(found) > 1 else "", series, path, size) for series in picked]
 
 

@@ -105,7 +105,7 @@ class FolderRun:
         columns = match_table(np.empty(0, measured_type(2)), []).columns
         self._ledger = Ledger(outputs, self._searcher.kinds, list(columns))
         if options.resume:
-            self._ledger.take_over(set(self._jobs))
+            self._ledger.take_over(plan.is_settled)
         # A run that was killed as it began has left empty tables, and no record yet.
         begun = options.resume and outputs.counts.exists() and not self._ledger.rows
         outputs.prepare(plan.jobs, probe_path, may_replace=options.overwrite or bool(earlier) or begun)

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -34,6 +34,8 @@ from .objects import Objects
 from .options import RunOptions
 from .outputs import writing
 
+# A plate's fields are small, and Dask would spend longer on each than the search does.
+WHOLE_UP_TO_BYTES = 2**26
 _SEARCH_SHARE = 0.7  # of an image's progress, if more is to be done with it
 
 
@@ -70,6 +72,8 @@ class Searcher:
         self, series: Series, files: Mapping[str, Path], threads: int, progress: Callable[[float], None]
     ) -> Found:
         image = self.open(series)
+        if is_lazy(image.data) and image.data.nbytes <= WHOLE_UP_TO_BYTES:
+            image = replace(image, data=image.data.compute())
         pixels, probe = in_agreement(image, self.probe)
         require_chosen_channel(image, pixels, probe, self.settings)
         options = {**self.overrides, "channel_axis": 0, "threads": threads}

@@ -14,12 +14,22 @@ FrameOpener = Callable[[], AbstractContextManager[Frame]]
 
 
 def stacked(
-    opener: FrameOpener, sizes: Mapping[str, int], frame_axes: str, index: Mapping[str, int], dtype: Any
+    opener: FrameOpener,
+    sizes: Mapping[str, int],
+    frame_axes: str,
+    index: Mapping[str, int],
+    dtype: Any,
+    *,
+    is_mapped: bool = False,
 ) -> tuple[Any, str]:
-    """The pixels at `index`, and their axes. The opened file gives a frame for an index on all other axes."""
+    """The pixels at `index`, and their axes. The opened file gives a frame for an index on all other axes.
+
+    A frame that `is_mapped` is read only where it is looked at, so even a stitched slide can be cut up.
+    """
     leading = "".join(letter for letter in sizes if letter not in frame_axes and letter not in index)
     shape = tuple(sizes[letter] for letter in leading + frame_axes)
-    chunks = (1,) * len(leading) + shape[len(leading) :]
+    whole = frame_axes.index("X") if is_mapped else 0
+    chunks = (1,) * (len(leading) + whole) + shape[len(leading) + whole :]
     boxes = partial(_boxes, opener, leading, dict(index), dtype)
     return pixels_of(boxes, shape, dtype, chunks), leading + frame_axes
 

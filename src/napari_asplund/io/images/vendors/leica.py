@@ -10,7 +10,7 @@ from typing import Any
 import liffile
 
 from ..image_file import MICROMETRE, ImageFileError, Series, StoredImage, calibrated, positions_along
-from ..refusals import damaged, require_level
+from ..refusals import absurd_size, damaged, require_level
 from .frames import Frame, stacked
 
 # liffile's letters. The first of the spectral axes that an image has holds its channels.
@@ -60,9 +60,13 @@ def _read(path: Path, number: int, index: dict[str, int], level: int) -> StoredI
         if image.is_flim:
             raise ImageFileError("it holds photons' arrival times, not pixels; export its intensity image")
         try:
-            image.memory_block  # noqa: B018
+            stored = image.memory_block.size
         except KeyError as error:
             raise damaged("the pixels of this image are missing") from error
+        if image.size > stored:
+            raise absurd_size(image.shape)
+        # Mapping takes channels of one type, and liffile reorders a mapped image's colours in place.
+        is_mapped = image.nbytes == stored and "S" not in image.dims
         frame_axes, channels = "".join(image.frames.frame_dims), _channel_axis(image)
         sizes, dtype, names = image.sizes, image.dtype, _channel_names(image, channels)
         stated = {
@@ -70,7 +74,9 @@ def _read(path: Path, number: int, index: dict[str, int], level: int) -> StoredI
             for letter, (times, unit) in _UNITS.items()
             if len(places := image.coords.get(letter, ())) > 1
         }
-    data, axes = stacked(partial(_frames, path, number), sizes, frame_axes, index, dtype)
+    data, axes = stacked(
+        partial(_frames, path, number, is_mapped), sizes, frame_axes, index, dtype, is_mapped=is_mapped
+    )
     return StoredImage(data, axes.replace(channels, "C"), channel_names=names, **calibrated(stated))
 
 
@@ -83,7 +89,10 @@ def _channel_names(image: Any, axis: str) -> tuple[str, ...]:
 
 
 @contextmanager
-def _frames(path: Path, number: int) -> Iterator[Frame]:
+def _frames(path: Path, number: int, is_mapped: bool) -> Iterator[Frame]:
     with _opened(path) as file:
         image = file.images[number]
-        yield lambda index: image.frame(**index)
+        if is_mapped:
+            yield lambda index: image.asarray(out="memmap")[*(index.get(a, slice(None)) for a in image.dims)]
+        else:
+            yield lambda index: image.frame(**index)

@@ -9,7 +9,7 @@ import mrcfile
 import numpy as np
 
 from ..image_file import Series, StoredImage, calibrated
-from ..lazy import Read, pixels_of
+from ..lazy import Read, Region, pixels_of
 from ..refusals import require_level
 
 
@@ -32,5 +32,9 @@ def _read(path: Path, level: int) -> StoredImage:
 
 @contextmanager
 def _boxes(path: Path) -> Iterator[Read]:
-    with mrcfile.mmap(path) as file:
-        yield lambda region: np.array(file.data[region])
+    def read(region: Region) -> np.ndarray:
+        # The file is mapped afresh, or all that has been read of it would count as our memory.
+        with mrcfile.mmap(path) as file:
+            return np.array(file.data[region])
+
+    yield read

@@ -46,10 +46,13 @@ def _read(path: Path, index: dict[str, int], level: int) -> StoredImage:
             file.dtype,
             _described(file),
         )
+        is_mapped = not file.is_legacy and file.attributes.compressionType != "lossless"
         notes = stopped_early(sizes.get("T", 1), file.sizes.get("T", 1))
     frame_axes = "".join(letter for letter in sizes if letter in _IN_A_FRAME)
     return StoredImage(
-        *stacked(partial(_frames, path), sizes, frame_axes, index, dtype), notes=notes, **fields
+        *stacked(partial(_frames, path), sizes, frame_axes, index, dtype, is_mapped=is_mapped),
+        notes=notes,
+        **fields,
     )
 
 
@@ -80,7 +83,14 @@ def _frames(path: Path) -> Iterator[Frame]:
     with nd2.ND2File(path) as file:
         loops = _loops(file.sizes)
         shape = [size for letter, size in file.sizes.items() if letter not in loops]
-        yield lambda index: file.read_frame(_frame_number(loops, index)).reshape(shape)
+
+        def frame(index: dict[str, int]) -> np.ndarray:
+            # The file is mapped afresh, or all that has been read of it would count as our memory.
+            file.close()
+            file.open()
+            return file.read_frame(_frame_number(loops, index)).reshape(shape)
+
+        yield frame
 
 
 def _described(file: Any) -> dict[str, Any]:
