@@ -36,8 +36,8 @@ def as_points(points: Any, shape: Shape) -> Points:
         first = int(outside.argmax())
         raise ValueError(
             f"Point {first}, at {positions[first].tolist()}, is outside the image, whose shape is {shape} "
-            f"({outside.sum()} of {len(positions)} points are). Give positions in pixels, in the order of the "
-            "image's axes: row before column."
+            f"({outside.sum()} of {len(positions)} points are). Give positions in pixels, in the order of "
+            "the image's axes: row before column."
         )
     pixels = np.minimum(np.floor(positions + 0.5).astype(np.int64), np.subtract(shape, 1))
     kinds, scales = np.full(len(pixels), None), np.ones(len(pixels))

@@ -37,6 +37,15 @@ class Rays:
             totals[ring] += through.swapaxes(1, 2)
         return totals.argmin(axis=1).T
 
+    def smoothed(self, values: Array) -> Array:
+        """(objects, rays) values, each averaged with those of the rays beside it."""
+        values = values.copy()
+        for ring in self.rings:
+            values[:, ring] = (
+                2 * values[:, ring] + values[:, np.roll(ring, 1, 0)] + values[:, np.roll(ring, -1, 0)]
+            ) / 4
+        return values
+
     def between(self, values: Array, offsets: list[Array]) -> Array:
         """`values`, one per ray, interpolated in the directions of `offsets`, one array per axis."""
         if len(offsets) == 1:

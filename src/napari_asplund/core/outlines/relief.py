@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..metric import LEAST_TRANSMITTANCE, Lift
+from .rays import rays_in
 
 Array = NDArray[Any]
 
 _BLUR_CUT = 3.0  # in sigmas
+_NOISE_SAMPLES = 121
 
 
 def amounts(pixels: Array, lift: Lift) -> Array:
@@ -36,9 +38,13 @@ def blur_reach(blur: Array) -> Array:
 
 
 class Relief:
-    """Channels-first `amounts`, mixed by `colour` and blurred. It is NaN where nothing is known."""
+    """Channels-first `amounts`, mixed by `colour` and blurred.
 
-    def __init__(self, amounts: Array, colour: Array, blur: Array) -> None:
+    It is NaN where nothing is known, and beyond `reach` of an object's point.
+    """
+
+    def __init__(self, amounts: Array, colour: Array, blur: Array, reach: Array) -> None:
+        self.blur, self.reach = blur, reach
         grey: Any = sum(np.float32(weight) * channel for weight, channel in zip(colour, amounts, strict=True))
         unknown = np.isnan(grey)
         options = {"sigma": blur, "radius": blur_reach(blur).tolist(), "mode": "nearest"}
@@ -51,18 +57,34 @@ class Relief:
         # An edge pixel holds for its outer half too.
         self.heights = np.pad(np.pad(grey, 1, "edge"), 1, constant_values=np.nan)
 
-    def at(self, pixels: Array, offsets: list[Array], reach: Array) -> Array:
-        """Interpolated at (objects, axes) whole `pixels` plus `offsets`, an (objects, ...) array per axis.
+    def along_rays(self, pixels: Array, stars: Array, radii: Array) -> Array:
+        """As (objects, rays, samples), at these radii on the rays of the stars round whole `pixels`."""
+        steps = (stars["frame"] @ rays_in(pixels.shape[1]).directions).astype(np.float32)
+        centres = stars["centre"].astype(np.float32)
+        axes = range(pixels.shape[1])
+        return self._at(pixels, [steps[:, a, :, None] * radii + centres[:, a, None, None] for a in axes])
 
-        It is NaN beyond `reach`. Whole and fractional parts are kept apart, so that rounding does not
-        depend on where a tile starts. `offsets` is overwritten.
-        """
+    def noise(self, pixels: Array, radii: Array) -> Array:
+        """The standard deviation of the grain round each of `pixels`, whose objects have these radii."""
+        axes = pixels.shape[1]
+        grid = np.indices((round(_NOISE_SAMPLES ** (1 / axes)),) * axes).reshape(axes, -1, 1)
+        grid = grid / grid.max() * 2 - 1
+        reach = np.minimum(1.5 * radii + 4, self.reach)
+        offsets = [np.rint(grid[a] * reach[:, a, None, None]) + np.zeros(3) for a in range(axes)]
+        offsets[-1] += np.array([-1, 0, 1]) * np.ceil(3 * self.blur[-1] + 0.5)
+        heights = self._at(pixels, [offset.astype(np.float32) for offset in offsets])
+        # Slopes cancel in a second difference, and a low quantile passes over edges.
+        bends = quantile(np.abs(heights[..., 0] - 2 * heights[..., 1] + heights[..., 2]), 0.25)
+        return np.fmax(bends / (0.319 * 6**0.5), 1e-4 * quantile(np.abs(heights), 0.9) + 1e-20)
+
+    def _at(self, pixels: Array, offsets: list[Array]) -> Array:
+        """Whole and fractional parts are kept apart, so that rounding does not depend on the tile."""
         shape, flat = self.heights.shape, self.heights.ravel()
         strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
         index: Any = 0
         beyond: Any = False
         for axis, offset in enumerate(offsets):
-            beyond = beyond | (np.abs(offset) > np.float32(reach[axis]))
+            beyond = beyond | (np.abs(offset) > np.float32(self.reach[axis]))
             whole = np.floor(offset)
             offset -= whole
             whole += (pixels[:, axis, None, None] + 2).astype(np.float32)
@@ -78,3 +100,10 @@ class Relief:
             return np.add(high, low, out=high)
 
         return mixed(0, 0)
+
+
+def quantile(values: Array, share: float) -> Array:
+    """Of each object's known values."""
+    ordered = np.sort(values.reshape(len(values), -1), axis=1)
+    rank = (share * np.maximum(np.isfinite(ordered).sum(axis=1) - 1, 0)).astype(int)
+    return ordered[np.arange(len(values)), rank]

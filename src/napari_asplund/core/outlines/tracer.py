@@ -13,7 +13,7 @@ from .appearance import Appearance
 from .painting import Drawing
 from .rays import rays_in
 from .relief import Relief, amounts
-from .tracing import LEAST_CLARITY, star_type, traced
+from .tracing import star_type, traced
 
 Array = NDArray[Any]
 
@@ -47,14 +47,16 @@ class Tracer:
         stars, winners = np.zeros(len(pixels), star_type(len(shape))), batch.may_be.argmax(axis=1)
         stars["clarity"] = -np.inf
         at_once = _RAYS_AT_ONCE // len(rays_in(len(shape)).weights)
-        for index in np.flatnonzero(batch.may_be.any(axis=0)).tolist():
-            look, members = self.appearances[index], np.flatnonzero(batch.may_be[:, index])
-            relief = Relief(picture, look.colour, look.blur)
+        for index, look in enumerate(self.appearances):
+            members = np.flatnonzero(batch.may_be[:, index] & ~(look.in_reserve & (stars["clarity"] >= 1)))
+            if not len(members):
+                continue
+            relief = Relief(picture, look.colour, look.blur, self.reach)
             for rows in np.array_split(members, -(-len(members) // at_once)):
                 radii = batch.scales[rows, None] * look.radii
-                found = traced(relief, pixels[rows], radii, batch.neighbours[rows], self.reach)
+                found = traced(relief, pixels[rows], radii, batch.neighbours[rows], look.density)
                 clearer = found["clarity"] > stars["clarity"][rows]
                 stars[rows[clearer]], winners[rows[clearer]] = found[clearer], index
-        stand_in = np.where(stars["clarity"] >= LEAST_CLARITY, -1, winners)
+        stand_in = np.where(stars["clarity"] >= 1, -1, winners)
         shapes = [look.shape for look in self.appearances]
         return Drawing(batch.numbers, batch.pixels, stars, stand_in, shapes, self.axes, self.reach)

@@ -4,79 +4,93 @@ The first round casts its rays from the point. Each later one casts them from th
 a frame where the shape found so far is round, which is how a long object is followed to its ends.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .rays import Rays, rays_in
-from .relief import Relief
+from .relief import Relief, quantile
+from .settling import settle
 
 Array = NDArray[Any]
 
-P = {
-    "level": 0.4,
-    "region": 1.0,
-    "passed": 0.3,
-    "crowd": 1.0,
-    "prior": 0.1,
-    "stiff0": 0.01,
-    "stiff1": 0.01,
-    "stiff2": 0.01,
-}
+# The nearest and furthest radius of each round, as multiples of the expected one, and its samples.
+_ROUNDS = ((0.15, 4.0, 38), (0.4, 2.2, 26), (0.55, 1.7, 22))
+# Costs are in units of an object's whole contrast, lost over this step in the radius's logarithm.
+_STEP = 0.12
+_SQUEEZE = 1.5
+# Ground below this level counts against a ray that crosses it, and higher ground a little for it.
+_LOW_GROUND, _MOST_CREDIT, _MOST_DEBIT = 0.4, 0.2, 0.5
+_PASSED_FALL, _PASSED_RISE = 0.08, 0.45
+_UNEXPECTED_SIZE, _STIFFNESS = 0.06, 0.04
 
 
 def star_type(axes: int) -> np.dtype[Any]:
-    """A boundary lies at ``point + centre + frame @ (radius * direction)`` for each ray's direction."""
+    """A boundary lies at ``point + centre + frame @ (radius * direction)`` for each ray's direction.
+
+    `step` is the relief's height across it. It can be seen if its `clarity` is at least 1.
+    """
     rays = len(rays_in(axes).weights)
     shape = [("centre", "f8", (axes,)), ("frame", "f8", (axes, axes)), ("radii", "f4", (rays,))]
-    return np.dtype([*shape, ("clarity", "f4")])
+    return np.dtype([*shape, ("step", "f4"), ("clarity", "f4")])
 
 
-@dataclass(frozen=True)
-class _Round:
-    nearest: float
-    furthest: float
-    samples: int
-
-    @property
-    def logs(self) -> Array:
-        return np.linspace(np.log(self.nearest), np.log(self.furthest), self.samples, dtype=np.float32)
-
-
-_ROUNDS = (_Round(0.15, 3.0, 36), _Round(0.35, 2.2, 30), _Round(0.5, 1.7, 30))
-LEAST_CLARITY = 1.0
-
-
-def traced(relief: Relief, pixels: Array, radii: Array, neighbours: Array, reach: Array) -> Array:
+def traced(relief: Relief, pixels: Array, radii: Array, neighbours: Array, density: float) -> Array:
     """The stars round (objects, axes) `pixels`, for objects expected to have these radii along the axes.
 
-    `neighbours` is (objects, n, axes): where other points lie from each, or NaN.
+    `neighbours` is (objects, n, axes): where other points lie from each, or NaN. `density` is as in `settle`.
     """
     count, axes = pixels.shape
-    rays = rays_in(axes)
-    centres, frames = np.zeros((count, axes)), radii[:, :, None] * np.eye(axes)
-    stars = np.zeros(count, star_type(axes))
-    for number, sweep in enumerate(_ROUNDS):
-        logs = sweep.logs
-        steps = (frames @ rays.directions).astype(np.float32)
-        offsets = [
-            steps[:, axis, :, None] * np.exp(logs) + centres[:, axis, None, None].astype(np.float32)
-            for axis in range(axes)
-        ]
-        heights = relief.at(pixels, offsets, reach)
-        halfway = _halfway(rays, np.linalg.inv(frames) @ (neighbours - centres[:, None]).swapaxes(1, 2))
-        costs, falls = _costs(heights, logs, halfway)
-        step = float(logs[1] - logs[0])
-        chosen = rays.cheapest(costs, P[f"stiff{number}"] * (step / 0.06) ** 2)
-        found = np.exp(logs[0] + step * chosen)
-        stars["centre"], stars["frame"], stars["radii"] = centres, frames, found
-        shifts, stretches = rays.ellipsoids(found)
-        centres, frames = centres + (frames @ shifts[..., None])[..., 0], frames @ stretches
-    on_boundary = np.take_along_axis(falls, chosen[..., None], axis=-1).mean(axis=(1, 2))
-    stars["clarity"] = on_boundary / (np.median(np.abs(falls).reshape(count, -1), axis=1) + 1e-3)
+    rays, stars = rays_in(axes), np.zeros(count, star_type(axes))
+    stars["frame"] = radii[:, :, None] * np.eye(axes)
+    outside = np.full(count, np.inf, np.float32)
+    for number, (nearest, furthest, samples) in enumerate(_ROUNDS):
+        if number:
+            shifts, stretches = rays.ellipsoids(stars["radii"].astype(float))
+            stars["centre"] += (stars["frame"] @ shifts[..., None])[..., 0]
+            stars["frame"] = stars["frame"] @ stretches
+        logs = np.linspace(np.log(nearest), np.log(furthest), samples, dtype=np.float32)
+        heights = relief.along_rays(pixels, stars, np.exp(logs))
+        outside = np.fmin(outside, quantile(heights[:, ::2, logs > -0.2], 0.15))
+        levels = _levels(heights, logs, outside)
+        others = np.linalg.inv(stars["frame"]) @ (neighbours - stars["centre"][:, None]).swapaxes(1, 2)
+        costs = _costs(levels, logs, _halfway(rays, others)) + _UNEXPECTED_SIZE * logs**2
+        chosen = rays.cheapest(costs, _STIFFNESS * float((logs[1] - logs[0]) / _STEP) ** 2)
+        stars["radii"] = np.exp(logs[chosen])
+    settle(stars, relief, pixels, density)
     return stars
+
+
+def _levels(heights: Array, logs: Array, outside: Array) -> Array:
+    """Heights on a scale from 0 outside each object to 1 inside it, where lighting has cancelled out."""
+    inside = quantile(heights[:, ::2, logs < np.log(0.75)], 0.5)
+    # A ring is low in its middle.
+    top = quantile(heights[:, ::2, logs < 0], 0.9)
+    contrast = np.fmax(np.fmax(inside - outside, (top - outside) / 2), 1e-3 * np.abs(top) + 1e-20)
+    return (heights - outside[:, None, None]) / contrast[:, None, None]
+
+
+def _falls(levels: Array, logs: Array) -> Array:
+    """How steeply each ray goes down. High levels are squeezed, so that an object's grain counts for less."""
+    squeezed = np.log1p(np.float32(_SQUEEZE) * np.maximum(levels, 0)) + np.minimum(levels, 0)
+    falls = np.zeros_like(levels)
+    np.subtract(squeezed[..., :-2], squeezed[..., 2:], out=falls[..., 1:-1])
+    falls *= np.float32(_STEP / (logs[2] - logs[0]) / np.log1p(_SQUEEZE))
+    return _known(falls)
+
+
+def _costs(levels: Array, logs: Array, halfway: Array) -> Array:
+    """A boundary is cheap on a fall, and dear behind low ground, a rise, or the half way to a neighbour."""
+    falls = _falls(levels, logs)
+    passing = _known(np.clip(_LOW_GROUND - levels, -_MOST_CREDIT, _MOST_DEBIT))
+    passing += np.maximum(falls * (_PASSED_FALL / _STEP), falls * (-_PASSED_RISE / _STEP))
+    # Nothing counts before a ray has reached high ground, since an object may be hollow.
+    reached = _known(np.clip(np.fmax.accumulate(levels, axis=-1) * 2 - 0.5, 0, 1))
+    passing[..., 1:] *= reached[..., :-1]
+    passing *= logs[1] - logs[0]
+    costs = np.cumsum(passing, axis=-1) - passing / 2 - np.tanh(falls)
+    return costs + np.maximum(logs - halfway[..., None], 0)
 
 
 def _halfway(rays: Rays, neighbours: Array) -> Array:
@@ -85,25 +99,6 @@ def _halfway(rays: Rays, neighbours: Array) -> Array:
     return -np.log(np.fmax.reduce(nearness, axis=-1, initial=1e-3)).astype(np.float32)
 
 
-def _costs(heights: Array, logs: Array, halfway: Array) -> tuple[Array, Array]:
-    count, step = len(heights), logs[1] - logs[0]
-    inside = _quantile(heights[..., logs < np.log(0.7)].reshape(count, -1), 0.5)
-    outside = _quantile(heights[:, ::2, logs > -0.2].reshape(count, -1), 0.15)
-    top = _quantile(heights[:, ::2, logs < 0].reshape(count, -1), 0.9)
-    contrast = np.maximum(np.maximum(inside - outside, (top - outside) / 2), 1e-4 * np.abs(top) + 1e-30)
-    levels = (heights - outside[:, None, None]) / contrast[:, None, None]
-    falls = np.zeros_like(levels)
-    falls[..., 1:-1] = (levels[..., :-2] - levels[..., 2:]) * (0.06 / step)
-    falls = np.nan_to_num(falls, copy=False)
-    passing = P["region"] * np.nan_to_num(np.clip(P["level"] - levels, -0.2, 0.5)) * step
-    passing += P["passed"] * np.abs(falls) * (step / 0.12)
-    costs = np.cumsum(passing, axis=-1) - passing / 2 - np.clip(falls, -1, 1)
-    costs += P["crowd"] * np.maximum(logs - halfway[..., None], 0) + P["prior"] * logs**2
-    return costs, falls
-
-
-def _quantile(values: Array, share: float) -> Array:
-    """Of each row's known values."""
-    ordered = np.sort(values, axis=1)
-    rank = (share * np.maximum(np.isfinite(ordered).sum(axis=1) - 1, 0)).astype(int)
-    return ordered[np.arange(len(values)), rank]
+def _known(values: Array) -> Array:
+    np.copyto(values, 0, where=np.isnan(values))
+    return values
