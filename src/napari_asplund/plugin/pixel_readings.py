@@ -53,7 +53,7 @@ def explain_at(search: Search, variants: list[Variant], position: Array) -> tupl
     explained = []
     for variant in variants:
         corner = position - variant.patch.anchor
-        if (corner >= 0).all() and (corner <= variant.last_corner).all():
+        if (corner >= 0).all() and (corner + variant.patch.shape <= search.shape).all():
             pixels = np.asarray(search.image[:, *window(corner, variant.patch.shape)])
             explained.append((variant, explain(pixels, variant.patch, search.lift, search.settings)))
     if not explained:

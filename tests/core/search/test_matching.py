@@ -11,7 +11,7 @@ from napari_asplund import ClippedProbeWarning, Probe, find_matches
 from napari_asplund.core.search import pipeline
 
 RGB = {"channel_axis": -1}
-COLUMNS = ["axis-0", "axis-1", "score", "distance", "factor", "label", "angle", "flipped", "scale"]
+COLUMNS = ["axis-0", "axis-1", "score", "distance", "factor", "label", "angle", "flipped", "scale", "cut"]
 pytestmark = pytest.mark.filterwarnings("ignore::napari_asplund.ClippedProbeWarning")
 
 
@@ -226,8 +226,9 @@ def test_distance_and_factor_follow_the_definitions(tissue, model, change):
     assert table.iloc[0, [0, 1, 4]].tolist() == pytest.approx([55, 65, 1.5 if model == "thickness" else 0.4])
     assert table["score"].is_monotonic_increasing
     for centre, found in zip(positions(table), table["distance"], strict=True):
-        residuals = lift(cut(image, centre, 15), model, 1, 0) - lift(probe, model, 1, 0)
-        assert found == pytest.approx(tolerant_range(residuals.reshape(-1, 3), 0.8), abs=1e-12)
+        window = cut(np.pad(image, [(15, 15), (15, 15), (0, 0)], constant_values=np.nan), centre + 15, 15)
+        residuals = (lift(window, model, 1, 0) - lift(probe, model, 1, 0))[np.isfinite(window[..., 0])]
+        assert found == pytest.approx(tolerant_range(residuals, 0.8), abs=1e-12)
 
 
 def test_the_papers_method_ranks_by_the_papers_map(tissue):

@@ -1,7 +1,18 @@
 """Checks and options, boxes and regions, and tiles on threads or Dask."""
 
 from .blocks import Block, on_blocks
-from .boxes import Tile, bounding_box, box_shape, box_start, grown, moved, placements, shared, window
+from .boxes import (
+    Tile,
+    bounding_box,
+    box_shape,
+    box_start,
+    grown,
+    moved,
+    placements,
+    relative,
+    shared,
+    window,
+)
 from .checks import (
     Mask,
     Patch,
@@ -58,6 +69,7 @@ __all__ = [
     "option",
     "placements",
     "probe_channel_axis",
+    "relative",
     "require_count",
     "require_memory",
     "require_number",

@@ -6,5 +6,6 @@ with each other, and whatever the tiles or threads.
 
 from .choice import load_engine
 from .ranks import extremes
+from .sums import weighted_sums
 
-__all__ = ["extremes", "load_engine"]
+__all__ = ["extremes", "load_engine", "weighted_sums"]

@@ -27,8 +27,10 @@ class Engine(Protocol):
         """The range of the residuals when `k` pixels may go."""
         ...
 
-    def Deviation(self, probe: NDArray[Any], mask: NDArray[Any]) -> Windowed:
-        """The sum of the residuals' sizes, for int16 values within ±255."""
+    def add_weighted(
+        self, flat: NDArray[Any], offsets: NDArray[Any], weights: NDArray[Any], out: NDArray[Any]
+    ) -> None:
+        """The loop of `sums.weighted_sums`."""
         ...
 
 

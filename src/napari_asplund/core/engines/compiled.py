@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import placements
-from . import deviation, strict, tolerant
+from . import strict, tolerant, weighted
 from .block_tree import BlockTree, worth_pruning
 from .ranks import balanced_split
 from .vectors import LANES
@@ -19,6 +19,8 @@ from .vectors import LANES
 Array = NDArray[Any]
 
 _CACHE_LINE = 64
+
+add_weighted = weighted.add_weighted
 
 
 class _Strips:
@@ -50,13 +52,6 @@ class _Strips:
     def _all_samples(self, flat: Array, strides: Array) -> strict.Samples:
         offsets = np.add.outer(np.arange(len(self.samples)) * strides[0], self.where @ strides[1:])
         return strict.Samples(flat, offsets.astype(np.int32).ravel(), self.samples.astype(flat.dtype).ravel())
-
-
-class Deviation(_Strips):
-    out_type = np.int32
-
-    def _run(self, flat: Array, strides: Array, corners: Array, out: Array) -> None:
-        deviation.summed_deviation(self._all_samples(flat, strides), corners, out)
 
 
 class Range(_Strips):

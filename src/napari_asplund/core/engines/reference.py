@@ -51,15 +51,10 @@ class Range:
         return ranges
 
 
-class Deviation:
-    def __init__(self, probe: NDArray[Any], mask: NDArray[Any]) -> None:
-        self.mask, self.samples = mask, probe[:, mask].astype(np.int16)
-        self.cost = self.samples.size * 6e-10
-
-    def __call__(self, image: NDArray[Any]) -> NDArray[Any]:
-        shape = placements(image.shape[1:], self.mask.shape)
-        total = np.zeros(shape, np.int32)
-        for offset, colour in zip(np.argwhere(self.mask), self.samples.T, strict=True):
-            residuals = image[:, *window(offset, shape)] - colour.reshape(-1, *(1,) * len(shape))
-            total += np.abs(residuals).sum(axis=0, dtype=np.int32)
-        return total
+def add_weighted(flat: NDArray[Any], offsets: NDArray[Any], weights: NDArray[Any], out: NDArray[Any]) -> None:
+    for total, fours in zip(out, weights, strict=True):
+        for starts, four in zip(offsets, fours, strict=True):
+            a, b, c, d = (
+                weight * flat[at : at + len(total)] for at, weight in zip(starts, four, strict=True)
+            )
+            total += (a + b) + (c + d)

@@ -1,5 +1,6 @@
 """A probe and its settings; its examples merged and posed."""
 
+from .depth import depth_of
 from .merging import merged
 from .poses import Pose, filled, mean_patch, posed, poses, turns_merged, unposed, warped
 from .probe import Probe, as_probe, patches_of, settings_for
@@ -14,6 +15,7 @@ __all__ = [
     "Settings",
     "SoftLift",
     "as_probe",
+    "depth_of",
     "filled",
     "mean_patch",
     "merged",

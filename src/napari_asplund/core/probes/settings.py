@@ -38,6 +38,12 @@ class Settings(Metric):
     overlap: float = option(
         DEFAULT_OVERLAP, "Drop a match whose box shares more than this much with that of a better one."
     )
+    edges: str = option(
+        "all",
+        "Which objects cut by the image's edge to keep: 'all'; none, with 'whole'; or, with 'frame', those "
+        "that the unbiased counting frame takes, which forbids the left and the bottom edge.",
+        ("all", "whole", "frame"),
+    )
     threshold: float | None = option(
         None, "The worst score to accept. A default applies only if there is no limit on the count either."
     )
@@ -86,6 +92,7 @@ class SearchOptions(MapOptions, total=False):
     merge_turns: bool
     pixel_aspect: float
     overlap: float
+    edges: str
     threshold: float | None
     max_matches: int | None
 

@@ -13,6 +13,8 @@ from ..metric import LEAST_TRANSMITTANCE, Lift
 _PALEST_DENSITY, _THICKEST_VEIL = 0.18, 0.1
 # The probe's darkest part counts as at least this share of its brightest.
 _DARKEST = 0.02
+# A probe with this share of its range below black is of signed data, such as a tomogram's.
+_SIGNED = 0.25
 
 
 @dataclass(frozen=True)
@@ -22,28 +24,31 @@ class SoftLift:
     lift: Lift
     pedestal: float = 0.0
     veil: float = 0.0
+    #: Signed data have no black to take a logarithm from, and are only scaled.
+    signed: bool = False
 
     @classmethod
     def suited_to(cls, samples: NDArray[Any], lift: Lift) -> Self:
         """For a probe whose values are `samples`, shaped (channels, pixels)."""
-        share = cls(lift)._transmittance(samples)
+        share = cls(lift).transmittance(samples)
         darkest, brightest = float(share.min()), max(float(share.max()), LEAST_TRANSMITTANCE)
         # Values below black are noise, which reaches further in a whole image than in a probe.
         pedestal = max(0.0, _DARKEST * brightest - (darkest if darkest > 0 else 3 * darkest))
         # A probe brighter than white would be flattened altogether.
         too_bright = max(0.0, np.log(brightest))
-        return cls(
-            lift, pedestal, too_bright + np.clip(_PALEST_DENSITY + np.log(brightest), 0, _THICKEST_VEIL)
-        )
+        veil = too_bright + np.clip(_PALEST_DENSITY + np.log(brightest), 0, _THICKEST_VEIL)
+        return cls(lift, pedestal, veil, -darkest > _SIGNED * float(np.ptp(share)))
 
     def __call__(self, pixels: NDArray[Any]) -> NDArray[np.float32]:
-        share = self._transmittance(pixels)
+        share = self.transmittance(pixels)
+        if self.signed:
+            return 1 - share / np.float32(self.pedestal)
         np.maximum(share, max(self.pedestal / 4, LEAST_TRANSMITTANCE), out=share)
         if self.lift.model == "thickness":
             share *= np.float32(np.exp(-self.veil) / (1 + self.pedestal))
         return self.lift.from_transmittance(share)
 
-    def _transmittance(self, pixels: NDArray[Any]) -> NDArray[np.float32]:
+    def transmittance(self, pixels: NDArray[Any]) -> NDArray[np.float32]:
         white, black = self.lift.levels(pixels.ndim)
         precise = np.result_type(pixels.dtype, np.float32)
         share = np.subtract(pixels, (black - self.pedestal * (white - black)).astype(precise), order="C")

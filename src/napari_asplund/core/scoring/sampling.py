@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from ..arrays import Mask, Patch, Shape, Tile, bounding_box, box_shape, grown, window
+from ..arrays import Mask, Patch, Shape, Tile, window
 from ..probes import filled
 
 Array = NDArray[Any]
 
 _CELLS_ACROSS = {1: 32, 2: 15}
 _CELLS_ACROSS_A_VOLUME = 9
-_LEAST_DESPECKLED = 12
+LEAST_DESPECKLED = 12
 _LEAST_MASK_COVERED = 0.6
 
 
@@ -36,8 +36,8 @@ class Sampling:
         """The pixels that a block of cells depends on."""
         return np.subtract(cells, 1) * self.bins + self.footprint
 
-    def cells(self, pixels: Array, *, every_phase: bool = False) -> Array:
-        """The cells of channels-first pixels: on the grid of bins, or starting at every pixel."""
+    def cells(self, pixels: Array) -> Array:
+        """The cells of channels-first pixels, from their corner on."""
         if pixels.dtype.kind == "f":
             pixels = np.where(np.isinf(pixels), np.nan, pixels)
         first = pixels.ndim - len(self.bins)
@@ -48,9 +48,9 @@ class Sampling:
         count = math.prod(self.bins) << sum(self.overlaps)
         exact = np.uint16 if pixels.dtype == np.uint8 and count <= 257 else np.float64
         for axis, (size, overlaps) in enumerate(zip(self.bins, self.overlaps, strict=True), first):
-            pixels = _summed(_shifted(pixels, axis, range(size), 1 if every_phase else size), exact)
+            pixels = _summed(_shifted(pixels, axis, range(size), size), exact)
             for _ in range(overlaps):
-                pixels = _summed(_shifted(pixels, axis, (0, size if every_phase else 1)), exact)
+                pixels = _summed(_shifted(pixels, axis, (0, 1)), exact)
         return pixels / (np.float32(count) if pixels.itemsize <= 2 else np.float64(count))
 
     def support(self, mask: Mask) -> tuple[Tile, Mask]:
@@ -92,7 +92,7 @@ def first_sampling(patch: Patch) -> Sampling:
     ndim = max(int((shape > 1).sum()), 1)
     across = shape * patch.mask.mean() ** (1 / ndim) / _CELLS_ACROSS.get(ndim, _CELLS_ACROSS_A_VOLUME)
     none = (0,) * len(shape)
-    despeckled = _despeckled_axes(patch)
+    despeckled = despeckled_axes(patch)
     sampling = Sampling(tuple(np.maximum(np.rint(across), 1).astype(int).tolist()), none, despeckled)
     while not covers(sampling, patch.mask):
         sampling = sampling.finer() if max(sampling.bins) > 1 else replace(sampling, despeckled=none)
@@ -107,9 +107,9 @@ def covers(sampling: Sampling, mask: Mask) -> bool:
     return bool(enough and sampling.support(mask)[1].any())
 
 
-def _despeckled_axes(patch: Patch) -> Shape:
+def despeckled_axes(patch: Patch) -> Shape:
     """1 on each axis long enough for a median, unless that would erase the probe's pattern."""
-    long_enough = tuple(int(size >= _LEAST_DESPECKLED) for size in patch.shape)
+    long_enough = tuple(int(size >= LEAST_DESPECKLED) for size in patch.shape)
     return long_enough if _survives_median(patch, long_enough) else (0,) * len(long_enough)
 
 
@@ -124,36 +124,3 @@ def _survives_median(patch: Patch, despeckled: Shape) -> bool:
     lost = np.abs(inner - smooth).max(axis=0) > span / 3
     specks = ndimage.label(lost, np.ones((3,) * lost.ndim))[1]
     return specks > 1 and lost.sum() < 2 * specks
-
-
-def content_box(patch: Patch) -> Tile:
-    """The part of the probe worth comparing: all of it, unless a small object lies in plain background."""
-    whole = window((0,) * patch.mask.ndim, patch.shape)
-    if max(patch.shape) < _LEAST_DESPECKLED:
-        return whole
-    despeckled = _despeckled_axes(patch)
-    smooth = Sampling((1,) * len(whole), (0,) * len(whole), despeckled).cells(filled(patch))
-    away, noise = _prominence(smooth)
-    away = np.pad(away, [(d, d) for d in despeckled]) * patch.mask
-    tight = bounding_box(away > max(4.5 * noise, 0.15 * away.max()))
-    # What touches the probe's edge is no object amid background.
-    if tight is None or any(
-        size > 3 and (part.start <= d or part.stop >= size - d)
-        for part, size, d in zip(tight, patch.shape, despeckled, strict=True)
-    ):
-        return whole
-    box = grown(tight, np.maximum(np.floor_divide(box_shape(tight), 3), 3), patch.shape)
-    peak = away.max()
-    # What is left out must be background, and not the paler part of the object.
-    away[box] = 0
-    return box if away.max() < 0.55 * peak and 2 * patch.mask[box].sum() < patch.mask.sum() else whole
-
-
-def _prominence(pixels: Array) -> tuple[Array, float]:
-    """How far each pixel is from the usual colour, and the size of the noise."""
-    flat = pixels.reshape(len(pixels), -1).astype(np.float32)
-    stride = max(flat.shape[1] // 500, 1) | 1
-    away = np.abs(flat - np.median(flat[:, ::stride], axis=1, keepdims=True)).max(axis=0)
-    # Pixels two apart, since neighbours share the median's; a low quantile, since the rest is the object.
-    steps = np.abs(flat[:, 2::stride] - flat[:, :-2:stride])
-    return away.reshape(pixels.shape[1:]), 1.57 * float(np.quantile(steps, 0.35, axis=1).max())

@@ -1,19 +1,20 @@
-"""The Asplund distances that the robust score is made of, on lifted cells.
+"""How well windows fit one view of a probe: the Asplund distances that the score is made of.
 
-Each term slides over (channels, *axes). Built with `batched`, it takes (channels, *probe axes, windows)
-instead, which puts separate windows side by side in the engine's lanes.
+Windows are lifted cells shaped (channels, windows, cells), their cells in the view's row-major order. Every
+sum runs along the last axis, so that a window's score does not depend on those beside it.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Mask, Patch, placements, window
-from ..engines import load_engine
-from ..metric import FixedPoint, Metric, Slider, log_bounds
+from ..arrays import Mask
+from ..metric import Metric, log_bounds
+from .appearance import View, levelled
+from .body import from_middle
+from .screening import thinned
 
 Array = NDArray[Any]
 
@@ -22,91 +23,101 @@ _LEAST_SAMPLES, _MOST_SAMPLES = 64, 100
 _FORGIVEN = 0.7
 # Stains differ less in hue than in strength, so hue is stretched.
 _HUE_GAIN = 1.4
-_EDGE_STEPS, _EDGE_CLIP = 64, 255
-_COLOUR_SAMPLES = 10
-_MOST_LOPSIDED = 0.08
-# The distance at which a colour is half rejected. A mottled stain is allowed more: this many times the
-# spread of its own colours, up to a limit. A dye's glow keeps its hue however strong it is.
-_OTHER_COLOUR, _MOTTLING_GAIN, _MOST_LENIENT = 0.33, 14, 1.1
+# The misfit lies between this share and all of what no multiple of the probe explains. A tolerance alone
+# would discard the tail that tells a fibre's end from a spot, and a lift cannot follow a camera's offset.
+_LEAST_OF_UNEXPLAINED = 0.6
+# A copy but for some specks fits to within this, and is spared that floor.
+_EXACT = 0.02
+# What the likeness would lose if none of the probe's edges showed: a part of anything fits more easily.
+_COST_OF_A_CUT = 0.8
 
 
-def thinned(mask: Mask, most: int) -> Mask:
-    """About `most` of the mask's pixels, evenly spread."""
-    if mask.sum() <= most:
-        return mask
-    # Steps by powers of a generalised golden ratio fill a grid evenly and favour no row or column.
-    steps = (1.618034, 1.324718, 1.220744)[min(mask.ndim, 3) - 1] ** -np.arange(mask.ndim, 0, -1.0)
-    rank = np.tensordot(steps, np.indices(mask.shape), 1) % 1
-    return mask & (rank <= np.sort(rank[mask])[most - 1])
+class Fit:
+    """From 0 for an exact copy to 1 for background; docs/method.md gives the reasons."""
+
+    def __init__(self, view: View, metric: Metric) -> None:
+        cells = view.cells.reshape(len(view.cells), 1, -1).astype(np.float32)
+        self._mask = view.mask
+        level = levelled(cells, view.mask)
+        self._whole, self._edges = WholeTerm(level, view.mask, metric), EdgeTerm(level, view.mask)
+        coloured = metric.channels == "joint" and len(cells) > 1
+        self._colour = ColourTerm(cells, view.mask, metric.model) if coloured else None
+
+    def __call__(self, windows: Array, seen: Mask | None = None, at_most: Any = 1) -> Array:
+        """`seen`, shaped (windows, cells), is False off the image. `at_most` caps the misfit of shape."""
+        level = levelled(windows, self._mask)
+        (whole, unexplained), (edges, shown) = self._whole(level, seen), self._edges(level, seen)
+        shape = whole if edges is None else (whole + edges) / 2
+        shape = np.clip(shape, unexplained * _LEAST_OF_UNEXPLAINED * (shape > _EXACT), unexplained)
+        likeness = (1 - np.minimum(shape, at_most)) * (1 - _COST_OF_A_CUT * (1 - shown))
+        return 1 - (likeness if self._colour is None else likeness * self._colour(windows))
 
 
-def _enough(mask: Mask) -> int:
-    """Neighbouring cells say much the same, so every other one will do."""
-    return int(np.clip(mask.sum() // 2, _LEAST_SAMPLES, _MOST_SAMPLES))
-
-
-def misfit(apart: Array, window_contrast: Array, probe_contrast: float) -> Array:
+def misfit(apart: Array, window_contrast: Array, probe_contrast: Array) -> Array:
     """A distance as a share of the most it could be, which is the two contrasts together.
 
     A contrast is the distance to a flat probe. Their difference is a part of the distance that a paler or
     stronger copy has too, so some of it is taken off both.
     """
-    excused = np.abs(window_contrast - np.float32(probe_contrast))
-    excused *= np.float32(_FORGIVEN)
-    most = window_contrast - excused
-    most += np.float32(probe_contrast + 1e-12)
-    np.subtract(apart, excused, out=excused)
-    excused /= most
-    return np.clip(excused, 0, 1, out=excused)
+    excused = np.abs(window_contrast - probe_contrast) * _FORGIVEN
+    return np.clip((apart - excused) / (window_contrast + probe_contrast - excused + np.float32(1e-12)), 0, 1)
 
 
-def _laid_out(array: Array, batched: bool) -> Array:
-    return array[..., None] if batched else array
+def tolerant_distance(residuals: Array, metric: Metric) -> Array:
+    floor, ceiling = log_bounds(residuals, metric)
+    return (ceiling - floor).max(axis=0)
 
 
-def _hue_stretched(u: Array, metric: Metric) -> Array:
+def contrast(samples: Array, metric: Metric) -> Array:
+    """The distance between samples shaped (channels, ..., pixels) and a flat probe of their mean colour."""
+    return tolerant_distance(samples - samples.mean(axis=-1, keepdims=True), metric)
+
+
+def evenly_sampled(mask: Mask) -> Mask:
+    """Neighbouring cells say much the same, so every other one will do."""
+    return thinned(mask, int(np.clip(mask.sum() // 2, _LEAST_SAMPLES, _MOST_SAMPLES)))
+
+
+def hue_stretched(u: Array, metric: Metric) -> Array:
     if len(u) == 1 or metric.channels == "separate":
         return u
-    return u * np.float32(_HUE_GAIN) - sum(u) * np.float32((_HUE_GAIN - 1) / len(u))
-
-
-def contrast(samples: Array, metric: Metric) -> float:
-    """The distance between samples shaped (channels, pixels) and a flat probe of their mean colour."""
-    floor, ceiling = log_bounds(samples - samples.mean(axis=1, keepdims=True), metric)
-    return float(np.max(ceiling - floor))
+    return u * _HUE_GAIN - sum(u) * ((_HUE_GAIN - 1) / len(u))
 
 
 class WholeTerm:
     """The tolerant distance over the whole window."""
 
-    def __init__(
-        self, views: Sequence[Array], mask: Mask, metric: Metric, engine: str, batched: bool
-    ) -> None:
-        views = [_hue_stretched(view, metric) for view in views]
-        mask = thinned(mask, _enough(mask))
-        samples = views[0][:, mask]
+    def __init__(self, cells: Array, mask: Mask, metric: Metric) -> None:
+        self._at = np.flatnonzero(evenly_sampled(mask))
+        self._samples = samples = hue_stretched(cells.take(self._at, -1), metric)
         # A tolerance must not discard the object itself, as it could a small one in a wide box.
-        while metric.keep < 1 and contrast(samples, metric) < contrast(samples, replace(metric, keep=1)) / 5:
+        strict = contrast(samples, replace(metric, keep=1))
+        while metric.keep < 1 and contrast(samples, metric) < strict / 5:
             metric = replace(metric, keep=min(1, metric.keep + 0.08))
-        self.metric = metric
-        self.fixed = FixedPoint(samples, coarsest=max(contrast(samples, metric) / 150, 1e-5))
-        colour = samples.mean(axis=1).reshape(-1, *(1,) * mask.ndim)
-        self.flat, *self.views = (
-            Slider(Patch(_laid_out(u, batched), _laid_out(mask, batched)), metric, engine, self.fixed)
-            for u in (np.broadcast_to(colour, views[0].shape), *views)
+        self._metric = metric
+
+    def __call__(self, windows: Array, seen: Mask | None) -> tuple[Array, Array]:
+        """The misfit, and what is left of the window once any multiple of the probe is taken off."""
+        found, own = hue_stretched(windows.take(self._at, -1), self._metric), self._samples
+        if seen is not None:
+            chosen = _in_place_of_unseen(seen[:, self._at])
+            found, own = np.take_along_axis(found, chosen[None], -1), own[:, 0].take(chosen, -1)
+        colour = own.mean(axis=-1, keepdims=True)
+        found, own = found - colour, own - colour
+        fit = misfit(*(tolerant_distance(residuals, self._metric) for residuals in (found - own, found, own)))
+        found -= found.mean(axis=-1, keepdims=True)
+        shared, size, own_size = (
+            sum((a * b).sum(axis=-1)) for a, b in ((found, own), (found, found), (own, own))
         )
-        self.contrasts = [contrast(view[:, mask], metric) for view in views]
-        self.cost = self.flat.cost * (len(views) + 1)
+        explained = np.square(np.maximum(shared, 0)) / (size * own_size + np.float32(1e-30))
+        return fit, np.sqrt(np.maximum(1 - explained, 0))
 
-    def distances(self, u: Array) -> Array:
-        return self.views[0].distances(self.fixed(_hue_stretched(u, self.metric)))
 
-    def misfits(self, u: Array, count: int) -> list[Array]:
-        """Against each of the first `count` views."""
-        steps = self.flat.narrowed(self.fixed(_hue_stretched(u, self.metric)))
-        to_flat = self.flat.distances(steps)
-        pairs = zip(self.views[:count], self.contrasts, strict=False)
-        return [misfit(view.distances(steps), to_flat, own) for view, own in pairs]
+def _in_place_of_unseen(seen: Mask) -> Array:
+    """For each row, as many indices as it has, spread over those of its cells that are seen."""
+    count = seen.shape[1]
+    ranks = np.arange(count) * seen.sum(axis=1, keepdims=True) // count
+    return np.take_along_axis(np.argsort(~seen, axis=1, kind="stable"), ranks, 1)
 
 
 class EdgeTerm:
@@ -116,116 +127,76 @@ class EdgeTerm:
     comparison follows outlines, and is blind to a neighbour's shadow or a drift across the window.
     """
 
-    def __init__(self, views: Sequence[Array], mask: Mask, engine: str, batched: bool) -> None:
-        self.axes = [axis for axis, size in enumerate(mask.shape, 1) if size > 1]
-        self.blocks = self.blocks_in(mask)
-        self.mask = thinned(self.blocks, _enough(self.blocks))
-        steepest = max(float(np.abs(self._edges(views[0])[:, self.mask]).max()), 1e-6)
-        self.scale = np.float32(_EDGE_STEPS / steepest)
-        edges = [self._steps(view) for view in views]
-        self.flat, *self.views = (
-            load_engine(engine).Deviation(_laid_out(steps, batched), _laid_out(self.mask, batched))
-            for steps in (np.zeros_like(edges[0]), *edges)
-        )
-        self.contrasts = [float(np.abs(steps[:, self.mask]).sum()) for steps in edges]
-        self.cost = self.flat.cost * (len(views) + 1)
+    def __init__(self, cells: Array, mask: Mask) -> None:
+        steps = np.cumprod([1, *mask.shape[:0:-1]])[::-1]
+        self._steps = [int(step) for step, size in zip(steps, mask.shape, strict=True) if size > 1]
+        blocks = mask.copy()
+        for axis in np.flatnonzero(np.array(mask.shape) > 1):
+            blocks &= np.roll(blocks, -1, axis)
+            blocks[(slice(None),) * axis + (-1,)] = False
+        self._blocks = blocks.ravel()[: mask.size - sum(self._steps)].astype(np.float32)
+        self._own = [edges * self._blocks for edges in self._edges(cells)] if blocks.sum() >= 4 else []
+        self._strength = sum(np.abs(edges).sum(axis=(0, 1)) for edges in self._own)
+        # Clipping keeps one hard foreign edge from outweighing the object's.
+        self._limit = 2 * max((np.abs(edges).max() for edges in self._own), default=0)
 
-    @staticmethod
-    def blocks_in(mask: Mask) -> Mask:
-        for axis, size in enumerate(mask.shape):
-            if size > 1:
-                mask = np.logical_and(*_halves(mask, axis))
-        return mask
-
-    def _edges(self, u: Array) -> Array:
+    def _edges(self, cells: Array) -> list[Array]:
         edges = []
-        for across in self.axes:
-            edge = u
-            for axis in self.axes:
-                edge = (np.subtract if axis == across else np.add)(*_halves(edge, axis))
+        for across in self._steps:
+            edge = cells
+            for step in self._steps:
+                edge = (np.subtract if step == across else np.add)(edge[..., step:], edge[..., :-step])
             edges.append(edge)
-        return np.concatenate(edges)
+        return edges
 
-    def spread(self, u: Array) -> float:
-        """How far from the probe's middle its edges lie: 1 if they are everywhere alike."""
-        out = np.linalg.norm(_from_middle(self.blocks), axis=1)
-        strength = np.linalg.norm(self._edges(u)[:, self.blocks], axis=0) + 1e-12
-        return float(np.average(out, weights=strength) / out.mean())
-
-    def _steps(self, u: Array) -> Array:
-        edges = self._edges(u * self.scale)
-        # Clipping also keeps one hard foreign edge from outweighing the object's.
-        return np.rint(np.clip(edges, -_EDGE_CLIP, _EDGE_CLIP, out=edges), out=edges).astype(np.int16)
-
-    def misfits(self, u: Array, count: int) -> list[Array]:
-        steps = self._steps(u)
-        to_flat = self.flat(steps).astype(np.float32)
-        pairs = zip(self.views[:count], self.contrasts, strict=False)
-        return [misfit(view(steps).astype(np.float32), to_flat, own) for view, own in pairs]
-
-
-def _from_middle(mask: Mask) -> Array:
-    """Each pixel's offset, as a share of the mask's size."""
-    return (np.argwhere(mask) - np.subtract(mask.shape, 1) / 2) / mask.shape
-
-
-def _halves(array: Array, axis: int) -> tuple[Array, Array]:
-    before = (slice(None),) * axis
-    return array[*before, 1:], array[*before, :-1]
+    def __call__(self, windows: Array, seen: Mask | None) -> tuple[Array | None, Any]:
+        """The misfit, if the mask has room for blocks, and how much of the probe's edges shows."""
+        if not self._own:
+            return None, 1 if seen is None else seen.mean(axis=1, dtype=np.float32)
+        weights, span = self._blocks, sum(self._steps)
+        if seen is not None:
+            weights = weights * (seen[:, :-span] & seen[:, span:])
+        apart, found = np.zeros((2, *windows.shape[1:-1], len(self._blocks)), np.float32)
+        for edges, own in zip(self._edges(windows), self._own, strict=True):
+            np.clip(edges, -self._limit, self._limit, out=edges)
+            found += sum(np.abs(edges))
+            edges -= own
+            apart += sum(np.abs(edges, out=edges))
+        sums = [(sizes * weights).sum(axis=-1) for sizes in (apart, found, self._strength)]
+        return misfit(*sums), 1 if seen is None else sums[2] / (np.sum(self._strength) + np.float32(1e-12))
 
 
 class ColourTerm:
-    """The distance between the colour of the probe's object and that of the window's.
+    """The distance between the colour of the probe's middle and that of the window's.
 
     A colour counts as another only if it differs both as seen and with the background taken off. The first
     alone would mind how much background shows through; the second alone is noisy on faint objects.
     """
 
-    def __init__(self, u: Array, core: Mask, ground: Mask, model: str) -> None:
-        self.shape, self.sign = core.shape, 1 if model == "thickness" else -1
-        self.core, self.ground = (np.argwhere(thinned(side, _COLOUR_SAMPLES)) for side in (core, ground))
-        self.colour, behind = (u[:, *at.T].mean(axis=1, keepdims=True) for at in (self.core, self.ground))
-        self.own_colour = self._own(self.colour, behind)
-        glows = self.colour.mean() < behind.mean()
-        usual = np.median(u[:, core], axis=1, keepdims=True)
-        mottling = 0 if glows else np.median(np.ptp(u[:, core] - usual, axis=0))
-        self.other = np.clip(_MOTTLING_GAIN * mottling, _OTHER_COLOUR, _MOST_LENIENT)
+    # The distance at which a colour is half rejected. A mottled stain is allowed more: this many times the
+    # spread of its own colours, up to a limit. A dye's glow keeps its hue however strong it is.
+    _OTHER, _MOTTLING_GAIN, _MOST_LENIENT = 0.4, 17, 1.3
 
-    @classmethod
-    def of(cls, u: Array, mask: Mask, model: str) -> Self | None:
-        """None for a patch of texture, in which no object lies on a background."""
-        offsets = _from_middle(mask)
-        out = np.linalg.norm(offsets, axis=1)
-        middle = out <= np.quantile(out, 0.05)
-        away = np.linalg.norm(u[:, mask] - np.median(u[:, mask][:, middle], axis=1, keepdims=True), axis=0)
-        behind = away > np.quantile(away, 0.95) / 2
-        # An object has the middle to itself, and background on every side.
-        if len(u) == 1 or not behind.any() or out[behind].mean() < 1.3 * out[~behind].mean():
-            return None
-        if np.abs(offsets[behind].mean(axis=0)).max() > _MOST_LOPSIDED:
-            return None
-        core, ground = np.zeros((2, *mask.shape), bool)
-        core[mask], ground[mask] = ~behind, behind
-        return cls(u, core, ground, model)
+    def __init__(self, cells: Array, mask: Mask, model: str) -> None:
+        outwards = np.flatnonzero(mask)[np.argsort(from_middle(mask)[mask], kind="stable")]
+        fifth = max(len(outwards) // 5, 1)
+        self._core, self._ground = outwards[:fifth], outwards[-fifth:]
+        self._sign = 1 if model == "thickness" else -1
+        self._colour, self._own = self._colours(cells)
+        core = cells[:, 0, self._core]
+        glows = core.mean() < cells[..., self._ground].mean()
+        mottling = 0 if glows else np.median(np.ptp(core - np.median(core, axis=1, keepdims=True), axis=0))
+        self._other = np.float32(np.clip(self._MOTTLING_GAIN * mottling, self._OTHER, self._MOST_LENIENT))
 
-    def _own(self, core: Array, ground: Array) -> Array:
+    def _colours(self, windows: Array) -> tuple[Array, Array]:
+        core, ground = (windows.take(part, -1).mean(axis=-1) for part in (self._core, self._ground))
         # Stains add their densities, and fluorophores their light.
-        own = np.exp(self.sign * core) - np.exp(self.sign * ground)
-        return own / (np.abs(own).max(axis=0) + np.float32(1e-12))
+        own = np.exp(np.minimum(self._sign * core, 80)) - np.exp(np.minimum(self._sign * ground, 80))
+        return core, own / (np.abs(own).max(axis=0) + np.float32(1e-12))
 
-    def likeness(self, u: Array) -> Array:
+    def __call__(self, windows: Array) -> Array:
         """From 1 for the probe's colour down to 0 for another."""
-        extra = (1,) * (u.ndim - 1 - len(self.shape))
-        shape = placements(u.shape[1:], self.shape + extra)
-
-        def mean_at(offsets: Array) -> Array:
-            total = np.zeros((len(u), *shape), np.float32)
-            for offset in offsets:
-                total += u[:, *window((*offset, *(0,) * len(extra)), shape)]
-            return total.reshape(len(u), -1) / np.float32(len(offsets))
-
-        core, ground = mean_at(self.core), mean_at(self.ground)
-        as_seen = np.ptp(core - self.colour, axis=0)
-        apart = np.minimum(as_seen, np.ptp(self._own(core, ground) - self.own_colour, axis=0))
-        squared = np.square(apart / np.float32(self.other))
-        return (1 / (1 + squared * squared * squared)).reshape(shape)
+        colour, own = self._colours(windows)
+        apart = np.minimum(np.ptp(colour - self._colour, axis=0), np.ptp(own - self._own, axis=0))
+        squared = np.square(apart / self._other)
+        return 1 / (1 + squared * squared * squared)

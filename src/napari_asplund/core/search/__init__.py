@@ -1,14 +1,15 @@
 """From an image to a table of matches: scan, space, refine and measure."""
 
+from ..scoring import Variant, doubtful
 from .matching import find_matches, prepare_search
 from .measuring import match_table, measured_type
 from .pipeline import Search
 from .pyramid import score_levels
-from .variants import Variant
 
 __all__ = [
     "Search",
     "Variant",
+    "doubtful",
     "find_matches",
     "match_table",
     "measured_type",

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Compute, Layout, as_array, as_region, channels_first, takes_options
 from ..metric import warn_if_clipped
-from ..probes import Probe, SearchOptions, Settings, as_probe, patches_of, settings_for
+from ..probes import Probe, SearchOptions, Settings, as_probe, settings_for
+from .binding import Binding
 from .pipeline import Search
 
 if TYPE_CHECKING:
@@ -22,15 +23,10 @@ def prepare_search(image: Any, probe: Any, region: Any, options: Mapping[str, An
     axis = probe.channel_axis if saved and "channel_axis" not in options else layout.channel_axis
     pixels = channels_first(array, axis, "image")
     probe = as_probe(probe, array.ndim, layout)
-    return Search(
-        pixels,
-        patches_of(probe),
-        probe.labels,
-        settings_for(probe, options),
-        Compute.among(options),
-        as_region(region, pixels.shape[1:]),
-        [name for name in ("white", "black") if saved and name not in options],
-    )
+    compute, within = Compute.among(options), as_region(region, pixels.shape[1:])
+    own_levels = [name for name in ("white", "black") if saved and name not in options]
+    binding = Binding.of(pixels, probe, settings_for(probe, options), compute, within, own_levels)
+    return Search(binding, compute, within)
 
 
 @takes_options(Layout, Settings, Compute)
@@ -58,6 +54,7 @@ def find_matches(
         ``score``: the ranking, lower being better. ``distance``: Asplund's distance between probe and
         window under the same options. ``factor``: how many times thicker, or brighter, than the probe the
         match is. ``label``, ``angle``, ``flipped``, ``scale``: the kind and the pose that won.
+        ``cut``: whether the image's edge cuts the object.
 
     Examples
     --------

@@ -1,7 +1,7 @@
 """One search, from examples to matches. The API, the widget and the command line all run this."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import astuple, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,10 +12,8 @@ from numpy.typing import NDArray
 from ..arrays import (
     Block,
     Compute,
-    Patch,
+    Positions,
     Region,
-    Setting,
-    SettingError,
     Shape,
     Tile,
     available_cores,
@@ -24,19 +22,17 @@ from ..arrays import (
     grown,
     is_lazy,
     on_blocks,
-    require_memory,
-    require_searchable,
     tile_shape,
     tiles_of,
     window,
 )
-from ..metric import TILE_SECONDS, choose_lift, finite_maximum, needs_maximum, spaced
-from ..probes import Pose, Settings, poses
-from . import refining
+from ..metric import TILE_SECONDS, spaced
+from ..scoring import WORST_CONSIDERED, Variant, automatic_threshold, candidate_type
+from .binding import Binding
+from .edges import counted
 from .measuring import match_table, measured_type
 from .overview import Overview
-from .scanner import Scanner
-from .variants import Variant, candidate_type, variants_of
+from .scanner import LOOKS_ALIKE, Scanner
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,44 +40,21 @@ if TYPE_CHECKING:
 Array = NDArray[Any]
 
 _TILE_SAMPLES = 1 << 22
-_TILE_CELLS = 1 << 20
-_MEASURED_SAMPLES = 1 << 22
-_SCANNED = 0.85  # of the progress
+_TILE_CELLS = 1 << 21
+_SAMPLES_PER_JOB = 1 << 20
+# The candidates that look most like the probe are compared with it at full resolution: so many pixels' worth.
+_PIXELS_COMPARED, _FEWEST_COMPARED, _MOST_COMPARED = 40_000, 2, 24
+_SCANNED, _SETTLED = 0.85, 0.9  # of the progress
 
 
 class Search:
-    def __init__(
-        self,
-        image: Any,
-        examples: Sequence[Patch],
-        labels: Sequence[str],
-        settings: Settings,
-        compute: Compute,
-        region: Region,
-        probes_levels: Collection[str],
-    ) -> None:
-        """`image` is channels-first, and a Dask array if it is lazy."""
-        self.compute, self.region, self.shape = compute, region, image.shape[1:]
-        self.image, examples, self.settings = _chosen_channels(image, examples, settings)
-        for example in examples:
-            require_searchable(
-                self.image, example, must_fit=len(examples) == 1 and poses(settings) == [Pose()]
-            )
-        if is_lazy(image):
-            mend = "Save the image in smaller chunks, such as 1024 x 1024."
-            require_memory(3 * math.prod(image.chunksize) * image.itemsize, "Reading one chunk", mend)
-        maximum = (
-            self._maximum(examples) if needs_maximum(image, examples, settings, probes_levels) else -math.inf
-        )
-        self.lift, self.examples = choose_lift(self.image, examples, self.settings, maximum, probes_levels)
-        self.variants = []
-        for variant in variants_of(
-            self.examples, labels, self.image, self.lift, self.settings, compute.engine
-        ):
-            self.variants.append(variant)
-            self._report(0, 0)(0)
-        self.halo = np.max([variant.halo for variant in self.variants], axis=0)
-        self.scanner = Scanner(self.variants, self.lift, self.settings)
+    def __init__(self, binding: Binding, compute: Compute, region: Region) -> None:
+        self.image, self.examples, self.lift = binding.image, binding.examples, binding.lift
+        self.settings, self.variants, self._scoring = binding.settings, binding.variants, binding.scoring
+        self.compute, self.region, self.shape = compute, region, binding.image.shape[1:]
+        self.halo = np.max([scorer.halo for scorer in self._scoring.scorers], axis=0)
+        self.scanner = Scanner(self.variants, self._scoring, self.lift, self.settings, self.shape)
+        self._plausible: Array | None = None
 
     @property
     def kinds(self) -> list[str]:
@@ -89,9 +62,14 @@ class Search:
 
     @cached_property
     def default_threshold(self) -> float:
-        """The strictest that any kind asks for, in its first pose."""
-        first = {variant.label: variant for variant in reversed(self.variants)}
-        return float(f"{min(variant.score.threshold for variant in first.values()):.3g}")
+        """The strictest that any kind asks for. It may depend on the image, which `run` has then read."""
+        thresholds = list(self._scoring.fixed)
+        if self._scoring.expected:
+            if self._plausible is None:
+                self._candidates(WORST_CONSIDERED, None)
+            scores = self._spaced(self._plausible, None)["score"]
+            thresholds.append(automatic_threshold(scores, self._scoring.expected))
+        return float(f"{min(thresholds):.3g}")
 
     @property
     def threshold(self) -> float:
@@ -105,15 +83,34 @@ class Search:
 
     def run(self, overview: Overview | None = None, runners_up: int = 0) -> "pd.DataFrame":
         """The matches, best first, and after them as many `runners_up` as are asked for and exist."""
-        limit, threshold = self.settings.max_matches, self.threshold
-        candidates = self._candidates(math.inf if runners_up else threshold, overview)
+        limit, given = self.settings.max_matches, self.settings.threshold
+        unbounded = runners_up or (given is None and limit is not None)
+        ceiling = math.inf if unbounded else max(given or 0, WORST_CONSIDERED, *self._scoring.fixed)
+        candidates = self._settled(self._candidates(ceiling, overview))
+        accepted = candidates[candidates["score"] <= self.threshold]
         if runners_up:
-            limit = len(self._spaced(candidates[candidates["score"] <= threshold], limit)) + runners_up
-        matches = self._matches(candidates, limit)
+            limit, accepted = len(self._spaced(accepted, limit)) + runners_up, candidates
+        matches = self._matches(accepted, limit)
         if overview is not None:
             overview.stamp(matches["position"], matches["score"])
         self._report(1, 1)(1)
         return match_table(matches, self.variants)
+
+    def rows_at(self, points: Any, labels: Sequence[str] | None = None) -> "pd.DataFrame":
+        """The table's row for each of these pixels, in order. A label that names no kind is ignored."""
+        positions = np.rint(np.reshape(points, (-1, len(self.shape)))).clip(0, np.subtract(self.shape, 1))
+        positions, kinds = positions.astype(np.intp), self.kinds
+        asked = [-1] * len(positions) if labels is None else [[*kinds, name].index(name) for name in labels]
+        side = np.minimum(self._tile_shape, 2 * self.halo + 1)
+        parts = groups(np.column_stack([positions // side, asked]), np.arange(len(positions)))
+        jobs = [
+            (self._around(positions[part], self.halo), (positions[part], [*kinds, None][asked[part[0]]]))
+            for part in parts
+        ]
+        found = np.zeros(len(positions), candidate_type(len(self.shape)))
+        for part, rows in zip(parts, self._on_blocks(self.scanner.look_up, jobs, 0, 0), strict=True):
+            found[part] = rows
+        return match_table(self._measured(found, 0, 0), self.variants)
 
     def winners(self, table: "pd.DataFrame") -> Iterator[tuple[Variant, Array]]:
         """Each variant that won any of the table's matches, with the numbers of those rows."""
@@ -126,113 +123,111 @@ class Search:
         progress = self.compute.progress or (lambda share: None)
         return lambda share: progress(stop if share == 1 else start + share * (stop - start))
 
-    def _maximum(self, examples: Sequence[Patch]) -> float:
-        reach = np.max([example.with_axes(len(self.shape)).anchor for example in examples], axis=0)
-        box = grown(self.region.box, reach, self.shape)
-        size = tile_shape(box_shape(box), (0,) * len(box), math.inf, 4 * _TILE_SAMPLES / self.image.shape[0])
-        jobs = [(tile, None) for tile in tiles_of(box, size)]
-        return max(on_blocks(self.image, _block_maximum, jobs, self.compute.threads, self._report(0, 0)))
+    def _on_blocks(self, function: Callable[[Block, Any], Any], jobs: Any, *span: float) -> Iterator[Any]:
+        return on_blocks(self.image, function, jobs, self.compute.threads, self._report(*span))
+
+    def _around(self, positions: Positions, margin: Any) -> Tile:
+        return grown(window(positions.min(axis=0), np.ptp(positions, axis=0) + 1), margin, self.shape)
 
     @cached_property
     def _tile_shape(self) -> Shape:
         shape, channels, halo = box_shape(self.region.box), self.image.shape[0], 2 * self.halo
-        per_pixel = sum(variant.score.cost / variant.score.stride.prod() for variant in self.variants)
-        finest = min(variant.score.stride.prod() for variant in self.variants)
+        per_pixel = sum(scorer.cost for scorer in self._scoring.scorers)
+        held = channels * max(scorer.samples for scorer in self._scoring.scorers)
         one_threads = 1.1 * math.prod(shape) / (self.compute.threads or available_cores())
         # A tile much smaller than its halo would spend its time there.
         least = float(np.minimum(halo + 1, shape).prod())
-        positions = max(
-            min(2 * TILE_SECONDS / per_pixel, _TILE_CELLS * finest / channels, one_threads), least
-        )
+        positions = max(min(2 * TILE_SECONDS / per_pixel, _TILE_CELLS / held, one_threads), least)
         return tile_shape(
             shape, tuple(halo), positions, max(_TILE_SAMPLES / channels, 2 ** np.sum(halo > 0) * least)
         )
 
-    def _candidates(self, threshold: float, overview: Overview | None) -> Array:
+    def _candidates(self, ceiling: float, overview: Overview | None) -> Array:
         # A match just inside the region may have its point of the grid just outside.
-        near = self.region.widened(
-            np.max([refining.reach(v.score) for v in self.variants], axis=0), self.shape
-        )
+        near = self.region.widened(np.max([s.reach for s in self._scoring.scorers], axis=0), self.shape)
         parts: list[Tile] = []
         for tile in tiles_of(near.box, self._tile_shape):
             parts += filter(None, [near.narrowed(tile)])
             self._report(0, 0)(0)
         jobs = [(grown(part, self.halo, self.shape), part) for part in parts]
-        scanner = replace(self.scanner, threshold=threshold, pooling=overview.pooling if overview else None)
-        scanned = on_blocks(self.image, scanner.scan, jobs, self.compute.threads, self._report(0, _SCANNED))
+        scanner = replace(self.scanner, ceiling=ceiling, pooling=overview.pooling if overview else None)
         found = [np.empty(0, candidate_type(len(self.shape)))]
-        for part, (candidates, scores) in zip(parts, scanned, strict=True):
-            found.append(candidates[near.contains(candidates["position"])])
+        for part, (some, scores) in zip(parts, self._on_blocks(scanner.scan, jobs, 0, _SCANNED), strict=True):
+            found.append(some[near.contains(some["position"])])
             if overview is not None and scores is not None:
                 overview.add(part, scores)
-        return np.concatenate(found)
+        candidates = np.concatenate(found)
+        first = np.array([variant.first for variant in self.variants])
+        self._plausible = candidates[(candidates["score"] <= WORST_CONSIDERED) & first[candidates["variant"]]]
+        return candidates
+
+    def _settled(self, candidates: Array) -> Array:
+        """Those that could be copies are moved and rescored before any compete, so that an exact one wins."""
+        chosen = [np.empty(0, np.intp)]
+        alike = np.flatnonzero(candidates["likeness"] >= LOOKS_ALIKE)
+        alike = alike[np.lexsort((*candidates["position"][alike].T, -candidates["likeness"][alike]))]
+        first = np.array([variant.first for variant in self.variants])[candidates["variant"][alike]]
+        # The other poses compete among themselves, so that asking for them takes nothing away.
+        for members in filter(len, (alike[first], alike[~first])):
+            finders = [self._scoring.copies.get(index) for index in range(len(self.variants))]
+            bounds = np.array([finder.could_be_exact if finder else 1 for finder in finders])
+            pixels = max(finder.pixels for finder in finders if finder)
+            wanted = candidates["likeness"][members] >= bounds[candidates["variant"][members]]
+            wanted[: np.clip(_PIXELS_COMPARED // pixels, _FEWEST_COMPARED, _MOST_COMPARED)] = True
+            chosen.append(members[wanted])
+        which = np.concatenate(chosen)
+        margins = {index: finder.margin for index, finder in self._scoring.copies.items()}
+        candidates[which] = self._by_variant(
+            self.scanner.settle_copies, candidates[which], margins, candidates.dtype, _SCANNED, _SETTLED
+        )
+        return candidates
 
     def _matches(self, candidates: Array, limit: int | None) -> Array:
-        # Refining moves matches, and a few then overlap too much or leave the region.
-        spare = 4
+        # A few lie outside the region, cover a bad pixel, or are cut where that does not count.
+        candidates, spare = candidates[self.region.contains(candidates["position"])], 0
         while True:
-            wanted = None if limit is None else limit + spare + limit // 16
+            wanted = None if limit is None else limit + spare
             chosen = self._spaced(candidates, wanted)
-            matches = self._measured(chosen, self._report(_SCANNED if spare == 4 else 0.99, 0.99))
-            matches = matches[np.isfinite(matches["distance"]) & self.region.contains(matches["position"])]
-            matches = self._spaced(matches, limit)
-            if len(matches) == limit or len(chosen) != wanted:
-                return matches
-            spare = 2 * (spare + len(chosen) - len(matches))
+            matches = self._measured(chosen, 0.99 if spare else _SETTLED, 0.99)
+            matches = matches[np.isfinite(matches["distance"]) & counted(matches, self.settings.edges)]
+            if limit is None or len(matches) >= limit or len(chosen) != wanted:
+                return matches[:limit]
+            spare = 2 * (len(chosen) - len(matches)) + 4
 
-    def _spaced(self, found: Array, limit: int | None) -> Array:
+    def _spaced(self, found: Any, limit: int | None) -> Array:
         """The best `limit` that do not overlap a better one too much."""
-        sizes = np.array([variant.patch.shape for variant in self.variants])
+        corners, sizes = np.array([variant.room for variant in self.variants]).swapaxes(0, 1)
         pool, scores = len(found) if limit is None else 8 * limit + 1, found["score"]
         while True:
             # Only a better match can suppress one, so the worse candidates need not even be sorted.
             best = found if pool >= len(found) else found[scores <= np.partition(scores, pool)[pool]]
-            ranks = [
-                best[name] for name in ("variant", "distance", "score") if name in (best.dtype.names or ())
-            ]
-            best = best[np.lexsort((*best["position"].T[::-1], *ranks))]
-            kept = best[spaced(best["position"], sizes[best["variant"]], self.settings.overlap, limit)]
+            best = best[np.lexsort((*best["position"].T[::-1], best["variant"], best["score"]))]
+            middles = best["position"] + (corners + sizes // 2)[best["variant"]]
+            kept = best[spaced(middles, sizes[best["variant"]], self.settings.overlap, limit)]
             if len(kept) == limit or pool >= len(found):
                 return kept
             pool *= 4
 
-    def _measured(self, chosen: Array, progress: Callable[[float], None]) -> Array:
-        keys = np.column_stack([chosen["position"] // self._tile_shape, chosen["variant"]])
-        jobs = []
-        for members in groups(keys, np.arange(len(chosen))):
-            variant = self.variants[chosen["variant"][members[0]]]
-            margin = variant.patch.anchor + 2 * refining.reach(variant.score)
-            pieces = math.ceil(len(members) * variant.patch.pixels.size / _MEASURED_SAMPLES)
-            for piece in np.array_split(chosen[members], min(pieces, len(members))):
-                corner = piece["position"].min(axis=0)
-                box = window(corner, piece["position"].max(axis=0) - corner + 1)
-                jobs.append((grown(box, margin, self.shape), piece))
-        results = on_blocks(self.image, self.scanner.measure, jobs, self.compute.threads, progress)
-        return np.concatenate([np.empty(0, measured_type(len(self.shape))), *results])
+    def _measured(self, found: Array, *span: float) -> Array:
+        margins = [variant.patch.anchor for variant in self.variants]
+        return self._by_variant(self.scanner.measure, found, margins, measured_type(len(self.shape)), *span)
 
-
-def _block_maximum(block: Block, _: None) -> float:
-    return float(finite_maximum(block.pixels))
-
-
-def _chosen_channels(
-    image: Any, examples: Sequence[Patch], settings: Settings
-) -> tuple[Any, Sequence[Patch], Settings]:
-    count, chosen = image.shape[0], settings.use_channels
-    if chosen is None:
-        return image, examples, settings
-    if chosen[-1] >= count:
-        raise SettingError(
-            Setting("use_channels"), f" names channel {chosen[-1]}, but they run from 0 to {count - 1}."
-        )
-    levels: dict[str, Any] = {
-        name: np.take(level, chosen)
-        for name in ("white", "black")
-        if (level := getattr(settings, name)) is not None and len(level) == count
-    }
-    steps = set(np.diff(chosen).tolist()) or {1}
-    # A slice spares a copy of the image.
-    index: Any = slice(chosen[0], chosen[-1] + 1, steps.pop()) if len(steps) == 1 else list(chosen)
-    # A probe may hold the chosen channels only.
-    examples = [Patch(e.pixels[index], e.mask) if len(e.pixels) == count else e for e in examples]
-    return image[index], examples, replace(settings, use_channels=None, **levels)
+    def _by_variant(
+        self, function: Callable[[Block, Any], Array], found: Array, margins: Any, dtype: Any, *span: float
+    ) -> Array:
+        """`function` of the candidates, in their order. Each job takes near neighbours of one variant."""
+        # Reading one box for many saves nothing in memory, where fewer jobs are faster.
+        side = self._tile_shape if is_lazy(self.image) else self.shape
+        pieces, jobs = [], []
+        for members in groups(
+            np.column_stack([found["position"] // side, found["variant"]]), np.arange(len(found))
+        ):
+            variant = self.variants[found["variant"][members[0]]]
+            count = math.ceil(len(members) * variant.patch.pixels.size / _SAMPLES_PER_JOB)
+            for piece in np.array_split(members, min(count, len(members))):
+                pieces.append(piece)
+                jobs.append((self._around(found["position"][piece], margins[variant.index]), found[piece]))
+        results = np.zeros(len(found), dtype)
+        for piece, result in zip(pieces, self._on_blocks(function, jobs, *span), strict=True):
+            results[piece] = result
+        return results

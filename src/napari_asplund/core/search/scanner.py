@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Block, Tile, box_shape, shared
+from ..arrays import Block, Shape, Tile, box_start, relative, shared, window
 from ..metric import Lift
 from ..probes import Settings
+from ..scoring import Scoring, Variant, candidate_type
 from .measuring import measured
 from .overview import Pooling
-from .variants import Variant
 
 Array = NDArray[Any]
+
+#: A candidate that correlates this well with the probe may prove a copy of it, whatever it scores.
+LOOKS_ALIKE = 0.5
 
 
 @dataclass(frozen=True)
@@ -23,28 +26,49 @@ class Scanner:
     """It holds no image, so it is cheap to send."""
 
     variants: Sequence[Variant]
+    scoring: Scoring
     lift: Lift
     settings: Settings
-    threshold: float = math.inf
+    shape: Shape
+    ceiling: float = math.inf
     pooling: Pooling | None = None
 
     def scan(self, block: Block, tile: Tile) -> tuple[Array, Array | None]:
         """The candidates anchored in `tile` and, if there is a `pooling`, the part of its map in the box."""
-        found, shown = [], self.pooling and shared(tile, self.pooling.box)
-        scores = np.full(box_shape(shown or ()), np.nan, np.float32)
-        for variant in self.variants:
-            grid, first = variant.scan(block, tile, variant.context)
-            found.append(variant.candidates(block, grid, first, tile, self.threshold))
-            if shown:
-                variant.paint(grid, first, shown, scores)
-        return np.concatenate(found), self.pooling(scores, shown) if self.pooling and shown else None
+        shown = self.pooling and shared(tile, self.pooling.box)
+        scans = [scorer.scan(block, tile, self.shape, paint=bool(shown)) for scorer in self.scoring.scorers]
+        found = np.concatenate([scan.candidates for scan in scans])
+        found = found[(found["score"] <= self.ceiling) | (found["likeness"] >= LOOKS_ALIKE)]
+        if not (self.pooling and shown):
+            return found, None
+        best = np.fmin.reduce([scan.scores[relative(shown, tile)] for scan in scans])
+        return found, self.pooling(best, shown)
 
     def paint(self, block: Block, tile: Tile) -> Array:
         """The best score at each pixel of `tile`."""
-        scores = np.full(box_shape(tile), np.nan, np.float32)
-        for variant in self.variants:
-            variant.paint(*variant.scan(block, tile, 0), tile, scores)
-        return scores
+        scorers = self.scoring.scorers
+        return np.fmin.reduce([scorer.scan(block, tile, self.shape, paint=True).scores for scorer in scorers])
+
+    def look_up(self, block: Block, asked: tuple[Array, str | None]) -> Array:
+        """Some positions as candidates, of the kind named or else of the one that fits best."""
+        positions, kind = asked
+        tile = window(positions.min(axis=0), np.ptp(positions, axis=0) + 1)
+        found = np.zeros(len(positions), candidate_type(len(tile)))
+        found["position"], found["score"] = positions, np.nan
+        found["variant"] = next(v.index for v in self.variants if v.first and kind in (None, v.label))
+        for scorer in self.scoring.scorers:
+            if kind is None or self.variants[scorer.variant].label == kind:
+                scan, at = scorer.scan(block, tile, self.shape, paint=True), (positions - box_start(tile)).T
+                better = np.isfinite(scan.scores[*at]) & ~(found["score"] <= scan.scores[*at])
+                found["score"][better], found["variant"][better] = (
+                    scan.scores[*at][better],
+                    scan.variants[*at][better],
+                )
+        return found
+
+    def settle_copies(self, block: Block, found: Array) -> Array:
+        return self.scoring.copies[found["variant"][0]](block, found, self.shape)
 
     def measure(self, block: Block, found: Array) -> Array:
-        return measured(self.variants[found["variant"][0]], block, found, self.lift, self.settings)
+        variant = self.variants[found["variant"][0]]
+        return measured(variant, block, found, self.shape, self.lift, self.settings)

@@ -1,0 +1,180 @@
+"""What a probe looks like to the score: its cells in a soft lift, as drawn and in a few other views."""
+
+import itertools
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Mask, Patch, bounding_box, box_start, window
+from ..metric import Lift
+from ..probes import Pose, SoftLift, filled, warped
+from .grid import Grid
+from .sampling import Sampling, covers, first_sampling
+
+Array = NDArray[Any]
+
+# A probe that correlates less than this with its rounded view has a shape or a direction of its own.
+_ROUND_ENOUGH = 0.5
+# The least that an exact copy may correlate for lying between the points of the grid.
+_WORST_OFF_GRID = 0.7
+_FLAT_CONTRAST = 0.15
+
+
+@dataclass(frozen=True)
+class View:
+    """Lifted cells, the first of which lies `corner` cells from the point that is scored."""
+
+    cells: Array
+    mask: Mask
+    corner: Array
+    variant: int = 0
+
+    @property
+    def level_cells(self) -> Array:
+        return levelled(self.cells.reshape(len(self.cells), 1, -1), self.mask).reshape(self.cells.shape)
+
+    @property
+    def pattern(self) -> Array:
+        return self.level_cells[:, self.mask]
+
+
+class Appearance:
+    """How one probe is sampled and lifted. Its turned copies are seen through the same, to share the work."""
+
+    own: View
+
+    def __init__(self, probe: Patch, compared: Mask, lift: Lift, variant: int) -> None:
+        box = bounding_box(compared) or ()
+        content = Patch(filled(probe)[:, *box], probe.mask[box])
+        anchor = np.subtract(probe.anchor, box_start(box))
+        sampling = first_sampling(content)
+        # Fine detail needs cells that overlap, or smaller ones, for a copy to show wherever it lies.
+        while True:
+            self._adopt(sampling, content, anchor, lift)
+            #: How well an exact copy correlates, at the worst, for lying between the points of the grid.
+            self.off_grid = self._off_grid(content, anchor)
+            if self.off_grid >= _WORST_OFF_GRID:
+                break
+            smoother = sampling.smoother(content.shape)
+            usable = smoother != sampling and max(smoother.overlaps) <= 2 and covers(smoother, content.mask)
+            sampling = smoother if usable else sampling.finer()
+        self.own = self.view(probe, compared, variant) or replace(self.own, variant=variant)
+
+    def _adopt(self, sampling: Sampling, content: Patch, anchor: Array, lift: Lift) -> None:
+        box, mask = sampling.support(content.mask)
+        stride = np.array(sampling.bins)
+        behind, phase = np.divmod(anchor - box_start(box), stride)
+        cells = sampling.cells(content.pixels[:, *box])
+        self.sampling, self.grid = sampling, Grid(stride, phase)
+        self.soft = SoftLift.suited_to(cells[:, mask], lift)
+        self.own = View(filled(Patch(self.soft(cells), mask)), mask, -behind)
+        faint = np.ptp(self.own.cells[:, mask], axis=1).max() <= 1.5 * _FLAT_CONTRAST
+        #: Whether the probe is a patch of one colour, with no pattern to correlate.
+        self.flat = faint and self._looks_like_noise(content)
+
+    def _looks_like_noise(self, content: Patch) -> bool:
+        # The median and overlapping cells would make neighbours alike.
+        none = (0,) * content.mask.ndim
+        plain = Sampling(self.sampling.bins, none, none)
+        box, mask = plain.support(content.mask)
+        return is_featureless(Patch(self.soft(plain.cells(content.pixels[:, *box])), mask))
+
+    def _off_grid(self, content: Patch, anchor: Array) -> float:
+        if self.grid.stride.max() == 1:
+            return 1.0
+        if self.flat:
+            return float(is_faint(Patch(self.soft(content.pixels), content.mask)))
+        half, own = self.grid.stride // 2, self.own
+        padded = np.pad(content.pixels, [(0, 0), *zip(half, half, strict=True)], "edge")
+        start = anchor - self.grid.origin + own.corner * self.grid.stride
+        shifted = (
+            self.soft(self.sampling.cells(padded[:, *window(start + shift, self.extent(own))]))
+            for shift in {*itertools.product(*((0, 2 * h) for h in half))}
+        )
+        return min(correlation(cells[:, own.mask], own.cells[:, own.mask]) for cells in shifted)
+
+    def extent(self, view: View) -> Array:
+        """The pixels that a view's cells depend on."""
+        return self.sampling.extent(view.mask.shape)
+
+    def view(self, probe: Patch, compared: Mask, variant: int) -> View | None:
+        """The cells of a posed probe that lie wholly in its mask. None if too few do."""
+        behind, start = np.divmod(probe.anchor - self.grid.origin, self.grid.stride)
+        rest = (slice(None), *(slice(at, None) for at in start))
+        if (probe.shape - start < self.sampling.footprint).any():
+            return None
+        mask = self.sampling.cells(np.where(probe.mask, compared, np.nan)[None][rest])[0] >= 0.5
+        box = bounding_box(mask)
+        if box is None or 2 * mask.sum() < self.own.mask.sum():
+            return None
+        cells = self.soft(self.sampling.cells(filled(probe)[rest])[:, *box])
+        return View(filled(Patch(cells, mask[box])), mask[box], box_start(box) - behind, variant)
+
+    def rounded(self, sizes: tuple[float, ...]) -> list[View]:
+        """The probe without the quirks of the one example: the mean of its turns, at these sizes."""
+        own, shape = self.own, tuple(size for size in self.own.mask.shape if size > 1)
+        if len(shape) < 2 or min(shape[-2:]) < 5:
+            return []
+        patch, aspect = Patch(own.cells, own.mask).reshaped(shape), shape[-1] / shape[-2]
+        square = [
+            warped(patch, Pose(angle).matrix(len(shape), aspect), shape)
+            for angle in (0, 30, 60, 90, 120, 150)
+        ]
+        total = np.sum([copy.pixels * copy.mask for copy in square], axis=0)
+        cover = np.sum([copy.mask for copy in square], axis=0)
+        for axis in (-1, -2):
+            total, cover = total + np.flip(total, axis), cover + np.flip(cover, axis)
+        mean = Patch(total / np.maximum(cover, 1), cover > 0)
+        views = [
+            replace(own, cells=warped(mean, size * np.eye(len(shape)), shape).pixels.reshape(own.cells.shape))
+            for size in sizes
+        ]
+        return views if self.likeness(views[0]) >= _ROUND_ENOUGH else []
+
+    def likeness(self, view: View) -> float:
+        """How well another view of the same cells correlates with the probe as drawn."""
+        return correlation(view.pattern, self.own.pattern)
+
+
+def levelled(windows: Array, mask: Mask) -> Array:
+    """Lifted windows, shaped (channels, windows, cells), with each plane of a volume under one lighting.
+
+    Light fades with depth, and differs from one section to the next.
+    """
+    sides = [size for size in mask.shape if size > 1]
+    if len(sides) < 3 or min(sides[-2:]) < 5:
+        return windows
+    inside = mask.reshape(-1, sides[-2] * sides[-1]).astype(np.float32)
+    planes = windows.reshape(*windows.shape[:2], *inside.shape)
+    level = (sum(planes) * inside).sum(axis=-1) / (len(windows) * np.maximum(inside.sum(axis=-1), 1))
+    return (planes - level[..., None]).reshape(windows.shape)
+
+
+def correlation(one: Array, other: Array) -> float:
+    """Of samples shaped (channels, pixels), each channel about its own mean."""
+    a, b = (samples - samples.mean(axis=1, keepdims=True) for samples in (one, other))
+    return float((a * b).sum() / (np.sqrt((a * a).sum() * (b * b).sum()) + 1e-20))
+
+
+def is_faint(u: Patch) -> bool:
+    return bool(np.subtract(*np.percentile(u.samples, [98, 2], axis=1)).max() <= _FLAT_CONTRAST)
+
+
+def is_featureless(u: Patch) -> bool:
+    """Whether a lifted probe is one colour, but for noise and a slope of the lighting."""
+    samples = u.samples.T.astype(np.float64)
+    if len(samples) < 16:
+        return bool(np.ptp(samples, axis=0).max() < 1e-6)
+    design = np.column_stack([np.ones(len(samples)), np.argwhere(u.mask)])
+    rest = np.full(u.pixels.shape, np.nan)
+    rest[:, u.mask] = (samples - design @ np.linalg.lstsq(design, samples)[0]).T
+    spread = np.nanmean(rest**2)
+    steps = np.concatenate([np.diff(rest, axis=axis).ravel() for axis in range(1, rest.ndim)])
+    steps = steps[np.isfinite(steps)]
+    if spread < 1e-12 or not steps.size:
+        return True
+    # In noise a pixel is no more like its neighbour than like any other; in a faint spot it is.
+    likeness = 1 - np.mean(steps**2) / (2 * spread)
+    return bool(abs(likeness) < 0.08 + 2 / np.sqrt(steps.size))

@@ -1,0 +1,105 @@
+"""The very patch that the probe was cut from, or a copy of it: found to the pixel, at full resolution.
+
+The score forgives what tells one cell from the next, and so also what tells a patch from its look-alikes.
+So the few best candidates are correlated with the probe pixel by pixel, which a camera's offset and tone
+curve hardly change.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from ..arrays import Block, Patch, Shape, bounding_box, box_start
+from ..probes import filled
+from .appearance import Appearance, View
+from .terms import Fit
+
+Array = NDArray[Any]
+
+_SAMPLES_AT_ONCE = 1 << 19
+_LEAST_REACH = 5
+# Powers of the probe that are tried: a camera's curve steepens a patch that sinks into the shadows.
+_TONE_CURVES = (1, 1.6)
+
+
+class CopyFinder:
+    def __init__(
+        self, probe: Patch, compared: Array, looks: Appearance, view: View, fit: Fit, coloured: bool
+    ) -> None:
+        """With `coloured`, a copy of another colour is no copy; a tone curve may shift a texture's."""
+        box = bounding_box(compared) or ()
+        self._mask, self._looks, self._view, self._fit = compared[box], looks, view, fit
+        self._lead = np.subtract(probe.anchor, box_start(box))
+        pixels = filled(probe)[:, *box].astype(np.float64)
+        self._patterns = [_standardised(self._tones(pixels) ** power, self._mask) for power in _TONE_CURVES]
+        self._coloured = coloured
+        self.reach = np.maximum(3 * looks.grid.stride // 2, _LEAST_REACH) * (np.array(view.mask.shape) > 1)
+        self.margin = probe.anchor + self.reach + looks.grid.stride
+        #: Any window that correlates this well on the grid could be an exact copy.
+        self.could_be_exact = 1.2 * looks.off_grid - 0.22
+        self.pixels = self._mask.size
+
+    def __call__(self, block: Block, found: Array, shape: Shape) -> Array:
+        """`found`, with those that are near a copy moved onto it and scored there."""
+        at_once = max(_SAMPLES_AT_ONCE // self._patterns[0].size, 1)
+        found = found.copy()
+        for start in range(0, len(found), at_once):
+            batch = found[start : start + at_once]
+            positions, alike = self._most_alike(block, batch["position"], shape)
+            view, grid = self._view, self._looks.grid
+            corners = positions - grid.origin + view.corner * grid.stride
+            pixels = np.stack([block.cut(corner, self._looks.extent(view)) for corner in corners], 1)
+            windows = self._looks.soft(self._looks.sampling.cells(pixels)).reshape(
+                len(pixels), len(batch), -1
+            )
+            unlike = (2 * (1 - alike)).astype(np.float32)
+            scores = self._fit(windows, at_most=unlike)
+            if not self._coloured:
+                scores = np.minimum(scores, unlike)
+            better = (alike > 0.5) & (scores <= batch["score"])
+            batch["position"][better], batch["score"][better] = positions[better], scores[better]
+        return found
+
+    def _tones(self, pixels: Array) -> Array:
+        """The square root of the light, in which a camera's noise is about the same everywhere."""
+        soft = self._looks.soft
+        white, black = soft.lift.levels(pixels.ndim)
+        return np.sqrt(np.maximum((pixels - black) / (white - black) + soft.pedestal, 0))
+
+    def _most_alike(self, block: Block, anchors: Array, shape: Shape) -> tuple[Array, Array]:
+        """Within reach of each anchor, the one that correlates best, and how well."""
+        size, axes = self._mask.shape + 2 * self.reach, tuple(range(-len(shape), 0))
+        corners = anchors - self._lead - self.reach
+        rooms = self._tones(np.stack([block.cut(corner, size) for corner in corners], 1)).swapaxes(0, 1)
+        rooms[~np.isfinite(rooms)] = 0
+        padded = [fft.next_fast_len(int(side), real=True) for side in size]
+        shifts = (..., *(slice(2 * extra + 1) for extra in self.reach))
+
+        def spectrum(values: Array) -> Array:
+            return fft.rfftn(values, padded, axes)
+
+        def slid(product: Array) -> Array:
+            return fft.irfftn(product, padded, axes)[shifts]
+
+        spectra, mask = spectrum(rooms), spectrum(self._mask.astype(float)).conj()
+        shared = np.max([slid((spectra * spectrum(tone).conj()).sum(axis=1)) for tone in self._patterns], 0)
+        squares = np.square(rooms).sum(axis=1)
+        spread = (
+            slid(spectrum(squares) * mask) - np.square(slid(spectra * mask)).sum(axis=1) / self._mask.sum()
+        )
+        # No less than the transforms' rounding, so that a blank window correlates with nothing.
+        floor = 1e-12 * squares.sum(axis=axes, keepdims=True) + 1e-300
+        alike = (shared / np.sqrt(np.maximum(spread, floor))).reshape(len(anchors), -1).round(9)
+        moves = np.indices(2 * self.reach + 1).reshape(len(shape), -1).T
+        starts = corners[:, None] + moves
+        alike[((starts < 0) | (starts + self._mask.shape > shape)).any(axis=-1)] = -1
+        # Of equals, as along a stripe, the nearest.
+        best = np.argmax(alike - 1e-13 * np.square(moves - self.reach).sum(axis=1), axis=1)
+        return anchors + moves[best] - self.reach, np.minimum(alike[np.arange(len(best)), best], 1)
+
+
+def _standardised(pixels: Array, mask: Array) -> Array:
+    pattern = (pixels - pixels[:, mask].mean(axis=1).reshape(-1, *(1,) * mask.ndim)) * mask
+    return pattern / (np.linalg.norm(pattern) + 1e-300)

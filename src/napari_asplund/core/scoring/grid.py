@@ -1,0 +1,116 @@
+"""The grid of places at which a probe is scored, and the best of them."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from ..arrays import Block, Positions, Shape, Tile, eroded
+
+Array = NDArray[Any]
+
+_WIDEST_COMPANY = 15
+_FEW_TIES = 2000
+
+
+def candidate_type(ndim: int) -> np.dtype[Any]:
+    """`variant` is the kind and pose. `likeness` is the correlation with the probe as drawn, or 0."""
+    return np.dtype([("score", "f4"), ("position", "i4", (ndim,)), ("variant", "i4"), ("likeness", "f4")])
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Point j stands for the anchor at pixel ``origin + j * stride``, whichever tile it is in."""
+
+    stride: Array
+    origin: Array
+
+    def nearest(self, anchors: Any) -> Array:
+        return (np.subtract(anchors, self.origin) + self.stride // 2) // self.stride
+
+    def anchors(self, points: Any) -> Array:
+        return self.origin + points * self.stride
+
+    def over(self, tile: Tile) -> tuple[Array, Array]:
+        """The first and the last point that a pixel of `tile` is nearest to."""
+        return self.nearest([part.start for part in tile]), self.nearest([part.stop - 1 for part in tile])
+
+    def spread(self, values: Array, first: Array, tile: Tile) -> Array:
+        """For each pixel of `tile`, the value of the nearest point. `values` start at the point `first`."""
+        for axis, part in enumerate(tile):
+            pixels = np.arange(part.start, part.stop) - self.origin[axis] + self.stride[axis] // 2
+            values = values.take(pixels // self.stride[axis] - first[axis], axis, mode="clip")
+        return values
+
+
+@dataclass(frozen=True)
+class Scan:
+    """What a scorer makes of one tile. The maps have the tile's shape, and exist only if asked for."""
+
+    candidates: Array
+    scores: Any = None
+    variants: Any = None
+
+
+class Scorer(Protocol):
+    """Scores the places of an image for some variants of a probe. Tiles do not change its answers."""
+
+    variant: int  # the first of them; all are of one kind
+    halo: Array  # how far beyond a tile of anchors it needs the pixels
+    reach: Array  # how far from its point of the grid a match may end up
+    cost: float  # rough seconds per pixel
+    samples: float  # held in memory, per pixel and channel
+
+    def scan(self, block: Block, tile: Tile, shape: Shape, *, paint: bool) -> Scan:
+        """`shape` is the whole image's."""
+        ...
+
+
+def spacing_radius(cells: Any, overlap: float) -> Array:
+    """A candidate is the best within this many points: well inside what `overlap` forbids."""
+    return np.maximum(np.floor((1 - overlap) * np.asarray(cells) / 3.4), np.asarray(cells) > 1).astype(int)
+
+
+def lowest_points(scores: Array, radius: Array, first: Array, ceiling: float = np.inf) -> Positions:
+    """The points below `ceiling` that are lowest within `radius`. `scores` starts at the point `first`.
+
+    A small plateau gives a central point, and a wide one points scattered over it. Ties are broken within
+    the radius alone, so that scores further than three radii away change nothing.
+    """
+    scores = np.where(np.isnan(scores), np.inf, scores)
+    lowest = (scores == eroded(scores, radius)) & (scores < ceiling)
+    points = np.column_stack(np.unravel_index(np.flatnonzero(lowest), lowest.shape))
+    if not _may_be_tied(points, scores[*points.T], radius):
+        return points
+    company = lowest.astype(np.int16)
+    for axis, extra in enumerate(np.minimum(radius, _WIDEST_COMPANY)):
+        if extra:
+            company = ndimage.correlate1d(company, np.ones(2 * extra + 1), axis, mode="constant")
+    scrambled = np.zeros(len(points), np.int64)
+    for coordinate in (points + first).T:
+        scrambled = (scrambled + coordinate + 1) ** 2 % 65521 * 251 % 65521
+    rank = np.zeros(scores.shape, np.int32)
+    rank[*points.T] = scrambled - (company[*points.T].astype(np.int32) << 16)
+    return points[rank[*points.T] == eroded(rank, radius)[*points.T]]
+
+
+def _may_be_tied(points: Positions, values: Array, radius: Array) -> bool:
+    order = np.argsort(values)
+    equal = np.flatnonzero(np.diff(values[order]) == 0)
+    if not 0 < len(equal) <= _FEW_TIES:
+        return bool(len(equal))
+    return bool(KDTree(points[order[np.union1d(equal, equal + 1)]] / (radius + 0.5)).query_pairs(1, np.inf))
+
+
+def between_points(scores: Array, points: Positions, radius: Array) -> Array:
+    """How far from each of these minima, in steps of the grid, a parabola puts the true one."""
+    shifts = np.zeros(points.shape)
+    for axis in np.flatnonzero(radius):
+        inner = np.flatnonzero((points[:, axis] > 0) & (points[:, axis] < scores.shape[axis] - 1))
+        step = np.eye(scores.ndim, dtype=int)[axis]
+        before, here, after = (scores[*(points[inner] + move).T] for move in (-step, 0, step))
+        shifts[inner, axis] = (before - after) / (2 * np.maximum(before - 2 * here + after, 1e-9))
+    return np.nan_to_num(shifts).clip(-0.5, 0.5)

@@ -1,0 +1,56 @@
+"""Whether a window stands out of the noise that is round it, in the image in hand."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Positions, Tile, window
+from .sampling import Sampling
+from .screening import Screen, thinned
+
+Array = NDArray[Any]
+
+# In standard deviations of the response to noise, of which a large image holds a few at 5.
+_NOISE, _SIGNAL = 5.0, 7.5
+# So that an exact copy of a probe that is itself like noise keeps its 0.
+_LEAST_TRUST = 0.01
+_SAMPLES, _SIMULATED = 256, 4000
+# Of the roughness. The objects' own edges lie above it, and the zeros of coarse grey levels below.
+_QUANTILE = 0.6
+
+
+class NoiseGuard:
+    def __init__(self, sampling: Sampling, screen: Screen) -> None:
+        long = np.array(screen.mask.shape) > 1
+        self._axes = np.flatnonzero(long)[-2:].tolist()
+        #: The noise is measured within this many cells.
+        self.radius = long * round(_SAMPLES ** (1 / max(long.sum(), 1)) / 2)
+        self._offsets = np.argwhere(thinned(np.ones(2 * self.radius + 1, bool), _SAMPLES)) - self.radius
+        # Sampling makes neighbouring cells alike, so how roughness and response relate is found by trial.
+        points = np.where(long, round(_SIMULATED ** (1 / max(long.sum(), 1))), 1)
+        small = Sampling(tuple(np.minimum(sampling.bins, 2).tolist()), sampling.overlaps, sampling.despeckled)
+        size = small.extent(points + screen.mask.shape - 1)
+        cells = small.cells(np.random.default_rng(0).standard_normal((1, *size), np.float32))[0].astype("f4")
+        whole = window(0 * points, cells.shape)
+        response = screen(cells, window(-screen.corner, points), whole)[0][0].std()
+        rough = self.roughness(cells, whole)
+        self._gain = np.float32(response / np.quantile(rough[np.isfinite(rough)], _QUANTILE))
+
+    def roughness(self, mixed: Array, seen: Tile) -> Array:
+        """The size of the chequered part of each block of cells; infinite where that is off the image."""
+        rough, steps = np.full(mixed.shape, np.inf, np.float32), mixed[seen]
+        for axis in self._axes:
+            steps = np.diff(steps, axis=axis)
+        np.abs(steps, out=rough[window([part.start for part in seen], steps.shape)])
+        return rough
+
+    def __call__(self, scores: Array, responses: Array, rough: Array, points: Positions) -> Array:
+        """The scores, pushed towards 1 as far as the responses at these points could be noise."""
+        steps = np.cumprod([1, *rough.shape[:0:-1]])[::-1]
+        near = np.sort(rough.take((points @ steps)[:, None] + self._offsets @ steps), axis=1)
+        rank = (np.isfinite(near).sum(axis=1) * _QUANTILE).astype(int)
+        noise = np.nan_to_num(near[np.arange(len(near)), rank], posinf=0) * self._gain
+        height = responses / (noise + np.float32(1e-12))
+        trust = np.clip((height - _NOISE) / (_SIGNAL - _NOISE), _LEAST_TRUST, 1)
+        return np.where(trust < 1, scores / (scores + trust * (1 - scores)), scores)

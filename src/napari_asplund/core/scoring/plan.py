@@ -1,0 +1,118 @@
+"""Which scorers look for a probe's variants, and in which views. Nothing here depends on an image."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ..arrays import Patch
+from ..metric import Lift
+from ..probes import Pose, Settings
+from .appearance import Appearance
+from .copies import CopyFinder
+from .grid import Scorer
+from .plain import FlatScorer, PaperScorer
+from .robust import Family, RobustScorer
+from .threshold import expected_score
+from .variants import Variant
+
+_SIZES = (1, 0.82, 1.22)
+# What a middling score is raised by in a view that is not the probe as drawn, and in the snug one.
+_HANDICAP, _SNUG_HANDICAP = 0.02, 0.06
+# Beside rounded views, the probe as drawn is scored only where it correlates this well.
+_LIKE_THE_EXAMPLE = 0.6
+# A probe that correlates this well with its rounded view is an object, and no mere patch of texture.
+_CLEARLY_ROUND = 0.75
+
+
+@dataclass
+class Scoring:
+    scorers: list[Scorer] = field(default_factory=list)
+    #: By variant, for those whose matches could be exact copies that lie between the points of a grid.
+    copies: dict[int, CopyFinder] = field(default_factory=dict)
+    #: The default threshold of each kind whose threshold does not depend on the image.
+    fixed: list[float] = field(default_factory=list)
+    #: For each of the other kinds, what its kin can be expected to score.
+    expected: list[float] = field(default_factory=list)
+
+
+def scoring_of(
+    variants: Sequence[Variant],
+    examples: Sequence[tuple[str, Patch]],
+    lift: Lift,
+    settings: Settings,
+    engine: str,
+    breathe: Callable[[], Any],
+) -> Scoring:
+    """`examples` come with their labels. `breathe` is called now and then, and may raise to stop the work."""
+    planner = _Planner(lift, settings, engine)
+    for label in dict.fromkeys(variant.label for variant in variants):
+        waiting = sorted((v for v in variants if v.label == label), key=lambda variant: not variant.first)
+        own = [example.with_axes(waiting[0].patch.mask.ndim) for name, example in examples if name == label]
+        while waiting:
+            breathe()
+            waiting, own = planner.add(waiting[0], waiting[1:], own), []
+    return planner.scoring
+
+
+class _Planner:
+    def __init__(self, lift: Lift, settings: Settings, engine: str) -> None:
+        self.scoring, self._lift, self._settings, self._engine = Scoring(), lift, settings, engine
+
+    def add(self, leader: Variant, others: list[Variant], examples: list[Patch]) -> list[Variant]:
+        """Add a scorer for `leader`, and give those of `others` that it does not serve too.
+
+        Only a kind's first leader comes with its `examples`.
+        """
+        how = self._settings, self._engine
+        plain: PaperScorer | FlatScorer
+        if self._settings.method == "paper":
+            plain = PaperScorer(leader.patch, leader.index, self._lift, *how)
+        elif (looks := Appearance(leader.patch, leader.body.compared, self._lift, leader.index)).flat:
+            plain = FlatScorer(leader.patch, leader.index, looks, *how)
+        else:
+            served = self._add_robust(
+                leader, looks, [v for v in others if v.pose.scale == leader.pose.scale], examples
+            )
+            if examples and leader.body.snug.sum() < leader.body.compared.sum():
+                self._add_snug(leader)
+            return [variant for variant in others if variant.index not in served]
+        self.scoring.scorers.append(plain)
+        self.scoring.fixed += [plain.threshold] * bool(examples)
+        return others
+
+    def _add_robust(
+        self, leader: Variant, looks: Appearance, kin: list[Variant], examples: list[Patch]
+    ) -> set[int]:
+        # Turned and mirrored copies of one size share the binned image.
+        turned = [view for v in kin if (view := looks.view(v.patch, v.body.compared, v.index))]
+        upright, own = replace(leader.pose, scale=1) == Pose(), looks.own
+        rounded = looks.rounded(_SIZES if examples else _SIZES[:1]) if upright else []
+        handicap = 0 if examples else _HANDICAP
+        families = [
+            Family([own], True, handicap, _LIKE_THE_EXAMPLE if rounded else -2),
+            Family(rounded, False, handicap + _HANDICAP),
+            Family(turned, True, _HANDICAP),
+        ]
+        scorer = RobustScorer(
+            looks, [family for family in families if family.views], self._settings, self._engine
+        )
+        self.scoring.scorers.append(scorer)
+        if examples:
+            fits = [*scorer.fits[0], *(scorer.fits[1] if rounded else ())]
+            self.scoring.expected.append(expected_score(looks, fits, leader.patch, examples))
+
+        coloured = leader.body.alone or (bool(rounded) and looks.likeness(rounded[0]) >= _CLEARLY_ROUND)
+        by_index = {variant.index: variant for variant in (leader, *kin)}
+        for view, fit in zip([own, *turned], [*scorer.fits[0], *scorer.fits[-1]], strict=False):
+            variant = by_index[view.variant]
+            self.scoring.copies[view.variant] = CopyFinder(
+                variant.patch, variant.body.compared, looks, view, fit, coloured
+            )
+        return {view.variant for view in turned}
+
+    def _add_snug(self, leader: Variant) -> None:
+        """Where objects touch, neighbours take the place of a lone example's background."""
+        looks = Appearance(leader.patch, leader.body.snug, self._lift, leader.index)
+        if not looks.flat:
+            family = Family(looks.rounded(_SIZES[:1]) or [looks.own], False, _SNUG_HANDICAP)
+            self.scoring.scorers.append(RobustScorer(looks, [family], self._settings, self._engine))

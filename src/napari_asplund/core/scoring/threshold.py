@@ -1,0 +1,90 @@
+"""Where to cut: near what the examples say their kin will score, where the count changes least."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Mask, Patch, window
+from ..probes import warped
+from .appearance import Appearance
+from .terms import Fit
+
+Array = NDArray[Any]
+
+_STRICTEST, _LAXEST = 0.28, 0.8
+#: Matches that score worse than this have no say in the threshold.
+WORST_CONSIDERED = 0.9
+# A mirror image differs from the example on both their accounts, and so more than most kin do.
+_KIN_PER_MIRROR = 0.72
+_CLUSTER = 8
+_DOUBT = 0.05
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The constants that were fitted. benchmarks/counting.py fits them again with each set left out."""
+
+    #: A probe suggests this threshold, plus a share of what its kin are expected to score.
+    base: float = 0.38
+    share_of_kin: float = 0.5
+    #: Straying this far from the suggestion costs as much as a count that changes e-fold.
+    leeway: float = 0.4
+    #: The furthest below the suggestion that the threshold goes, but for a gap.
+    below: float = 0.1
+    #: A gap holds no more than this share of the cluster before it.
+    gap: float = 0.15
+
+
+_RULE = Rule()
+
+
+def expected_score(looks: Appearance, fits: Sequence[Fit], probe: Patch, examples: Sequence[Patch]) -> float:
+    """What a usual object of the kind scores, judged by the probe's mirror images and by its examples.
+
+    `fits` are those of the probe as drawn and then of its rounded views.
+    """
+    own, ndim = looks.own, probe.mask.ndim
+
+    def scores(fit: Fit, windows: list[Array]) -> Array:
+        return fit(np.stack([cells.reshape(len(cells), -1) for cells in windows], 1))
+
+    plane = tuple(axis - ndim for axis in probe.plane)
+    mirrored = [np.flip(own.cells, axes) for axes in (plane[:1], plane[-1:], plane)]
+    expected = _KIN_PER_MIRROR * scores(fits[0], mirrored).mean()
+    if len(examples) > 1:
+        box = window(probe.anchor - looks.grid.origin + own.corner * looks.grid.stride, looks.extent(own))
+        resized = (warped(e, np.diag(np.divide(probe.shape, e.shape)), probe.shape) for e in examples)
+        windows = [looks.soft(looks.sampling.cells(example.pixels[:, *box])) for example in resized]
+        expected = max(expected, np.min([scores(fit, windows) for fit in fits[1:] or fits], axis=0).mean())
+    return float(expected)
+
+
+def automatic_threshold(scores: Array, expected: Sequence[float], rule: Rule = _RULE) -> float:
+    """From the scores of an image's matches up to `WORST_CONSIDERED`, and each kind's expected score."""
+    trials, scores = np.arange(round(_LAXEST * 100) + 1) / 100, np.sort(scores)
+    suggested = min(rule.base + rule.share_of_kin * min(expected), _LAXEST)
+
+    def count(shift: float) -> Array:
+        return np.searchsorted(scores, trials + shift, "right")
+
+    # A cluster of close kin, then a gap, then more of something else: spots amid fibres.
+    apart = (count(0) >= _CLUSTER) & (count(0.04) - count(-0.04) <= rule.gap * count(0))
+    apart &= (count(0.2) >= 2 * count(0)) & (trials >= _STRICTEST) & (trials <= suggested)
+    if apart.any():
+        return float(trials[apart][0])
+    # So many matches are taken as read, so that one or two more are no great change.
+    few = max(10, 0.15 * len(scores))
+    change = np.mean(
+        [np.log((count(span) + few) / (count(-span) + few)) for span in (0.02, 0.04, 0.06)], axis=0
+    )
+    cost = change + np.square((trials - suggested) / rule.leeway)
+    # Far below the suggestion the count is steady only because it is nil.
+    return float(trials[np.where(trials < suggested - rule.below, np.inf, cost).argmin()])
+
+
+def doubtful(scores: Any, threshold: float) -> Mask:
+    """Which scores are near enough to the threshold to be worth a look."""
+    return np.abs(np.asarray(scores, float) - threshold) <= _DOUBT
