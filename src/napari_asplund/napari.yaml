@@ -22,6 +22,13 @@ contributions:
     - id: napari-asplund.cells
       title: Open the fluorescence sample
       python_name: napari_asplund.plugin.samples:cells
+    - id: napari-asplund.read_probe
+      title: Load a probe file
+      python_name: napari_asplund.plugin.reader:probe_reader
+  readers:
+    - command: napari-asplund.read_probe
+      filename_patterns: ["*.probe.tif"]
+      accepts_directories: false
   widgets:
     - command: napari-asplund.find
       display_name: Find objects

@@ -1,3 +1,6 @@
+from functools import cached_property
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -5,59 +8,127 @@ from napari_asplund.plugin.samples import PLUGIN
 
 
 class Bench:
-    """A real viewer with the search widget docked, driven as a user would."""
+    """A viewer and its session, driven as a user would. The panel is made only for tests that look at it."""
 
     def __init__(self, viewer, qtbot):
-        self.viewer, self.qtbot = viewer, qtbot
-        self.widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Find objects")[1]
-        self.form, self.matches = self.widget.form, self.widget.matches
+        from napari_asplund.plugin.session import session_of
+
+        self.viewer, self.qtbot, self.session = viewer, qtbot, session_of(viewer)
+        self.study, self.image, self.status = self.session.study, self.session.image, self.session.status
+        self.docked = hasattr(viewer, "window")
+        if self.docked:
+            self.widget  # noqa: B018
+        else:
+            self.session.attend(self)
+
+    @cached_property
+    def widget(self):
+        return self.open_panel()
+
+    def open_panel(self):
+        from napari_asplund.plugin.widgets.find_objects import SearchWidget
+
+        if self.docked:
+            return self.viewer.window.add_plugin_dock_widget(PLUGIN, "Find objects")[1]
+        return self.keep(SearchWidget(self.viewer))
+
+    def keep(self, widget):
+        self.qtbot.addWidget(widget.native)
+        return widget
 
     def draw(self, centre, reach, shape_type="rectangle", **options):
+        """One example, in a layer of the user's own, in place of any others."""
         corners = np.tile(np.array(centre, float), (4, 1))
         corners[:, -2:] += np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)]) * reach
         shapes = self.viewer.add_shapes([corners], shape_type=shape_type, **options)
-        self.form.probe.value = shapes
+        self.session.examples.clear()
+        self.session.examples.adopt(shapes)
         return shapes
 
-    def wait(self):
-        runners = (self.widget.runner, self.widget.chores)
-        self.qtbot.waitUntil(lambda: not any(runner.running for runner in runners), timeout=120_000)
+    def click(self, world):
+        event = SimpleNamespace(pos=np.array([9, 9]), position=tuple(world), type="mouse_release", button=1)
+        list(self.session._on_mouse(self.viewer, event))
+        self.wait()
+
+    def wait(self, *runners):
+        for _ in range(60_000):
+            if not (self.session.is_busy or any(runner.running for runner in runners)):
+                return
+            self.qtbot.wait(2)
+        raise TimeoutError
+
+    def do(self, action, *arguments):
+        with self.status.reporting():
+            action(*arguments)
+        self.wait()
 
     def press(self, button):
-        button.native.click()
-        self.wait()
+        self.do(button.native.click)
 
     def run(self):
         """Gives the matches' points."""
-        self.press(self.widget.run_button)
-        assert not self.widget.status.is_error, self.widget.status.text()
+        self.do(self.session.run)
+        assert not self.status.is_error, self.status.text
         return self.points.data
 
     def refusal(self):
-        self.press(self.widget.run_button)
-        assert self.widget.status.is_error
-        return self.widget.status.text()
+        self.do(self.session.run)
+        assert self.status.is_error
+        return self.status.text
+
+    @property
+    def count(self):
+        return self.study.count
 
     @property
     def points(self):
         return self.viewer.layers["Asplund matches"]
 
     @property
+    def outlines(self):
+        return self.viewer.layers["Asplund outlines"]
+
+    @property
     def map(self):
-        return self.widget.layers.scores.layer
+        return self.session.layers.scores.layer
 
     @property
     def probe(self):
-        return self.form.request(self.matches.values()).probe()
+        self.wait()
+        return self.session.probe_maker()()
+
+    def close(self):
+        from qtpy.QtCore import QThreadPool
+
+        self.session.cancel()
+        self.wait()
+        QThreadPool.globalInstance().waitForDone()
 
 
 @pytest.fixture
-def bench(make_napari_viewer, npe2pm, qtbot):
+def manifest(npe2pm):
     from npe2 import PluginManifest
-    from qtpy.QtCore import QThreadPool
 
-    viewer = make_napari_viewer(show=True)
-    npe2pm.register(PluginManifest.from_distribution(PLUGIN))
-    yield Bench(viewer, qtbot)
-    qtbot.wait(5)
-    QThreadPool.globalInstance().waitForDone()
+    import napari_asplund
+
+    npe2pm.register(PluginManifest.from_file(f"{napari_asplund.__path__[0]}/napari.yaml"))
+
+
+@pytest.fixture
+def bench(qtbot, manifest, monkeypatch):
+    """napari's model of a viewer, with no window: many times quicker."""
+    from napari.components import ViewerModel
+
+    # It would only slow the tests, which compile what they need.
+    monkeypatch.setattr("napari_asplund.plugin.widgets.find_objects.compile_in_background", lambda: None)
+    bench = Bench(ViewerModel(), qtbot)
+    yield bench
+    bench.close()
+
+
+@pytest.fixture
+def window(make_napari_viewer, manifest, qtbot):
+    """A real viewer, with the panel docked."""
+    bench = Bench(make_napari_viewer(show=True), qtbot)
+    yield bench
+    bench.close()

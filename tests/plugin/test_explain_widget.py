@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from definitions import IMAGE as WORKED_IMAGE
@@ -10,14 +8,15 @@ from matplotlib.colors import to_hex
 from napari.utils.theme import get_theme
 
 from napari_asplund.plugin.samples import PLUGIN
+from napari_asplund.plugin.widgets.explain import ExplainWidget
 
 
 def explainer(bench):
-    return bench.viewer.window.add_plugin_dock_widget(PLUGIN, "Explain a match")[1]
+    return bench.keep(ExplainWidget(bench.viewer))
 
 
 def settle(bench, runner):
-    bench.qtbot.waitUntil(lambda: not runner.running, timeout=60_000)
+    bench.wait(runner)
 
 
 @pytest.fixture
@@ -30,20 +29,23 @@ def searched(bench, tissue):
 
 
 def test_the_selected_match_is_taken_apart(bench, searched):
-    bench.matches.go_to(1)
-    bench.press(bench.matches.explain)
+    row = int(np.flatnonzero((np.abs(bench.points.data - (50, 60)) < (40, 50)).all(axis=1))[1])
+    bench.points.selected_data = {row}
     widget = explainer(bench)
     settle(bench, widget.runner)
-    centre = bench.points.data[1].astype(int)
+    centre = bench.points.data[row].astype(int)
     patch, probe = cut(searched, centre, 8), cut(searched, (41, 57), 8)
     mu, lam = searched_bounds(patch, probe)
     residuals = lift(patch) - lift(probe)
     row, column, channel = np.unravel_index(residuals.argmax(), residuals.shape)
     text = widget.status.text()
+    assert widget.verdict.text().startswith(
+        f"Counted. Its score, {bench.points.features['score'][row]:.3f}, is within"
+    )
     assert f"μ = {mu:.3f}" in text
     colour, (y, x) = ("red", "green", "blue")[channel], centre + np.subtract((row, column), 8)
-    assert f"λ = {lam:.3f}, set by {colour} at ({y}, {x})" in text
-    assert f"Keeping 70 %: distance {bench.points.features['distance'][1]:.3f}" in text
+    assert f"λ = {lam:.3f}, set by {colour} at y {y}, x {x}" in text
+    assert f"Keeping 70 %: distance {bench.points.features['distance'][row]:.3f}" in text
 
     _, shown, *profiles = widget.plot.figure.axes
     np.testing.assert_array_equal(shown.images[0].get_array()[..., :3], patch)
@@ -58,27 +60,31 @@ def test_the_selected_match_is_taken_apart(bench, searched):
 def test_a_clicked_pixel_is_explained(bench, searched):
     widget = explainer(bench)
     for world, words in (((82, 114), "With all pixels: distance 0.000"), ((2, 2), "does not fit there")):
-        event = SimpleNamespace(pos=np.array([9, 9]), position=world, type="mouse_release")
-        list(bench.viewer.mouse_drag_callbacks[-1](bench.viewer, event))
+        bench.click(world)
         settle(bench, widget.runner)
         assert words in widget.status.text()
+        assert widget.verdict.text().startswith("Counted." if world[0] > 2 else "Not counted")
 
 
-def test_explain_skips_the_example_and_steps_through_the_matches(bench, searched):
-    bench.press(bench.matches.explain)
-    widget = explainer(bench)
-    for step, rank in ((None, 2), (widget.next, 3), (widget.previous, 2)):
+@pytest.mark.binding
+def test_explain_skips_the_example_and_steps_through_the_matches(window, tissue):
+    window.viewer.add_image(tissue[250:350, 260:380])
+    window.draw((41, 57), 8)
+    points = window.run().astype(int)
+    window.press(window.widget.check.explain)
+    widget = window.viewer.window.add_plugin_dock_widget(PLUGIN, "Explain a match")[1]
+    for step, row in ((None, 1), (widget.next, 2), (widget.previous, 1)):
         if step is not None:
             step.native.click()
-        settle(bench, widget.runner)
-        assert widget.status.text().startswith(f"Match {rank},")
+        settle(window, widget.runner)
+        assert widget.status.text().startswith("At y {}, x {}".format(*points[row]))
 
 
 def test_plots_follow_the_theme(bench, searched):
     widget = explainer(bench)
     bench.viewer.theme = "light"
-    for plot in (widget.plot, bench.matches.histogram):
-        assert to_hex(plot.figure.get_facecolor()) == get_theme("light").background.as_hex(format="long")
+    assert to_hex(widget.plot.figure.get_facecolor()) == get_theme("light").background.as_hex(format="long")
+    assert bench.widget.check.histogram.colour("text").name() == get_theme("light").text.as_hex(format="long")
 
 
 def test_two_images_are_compared_over_a_region(bench):
@@ -89,6 +95,7 @@ def test_two_images_are_compared_over_a_region(bench):
             rgb=True,
         )
     bench.draw((5, 6), (1.4, 2.4), name="region")
+    bench.study.set(keep=1)
     panel = explainer(bench).compare
     panel.region.value = bench.viewer.layers["region"]
     panel.compare.native.click()

@@ -4,12 +4,16 @@ import threading
 
 import numpy as np
 import pytest
+import tifffile
 from drawings import cut, discs, positions, same_places
+from napari.layers._source import layer_source
 from watched import Watched
 
 from napari_asplund import find_matches, load_probe
 from napari_asplund.core.search import overview
 from napari_asplund.plugin.layers import Slot, show_map
+from napari_asplund.plugin.versions import camera, canvas_size
+from napari_asplund.study import details
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=2)
 GREY, SPOTS = discs([(60,)] * 4, (200,), noise=2)
@@ -37,23 +41,25 @@ def test_the_probe_is_what_lies_under_the_shape_and_results_lie_on_the_image(ben
     )
     assert same_places(bench.run(), CENTRES[::2])
     np.testing.assert_array_equal(bench.probe.examples[0], cut(IMAGE, CENTRES[0], 13))
-    for layer in (bench.map, bench.points, bench.viewer.layers["Asplund outlines"]):
+    for layer in (bench.map, bench.points, bench.outlines):
         assert (layer.units, layer.axis_labels) == (image.units, image.axis_labels)
         assert layer.data_to_world((17, 90)) == pytest.approx(image.data_to_world((17, 90)))
-    row = bench.matches.shown.iloc[0]
+    row = bench.count.table().iloc[0]
     assert (row["world-0"], row["world-1"]) == pytest.approx(image.data_to_world(CENTRES[0]))
     assert row["world-units"] == "µm µm"
 
 
 def test_a_rerun_on_an_image_placed_elsewhere_moves_the_results(bench):
-    first = bench.viewer.add_image(IMAGE, **FRAMES[1])
+    bench.viewer.add_image(IMAGE, **FRAMES[1])
     bench.draw(CENTRES[0], 13, **FRAMES[1])
     bench.run()
-    bench.form.examples.cut_from.value = first
-    bench.form.image.value = second = bench.viewer.add_image(IMAGE[::-1], **FRAMES[2])
+    second = bench.viewer.add_image(IMAGE[::-1], **FRAMES[2])
     assert same_places(bench.run(), (169, 0) + CENTRES[::2] * (-1, 1))
-    for layer in (bench.map, bench.points):
-        assert layer.data_to_world((17, 90)) == pytest.approx(second.data_to_world((17, 90)))
+    for _ in range(2):
+        for layer in (bench.map, bench.points):
+            assert layer.data_to_world((17, 90)) == pytest.approx(second.data_to_world((17, 90)))
+        second.translate = (50, 60)
+        bench.wait()
 
 
 def test_image_in_nanometres_and_shapes_in_micrometres(bench):
@@ -82,7 +88,9 @@ def test_image_in_nanometres_and_shapes_in_micrometres(bench):
 )
 def test_a_mask_holds_the_pixels_whose_centres_are_inside(bench, shape_type, corners, inside):
     bench.viewer.add_image(GREY, scale=(0.3, 0.3))
-    bench.viewer.add_shapes([(np.array(corners) + 40) * 0.3], shape_type=shape_type)
+    bench.session.examples.adopt(
+        bench.viewer.add_shapes([(np.array(corners) + 40) * 0.3], shape_type=shape_type)
+    )
     expected = inside(*np.mgrid[-20:21, -20:21])
     np.testing.assert_array_equal(bench.probe.masks[0], expected[np.ix_(expected.any(1), expected.any(0))])
 
@@ -90,7 +98,7 @@ def test_a_mask_holds_the_pixels_whose_centres_are_inside(bench, shape_type, cor
 def test_shapes_that_hold_nothing_get_a_message_and_one_partly_off_is_clipped(bench):
     bench.viewer.add_image(GREY)
     shapes = bench.viewer.add_shapes()
-    assert "no shape yet. Draw a rectangle" in bench.refusal()
+    assert "no example yet. Press Draw" in bench.refusal()
     for shape_type, corners, words in (
         ("line", [(5, 5), (30, 30)], "is a line"),
         ("path", [(5, 5), (30, 30), (5, 40)], "is a path"),
@@ -105,25 +113,27 @@ def test_shapes_that_hold_nothing_get_a_message_and_one_partly_off_is_clipped(be
     shapes.add_rectangles([[(-20, 15), (44, 44)]])
     bench.run()
     np.testing.assert_array_equal(bench.probe.examples[0], GREY[:45, 15:45])
-    assert "Shape 1" in bench.widget.status.text()
+    assert "Shape 1" in bench.status.text
 
 
 @pytest.mark.parametrize("shapes_ndim", [2, 3])
 def test_the_probe_comes_from_the_plane_drawn_on_wherever_the_slider_is_now(bench, shapes_ndim):
     stack, expected = stack_with_spots_on(2, 7)
-    bench.viewer.add_image(stack, scale=(5, 1, 1))
+    bench.viewer.add_image(stack, scale=(5, 1, 1), axis_labels=("t", "y", "x"))
     shapes = bench.viewer.add_shapes(ndim=shapes_ndim)
+    bench.session.examples.adopt(shapes)
     bench.viewer.dims.set_point(0, 35)
     shapes.add_rectangles([np.insert(SPOTS[0] + 13 * BOX, 0, 35, axis=1)[:, -shapes_ndim:]])
     bench.viewer.dims.set_point(0, 10)
     assert same_places(bench.run() * (9, 1, 1), np.multiply(expected, (9, 1, 1)))
     assert bench.map.data.shape == stack.shape
-    bench.form.stack.planes.value = "This plane"
+    assert "once on each of its planes" in details(bench.count)
+    bench.image.lay_out(planes="This plane")
     assert same_places(bench.run(), expected[:4])
     assert bench.map.data_to_world((0, 0, 0)) == (10, 0, 0)
-    bench.form.stack.planes.value = "Every plane"
-    rank = bench.run()[:, 0].tolist().index(7)
-    bench.matches.go_to(rank)
+    bench.image.lay_out(planes="Every plane")
+    bench.run()
+    bench.session.layers.go_to((7, *SPOTS[0]))
     assert bench.viewer.dims.point[0] == 35
 
 
@@ -135,7 +145,7 @@ def test_rolled_and_transposed_axes(bench, order):
     bench.viewer.dims.order = order
     bench.viewer.add_shapes([np.insert(SPOTS[0] + 13 * BOX, 0, 7, axis=1)[:, back]], shape_type="rectangle")
     assert same_places(bench.run()[:, order] * (9, 1, 1), np.multiply(expected, (9, 1, 1)))
-    assert set(bench.viewer.layers["Asplund outlines"].data[:, 0, order[0]]) == {3, 7}
+    assert set(bench.outlines.data[:, 0, order[0]]) == {3, 7}
 
 
 def test_a_volume_with_anisotropic_voxels(bench):
@@ -145,18 +155,19 @@ def test_a_volume_with_anisotropic_voxels(bench):
     rod = np.hypot(y - 30, x - 95) <= 8
     bench.viewer.add_image((200 - 140 * (balls + rod)).astype(np.uint8), scale=(3, 1, 1))
     bench.draw(centres[0], 13, scale=(3, 1, 1))
-    bench.form.stack.planes.value = "The volume"
-    bench.matches.threshold.value = 0.1
+    bench.wait()
+    bench.study.set_threshold(0.1)
     assert same_places(bench.run(), centres, within=0)
-    assert bench.probe.masks[0].shape == (9, 27, 27)
-    bench.form.stack.depth.value = 5
-    assert bench.probe.masks[0].shape == (5, 27, 27)
+    # The ball is five planes deep.
+    assert 5 <= bench.probe.masks[0].shape[0] <= 9
+    bench.image.lay_out(depth=3)
+    assert bench.probe.masks[0].shape == (3, 27, 27)
 
 
 def test_two_channels_are_not_taken_for_a_volumes_depth(bench):
     bench.viewer.add_image(np.broadcast_to(GREY, (6, 2, *GREY.shape)))
     bench.draw((3, 0, *SPOTS[0]), 13)
-    bench.form.stack.planes.value = "The volume"
+    bench.image.lay_out(planes="The volume")
     assert "choose that axis as Channels" in bench.refusal()
 
 
@@ -167,13 +178,14 @@ def test_channels_on_an_axis_can_be_ticked_and_results_show_on_each(bench):
     bench.viewer.dims.set_point(1, 2)
     bench.draw((0, 2, *centres[0]), 13)
     assert same_places(bench.run(), [(z, 2, *c) for z in (0, 1) for c in centres[::2]], within=0)
-    assert positions(find_matches(stack, bench.probe)).tolist() == positions(bench.matches.shown).tolist()
-    bench.form.stack.tick([0, 1])
+    assert positions(find_matches(stack, bench.probe)).tolist() == positions(bench.count.table()).tolist()
+    bench.image.lay_out(ticked=(0, 1))
     bench.run()
     bench.viewer.dims.set_point(1, 0)
+    bench.wait()
     assert same_places(bench.points.data, [(z, 0, *c) for z in (0, 1) for c in centres], within=0)
     assert bench.map.data.shape == stack.shape
-    bench.form.stack.tick([])
+    bench.image.lay_out(ticked=())
     assert "Tick at least one" in bench.refusal()
 
 
@@ -181,12 +193,12 @@ def test_channels_split_into_layers(bench, tmp_path):
     colours, centres = discs([(60, 20, 90), (60, 250, 90)] * 2, (200, 200, 200), noise=2)
     bench.viewer.add_image(colours, channel_axis=-1, name=["a", "b", "c"])
     bench.draw(centres[0], 13)
-    assert bench.widget.join_layers.visible
-    bench.press(bench.widget.join_layers)
+    assert not bench.widget.find.join_layers.native.isHidden()
+    bench.press(bench.widget.find.join_layers)
     assert same_places(bench.run(), centres[::2])
-    bench.form.stack.tick([0, 2])
+    bench.image.lay_out(ticked=(0, 2))
     assert same_places(bench.run(), centres)
-    bench.widget.save_probe(tmp_path / "p.tif")
+    bench.session.save_probe(tmp_path / "p.tif")
     bench.wait()
     assert same_places(find_matches(colours, load_probe(tmp_path / "p.tif")), centres)
     bench.viewer.layers["c"].translate = (0, 3)
@@ -198,12 +210,10 @@ def test_alpha_is_left_out_with_a_note(bench, rng):
     bench.draw(CENTRES[0], 13)
     bench.run()
     without = bench.map.data
-    bench.form.image.value = bench.viewer.add_image(
-        np.dstack([IMAGE, rng.integers(0, 255, GREY.shape, np.uint8)]), rgb=True
-    )
+    bench.viewer.add_image(np.dstack([IMAGE, rng.integers(0, 255, GREY.shape, np.uint8)]), rgb=True)
     bench.run()
     np.testing.assert_array_equal(bench.map.data, without)
-    assert "alpha" in bench.widget.status.text()
+    assert "alpha" in bench.status.text
 
 
 def test_a_pyramid_is_searched_at_the_chosen_level_by_default_the_finest(bench):
@@ -212,7 +222,7 @@ def test_a_pyramid_is_searched_at_the_chosen_level_by_default_the_finest(bench):
     bench.draw(CENTRES[0] * 2 + 0.5, 26.5, scale=(3, 3), rotate=20)
     assert same_places(bench.run(), CENTRES[::2] * 2 + 1)
     assert bench.map.data.shape == finest.shape[:2]
-    bench.form.stack.level.value = 1
+    bench.image.lay_out(level=1)
     assert same_places(bench.run(), CENTRES[::2] * 2 + 1, within=2)
     np.testing.assert_array_equal(bench.probe.examples[0], cut(IMAGE, CENTRES[0], 13))
     assert bench.map.data_to_world((10, 20)) == pytest.approx(image.data_to_world((20.5, 40.5)))
@@ -220,15 +230,14 @@ def test_a_pyramid_is_searched_at_the_chosen_level_by_default_the_finest(bench):
 
 @pytest.mark.parametrize("value", [0.0, np.nan])
 def test_a_constant_or_all_nan_map_displays(bench, value):
-    source = bench.viewer.add_image(np.full((40, 40), 0.5))
-    bench.form.image.value = bench.viewer.add_image(np.full((40, 40), 0.5 + value))
-    bench.form.examples.cut_from.value = source
+    bench.viewer.add_image(np.full((40, 40), 0.5))
     bench.draw((20, 20), 5)
+    bench.viewer.add_image(np.full((40, 40), 0.5 + value))
     for _ in range(2):
         bench.run()
         np.testing.assert_array_equal(bench.map.data[5:-5, 5:-5], value)
         assert np.diff(bench.map.contrast_limits) > 0
-    show_map(Slot(bench.viewer), "flat", [np.zeros((4, 4))], bench.form.source(), (0, 0), (0, 0))
+    show_map(Slot(bench.viewer), "flat", [np.zeros((4, 4))], bench.image.source(), (0, 0), (0, 0))
     assert np.diff(bench.viewer.layers["flat"].contrast_limits) > 0
 
 
@@ -242,11 +251,11 @@ def test_a_region_limits_matches_and_map(bench, kind):
     elif kind == "labels":
         region = bench.viewer.add_labels(np.pad(np.full((30, 55), 4), [(0, 0), (28, 0)]), scale=(4, 4))
     else:
-        region, camera = "Current view", bench.viewer.scene.camera
-        camera.center, camera.zoom = (60, 210), min(bench.viewer.canvas.size) / 120
-        height, width = np.array(bench.viewer.canvas.size) / camera.zoom
-        camera.center = (120 - height / 2, 110 + width / 2)
-    bench.form.stack.region.value = region
+        region, view = "Current view", camera(bench.viewer)
+        view.center, view.zoom = (60, 210), min(canvas_size(bench.viewer)) / 120
+        height, width = np.array(canvas_size(bench.viewer)) / view.zoom
+        view.center = (120 - height / 2, 110 + width / 2)
+    bench.image.search_within(region)
     inside = [spot for spot in SPOTS[1:3] if kind != "view" or 2 * spot[1] < 110 + width]
     assert same_places(bench.run(), [(z, *spot) for z in (0, 1) for spot in inside], within=0)
     mapped = np.array([bench.map.data_to_world(p) for p in np.argwhere(np.isfinite(bench.map.data))[::97]])
@@ -254,7 +263,8 @@ def test_a_region_limits_matches_and_map(bench, kind):
     assert mapped[:, 2].min() >= 110
 
 
-def test_a_lazy_layer_is_read_off_the_gui_thread_and_its_map_only_where_looked_at(bench, monkeypatch):
+def test_a_lazy_layer_is_read_off_the_gui_thread_and_its_map_only_where_looked_at(window, monkeypatch):
+    bench = window
     monkeypatch.setattr(overview, "MOST_PIXELS", 200_000)
     slide = np.tile(IMAGE[:160, :160], (16, 16, 1))
     finest = Watched(slide, (256, 256, 3))
@@ -264,8 +274,41 @@ def test_a_lazy_layer_is_read_off_the_gui_thread_and_its_map_only_where_looked_a
     finest.threads.clear()
     assert len(bench.run()) == 3 * 16 * 16
     assert threading.main_thread() not in finest.threads
-    finest.read = 0
+    bench.wait(bench.widget.check.gallery.runner)
+    finest.read, bench.map.visible = 0, True
     bench.viewer.screenshot()
     assert (bench.map.multiscale, finest.read) == (True, 0)
-    assert bench.map.data[0][*CENTRES[0]].compute() == 0
+    assert np.asarray(bench.map.data[0][*CENTRES[0]]) == 0
     assert 0 < finest.read < slide.size / 4
+
+
+def test_a_files_own_axes_and_voxel_sizes_make_it_a_volume_with_channels(bench, tmp_path):
+    z, y, x = np.indices((16, 60, 120))
+    centres = [(4, 30, 25), (11, 28, 60), (8, 20, 95)]
+    cells = sum(np.exp(-((2.5 * (z - a)) ** 2 + (y - b) ** 2 + (x - c) ** 2) / 32) for a, b, c in centres)
+    stack = np.random.default_rng(0).poisson(np.stack([100 + 900 * cells, 100 + 300 * cells], 1)).astype("u2")
+    about = {"axes": "ZCYX", "spacing": 5, "unit": "um"}
+    tifffile.imwrite(tmp_path / "s.tif", stack, imagej=True, resolution=(0.5, 0.5), metadata=about)
+    with layer_source(path=str(tmp_path / "s.tif")):
+        bench.viewer.add_image(stack)
+    bench.wait()
+    bench.draw((4, 0, 30, 25), 9)
+    bench.run()
+    table = bench.count.table()
+    assert same_places(table, centres)
+    assert (bench.study.settings.model, bench.viewer.dims.axis_labels) == ("exposure", tuple("zcyx"))
+    np.testing.assert_array_equal(table.filter(regex=r"world-\d"), positions(table) * (5, 2, 2))
+    assert list(bench.widget.check.listing.table.shown.columns[1:4]) == ["z", "y", "x"]
+
+
+def test_the_next_image_in_split_layers_is_searched_with_the_same_channels(bench):
+    colours, centres = discs([(60, 20, 90), (60, 250, 90)] * 2, (200, 200, 200), noise=2)
+    bench.viewer.add_image(colours, channel_axis=-1)
+    bench.image.lay_out(channels="layers")
+    bench.draw(centres[0], 13)
+    bench.run()
+    later = bench.viewer.add_image(colours[::-1], channel_axis=-1)
+    assert bench.image.inputs == later
+    for layer in list(bench.viewer.layers[:3]):
+        bench.do(bench.viewer.layers.remove, layer)
+    assert same_places(bench.run(), (169, 0) + centres[::2] * (-1, 1))

@@ -29,7 +29,7 @@ class Gate:
 
         monkeypatch.setattr(Scanner, "scan", held)
         monkeypatch.setattr(pipeline, "_TILE_CELLS", 1)
-        monkeypatch.setattr("napari_asplund.core.tiling.available_cores", lambda: 2)
+        monkeypatch.setattr("napari_asplund.core.arrays.threads.available_cores", lambda: 2)
 
     def finish(self, qtbot):
         self.open.set()
@@ -39,12 +39,20 @@ class Gate:
 
 @pytest.fixture
 def gate(bench, monkeypatch):
-    """A run that is under way."""
+    yield from under_way(bench, monkeypatch)
+
+
+@pytest.fixture
+def gate_in_window(window, monkeypatch):
     worker.compile_in_background().join()
+    yield from under_way(window, monkeypatch)
+
+
+def under_way(bench, monkeypatch):
     bench.viewer.add_image(np.pad(IMAGE, [(0, 500), (0, 500), (0, 0)], constant_values=205), name="discs")
     bench.draw(CENTRES[0], 13, name="drawn")
     gate = Gate(monkeypatch)
-    bench.widget.run_button.native.click()
+    bench.session.run()
     bench.qtbot.waitUntil(gate.reached.is_set, timeout=60_000)
     yield gate
     gate.open.set()
@@ -67,9 +75,10 @@ def test_cancel_answers_before_the_tile_ends_and_stops_the_work(bench, gate):
     ticks = []
     QTimer.singleShot(0, lambda: ticks.append("the viewer is alive"))
     bench.qtbot.waitUntil(lambda: bool(ticks))
-    assert bench.widget.progress.isVisible()
-    bench.widget.cancel_button.native.click()
-    assert (bench.widget.status.text(), bench.widget.progress.isVisible()) == ("Cancelled.", False)
+    panel = bench.widget
+    assert panel.progress.isVisibleTo(panel.native)
+    panel.cancel.native.click()
+    assert (panel.status.text(), panel.progress.isVisibleTo(panel.native)) == ("Cancelled.", False)
     gate.finish(bench.qtbot)
     assert len(bench.viewer.layers) == 2
     cancelled_after = gate.tiles
@@ -79,7 +88,7 @@ def test_cancel_answers_before_the_tile_ends_and_stops_the_work(bench, gate):
 
 def test_a_second_run_replaces_the_first(bench, gate):
     bench.draw(CENTRES[1], 13)
-    bench.widget.run_button.native.click()
+    bench.session.run()
     gate.open.set()
     bench.wait()
     gate.finish(bench.qtbot)
@@ -99,34 +108,44 @@ def test_a_second_run_replaces_the_first(bench, gate):
 def test_removing_or_editing_an_input_stops_the_run(bench, gate, meddle):
     meddle(bench.viewer.layers)
     gate.finish(bench.qtbot)
-    assert bench.widget.status.text().startswith("Stopped, because")
+    assert bench.status.text.startswith("Stopped, because")
     assert not [layer for layer in bench.viewer.layers if "Asplund" in layer.name]
 
 
-@pytest.mark.parametrize("what", ["viewer", "widget"])
-def test_closing_mid_run(bench, gate, what):
-    if what == "viewer":
-        bench.viewer.close()
-    else:
-        bench.viewer.window.remove_dock_widget("all")
-    bench.qtbot.wait(50)
-    gate.finish(bench.qtbot)
-    assert not [layer for layer in bench.viewer.layers if "Asplund" in layer.name]
+@pytest.mark.binding
+def test_closing_the_viewer_mid_run(window, gate_in_window):
+    window.viewer.close()
+    gate_in_window.finish(window.qtbot)
+    assert not window.viewer.layers
+    assert window.count is None
 
 
-def test_labels_are_drawn_during_a_run(bench, gate, rng):
+def test_a_run_outlives_its_panel_and_the_next_panel_shows_it(window, gate_in_window):
+    window.viewer.window.remove_dock_widget("all")
+    gate_in_window.finish(window.qtbot)
+    window.wait()
+    assert window.open_panel().check.total.text() == "3 objects"
+    assert same_places(window.points.data, CENTRES[::2])
+
+
+def test_labels_are_drawn_during_a_run(window, gate_in_window, rng):
+    bench, gate = window, gate_in_window
     labels = bench.viewer.add_labels(np.zeros((300, 300), np.int32))
     gate.open.set()
-    while bench.widget.runner.running:
+    while bench.session.work.running:
         labels.data = rng.integers(0, 10**6, (300, 300), np.int32)
         bench.qtbot.wait(1)
+    bench.wait()
     assert same_places(bench.points.data, CENTRES[::2])
 
 
-def test_results_can_be_deleted_and_the_image_is_still_drawn(bench):
+@pytest.mark.binding
+def test_results_can_be_deleted_and_the_image_is_still_drawn(window):
+    bench = window
     bench.viewer.add_image(IMAGE)
     bench.draw(CENTRES[0], 13)
     bench.run()
+    bench.map.visible = True
     bench.viewer.screenshot()
     while len(bench.viewer.layers) > 1:
         bench.viewer.layers.pop()
@@ -135,6 +154,6 @@ def test_results_can_be_deleted_and_the_image_is_still_drawn(bench):
 
 
 def test_a_long_run_shows_the_time_left(bench, gate):
-    (job,) = bench.widget.runner._jobs
+    (job,) = bench.session.work._jobs
     job.first_progress, job.share = (worker.time.monotonic() - 100, 0.1), 0.2
-    bench.qtbot.waitUntil(lambda: bench.widget.progress.text() == "20 %, about 13 min left")
+    bench.qtbot.waitUntil(lambda: bench.widget.progress.text() == "Searching… 20 %, about 13 min left")

@@ -4,32 +4,40 @@ import pytest
 from definitions import window_by_window
 from drawings import cut, discs, letter_f, pasted, positions, same_places
 from magicgui.widgets import Container
+from matplotlib.colors import to_hex
+from napari.layers._source import layer_source
 from napari_builtins.io import csv_to_layer_data
 from PIL import Image
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QPoint, QPointF, Qt
+from qtpy.QtGui import QWheelEvent
 from qtpy.QtWidgets import (
     QAbstractButton,
     QAbstractSpinBox,
+    QApplication,
     QComboBox,
+    QLabel,
     QLineEdit,
     QListWidget,
     QScrollArea,
     QSlider,
 )
 
+from napari_asplund import Probe, find_matches, load_probe, save_probe
 from napari_asplund import _scenes as scenes
-from napari_asplund import find_matches, load_probe
 from napari_asplund.cli import main
+from napari_asplund.plugin.reader import probe_reader
 from napari_asplund.plugin.samples import PLUGIN
+from napari_asplund.plugin.versions import camera
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=2)
 RESULTS = ["Asplund score map", "Asplund outlines", "Asplund matches"]
+BOX = np.array([(-13, -13), (13, 13)])
 
 
 @pytest.fixture
 def ready(bench):
     bench.viewer.add_image(IMAGE, name="discs")
-    bench.draw(CENTRES[0], 13.5)
+    bench.draw(CENTRES[0], 13.5, name="drawn")
     return bench
 
 
@@ -47,11 +55,12 @@ def test_run_gives_the_apis_matches_their_outlines_and_their_map(ready):
     scores = ready.map.data
     for point, score in zip(points.astype(int), expected["score"], strict=True):
         assert scores[*point] == np.nanmin(cut(scores, point, 9)) == score
-    starts = ready.viewer.layers["Asplund outlines"].data[:, 0].reshape(3, 4, 2)
+    starts = ready.outlines.data[:, 0].reshape(3, 4, 2)
     assert (np.abs(starts - points[:, None]) == 13.5).all()
     best, worst = ready.map.colormap.map([0, 1])
     assert (best[3], worst[3]) == (1, 0)
-    assert ready.viewer.layers.selection.active is ready.form.probe.value
+    assert not ready.map.visible
+    assert ready.viewer.layers.selection.active is ready.points
 
 
 @pytest.mark.parametrize("sample", ["bricks", "balls", "cells"])
@@ -60,7 +69,8 @@ def test_each_generated_sample_needs_only_run(bench, sample):
     assert same_places(bench.run(), getattr(scenes, sample)().targets)
 
 
-def test_the_demo_opens_on_tissue_and_finds_blue_nuclei(bench, tissue, monkeypatch):
+def test_the_demo_opens_on_tissue_and_finds_blue_nuclei(window, tissue, monkeypatch):
+    bench = window
     monkeypatch.setattr("napari.Viewer", lambda: bench.viewer)
     monkeypatch.setattr("napari.run", lambda: None)
     assert main(["demo"]) == 0
@@ -69,219 +79,280 @@ def test_the_demo_opens_on_tissue_and_finds_blue_nuclei(bench, tissue, monkeypat
     assert np.mean(blue > red) > 0.85
 
 
-def test_the_first_view_is_small_and_every_control_has_a_tooltip(ready):
+@pytest.mark.binding
+def test_the_panel_is_small_every_control_has_a_tooltip_and_the_wheel_changes_none(window):
     def controls():
         kinds = (QAbstractButton, QAbstractSpinBox, QComboBox, QLineEdit, QListWidget, QSlider)
-        found = [control for kind in kinds for control in ready.widget.native.findChildren(kind)]
+        found = [control for kind in kinds for control in panel.native.findChildren(kind)]
         return [
             c for c in found if not isinstance(c.parent(), kinds) and "Tab" not in type(c.parent()).__name__
         ]
 
-    ready.qtbot.wait(50)
-    assert isinstance(ready.widget, Container)
-    folded = ready.form.more.content()
-    assert not ready.form.more.isExpanded()
-    # Image, probe, Draw, what varies, share to keep, More settings, Run.
-    assert sum(c.isVisible() and not folded.isAncestorOf(c) for c in controls()) == 7
+    panel = window.widget
+    window.viewer.add_image(IMAGE)
+    window.qtbot.wait(50)
+    assert isinstance(panel, Container)
+    # Image, What varies, Draw, the examples, Load, More settings, Run.
+    assert sum(c.isVisible() and c.isEnabled() for c in controls()) == 7
     assert [c for c in controls() if not (c.toolTip() or c.parent().toolTip())] == []
-    ready.run()
-    needed = ready.widget.native.findChild(QScrollArea).widget().minimumSizeHint()
+    window.draw(CENTRES[0], 13)
+    window.run()
+    needed = panel.native.findChild(QScrollArea).widget().minimumSizeHint()
+    # What a screen of 1366 x 768 leaves for a dock.
     assert needed.width() <= 400
-    assert needed.height() <= 640
+    assert needed.height() <= 660
+    sizes = {label: label.fontMetrics().height() for label in panel.native.findChildren(QLabel)}
+    assert max(sizes, key=sizes.get) is panel.check.total
+
+    before = window.study.settings, window.image.layout
+    for control in controls():
+        at, plain = QPointF(3, 3), (Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier)
+        wheel = QWheelEvent(at, at, QPoint(), QPoint(0, -120), *plain, Qt.ScrollPhase.NoScrollPhase, False)
+        QApplication.sendEvent(control, wheel)
+    assert (window.study.settings, window.image.layout) == before
+
+    run = panel.find.run.native
+    spot = run.mapTo(panel.native, run.rect().center())
+    for _ in range(2):
+        panel.native.childAt(spot).click()
+        QApplication.processEvents()
+    window.wait()
+    assert window.status.text.startswith("Searched")
 
 
 def test_draw_makes_a_shapes_layer_ready_to_draw_in(bench):
     assert "no image" in bench.refusal()
     bench.viewer.add_image(IMAGE, scale=(2, 2), units="um")
     assert "Press Draw" in bench.refusal()
-    bench.press(bench.form.draw)
+    bench.press(bench.widget.find.draw)
     shapes = bench.viewer.layers.selection.active
-    assert (bench.form.probe.value, shapes.mode) == (shapes, "add_rectangle")
-    shapes.add_rectangles([[CENTRES[0] - 13, CENTRES[0] + 13]])
+    assert shapes.mode == "add_rectangle"
+    bench.do(shapes.add_rectangles, [CENTRES[0] + BOX])
+    assert bench.widget.find.examples.count() == 1
     assert same_places(bench.run(), CENTRES[::2])
 
 
-def test_a_rerun_updates_layers_unless_they_were_renamed_or_edited(ready):
+def test_a_thumbnails_cross_removes_the_example_and_its_shape(bench):
+    bench.viewer.add_image(IMAGE)
+    bench.press(bench.widget.find.draw)
+    shapes, strip = bench.viewer.layers.selection.active, bench.widget.find.examples
+    bench.do(shapes.add_rectangles, [centre + BOX for centre in CENTRES[:2]])
+    corner = strip.visualItemRect(strip.item(0)).topRight() + QPoint(-8, 8)
+    bench.do(lambda: bench.qtbot.mouseClick(strip.viewport(), Qt.MouseButton.LeftButton, pos=corner))
+    assert (strip.count(), len(shapes.data)) == (1, 1)
+    assert same_places(bench.run(), CENTRES[1::2])
+
+
+def test_a_rerun_updates_layers_unless_they_were_renamed(ready):
     ready.run()
-    first = ready.points
-    ready.form.probe.value.data = [ready.form.probe.value.data[0] + CENTRES[1] - CENTRES[0]]
+    first, shapes = ready.points, ready.viewer.layers["drawn"]
+    shapes.data = [shapes.data[0] + CENTRES[1] - CENTRES[0]]
     assert same_places(ready.run(), CENTRES[1::2])
     assert (ready.points, names(ready)) == (first, RESULTS)
     kept = ready.map
-    kept.name = "my map"
+    kept.name, first.name = "my map", "my points"
     first.add([[5, 5]])
-    assert "does not follow your edits" in ready.matches.summary.text()
-    ready.run()
-    assert len(first.data) == 4
-    assert len(ready.viewer.layers["Asplund matches [1]"].data) == 3
+    assert (len(ready.run()), len(first.data)) == (3, 4)
     assert kept in ready.viewer.layers
     assert ready.map is not kept
 
 
 def test_threshold_and_count_refilter_without_searching(ready):
+    check, at_most = ready.widget.check, ready.widget.find.more.controls["max_matches"]
     ready.run()
-    ready.widget.runner.start = None
-    ready.matches.count.value = 2
+    ready.session.work.start = None
+    assert check.threshold.value == pytest.approx(ready.count.result.search.default_threshold, abs=1e-3)
+    ready.do(setattr, at_most, "value", 2)
     assert len(ready.points.data) == 2
-    ready.matches.count.value = 0
-    ready.matches.threshold.value = 0
+    at_most.value = 0
+    ready.do(setattr, check.threshold, "value", 0)
     assert ready.points.data.tolist() == [CENTRES[0].tolist()]
-    ready.matches.histogram.picked.emit(0.9)
+    ready.do(check.histogram.picked.emit, 0.9)
     expected = find_matches(IMAGE, cut(IMAGE, CENTRES[0], 13), channel_axis=-1, threshold=0.9)
     assert ready.points.data.tolist() == positions(expected).tolist()
-    assert (
-        sum(bar.get_height() for bar in ready.matches.histogram.figure.axes[0].patches) >= len(expected) > 3
-    )
-    ready.matches.automatic.value = True
-    assert len(ready.points.data) == ready.matches.table.model().rowCount() == 3
+    assert check.histogram.counts.sum() >= len(expected) > 3
+    assert (check.applies_to.value, check.stale.isHidden()) == ("All images", True)
+    ready.do(setattr, check.applies_to, "value", "Automatic")
+    assert len(ready.points.data) == check.listing.table.model().rowCount() == 3
 
 
 def test_no_matches_and_then_some(ready):
     ready.viewer.add_image(np.full_like(IMAGE, 200), name="blank")
-    ready.form.examples.cut_from.value = ready.viewer.layers["discs"]
     for name, count in (("blank", 0), ("discs", 3), ("blank", 0)):
-        ready.form.image.value = ready.viewer.layers[name]
+        ready.widget.find.image.value = ready.viewer.layers[name]
         assert len(ready.run()) == count
 
 
 def test_a_sorted_table_centres_the_view_on_the_clicked_row_and_exports(ready, tmp_path):
     points = ready.run()
-    table = ready.matches.table
+    table = ready.widget.check.listing.table
     table.sortByColumn(0, Qt.SortOrder.DescendingOrder)
-    ready.qtbot.mouseClick(
-        table.viewport(), Qt.MouseButton.LeftButton, pos=table.visualRect(table.model().index(0, 0)).center()
-    )
-    assert ready.viewer.scene.camera.center[-2:] == pytest.approx(points[-1])
-    assert set(ready.points.selected_data) == {2}
-    ready.widget.export(tmp_path / "m.csv")
+    cell = table.visualRect(table.model().index(0, 0)).center()
+    ready.do(lambda: ready.qtbot.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=cell))
+    assert camera(ready.viewer).center[-2:] == pytest.approx(points[-1])
+    ring = ready.viewer.layers["Asplund marks"].data[:, 0]
+    assert ring.mean(axis=0) == pytest.approx(points[-1])
+    ready.do(ready.session.export, tmp_path / "m.csv")
     assert positions(pd.read_csv(tmp_path / "m.csv")).tolist() == points.tolist()
     assert csv_to_layer_data(tmp_path / "m.csv")[0].tolist() == points.tolist()
 
 
 def test_the_papers_preset_and_the_plain_map_are_the_papers_map(bench, tissue):
-    image = tissue[:50, :60]
+    image, more = tissue[:30, :40], bench.widget.find.more
     bench.viewer.add_image(image)
     bench.draw((20, 30), 4)
     bench.run()
-    bench.press(bench.matches.plain_map)
+    bench.press(more.plain_map)
     expected = window_by_window(image, cut(image, (20, 30), 4), keep=0.7)
     np.testing.assert_allclose(bench.viewer.layers["Plain Asplund distance map"].data, expected, atol=2e-3)
-    bench.form.method.preset.value = "paper"
+    more.controls["method"].value = "paper"
     bench.run()
-    assert (bench.map.name, bench.map.visible) == ("Asplund distance map", True)
+    assert (bench.map.name, more.controls["keep"].value) == ("Asplund distance map", 100)
     np.testing.assert_allclose(bench.map.data, window_by_window(image, cut(image, (20, 30), 4)), atol=2e-3)
 
 
-def test_named_shapes_are_kinds_with_their_own_colours(ready):
-    shapes, examples = ready.form.probe.value, ready.form.examples
+def test_named_examples_are_kinds_with_a_legend_and_colours_that_stay(ready):
+    find = ready.widget.find
     for index, kind in enumerate(("blue", "brown")):
         if index:
-            shapes.add_ellipses([[CENTRES[1], (14, 14)]])
-        shapes.selected_data, examples.kind.value = {index}, kind
-        ready.press(examples.name_shapes)
+            ready.viewer.layers["drawn"].add_ellipses([[CENTRES[1], (14, 14)]])
+        ready.wait()
+        find.examples.setCurrentRow(index)
+        find.more.kinds.kind.value = kind
+        ready.press(find.more.kinds.name_examples)
     points = ready.run()
-    blue = (ready.points.features["label"] == "blue").to_numpy()
+    blue, colours = (ready.points.features["label"] == "blue").to_numpy(), ready.points.face_color.copy()
     assert same_places(points[blue], CENTRES[::2])
     assert same_places(points[~blue], CENTRES[1::2])
-    assert [len(np.unique(ready.points.face_color[rows], axis=0)) for rows in (blue, ~blue, slice(None))] == [
-        1,
-        1,
-        2,
-    ]
-    assert "3 blue, 3 brown" in ready.matches.summary.text()
+    assert [len(np.unique(colours[rows], axis=0)) for rows in (blue, ~blue, slice(None))] == [1, 1, 2]
+    legend = ready.widget.check.legend.text()
+    for kind, colour in (("blue", colours[blue][0]), ("brown", colours[~blue][0])):
+        assert f'{to_hex(colour)}">■</span>&nbsp;<b>3</b>&nbsp;{kind}' in legend
+    ready.session.examples.remove([next(iter(ready.study.examples))])
+    ready.run()
+    np.testing.assert_array_equal(ready.points.face_color, colours[~blue])
 
 
 def test_poses_show_in_table_and_outline_and_an_accepted_match_is_turned_back(bench):
-    f = letter_f()[:, 3:-3]
+    f, controls = letter_f()[:, 3:-3], bench.widget.find.more.controls
     image, centres = pasted([f, np.rot90(np.fliplr(f))])
     bench.viewer.add_image(image)
     bench.draw(centres[0], (15, 12))
-    bench.form.poses.rotations.value, bench.form.poses.flips.value = "Every 90°", True
-    bench.matches.count.value = 2
+    controls["rotations"].value, controls["flips"].value = (0, 90, 180, 270), True
+    controls["max_matches"].value = 2
     assert bench.run().tolist() == centres.tolist()
     assert bench.points.features[["angle", "flipped"]].to_numpy().tolist() == [[0, False], [90, True]]
-    starts = bench.viewer.layers["Asplund outlines"].data[:, 0]
+    starts = bench.outlines.data[:, 0]
     assert np.ptp(starts[starts[:, 1] > 80], axis=0).tolist() == [25, 31]
-    bench.matches.table.selectRow(1)
-    bench.press(bench.matches.accept)
-    assert "2 examples" in bench.widget.status.text()
+    bench.widget.check.listing.table.selectRow(1)
+    bench.press(bench.widget.check.listing.accept)
+    assert "2 examples" in bench.status.text
     np.testing.assert_array_equal(bench.probe.examples, [f, f])
-    bench.press(bench.form.examples.forget)
+    bench.widget.find.examples.setCurrentRow(1)
+    bench.qtbot.keyClick(bench.widget.find.examples, Qt.Key.Key_Delete)
     assert len(bench.probe.examples) == 1
 
 
-def test_a_stray_click_neither_draws_after_run_nor_spoils_the_probe(ready):
-    ready.press(ready.form.draw)
-    ready.form.probe.value.add_rectangles([[(100, 100), (103, 103)]])
-    assert same_places(ready.run(), CENTRES[::2])
-    assert (ready.form.probe.value.mode, len(ready.probe.examples)) == ("pan_zoom", 1)
-    assert "far smaller" in ready.widget.status.text()
+def test_a_stray_click_is_no_example_and_the_panel_says_so(bench):
+    bench.viewer.add_image(IMAGE)
+    bench.do(bench.session.draw)
+    shapes = bench.viewer.layers.selection.active
+    shapes.add_rectangles([[(100, 100), (105, 105)]])
+    bench.click((100, 100))
+    assert (bench.study.examples, len(shapes.data)) == ({}, 0)
+    assert "A click is too small" in bench.status.text
+    shapes.add_rectangles([CENTRES[0] + BOX, [(100, 100), (103, 103)]])
+    assert same_places(bench.run(), CENTRES[::2])
+    assert (shapes.mode, len(bench.probe.examples)) == ("pan_zoom", 1)
+    assert "far smaller" in bench.status.text
 
 
-def test_on_the_next_image_the_probe_stays_the_same_and_results_are_in_sight(ready):
+def test_the_next_image_is_searched_with_the_same_examples_and_each_keeps_its_count(ready):
     ready.run()
-    first, second = ready.form.probe.value, ready.viewer.add_image(IMAGE[::-1], name="next")
-    ready.run()
-    assert "hidden under 'next'" in ready.widget.status.text()
-    ready.form.image.value = second
+    ready.count.correct(reject=[CENTRES[0]])
+    first, second = ready.image.layer, ready.viewer.add_image(IMAGE[::-1], name="next")
+    ready.wait()
+    assert (len(ready.points.data), ready.viewer.layers["drawn"].visible) == (0, False)
     assert same_places(ready.run(), (169, 0) + CENTRES[::2] * (-1, 1))
-    assert "cut from 'discs'" in ready.widget.status.text()
-    assert [layer.name for layer in ready.viewer.layers[-4:]] == ["next", *RESULTS]
-    ready.press(ready.form.draw)
-    assert ready.form.probe.value is not first
-    ready.form.probe.value.add_rectangles([[(10, 10), (30, 30)]])
-    np.testing.assert_array_equal(ready.probe.examples[0], IMAGE[::-1][10:31, 10:31])
+    assert [layer.name for layer in ready.viewer.layers[-5:]][:4] == ["next", *RESULTS]
 
-
-def test_accepted_matches_take_the_name_given_to_their_kind(ready):
+    ready.do(setattr, ready.widget.find.image, "value", first)
+    assert same_places(ready.points.data, CENTRES[2::2])
+    assert (ready.widget.check.total.text(), second.visible) == ("2 objects", False)
+    second.visible = True
     ready.run()
-    ready.matches.table.selectRow(1)
-    ready.press(ready.matches.accept)
-    ready.form.probe.value.selected_data, ready.form.examples.kind.value = {0}, "blue"
-    ready.press(ready.form.examples.name_shapes)
-    assert ready.probe.labels == ("blue", "blue")
+    assert "hidden under 'next'" in ready.status.text
+
+    ready.image.choose(second)
+    ready.do(ready.session.draw)
+    ready.viewer.layers.selection.active.add_rectangles([[(10, 10), (30, 30)]])
+    first.visible = False
+    ready.do(ready.viewer.layers.remove, first)
+    np.testing.assert_array_equal(ready.probe.examples[0], cut(IMAGE, CENTRES[0], 13))
+    np.testing.assert_array_equal(ready.probe.examples[1], IMAGE[::-1][10:31, 10:31])
 
 
-def test_a_reopened_widget_reuses_the_result_layers(ready):
+def test_two_panels_show_one_state_and_say_when_the_result_is_out_of_date(ready):
+    one = ready.widget
     ready.run()
-    ready.viewer.window.remove_dock_widget("all")
-    again = type(ready)(ready.viewer, ready.qtbot)
-    again.matches.count.value = 2
-    assert len(again.run()) == 2
-    assert names(again) == RESULTS
+    ready.count.correct(reject=[CENTRES[0]])
+    one.find.more.controls["keep"].value = 85
+    other = ready.open_panel()
+    for panel in (one, other):
+        shown = panel.check.total.text(), panel.find.examples.count(), panel.find.more.controls["keep"].value
+        assert (*shown, panel.check.stale.isHidden()) == ("2 objects", 1, 85, False)
+    other.find.more.controls["scales"].value = "0.9,1"
+    ready.press(other.check.undo)
+    ready.press(other.find.run)
+    assert (one.find.more.controls["scales"].value, one.check.total.text()) == ("0.9, 1", "3 objects")
+    assert one.check.stale.isHidden()
+    assert names(ready)[:3] == RESULTS
 
 
 def test_levels_are_shown_set_and_picked(ready):
-    method = ready.form.method
+    more = ready.widget.find.more
     ready.run()
-    assert [field.native.placeholderText() for field in (method.white, method.black)] == [
-        "automatic: 255",
-        "automatic: -1",
-    ]
-    ready.press(method.pick_white)
+    shown = [more.controls[name].native.placeholderText() for name in ("white", "black")]
+    assert shown == ["automatic: 255", "automatic: -1"]
+    ready.press(more.pick["white"])
     ready.viewer.layers["Empty region"].add_rectangles([[(110, 10), (160, 160)]])
-    ready.qtbot.waitUntil(lambda: bool(method.white.value))
+    ready.qtbot.waitUntil(lambda: bool(more.controls["white"].value))
     assert ready.probe.settings["white"] == pytest.approx((215, 205, 210), abs=1)
     assert "Empty region" not in ready.viewer.layers
-    method.black.value = "dark"
+    more.controls["black"].value = "dark"
     assert ready.refusal().startswith("Black: 'dark'")
 
 
-def test_a_dark_background_suggests_the_exposure_model(ready):
-    ready.form.image.value = ready.viewer.add_image(scenes.cells().image[0, 0])
-    ready.qtbot.waitUntil(lambda: ready.widget.suggestion.visible)
-    ready.press(ready.widget.suggestion)
-    assert (ready.form.model.value, ready.widget.suggestion.visible) == ("exposure", False)
+def test_a_refusal_names_the_control_and_where_it_is(ready):
+    ready.wait()
+    ready.viewer.add_image(IMAGE[..., 0])
+    message = ready.refusal()
+    assert "'Channels'" in message
+    assert message.endswith("See More settings, Stack.")
+    assert "channel_axis" not in message
+
+
+def test_a_dark_background_gets_the_exposure_model_unless_one_was_chosen(bench):
+    dark = scenes.cells().image[0, 0]
+    bench.do(bench.viewer.add_image, dark)
+    assert bench.widget.find.model.value == "exposure"
+    bench.widget.find.model.value = "thickness"
+    bench.do(bench.viewer.add_image, dark)
+    assert bench.widget.find.model.value == "thickness"
 
 
 def test_widget_api_and_command_line_agree_on_a_saved_probe(ready, tmp_path):
-    path, form = tmp_path / "p.probe.tif", ready.form
-    form.keep.value, form.model.value, form.poses.scales.value = 85, "exposure", "0.9, 1"
-    form.stack.tick([0, 2])
-    ready.matches.count.value = 5
+    def choose(keep, model, sizes, at_most, green):
+        controls["keep"].value, find.model.value, controls["scales"].value = keep, model, sizes
+        controls["max_matches"].value = at_most
+        find.more.stack.ticks.item(1).setCheckState(green)
+
+    path, find = tmp_path / "p.probe.tif", ready.widget.find
+    controls = find.more.controls
+    choose(85, "exposure", "0.9, 1", 5, Qt.CheckState.Unchecked)
     points = ready.run().tolist()
-    ready.widget.save_probe(path)
-    ready.wait()
+    ready.do(ready.session.save_probe, path)
+    assert load_probe(path).settings["use_channels"] == (0, 2)
     assert positions(find_matches(IMAGE, load_probe(path))).tolist() == points
     Image.fromarray(IMAGE).save(tmp_path / "a.png")
     assert (
@@ -290,15 +361,24 @@ def test_widget_api_and_command_line_agree_on_a_saved_probe(ready, tmp_path):
     )
     assert positions(pd.read_csv(tmp_path / "m.csv")).tolist() == points
 
-    ready.viewer.layers.remove(form.probe.value)
-    form.keep.value, form.model.value, form.poses.scales.value, ready.matches.count.value = (
-        50,
-        "thickness",
-        "",
-        0,
-    )
-    form.stack.tick(None)
-    ready.widget.load_probe(path)
-    ready.wait()
+    ready.press(find.more.kinds.remove_all)
+    choose(50, "thickness", "", 0, Qt.CheckState.Checked)
+    ready.do(ready.session.load_probe, path)
     assert ready.probe.settings == load_probe(path).settings
+    assert (controls["keep"].value, controls["scales"].value) == (85, "0.9, 1")
     assert ready.run().tolist() == points
+
+
+@pytest.mark.binding
+def test_a_probe_file_dropped_on_napari_is_loaded_whichever_reader_takes_it(window, tmp_path):
+    window.viewer.add_image(IMAGE, name="discs")
+    paths = [tmp_path / f"{index}.probe.tif" for index in range(2)]
+    for index, path in enumerate(paths):
+        save_probe(Probe(cut(IMAGE, CENTRES[index], 13), channel_axis=-1), path)
+    window.do(lambda: window.viewer.open(paths[0], plugin=PLUGIN))
+    assert same_places(window.run(), CENTRES[::2])
+    with layer_source(path=str(paths[1])):
+        window.do(window.viewer.add_image, np.zeros((27, 27, 3), np.uint8))
+    assert same_places(window.run(), CENTRES[1::2])
+    assert [layer.name for layer in window.viewer.layers] == ["discs", *RESULTS]
+    assert probe_reader(str(tmp_path / "image.tif")) is None

@@ -5,7 +5,7 @@ from .labels import write_geojson, write_labels, write_rois
 from .picture_probes import in_agreement, open_probe, require_chosen_channel
 from .points import MarkedPoints, read_points
 from .probes import is_probe_file, load_probe, save_probe
-from .rendering import as_rgb, kind_colour, outline
+from .rendering import as_rgb, display_range, kind_colour, middle_plane, numbered_colour, outline
 from .results import write_map, write_overlay
 from .tables import axis_columns, on_finest_level, positions_in, with_world
 from .thumbnails import thumbnail
@@ -20,12 +20,15 @@ __all__ = [
     "as_meant",
     "as_rgb",
     "axis_columns",
+    "display_range",
     "find_images",
     "in_agreement",
     "is_probe_file",
     "kind_colour",
     "list_series",
     "load_probe",
+    "middle_plane",
+    "numbered_colour",
     "on_finest_level",
     "open_image",
     "open_probe",

@@ -13,7 +13,11 @@ _CHANNEL_COLOURS = np.array([(1, 0, 1), (0, 1, 0), (0, 0.6, 1), (1, 0.6, 0), (0,
 
 
 def kind_colour(label: str, kinds: list[str]) -> str:
-    return _KIND_COLOURS[kinds.index(label) % len(_KIND_COLOURS)]
+    return numbered_colour(kinds.index(label))
+
+
+def numbered_colour(number: int) -> str:
+    return _KIND_COLOURS[number % len(_KIND_COLOURS)]
 
 
 def channel_colours(count: int) -> Array:
@@ -23,12 +27,17 @@ def channel_colours(count: int) -> Array:
     return _CHANNEL_COLOURS[np.arange(count) % len(_CHANNEL_COLOURS)]
 
 
-def as_rgb(plane: Array) -> NDArray[np.uint8]:
+def display_range(pixels: Array) -> tuple[float, float]:
+    finite = pixels[np.isfinite(pixels)]
+    least, most = np.percentile(finite, [0.1, 99.95]) if finite.size else (0, 1)
+    return float(least), float(most)
+
+
+def as_rgb(plane: Array, limits: tuple[float, float] | None = None) -> NDArray[np.uint8]:
     """A plane shaped (channels, rows, columns). 8-bit RGB stays as it is; the rest is stretched."""
     if plane.dtype == np.uint8 and len(plane) == 3:
         return np.moveaxis(plane, 0, -1).copy()
-    finite = plane[np.isfinite(plane)]
-    least, most = np.percentile(finite, [0.1, 99.95]) if finite.size else (0, 1)
+    least, most = limits or display_range(plane)
     share = np.nan_to_num((plane.astype(np.float32) - least) / ((most - least) or 1)).clip(0, 1)
     mixed = np.tensordot(share, channel_colours(len(plane)), (0, 0)) / max(1, len(plane) / 6)
     return np.rint(255 * mixed.clip(0, 1)).astype(np.uint8)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +18,6 @@ WHAT_TO_DRAW = "Draw a rectangle, ellipse or polygon round one object, with a ri
 _CLOSED = ("rectangle", "ellipse", "polygon")
 # Corners are snapped to this, so that rounding in a transform cannot tip a pixel on the boundary either way.
 _GRID = 1 / 256
-_SIZE_RANGE = 4
 
 
 @dataclass(frozen=True)
@@ -30,11 +28,6 @@ class Figure:
     is_ellipse: bool
     plane: tuple[int, ...]
     place: Shape  # its index on each other axis
-    label: str = ""
-
-    @property
-    def size(self) -> float:
-        return float(np.ptp(self.corners, axis=0).max())
 
     def box(self, shape: Shape, *, every_plane: bool = False) -> Tile | None:
         """The pixels it may cover in an image of `shape`; None if it is off the image."""
@@ -59,7 +52,7 @@ class Figure:
         return np.broadcast_to(np.expand_dims(inside, others), box_shape(box))
 
 
-def as_figure(pixels: Array, shape_type: str, label: str = "") -> Figure:
+def as_figure(pixels: Array, shape_type: str) -> Figure:
     """From corners in an image's pixels."""
     if shape_type not in _CLOSED:
         raise ValueError(f"is a {shape_type}, which encloses nothing")
@@ -73,65 +66,39 @@ def as_figure(pixels: Array, shape_type: str, label: str = "") -> Figure:
     if np.ptp(centred @ np.linalg.svd(centred, full_matrices=False)[2][-1]) < 1 - 2 * _GRID:
         raise ValueError("is under a pixel wide")
     place = tuple(np.rint(pixels.mean(axis=0)).astype(int).tolist())
-    return Figure(corners, shape_type == "ellipse", plane, place, label)
-
-
-class DrawnPlanes:
-    """Where the sliders stood when each shape was drawn. A 2-D Shapes layer on a stack does not know."""
-
-    def __init__(self) -> None:
-        self._positions: WeakKeyDictionary[Any, dict[bytes, tuple[float, ...]]] = WeakKeyDictionary()
-
-    def positions(self, viewer: Any, shapes: Any) -> list[tuple[float, ...]]:
-        """One per shape. A shape that is new, or was changed, is on the current plane."""
-        known, here = self._positions.get(shapes, {}), tuple(viewer.dims.point)
-        keys = [np.asarray(corners).tobytes() for corners in shapes.data]
-        found = [known[key] if len(known.get(key, ())) == len(here) else here for key in keys]
-        self._positions[shapes] = dict(zip(keys, found, strict=True))
-        return found
+    return Figure(corners, shape_type == "ellipse", plane, place)
 
 
 def what_to_draw_on(source: Source) -> str:
     return WHAT_TO_DRAW + " Or pick a finer Level." * bool((source.factors > 1).any())
 
 
-def labels_of(shapes: Any) -> list[Any]:
-    """Each shape's kind, as the layer holds it."""
+def labels_of(shapes: Any) -> list[str]:
+    """Each shape's kind, if the layer's features give one."""
     features = shapes.features
-    return features[KIND_FEATURE].tolist() if KIND_FEATURE in features else [""] * len(shapes.data)
+    if KIND_FEATURE not in features:
+        return [""] * len(shapes.data)
+    return ["" if label is None or label != label else str(label) for label in features[KIND_FEATURE]]
 
 
-def figures_of(
-    viewer: Any, shapes: Any, source: Source, drawn: DrawnPlanes, *, every_plane: bool = False
-) -> tuple[list[Figure], list[str]]:
-    """The shapes of a layer that enclose pixels of `source`, and notes on those that do not."""
+def figures_of(viewer: Any, shapes: Any, source: Source, *, every_plane: bool = False) -> list[Figure]:
+    """The shapes of a layer that enclose pixels of `source`. There is at least one."""
     if not len(shapes.data):
         raise ValueError(f"The layer '{shapes.name}' has no shape yet. {WHAT_TO_DRAW}")
-    matrix = geometry.world_matrix(viewer, shapes)
-    labels = labels_of(shapes)
-    figures, faults = [], []
-    rows = zip(shapes.data, shapes.shape_type, labels, drawn.positions(viewer, shapes), strict=True)
-    for number, (corners, shape_type, label, position) in enumerate(rows, 1):
+    matrix, figures, faults = geometry.world_matrix(viewer, shapes), [], []
+    for number, (corners, shape_type) in enumerate(zip(shapes.data, shapes.shape_type, strict=True), 1):
         try:
-            pixels = source.to_pixels(geometry.applied(matrix, corners), position)
-            figure = as_figure(pixels, shape_type, "" if label is None or label != label else str(label))
-            box = figure.box(source.shape, every_plane=every_plane)
-            if box is None:
-                raise ValueError(f"lies off the image '{source.layer.name}'")
-            figures.append(figure)
+            places = source.to_places(geometry.applied(matrix, corners), viewer.dims.point)
+            figures.append(figure_on(source, places, shape_type, every_plane=every_plane))
         except ValueError as fault:
             faults.append(f"Shape {number} of '{shapes.name}' {fault}.")
     if not figures:
         raise ValueError(f"{faults[0]} {what_to_draw_on(source)}")
-    if not every_plane:
-        # In a drawing mode, a stray click leaves a tiny shape.
-        kin = {
-            figure.label: [other.size for other in figures if other.label == figure.label]
-            for figure in figures
-        }
-        usable = [figure for figure in figures if _SIZE_RANGE * figure.size >= max(kin[figure.label])]
-        faults += [f"A shape of '{shapes.name}' is far smaller than the others."] * (
-            len(usable) < len(figures)
-        )
-        figures = usable
-    return figures, [f"{fault} It was left out." for fault in faults[:3]]
+    return figures
+
+
+def figure_on(source: Source, places: Array, shape_type: str, *, every_plane: bool = False) -> Figure:
+    figure = as_figure((places + 0.5) / source.factors - 0.5, shape_type)
+    if figure.box(source.shape, every_plane=every_plane) is None:
+        raise ValueError(f"lies off the image '{source.name}'")
+    return figure

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .versions import camera, canvas_size, shown_units
+
 Array = NDArray[Any]
 
 FRAME = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
@@ -21,7 +23,7 @@ def own_matrix(layer: Any) -> Array:
 
 def world_matrix(viewer: Any, layer: Any) -> Array:
     """The same, in the units that the viewer shows."""
-    matrix, shown = own_matrix(layer), viewer.layers.units
+    matrix, shown = own_matrix(layer), shown_units(viewer)
     # Where layers' units cannot be compared, napari draws their numbers as they are.
     if shown is not None:
         pairs = zip(layer.units, shown[-layer.ndim :], strict=True)
@@ -71,10 +73,14 @@ def view_corners(viewer: Any) -> Array:
     """The corners of the canvas, in the world."""
     if viewer.dims.ndisplay != 2:
         raise ValueError("A 3-D view has no edges to search within. Switch to 2-D, or choose another region.")
-    camera = viewer.scene.camera
-    half = np.array(viewer.canvas.size) / 2 / camera.zoom
+    half = np.array(canvas_size(viewer)) / 2 / camera(viewer).zoom
     corners = np.tile(np.array(viewer.dims.point, float), (4, 1))
-    corners[:, viewer.dims.displayed] = camera.center[-2:] + half * [(-1, -1), (-1, 1), (1, 1), (1, -1)]
+    corners[:, viewer.dims.displayed] = camera(viewer).center[-2:] + half * [
+        (-1, -1),
+        (-1, 1),
+        (1, 1),
+        (1, -1),
+    ]
     return corners
 
 
@@ -82,4 +88,18 @@ def centre_view(viewer: Any, world: Array) -> None:
     point = with_leading(world[None], viewer.dims.point)[0]
     for axis in viewer.dims.not_displayed:
         viewer.dims.set_point(axis, point[axis])
-    viewer.scene.camera.center = tuple(point[list(viewer.dims.displayed)])
+    camera(viewer).center = tuple(point[list(viewer.dims.displayed)])
+
+
+def screen_pixel(viewer: Any, matrix: Array) -> Array:
+    """A pixel of the screen, in those that `matrix` takes to the world, along each of their axes."""
+    return 1 / (camera(viewer).zoom * np.linalg.norm(matrix[:-1, :-1], axis=0))
+
+
+def overlap(viewer: Any, one: Any, other: Any) -> bool:
+    """Whether two layers share any of the screen."""
+    boxes = [
+        np.sort(applied(world_matrix(viewer, layer), layer.extent.data), axis=0)[:, -2:]
+        for layer in (one, other)
+    ]
+    return bool((np.maximum(boxes[0][0], boxes[1][0]) < np.minimum(boxes[0][1], boxes[1][1])).all())

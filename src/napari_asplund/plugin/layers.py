@@ -1,28 +1,14 @@
-"""Results as napari layers, updated in place until the user makes them their own."""
+"""Layers that show results, updated in place until the user renames one and so makes it their own."""
 
 from typing import Any
 
 import dask.array as da
 import numpy as np
-import pandas as pd
-from napari.layers import Image, Points, Vectors
-from napari.utils.colormaps.standardize_color import transform_color
-from numpy.typing import NDArray
+from napari.layers import Image, Labels, Points
 
-from ..core.arrays import box_start
-from ..io import axis_columns, kind_colour, positions_in, with_world
 from . import geometry
-from .result import Result
 from .sources import Source, image_layers
 from .style import RESULT_KEY, map_colormap
-
-Array = NDArray[Any]
-
-SCORE_MAP, DISTANCE_MAP = "Asplund score map", "Asplund distance map"
-# Beyond this napari draws too slowly for the slider; the points still show every match.
-_MOST_SEGMENTS = 100_000
-# Otherwise, in 3-D, the map hides what lies behind its brightest voxels.
-_ON_TOP = {"blending": "translucent_no_depth", "opacity": 1}
 
 
 def bring_into_sight(viewer: Any, layer: Any) -> None:
@@ -30,19 +16,18 @@ def bring_into_sight(viewer: Any, layer: Any) -> None:
     top = max(map(viewer.layers.index, image_layers(viewer)), default=0)
     if viewer.layers.index(layer) < top:
         selected = list(viewer.layers.selection)
-        viewer.layers.move(
-            viewer.layers.index(layer), top + 1 if isinstance(layer, Image) else len(viewer.layers)
-        )
-        viewer.layers.selection.clear()
-        viewer.layers.selection.update(selected)
+        viewer.layers.move(viewer.layers.index(layer), top + 1 if _lies_low(layer) else len(viewer.layers))
+        _select(viewer, selected)
 
 
 class Slot:
-    """One result layer. Once the user renames or edits it, it is theirs, and the next is a new one."""
+    """One result layer."""
 
     def __init__(self, viewer: Any) -> None:
-        self._viewer, self._name, self._updating = viewer, "", False
+        self._viewer, self._name = viewer, ""
         self._layer: Any = None
+        #: While it is, the layer's events are not the user's doing.
+        self.updating = False
 
     @property
     def layer(self) -> Any:
@@ -53,52 +38,80 @@ class Slot:
     def show(self, kind: Any, name: str, data: Any, values: dict[str, Any], style: dict[str, Any]) -> None:
         """`values` are set every time; `style` only on a new layer, so that the user's changes to it stay."""
         layer, multiscale = self.layer, style.get("multiscale", False)
-        if layer is not None and (layer.ndim != len(values["scale"]) or multiscale or layer.multiscale):
-            self._viewer.layers.remove(layer)
-            layer = None
-        if layer is None:
-            self._add(kind(data, name=name, metadata={RESULT_KEY: True}, **style, **values))
-        else:
-            self._updating = True
-            try:
+        self.updating = True
+        try:
+            if layer is not None and (layer.ndim != len(values["scale"]) or multiscale or layer.multiscale):
+                style = style | {"visible": layer.visible}
+                self.remove()
+                layer = None
+            if layer is None:
+                self._add(kind(data, name=name, metadata={RESULT_KEY: True}, **style, **values))
+            else:
                 _update(layer, data, values)
                 if not layer.name.startswith(name):
                     layer.name = name
-            finally:
-                self._updating = False
-            bring_into_sight(self._viewer, layer)
+                bring_into_sight(self._viewer, layer)
+        finally:
+            self.updating = False
         self._name = self._layer.name
+
+    def remove(self) -> None:
+        if self.layer is not None:
+            self._viewer.layers.remove(self.layer)
+        self._layer = None
 
     def _add(self, layer: Any) -> None:
         layers, selected = self._viewer.layers, list(self._viewer.layers.selection)
-        # A map goes just above the images, so that it hides no shapes or points.
-        images = [index for index, other in enumerate(layers) if isinstance(other, Image)]
-        layers.insert(max(images) + 1 if images and isinstance(layer, Image) else len(layers), layer)
-        # The user is probably still drawing.
-        layers.selection.clear()
-        layers.selection.update(selected)
+        low = [index for index, other in enumerate(layers) if isinstance(other, Image)]
         self._layer = layer
-        for event in ("data", "features"):
-            if hasattr(layer.events, event):
-                getattr(layer.events, event).connect(self._on_edit)
+        layers.insert(max(low) + 1 if low and _lies_low(layer) else len(layers), layer)
+        # The user is probably still drawing.
+        _select(self._viewer, selected)
 
-    def _on_edit(self, event: Any) -> None:
-        if not self._updating and event.source is self._layer:
-            self._layer = None
+
+def _lies_low(layer: Any) -> bool:
+    """A map goes just above the images, so that it hides no shapes or points."""
+    return isinstance(layer, Image | Labels)
+
+
+def _select(viewer: Any, layers: list[Any]) -> None:
+    if set(layers) != set(viewer.layers.selection):
+        viewer.layers.selection.clear()
+        viewer.layers.selection.update(layers)
 
 
 def _update(layer: Any, data: Any, values: dict[str, Any]) -> None:
+    # Setting a transform is slow, and moves the sliders.
+    for name, now in geometry.frame_of(layer).items():
+        if not np.array_equal(now, values[name]):
+            setattr(layer, name, values[name])
+    values = {name: value for name, value in values.items() if name not in geometry.FRAME}
     if isinstance(layer, Points):
-        layer.selected_data = set()
+        _update_points(layer, data, values)
+        return
     layer.data = data
     for name, value in values.items():
         if name == "contrast_limits":
             layer.contrast_limits_range = (0, 2 * value[1])
-        if name.endswith("color") and not len(data):
-            continue
-        # Setting a transform is slow, and moves the sliders.
-        if name not in geometry.FRAME or not np.array_equal(geometry.frame_of(layer)[name], value):
+        if len(data) and (name == "features" or not np.array_equal(getattr(layer, name), value)):
             setattr(layer, name, value)
+
+
+def _update_points(layer: Any, data: Any, values: dict[str, Any]) -> None:
+    """napari would redraw every point for each property, several times over."""
+    layer.selected_data = set()
+    with layer.events.blocker_all():
+        if "size" in values and layer.current_size != values["size"]:
+            layer.current_size = layer.size = values["size"]
+        if not np.array_equal(layer.data, data):
+            layer.data = data
+        layer.features = values["features"]
+        for name in ("face_color", "border_color"):
+            if len(data) and not np.allclose(getattr(layer, name), values[name]):
+                setattr(layer, name, values[name])
+    layer.events.data(value=layer.data, action="changed", data_indices=(), vertex_indices=((),))
+    layer.events.features()
+    layer.refresh()
 
 
 def show_map(
@@ -110,97 +123,24 @@ def show_map(
     limits: tuple[float, float],
     **style: Any,
 ) -> None:
-    """Lay a map over `source`, from the pixel `start` on. It is the same on every channel."""
-    if source.channel_axis is not None:
-        levels = [_on_every_channel(level, source) for level in levels]
-    inner = geometry.level_matrix(source.factors)
-    inner[:-1, -1] += source.on_layer_axes(np.array(start)) * source.factors
-    low, high = limits
+    """Lay a map over `source`, from the pixel `start` on."""
+    levels, (low, high) = [on_every_channel(level, source) for level in levels], limits
     # Equal limits would raise.
-    values = geometry.frame_of(source.layer, inner) | {"contrast_limits": (low, max(high, low + 1e-3))}
+    values = frame_on(source, start) | {"contrast_limits": (low, max(high, low + 1e-3))}
     style = {"colormap": map_colormap(), "opacity": 0.6, "multiscale": len(levels) > 1, "rgb": False} | style
     slot.show(Image, name, levels if len(levels) > 1 else levels[0], values, style)
 
 
-def _on_every_channel(level: Any, source: Source) -> Any:
-    axis = source.channel_axis or 0
-    shape = (*level.shape[:axis], len(source.names), *level.shape[axis:])
-    return (np if isinstance(level, np.ndarray) else da).broadcast_to(np.expand_dims(level, axis), shape)
+def frame_on(source: Source, start: Any) -> dict[str, Any]:
+    """The keywords that lay an array of the source's pixels, from `start` on, exactly on it."""
+    factors = source.on_layer_axes(source.factors, 1)
+    inner = geometry.level_matrix(factors)
+    inner[:-1, -1] += source.on_layer_axes(np.array(start)) * factors
+    return geometry.frame_of(source.layer, inner)
 
 
-def world_table(result: Result) -> pd.DataFrame:
-    """The result's table, with positions in the image's own world units too."""
-    source = result.source
-    world = geometry.applied(
-        geometry.own_matrix(source.layer), source.on_layer_axes(positions_in(result.table))
-    )
-    units = [f"{source.layer.units[axis]:~}".replace(" ", "") or "pixel" for axis in source.axes]
-    return with_world(result.table, world[:, source.axes], units)
-
-
-class ResultLayers:
-    def __init__(self, viewer: Any) -> None:
-        self._viewer = viewer
-        self.scores, self.plain_map, self.outlines, self.points = (Slot(viewer) for _ in range(4))
-
-    def show_map(self, result: Result, slot: Slot) -> None:
-        settings, (best, usual) = result.search.settings, result.score_range
-        name = DISTANCE_MAP if settings.method == "paper" else SCORE_MAP
-        if slot is self.plain_map:
-            name = f"Plain {name}"
-        # The example itself scores 0, and would leave every other match dim.
-        runner_up = result.table["score"].iloc[1] if len(result.table) > 1 else best
-        limits = (min(runner_up, 0.8 * result.default_threshold), min(usual, 1.3 * result.default_threshold))
-        if settings.method == "paper" or limits[0] >= limits[1]:
-            limits = (best, usual)
-        show_map(slot, name, result.levels, result.source, box_start(result.search.region.box), limits)
-        other = self.scores if slot is self.plain_map else self.plain_map
-        if other.layer is not None and other.layer.visible:
-            other.layer.visible, slot.layer.visible = False, True
-
-    def channel_shown(self, source: Source) -> int:
-        """Points cannot span an axis, so they follow the channel slider."""
-        if source.channel_axis is None:
-            return 0
-        here = geometry.applied(np.linalg.inv(source.matrix), self._viewer.dims.point[-source.layer.ndim :])
-        return round(here[source.channel_axis])
-
-    def show_matches(self, result: Result, table: pd.DataFrame) -> None:
-        """`table` is the head of the result's."""
-        source, frame = result.source, geometry.frame_of(result.source.layer)
-        channel, winners = self.channel_shown(source), result.winners[: len(table)]
-        kinds = result.search.kinds
-        colours = transform_color([kind_colour(variant.label, kinds) for variant in result.search.variants])
-        factors, spans = source.factors[source.axes], np.array(result.search.variants[0].patch.shape)
-        width = float(np.sort(spans * factors)[-2:].min())
-        # At least a screen pixel wide, as far as the probe's size allows: napari drops thinner lines.
-        screen_pixel = 1 / (self._viewer.scene.camera.zoom * source.spacing[-1] / factors[-1])
-        line = float(np.clip(1.5 * screen_pixel, width / 40, width / 6))
-
-        outlined = (
-            np.cumsum(np.array([len(outline) for outline in result.outlines])[winners]) <= _MOST_SEGMENTS
-        )
-        ends, owners = [np.empty((0, 2, len(factors)))], [np.empty(0, int)]
-        for variant in np.unique(winners[outlined]):
-            anchors = result.positions[: len(table)][outlined & (winners == variant)]
-            ends.append((anchors[:, None, None] + result.outlines[variant]).reshape(-1, 2, len(factors)))
-            owners.append(np.full(len(ends[-1]), variant))
-        vectors = source.on_layer_axes((np.concatenate(ends) + 0.5) * factors - 0.5, channel)
-        vectors[:, 1] -= vectors[:, 0]
-        edges = {"edge_color": _or_white(colours[np.concatenate(owners)]), "edge_width": line}
-        self.outlines.show(
-            Vectors, "Asplund outlines", vectors, frame | edges, _ON_TOP | {"vector_style": "line"}
-        )
-
-        dots = {
-            "features": table.drop(columns=axis_columns(table)),
-            "face_color": _or_white(colours[winners]),
-            "border_color": _or_white(colours[winners]),
-            "size": 2 * line,
-        }
-        points = source.on_layer_axes(positions_in(table).astype(float), channel)
-        self.points.show(Points, "Asplund matches", points, frame | dots, _ON_TOP)
-
-
-def _or_white(colours: Array) -> Any:
-    return colours if len(colours) else "white"
+def on_every_channel(array: Any, source: Source) -> Any:
+    if (axis := source.channel_slider) is None:
+        return array
+    shape = (*array.shape[:axis], len(source.channel_names), *array.shape[axis:])
+    return (np if isinstance(array, np.ndarray) else da).broadcast_to(np.expand_dims(array, axis), shape)

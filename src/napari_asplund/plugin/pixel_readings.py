@@ -1,5 +1,6 @@
 """Small looks at an image's pixels, for a worker to take."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +10,16 @@ from numpy.typing import NDArray
 from ..core.arrays import Region, Tile, box_shape, is_lazy, window
 from ..core.metric import Explanation, distance, explain, pointwise_distance
 from ..core.search import Search, Variant
+from ..io import as_rgb, display_range
+from ..study import Place, Result
 from .drawn_shapes import Figure
 from .sources import Source
 
 Array = NDArray[Any]
 
 _GLANCE_SIDE = 384
+#: A thumbnail's side, in objects' sizes.
+CONTEXT = 1.7
 _MOST_COMPARED = 1 << 26
 
 
@@ -44,21 +49,40 @@ def level_under(source: Source, figure: Figure, which: str) -> tuple[float, ...]
         return tuple(np.percentile(samples, 99.5, axis=1).tolist())
     low = np.percentile(samples, 0.5, axis=1)
     # Black itself is no light at all, where the logarithm breaks down, so it lies a little lower still.
-    step = 1.0 if source.arrays[0].dtype.kind != "f" else 0.0
+    step = 1.0 if source.parts()[0].dtype.kind != "f" else 0.0
     return tuple((low - np.maximum(samples.std(axis=1), step)).tolist())
 
 
-def explain_at(search: Search, variants: list[Variant], position: Array) -> tuple[Variant, Explanation]:
-    """The probing of the window anchored at `position`, by whichever of `variants` fits it best."""
-    explained = []
-    for variant in variants:
-        corner = position - variant.patch.anchor
-        if (corner >= 0).all() and (corner + variant.patch.shape <= search.shape).all():
-            pixels = np.asarray(search.image[:, *window(corner, variant.patch.shape)])
-            explained.append((variant, explain(pixels, variant.patch, search.lift, search.settings)))
-    if not explained:
-        raise ValueError("The probe does not fit there. Pick a pixel further inside the image.")
-    return min(explained, key=lambda pair: pair[1].tolerant.distance)
+def thumbnails(result: Result, places: Sequence[Place], progress: Callable[[float], None]) -> list[Array]:
+    """Each place with its surroundings, as square RGB pictures whose brightness can be compared."""
+    picture, plane, chosen = result.picture, result.plane, result.request.recipe.settings.use_channels
+    side = round(CONTEXT * (result.size / picture.factors)[plane].max()) | 1
+    size = np.where(np.isin(np.arange(len(picture.shape)), plane), side, 1)
+    crops = []
+    for corner in picture.positions(places) - size // 2:
+        box = picture.box(corner, size)
+        assert box is not None
+        pixels = picture.read(box)[list(chosen) if chosen else slice(None)]
+        margins = [(box[a].start - corner[a], corner[a] + side - box[a].stop) for a in plane]
+        crops.append((pixels.reshape(len(pixels), *np.take(pixels.shape[1:], plane)), margins))
+        progress(0)
+    # Not each to its own range, where noise would look like an object; nor so dim that nothing shows.
+    example = display_range(np.concatenate([patch.pixels.ravel() for patch in result.search.examples]))
+    pictures = []
+    for pixels, margins in crops:
+        least, most = display_range(pixels)
+        limits = (least, max(most, least + (example[1] - example[0]) / 2))
+        pictures.append(np.pad(as_rgb(pixels, limits), [*margins, (0, 0)], constant_values=48))
+    return pictures
+
+
+def explain_at(search: Search, variant: Variant, position: Array) -> Explanation | None:
+    """The probing of the window anchored at `position`; None where the image's edge cuts it."""
+    corner = position - variant.patch.anchor
+    if (corner < 0).any() or (corner + variant.patch.shape > search.shape).any():
+        return None
+    pixels = np.asarray(search.image[:, *window(corner, variant.patch.shape)])
+    return explain(pixels, variant.patch, search.lift, search.settings)
 
 
 @dataclass(frozen=True)
@@ -71,16 +95,16 @@ class Comparison:
 
 def compare(one: Source, other: Source, region: Region, ticked: Any, metric: dict[str, Any]) -> Comparison:
     """The paper's distances between two images of one shape, over a region."""
-    if (one.shape, len(one.names)) != (other.shape, len(other.names)):
+    if (one.shape, len(one.channel_names)) != (other.shape, len(other.channel_names)):
         raise ValueError(
-            f"'{one.layer.name}' has {len(one.names)} channels of {one.shape} pixels and "
-            f"'{other.layer.name}' {len(other.names)} of {other.shape}. Choose two of one size."
+            f"'{one.layer.name}' has {len(one.channel_names)} channels of {one.shape} pixels and "
+            f"'{other.layer.name}' {len(other.channel_names)} of {other.shape}. Choose two of one size."
         )
-    samples = len(one.names) * np.prod(box_shape(region.box), dtype=float)
-    if samples > _MOST_COMPARED and any(map(is_lazy, one.arrays + other.arrays)):
+    samples = len(one.channel_names) * np.prod(box_shape(region.box), dtype=float)
+    if samples > _MOST_COMPARED and any(map(is_lazy, [*one.parts(), *other.parts()])):
         raise ValueError(f"That region holds {samples / 1e6:.0f} million values. Draw a smaller one.")
     pair = [source.read(region.box) for source in (one, other)]
-    if ticked is not None and len(one.layers) == 1 and max(ticked) < len(one.names):
+    if ticked is not None and max(ticked) < len(one.channel_names):
         pair = [pixels[list(ticked)] for pixels in pair]
         metric = metric | {
             n: np.take(v, ticked) for n in ("white", "black") if len(v := metric.get(n) or ()) > 1

@@ -17,7 +17,7 @@ def _probe(centre: Any, reach: Any, shape_type: str, setup: dict[str, Any], **op
     """`setup` tells the widget how the sample is meant to be searched."""
     corners = np.tile(np.array(centre, float), (4, 1))
     corners[:, -2:] += np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)]) * np.add(reach, 0.5)
-    own = {"name": "Probe", "shape_type": shape_type, "metadata": {SETUP_KEY: setup}}
+    own = {"name": "Examples", "shape_type": shape_type, "metadata": {SETUP_KEY: setup}}
     return [corners], PROBE_STYLE | own | options, "shapes"
 
 

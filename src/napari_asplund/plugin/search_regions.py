@@ -8,24 +8,23 @@ from napari.layers import Labels
 
 from ..core.arrays import Mask, Region, Shape, Tile, box_shape, box_start, window
 from . import geometry
-from .drawn_shapes import DrawnPlanes, Figure, as_figure, figures_of
+from .drawn_shapes import Figure, as_figure, figures_of
 from .sources import Source, levels_of
 
 WHOLE_IMAGE, CURRENT_VIEW = "Whole image", "Current view"
 
 
-def make_region(viewer: Any, choice: Any, source: Source, drawn: DrawnPlanes, *, this_plane: bool) -> Region:
+def make_region(viewer: Any, choice: Any, source: Source, *, this_plane: bool) -> Region:
     """`choice` is WHOLE_IMAGE, CURRENT_VIEW, or a Shapes or Labels layer. Shapes hold on every plane."""
-    whole = window((0,) * len(source.shape), source.shape)
     if choice == WHOLE_IMAGE:
-        region = Region(whole)
+        region = source.whole
     elif choice == CURRENT_VIEW:
-        corners = source.to_pixels(geometry.view_corners(viewer), viewer.dims.point)
-        region = _within([as_figure(corners, "polygon")], source.shape)
+        corners = source.to_places(geometry.view_corners(viewer), viewer.dims.point)
+        region = _within([as_figure((corners + 0.5) / source.factors - 0.5, "polygon")], source.shape)
     elif isinstance(choice, Labels):
-        region = Region(whole, _labels_lookup(viewer, choice, source))
+        region = Region(source.whole.box, _labels_lookup(viewer, choice, source))
     else:
-        region = _within(figures_of(viewer, choice, source, drawn, every_plane=True)[0], source.shape)
+        region = _within(figures_of(viewer, choice, source, every_plane=True), source.shape)
     if not this_plane:
         return region
     plane = current_plane(viewer, source)
@@ -36,8 +35,8 @@ def make_region(viewer: Any, choice: Any, source: Source, drawn: DrawnPlanes, *,
 def current_plane(viewer: Any, source: Source) -> list[slice | None]:
     """The one index on each axis that has a slider; None on the two that are shown."""
     shown = geometry.plane_axes(viewer, source.layer)
-    here = source.to_pixels(np.array([viewer.dims.point]), viewer.dims.point)[0]
-    here = np.clip(np.rint(here), 0, np.subtract(source.shape, 1)).astype(int).tolist()
+    here = source.positions(source.to_places(np.array([viewer.dims.point]), viewer.dims.point)[0])
+    here = np.clip(here, 0, np.subtract(source.shape, 1)).tolist()
     return [None if axis in shown else slice(at, at + 1) for axis, at in zip(source.axes, here, strict=True)]
 
 
@@ -66,12 +65,12 @@ def _labels_lookup(viewer: Any, labels: Any, source: Source) -> Any:
     if labels.ndim > ndim:
         raise ValueError(f"'{labels.name}' has more axes than '{source.layer.name}'. Choose another region.")
     # Fewer axes than the image mean the same labels on every plane.
-    matrix = np.linalg.inv(geometry.world_matrix(viewer, labels)) @ source.matrix[ndim - labels.ndim :]
-    spans_channels = source.channel_axis is not None and matrix[:-1, source.channel_axis].any()
+    matrix = np.linalg.inv(geometry.world_matrix(viewer, labels)) @ source.level_matrix[ndim - labels.ndim :]
+    spans_channels = source.channel_slider is not None and matrix[:-1, source.channel_slider].any()
     # Paint on any channel counts.
     origins = [
         geometry.applied(matrix, source.on_layer_axes(np.zeros(len(source.axes)), channel))
-        for channel in range(len(source.names) if spans_channels else 1)
+        for channel in range(len(source.channel_names) if spans_channels else 1)
     ]
     return partial(_painted, levels_of(labels)[0], matrix[:-1, source.axes], origins)
 

@@ -1,6 +1,8 @@
-"""Image layers as one channels-first array. Making a `Source` reads no pixels; its methods may."""
+"""Image layers as a picture to count in. Making a `Source` reads no pixels; its methods may."""
 
+import re
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import dask.array as da
@@ -8,17 +10,10 @@ import numpy as np
 from napari.layers import Image
 from numpy.typing import NDArray
 
-from ..core.arrays import (
-    Shape,
-    Tile,
-    as_array,
-    available_memory,
-    box_shape,
-    channels_first,
-    is_lazy,
-    require_memory,
-)
+from ..core.arrays import as_array, channels_first
+from ..study import Count, Picture, Result
 from . import geometry
+from .calibration import Calibration
 from .style import RESULT_KEY
 
 Array = NDArray[Any]
@@ -26,26 +21,11 @@ Array = NDArray[Any]
 _RGB = ("red", "green", "blue")
 
 
-@dataclass(frozen=True)
-class ChannelChoice:
-    """Where the channels are: on an `axis`, in several `layers`, or else in the layer's RGB if it has any."""
-
-    axis: int | None = None  # counted from the end
-    layers: tuple[Any, ...] = ()
-    ticked: tuple[int, ...] | None = None  # None for all
-    level: int = 0
-
-
-@dataclass(frozen=True)
-class Source:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Source(Picture):
     layers: tuple[Any, ...]
-    arrays: tuple[Any, ...]
-    rgb: bool
-    channel_axis: int | None  # of the layer
-    names: tuple[str, ...]  # of the channels
-    factors: Array  # by which the level is coarser, on each axis of the layer
-    matrix: Array  # from the level's pixels to the viewer's world
-    axis_labels: tuple[str, ...]
+    channel_slider: int | None  # the layer's axis that holds the channels
+    matrix: Array  # from the layer's finest pixels to the viewer's world
     notes: tuple[str, ...]
 
     @property
@@ -55,50 +35,33 @@ class Source:
     @property
     def axes(self) -> list[int]:
         """The layer's axes that the search runs over."""
-        return [axis for axis in range(len(self.factors)) if axis != self.channel_axis]
+        return [axis for axis in range(len(self.matrix) - 1) if axis != self.channel_slider]
 
     @property
-    def shape(self) -> Shape:
-        return tuple(self.arrays[0].shape[axis] for axis in self.axes)
+    def level_matrix(self) -> Array:
+        """From this level's pixels, on the layer's axes, to the viewer's world."""
+        return self.matrix @ geometry.level_matrix(self.on_layer_axes(self.factors, 1))
 
-    @property
-    def axis_names(self) -> list[str]:
-        return [self.axis_labels[axis] for axis in self.axes]
+    def to_layer(self, world: Array, position: Any) -> Array:
+        """World points as the layer's pixels. Points with too few axes lie on the plane of `position`."""
+        full = geometry.with_leading(world, position[1 - len(self.matrix) :])
+        return geometry.applied(np.linalg.inv(self.matrix), full)
 
-    @property
-    def spacing(self) -> Array:
-        return np.linalg.norm(self.matrix[:-1, :-1], axis=0)[self.axes]
-
-    def to_pixels(self, world: Array, position: Any) -> Array:
-        """World points as pixels over `axes`. Points with too few axes lie on the plane of `position`."""
-        full = geometry.with_leading(world, position[-len(self.factors) :])
-        return geometry.applied(np.linalg.inv(self.matrix), full)[:, self.axes]
+    def to_places(self, world: Array, position: Any) -> Array:
+        return self.to_layer(world, position)[:, self.axes]
 
     def on_layer_axes(self, points: Array, channel: float = 0) -> Array:
-        return points if self.channel_axis is None else np.insert(points, self.channel_axis, channel, axis=-1)
+        return points if self.channel_slider is None else np.insert(points, self.channel_slider, channel, -1)
 
-    def pixels(self) -> Any:
-        """The whole image, lazy if any layer is."""
-        parts = self._parts()
-        if len(parts) == 1:
-            return parts[0]
-        if any(map(is_lazy, parts)) or 4 * sum(part.nbytes for part in parts) > available_memory():
-            return da.concatenate([p if is_lazy(p) else da.from_array(p, name=False) for p in parts])
-        return np.concatenate(parts)
+    def channel_at(self, position: Any) -> int:
+        if self.channel_slider is None:
+            return 0
+        return round(self.to_layer(np.array([position]), position)[0, self.channel_slider])
 
-    def read(self, box: Tile) -> Array:
-        size = 32 * len(self.names) * np.prod(box_shape(box), dtype=float)
-        require_memory(size, "So large a shape", "Draw a smaller one, or pick a coarser level.")
-        return np.concatenate([np.asarray(part[:, *box]) for part in self._parts()])
 
-    def _parts(self) -> list[Any]:
-        parts = []
-        for data in self.arrays:
-            known = isinstance(data, np.ndarray) or hasattr(data, "chunks")
-            array = as_array(data if known else da.from_array(data, name=False), "image", stay_lazy=True)
-            part = channels_first(array, -1 if self.rgb else self.channel_axis, "image")
-            parts.append(part[:3] if self.rgb else part)
-        return parts
+def source_of(holder: Count | Result) -> Source:
+    assert isinstance(holder.picture, Source)
+    return holder.picture
 
 
 def image_layers(viewer: Any) -> list[Any]:
@@ -110,77 +73,83 @@ def levels_of(layer: Any) -> list[Any]:
     return list(layer.data) if layer.multiscale else [layer.data]
 
 
+def shape_of(layer: Any) -> tuple[int, ...]:
+    return tuple(levels_of(layer)[0].shape[: layer.ndim])
+
+
+def is_unnamed(label: str) -> bool:
+    return bool(re.fullmatch(r"(axis )?-?\d+|", label))
+
+
+def axis_names(layer: Any) -> list[str]:
+    """The names that the panel, its messages and its tables use: the layer's own, if it has any."""
+    usual = [f"axis {axis}" for axis in range(-layer.ndim, -2)] + ["y", "x"]
+    return [name if is_unnamed(own) else own for own, name in zip(layer.axis_labels, usual, strict=True)]
+
+
 def lines_up(viewer: Any, one: Any, other: Any) -> bool:
     """Whether two layers have the same pixels in the same places, to a tenth of a pixel."""
-    if one.rgb != other.rgb or levels_of(one)[0].shape[: one.ndim] != levels_of(other)[0].shape[: other.ndim]:
+    if one.rgb != other.rgb or shape_of(one) != shape_of(other):
         return False
-    corners = np.vstack([np.zeros(one.ndim), np.diag(levels_of(one)[0].shape[: one.ndim])])
+    corners = np.vstack([np.zeros(one.ndim), np.diag(shape_of(one))])
     across = np.linalg.inv(geometry.world_matrix(viewer, other)) @ geometry.world_matrix(viewer, one)
     return bool(np.allclose(geometry.applied(across, corners), corners, rtol=0, atol=0.1))
 
 
-def channel_names(layer: Any, axis: int | None) -> tuple[str, ...]:
-    if layer.rgb:
+def channel_names(layers: Any, axis: int | None, stated: Calibration | None = None) -> tuple[str, ...]:
+    if layers[0].rgb:
         return _RGB
     if axis is None:
-        return (layer.name,)
-    return tuple(f"channel {index}" for index in range(levels_of(layer)[0].shape[axis]))
+        return tuple(layer.name for layer in layers)
+    count = shape_of(layers[0])[axis]
+    if stated is not None and len(stated.channel_names) == count:
+        return stated.channel_names
+    return tuple(f"channel {index}" for index in range(count))
 
 
-def make_source(viewer: Any, layer: Any, choice: ChannelChoice) -> Source:
-    layers = choice.layers or (layer,)
-    for other in layers[1:]:
-        if not lines_up(viewer, layers[0], other):
-            raise ValueError(
-                f"The layers '{layers[0].name}' and '{other.name}' do not line up: their shapes, scales or "
-                "positions differ. Untick one, or give both the same."
-            )
+def make_source(
+    viewer: Any, layers: Any, axis: int | None = None, level: int = 0, stated: Calibration | None = None
+) -> Source:
+    """The channels are the `layers`, or the RGB of the one layer, or on its `axis`, counted from the end."""
     first = layers[0]
-    if any(choice.level >= len(levels_of(each)) for each in layers):
-        raise ValueError(
-            f"'{first.name}' and its companions do not all have level {choice.level}. Pick level 0."
-        )
-    arrays = tuple(levels_of(each)[choice.level] for each in layers)
+    level = min(level, *(len(levels_of(layer)) - 1 for layer in layers))
+    arrays = tuple(levels_of(layer)[level] for layer in layers)
     if len({array.shape[: first.ndim] for array in arrays}) > 1:
         raise ValueError(
             f"The layers {[each.name for each in layers]} differ in size at this level. Pick level 0."
         )
-    axis = None if first.rgb or choice.axis is None else choice.axis + first.ndim
-    if axis is not None and (axis < 0 or axis in geometry.plane_axes(viewer, first)):
-        raise ValueError(
-            f"The channel axis of '{first.name}' must be one with a slider. Choose another, or roll the axes."
-        )
-    factors = np.divide(levels_of(first)[0].shape[: first.ndim], arrays[0].shape[: first.ndim])
-    with_alpha = [
-        each.name for each, array in zip(layers, arrays, strict=True) if each.rgb and array.shape[-1] == 4
-    ]
+    slider = None if axis is None else axis + first.ndim
+    axes = [each for each in range(first.ndim) if each != slider]
+    factors = np.divide(shape_of(first), arrays[0].shape[: first.ndim])[axes]
+    matrix, own = geometry.world_matrix(viewer, first), geometry.own_matrix(first)
+    units = [f"{unit:~}".replace(" ", "") or "pixel" for unit in first.units]
+    measured = matrix
+    if stated is not None and np.array_equal(own, np.eye(len(own))):
+        measured, own, units = stated.matrix, stated.matrix, list(stated.units)
     return Source(
-        layers=layers,
-        arrays=arrays,
-        rgb=first.rgb,
-        channel_axis=axis,
-        names=tuple(name for each in layers for name in channel_names(each, axis)),
+        name=first.name,
+        parts=cache(partial(_parts, arrays, first.rgb, slider)),
+        shape=tuple(arrays[0].shape[each] for each in axes),
+        channel_names=channel_names(layers, axis, stated),
+        axis_names=tuple(np.take(axis_names(first), axes).tolist()),
         factors=factors,
-        matrix=geometry.world_matrix(viewer, first) @ geometry.level_matrix(factors),
-        axis_labels=tuple(first.axis_labels),
-        notes=tuple(f"The alpha channel of '{name}' was left out." for name in with_alpha),
+        spacing=np.linalg.norm(measured[:-1, :-1], axis=0)[axes] * factors,
+        to_world=own[np.ix_([*axes, -1], [*axes, -1])],
+        units=tuple(units[each] for each in axes),
+        channel_axis=-1 if axis is None else axis,
+        layers=tuple(layers),
+        channel_slider=slider,
+        matrix=matrix,
+        notes=(f"The alpha channel of '{first.name}' was left out.",)
+        * (first.rgb and arrays[0].shape[-1] == 4),
     )
 
 
-def companion_source(viewer: Any, searched: Any, other: Any, choice: ChannelChoice) -> Source:
-    """Another image with the same channels as the searched one.
-
-    Where channels are layers, `other` stands among its own as `searched` does among the ticked ones.
-    """
-    if other is searched or not choice.layers:
-        return make_source(viewer, other, choice)
-    images = image_layers(viewer)
-    places = [images.index(layer) + images.index(other) - images.index(searched) for layer in choice.layers]
-    if min(places) < 0 or max(places) >= len(images):
-        raise ValueError(
-            f"'{other.name}' has no neighbouring layers for the other channels. Choose the layer that holds "
-            f"the same channel as '{searched.name}', with its fellows in the same order."
-        )
-    return make_source(
-        viewer, other, ChannelChoice(layers=tuple(images[p] for p in places), level=choice.level)
-    )
+def _parts(arrays: tuple[Any, ...], rgb: bool, axis: int | None) -> list[Any]:
+    parts = []
+    for data in arrays:
+        known = isinstance(data, np.ndarray) or hasattr(data, "chunks")
+        array = as_array(data if known else da.from_array(data, name=False), "image", stay_lazy=True)
+        part = channels_first(array, -1 if rgb else axis, "image")
+        parts.append(part[:3] if rgb else part)
+    return parts

@@ -1,7 +1,7 @@
 """Work off the GUI thread: one job at a time, which can be cancelled and never leaves a stale result."""
 
+import contextlib
 import functools
-import logging
 import threading
 import time
 from collections.abc import Callable
@@ -12,18 +12,9 @@ from napari.qt.threading import FunctionWorker
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from ..core.search import find_matches
+from .wording import describe
 
 _POLL_MILLISECONDS = 100
-# Where the API's messages name an option, the widget's name the control.
-_IN_THE_WIDGET = (
-    ("leave out alpha, and check channel_axis", "or choose the Channels under More settings, Stack"),
-    (", check that the image comes first, and set channel_axis if there are channels", ""),
-    (
-        "Give one value, or one per channel",
-        "Give one or one per channel, or none, under More settings, Method",
-    ),
-)
-_log = logging.getLogger(__name__)
 
 
 class _Cancelled(BaseException):
@@ -62,22 +53,27 @@ class _Job:
 class Runner(QObject):
     """Starting a job cancels the one before."""
 
-    busy = Signal(bool)
-    progressed = Signal(float, float)  # the share done, and the seconds left
+    changed = Signal()  # whether it is running, or how far it is
     failed = Signal(str)
+    ended = Signal()  # a job has given its value or its error
 
     def __init__(self, parent: Any) -> None:
         super().__init__(parent)
         self._jobs: list[_Job] = []
         self._then: Callable[[Any], None] = lambda value: None
         self._timer = QTimer(self)
-        self._timer.timeout.connect(self._poll)
+        self._timer.timeout.connect(self.changed)
         # This must not refer to self, which is half gone by then.
         self.destroyed.connect(functools.partial(_abandon, self._jobs))
 
     @property
     def running(self) -> bool:
         return bool(self._jobs)
+
+    @property
+    def progress(self) -> tuple[float, float]:
+        """The share that is done, and the seconds left."""
+        return next(((job.share, job.seconds_left()) for job in self._jobs), (0, np.nan))
 
     def start(self, work: Callable[[Callable[[float], None]], Any], then: Callable[[Any], None]) -> None:
         """Call ``work(progress)`` in a napari worker, and `then` with its value on the GUI thread."""
@@ -87,43 +83,59 @@ class Runner(QObject):
         job.worker.returned.connect(self._finish)
         job.worker.start()
         self._timer.start(_POLL_MILLISECONDS)
-        self.busy.emit(True)
+        self.changed.emit()
 
     def cancel(self) -> None:
         """Answers at once; the thread stops when it has finished its tile."""
         _abandon(self._jobs)
+        self._then = lambda value: None
         self._timer.stop()
-        self.busy.emit(False)
-
-    def _poll(self) -> None:
-        for job in self._jobs:
-            self.progressed.emit(job.share, job.seconds_left())
+        self.changed.emit()
 
     def _finish(self, outcome: tuple[_Job, Any, BaseException | None]) -> None:
         job, value, error = outcome
         if job not in self._jobs:
             return
+        then = self._then
         self.cancel()
         if error is None:
             try:
-                self._then(value)
-                return
+                then(value)
             except Exception as late:
                 error = late
-        self.failed.emit(describe(error))
+        if error is not None:
+            self.failed.emit(describe(error))
+        self.ended.emit()
+
+
+class Later(QTimer):
+    """Call it, however often, and `action` runs once when napari has finished what it is doing."""
+
+    def __init__(self, parent: Any, action: Callable[[], None], milliseconds: int = 0) -> None:
+        super().__init__(parent)
+        self._action = action
+        self.setSingleShot(True)
+        self.setInterval(milliseconds)
+        self.timeout.connect(self._act)
+
+    def __call__(self, *_: Any) -> None:
+        if not self.isActive():
+            self.start()
+
+    def flush(self) -> None:
+        while self.isActive():
+            self.stop()
+            self._action()
+
+    def _act(self) -> None:
+        # The viewer is held weakly, and may be gone by now.
+        with contextlib.suppress(ReferenceError):
+            self._action()
 
 
 def _abandon(jobs: list[_Job], *_: Any) -> None:
     while jobs:
         jobs.pop().cancelled.set()
-
-
-def describe(error: BaseException) -> str:
-    """A refusal's own words. Anything else is unforeseen, and its traceback goes to the log."""
-    if isinstance(error, ValueError | MemoryError | OSError) and str(error):
-        return functools.reduce(lambda text, pair: text.replace(*pair), _IN_THE_WIDGET, str(error))
-    _log.error("Unforeseen error", exc_info=error)
-    return f"Something went wrong ({type(error).__name__}: {error}). Nothing was changed; you can try again."
 
 
 @functools.cache

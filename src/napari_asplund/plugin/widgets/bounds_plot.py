@@ -1,6 +1,6 @@
 """The picture of a double-sided probing, and the words that go with it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,11 @@ _LINE_COLOURS = {"red": "#ff5252", "green": "#43c04d", "blue": "#448aff"}
 _MU, _LAMBDA, _DISCARDED = "#00b8d4", "#ff9100", "#f500a0"
 
 
-def describe_probing(title: str, probing: Probing, names: Sequence[str], corner: Array) -> str:
+def describe_probing(
+    title: str, probing: Probing, names: Sequence[str], corner: Array, spoken: Callable[[Any], str]
+) -> str:
     def bound(symbol: str, side: Bound) -> str:
-        pixel = ", ".join(map(str, corner + side.pixel))
-        return f"{symbol} = {side.value:.3f}, set by {names[side.channel]} at ({pixel})"
+        return f"{symbol} = {side.value:.3f}, set by {names[side.channel]} at {spoken(corner + side.pixel)}"
 
     return (
         f"{title}: distance {probing.distance:.3f}\n  {bound('μ', probing.mu)}\n  {bound('λ', probing.lam)}"

@@ -1,6 +1,5 @@
 """The panel that compares two images over a region."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,11 @@ from ..layers import Slot, show_map
 from ..pixel_readings import Comparison, compare
 from ..search_regions import make_region
 from ..session import Session
-from ..sources import ChannelChoice, Source, companion_source, make_source
-from ..worker import Runner, describe
-from .controls import Status, button, combo, follow_layers, named, panel, region_choices
-from .form import MODELS
+from ..sources import Source
+from ..wording import describe
+from ..worker import Runner
+from .controls import Words, button, combo, follow, named, panel, region_choices
+from .find_step import MODELS
 
 
 class ComparePanel(Container):
@@ -35,40 +35,33 @@ class ComparePanel(Container):
         self.compare = button(
             "Compare", "Measure the distances, and add the colour distance as a layer.", self.run
         )
-        self.status = Status(
+        self.status = Words(
             "Channels, levels and the share of pixels to keep are those set in 'Find objects'."
         )
         self.runner = Runner(self.native)
         panel(self, [self.first, self.second, self.region, self.model, self.compare])
         self.native.layout().addWidget(self.status)
         self.runner.failed.connect(self.status.complain)
-        follow_layers(viewer, self.native, self._on_layers)
+        follow([session.layers_changed], self.native, lambda: self._on_layers())
         self._on_layers()
 
     def run(self) -> None:
         try:
             if self.first.value is None:
                 raise ValueError("There are no images to compare. Open two of the same size.")
-            searched, choice, metric = None, ChannelChoice(), dict[str, Any]()
-            if (form := self._session.form()) is not None:
-                searched, choice, metric = form.image.value, form.stack.choice(), form.metric()
-            one, other = (self._source(box.value, searched, choice) for box in (self.first, self.second))
-            region = make_region(self._viewer, self.region.value, one, self._session.drawn, this_plane=True)
+            image, settings = self._session.image, self._session.study.settings
+            one, other = (image.source(box.value) for box in (self.first, self.second))
+            ticked = image.layout_of(self.first.value).ticked or None
+            region = make_region(self._viewer, self.region.value, one, this_plane=True)
         except Exception as error:
             self.status.complain(describe(error))
             return
-        metric = metric | {"model": self.model.value}
+        metric = {name: getattr(settings, name) for name in ("channels", "keep", "discard", "white", "black")}
+        metric["model"] = self.model.value
         self.status.say("Comparing…")
         self.runner.start(
-            lambda _: compare(one, other, region, choice.ticked, metric),
-            lambda found: self._show(found, one, metric.get("keep", 1)),
-        )
-
-    def _source(self, layer: Any, searched: Any, choice: ChannelChoice) -> Source:
-        if searched is None or (searched.ndim, searched.rgb) != (layer.ndim, layer.rgb):
-            return make_source(self._viewer, layer, ChannelChoice())
-        return companion_source(
-            self._viewer, searched, layer, choice if layer.multiscale else replace(choice, level=0)
+            lambda _: compare(one, other, region, ticked, metric),
+            lambda found: self._show(found, one, settings.keep),
         )
 
     def _show(self, found: Comparison, source: Source, keep: float) -> None:
@@ -83,7 +76,7 @@ class ComparePanel(Container):
         lines = [f"Global distance: {found.strict:.4f}"]
         lines += [f"Global distance, keeping {100 * keep:g} %: {found.tolerant:.4f}"] * (keep < 1)
         lines += [f"d1, the mean colour distance: {mean:.4f}", f"d∞, the largest: {largest:.4f}"]
-        lines += ["A single channel has no colour, so d1 and d∞ are 0."] * (len(source.names) == 1)
+        lines += ["A single channel has no colour, so d1 and d∞ are 0."] * (len(source.channel_names) == 1)
         self.status.say("\n".join(lines))
 
     def _on_layers(self) -> None:

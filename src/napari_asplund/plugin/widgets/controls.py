@@ -6,8 +6,9 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, Container, FloatSpinBox, PushButton
 from napari.layers import Labels, Shapes
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import (
+    QAbstractSpinBox,
     QComboBox,
     QFileDialog,
     QFrame,
@@ -15,10 +16,14 @@ from qtpy.QtWidgets import (
     QMessageBox,
     QScrollArea,
     QSizePolicy,
+    QSlider,
+    QTabBar,
+    QVBoxLayout,
     QWidget,
 )
 
 from ..search_regions import CURRENT_VIEW, WHOLE_IMAGE
+from ..status import Status
 from ..style import RESULT_KEY
 
 
@@ -57,15 +62,87 @@ def button(text: str, tooltip: str, action: Callable[[], Any] | None = None) -> 
     return push
 
 
+def action(status: Status, text: str, tooltip: str, act: Callable[[], Any], *, main: bool = False) -> Any:
+    """A button whose faults are told in the status line. Each step has one `main` button."""
+
+    def press() -> None:
+        with status.reporting():
+            act()
+
+    push = button(text, tooltip, press)
+    if main:
+        push.native.setStyleSheet(
+            "QPushButton:enabled { background: #2f6fde; color: white; font-weight: bold; }"
+            "QPushButton:hover { background: #4c86ea; }"
+        )
+    return push
+
+
+def on_change(status: Status, control: Any, act: Callable[[Any], Any]) -> None:
+    def changed(value: Any) -> None:
+        with status.reporting():
+            act(value)
+
+    control.changed.connect(changed)
+
+
+def show_value(control: Any, value: Any) -> None:
+    """Make a control show the model's value, without taking that for the user's choice."""
+    with control.changed.blocked():
+        if hasattr(control, "reset_choices"):
+            control.reset_choices()
+            if value not in control.choices:
+                return
+        if control.value != value:
+            control.value = value
+
+
+def column(parent: QWidget, *parts: Any, stretching: Any = None) -> None:
+    """Stack magicgui and Qt widgets closely in `parent`."""
+    layout = parent.layout() or QVBoxLayout(parent)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(3)
+    for part in parts:
+        layout.addWidget(getattr(part, "native", part), int(part is stretching))
+
+
+def heading(text: str) -> QLabel:
+    label = QLabel(text)
+    label.setStyleSheet("font-weight: bold; border-bottom: 1px solid gray; margin-top: 2px;")
+    label.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
+    return label
+
+
+class _WheelGuard(QObject):
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if event.type() != QEvent.Type.Wheel:
+            return False
+        # Ignored, it goes on to the scroll area.
+        event.ignore()
+        return True
+
+
+def let_the_wheel_scroll(parent: QWidget) -> None:
+    """And not change whichever value passes under the pointer."""
+    guard = _WheelGuard(parent)
+    for kind in (QComboBox, QAbstractSpinBox, QSlider, QTabBar):
+        for control in parent.findChildren(kind):
+            control.installEventFilter(guard)
+            if control.focusPolicy() == Qt.FocusPolicy.WheelFocus:
+                control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+
+
 def row(*widgets: Any, label: str = "") -> Any:
     container = Container(widgets=widgets, layout="horizontal", labels=False, label=label)
     container.margins = (0, 0, 0, 0)
+    container.native.layout().setSpacing(4)
     return container
 
 
 def panel(container: Any, widgets: Sequence[Any]) -> None:
     container.extend(widgets)
     container.margins = (0, 0, 0, 0)
+    container.native.layout().setSpacing(3)
     # magicgui lines labels up for a smaller font than napari's.
     labels = container.native.findChildren(QLabel)
     widest = max(label.fontMetrics().horizontalAdvance(label.text()) for label in labels)
@@ -85,13 +162,9 @@ def region_choices(viewer: Any) -> list[tuple[str, Any]]:
     return [(WHOLE_IMAGE, WHOLE_IMAGE), (CURRENT_VIEW, CURRENT_VIEW), *named(viewer, Shapes, Labels)]
 
 
-def follow_layers(viewer: Any, owner: QWidget, callback: Callable[[], None]) -> None:
-    """Call back whenever the list of layers changes, for as long as `owner` exists."""
-    events = viewer.layers.events
-    follow([events.inserted, events.removed, events.moved, events.renamed], owner, lambda event: callback())
-
-
 def follow(emitters: Sequence[Any], owner: QWidget, callback: Callable[..., Any]) -> None:
+    """Call back at each of these signals, for as long as `owner` exists."""
+
     def disconnect(*_: Any) -> None:
         for emitter in emitters:
             emitter.disconnect(callback)
@@ -111,7 +184,7 @@ def scrolling(content: QWidget) -> QScrollArea:
     return area
 
 
-class Status(QLabel):
+class Words(QLabel):
     """A line or two of plain words. Errors stand out."""
 
     def __init__(self, text: str = "") -> None:
@@ -125,8 +198,10 @@ class Status(QLabel):
     def say(self, text: str, *, error: bool = False) -> None:
         self.is_error = error
         self.setText(text)
-        self.setVisible(bool(text))
-        self.setStyleSheet("border-left: 3px solid #ff5252; padding-left: 4px;" if error else "")
+        self.setVisible(bool(text) or self.minimumHeight() > 0)
+        style = "border-left: 3px solid #ff5252; padding-left: 4px;" if error else ""
+        if style != self.styleSheet():
+            self.setStyleSheet(style)
 
     def complain(self, text: str) -> None:
         self.say(text, error=True)

@@ -1,4 +1,4 @@
-"""The sortable table of matches."""
+"""A sortable view of a data frame."""
 
 from typing import Any
 
@@ -9,32 +9,20 @@ from qtpy.QtWidgets import QAbstractItemView, QTableView
 
 from .controls import tip
 
-_MEANINGS = {
-    "score": "The ranking: 0 is a perfect match.",
-    "distance": "Asplund's distance between the probe and this patch.",
-    "factor": "How many times thicker, or brighter, than the probe it is.",
-    "label": "The kind that won.",
-    "angle": "Degrees anticlockwise.",
-    "flipped": "Whether it is the probe's mirror image.",
-    "scale": "Its size, as a multiple of the probe's.",
-    "axis": "The position in pixels.",
-    "world": "The position in the image's own units.",
-}
-
 
 class _Model(QAbstractTableModel):
-    def __init__(self, parent: Any) -> None:
+    def __init__(self, parent: Any, meanings: dict[str, str]) -> None:
         super().__init__(parent)
-        self.table, self.order = pd.DataFrame(), np.empty(0, int)
-        self._sorting: tuple[str, bool] = ("score", True)
+        self.table, self.order, self._meanings = pd.DataFrame(), np.empty(0, int), meanings
+        self._columns: list[Any] = []
+        self._sorting: tuple[str | None, bool] = (None, True)
 
     def fill(self, table: pd.DataFrame) -> None:
         self.beginResetModel()
         name, ascending = self._sorting
-        self.table = table
-        self.order = (
-            table.sort_values(name, ascending=ascending, kind="stable") if name in table else table
-        ).index
+        self.table, self._columns = table, [column.array for _, column in table.items()]
+        by_name = table[name].sort_values(ascending=ascending, kind="stable") if name in table else table
+        self.order = by_name.index.to_numpy()
         self.endResetModel()
 
     def sort(self, column: int, order: Any = Qt.SortOrder.AscendingOrder) -> None:
@@ -43,15 +31,17 @@ class _Model(QAbstractTableModel):
             self.fill(self.table)
 
     def rowCount(self, parent: Any = None) -> int:
-        return len(self.table)
+        return len(self.order)
 
     def columnCount(self, parent: Any = None) -> int:
-        return self.table.shape[1]
+        return len(self._columns)
 
     def data(self, index: QModelIndex, role: Any = Qt.ItemDataRole.DisplayRole) -> Any:
         if role != Qt.ItemDataRole.DisplayRole:
             return None
-        value = self.table.iat[self.order[index.row()], index.column()]
+        value = self._columns[index.column()][self.order[index.row()]]
+        if pd.isna(value):
+            return ""
         return f"{value:.3f}".rstrip("0").rstrip(".") if isinstance(value, float) else str(value)
 
     def headerData(self, section: int, orientation: Any, role: Any = Qt.ItemDataRole.DisplayRole) -> Any:
@@ -59,43 +49,64 @@ class _Model(QAbstractTableModel):
             return str(self.order[section] + 1) if role == Qt.ItemDataRole.DisplayRole else None
         name = self.table.columns[section]
         if role == Qt.ItemDataRole.ToolTipRole:
-            return _MEANINGS[name.partition("-")[0]]
+            return self._meanings.get(name)
         return name if role == Qt.ItemDataRole.DisplayRole else None
 
 
-class MatchTable(QTableView):
-    """Rows are named by their rank, however they are sorted."""
+class Table(QTableView):
+    """Rows are named by their number in the data frame, however they are sorted."""
 
     chosen = Signal(int)
 
-    def __init__(self) -> None:
+    def __init__(self, tooltip: str, meanings: dict[str, str]) -> None:
         super().__init__()
-        self._model = _Model(self)
+        self._model = _Model(self, meanings)
         self.setModel(self._model)
-        self.setToolTip(tip("Click a row to go to that match. Click a heading to sort."))
+        self.setToolTip(tip(tooltip))
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
-        self.horizontalHeader().setResizeContentsPrecision(20)
-        self.verticalHeader().setDefaultSectionSize(22)
+        self.horizontalHeader().setResizeContentsPrecision(10)
+        self.verticalHeader().setDefaultSectionSize(20)
         self.setSortingEnabled(True)
-        self.setMinimumHeight(110)
+        self.setMinimumHeight(70)
         self.clicked.connect(self._announce)
+
+    @property
+    def shown(self) -> pd.DataFrame:
+        return self._model.table
 
     def sizeHint(self) -> Any:
         return self.minimumSize()
 
     def fill(self, table: pd.DataFrame) -> None:
-        resize = list(table.columns) != list(self._model.table.columns)
+        before, scrolled = self._model.table, self.verticalScrollBar().value()
         self._model.fill(table)
-        if resize:
+        if list(table.columns) != list(before.columns) or before.empty:
             self.resizeColumnsToContents()
+        self.verticalScrollBar().setValue(scrolled)
 
-    def selected_ranks(self) -> list[int]:
-        return [int(self._model.order[index.row()]) for index in self.selectionModel().selectedRows()]
+    def selected_rows(self) -> list[int]:
+        spans = [
+            self._model.order[span.top() : span.bottom() + 1] for span in self.selectionModel().selection()
+        ]
+        return np.unique(np.concatenate([np.empty(0, int), *spans])).tolist()
 
-    def select_rank(self, rank: int) -> None:
-        if rank not in self.selected_ranks():
-            self.selectRow(list(self._model.order).index(rank))
+    def select_row(self, row: int | None) -> None:
+        if row is None:
+            self.clearSelection()
+        elif row not in self.selected_rows():
+            line = int(np.flatnonzero(self._model.order == row)[0])
+            flags = self.selectionModel().SelectionFlag
+            self.selectionModel().setCurrentIndex(
+                self._model.index(line, 0), flags.ClearAndSelect | flags.Rows
+            )
+
+    def choose_line(self, line: int) -> None:
+        """As a click on the `line` from the top would, or on the last."""
+        if len(self._model.order):
+            row = int(self._model.order[min(line, len(self._model.order) - 1)])
+            self.select_row(row)
+            self.chosen.emit(row)
 
     def keyPressEvent(self, event: Any) -> None:
         before = self.currentIndex().row()

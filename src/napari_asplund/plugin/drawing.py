@@ -6,20 +6,19 @@ from typing import Any
 from napari.layers import Shapes
 from qtpy.QtCore import QTimer
 
-from .. import geometry
-from ..layers import bring_into_sight
-from ..sources import levels_of
-from ..style import PROBE_STYLE, RESULT_KEY
+from . import geometry
+from .layers import bring_into_sight
+from .sources import levels_of
+from .style import AREA_COLOUR, PROBE_STYLE, RESULT_KEY
 
 
 def new_shapes(viewer: Any, image: Any, name: str, **options: Any) -> Any:
     """An empty layer on `image`, whose lines are about two screen pixels wide."""
     if image is None:
         raise ValueError("There is no image to draw on. Open one, or a sample from File, Open Sample.")
-    pixel = abs(geometry.world_matrix(viewer, image)[-2, -2])
-    width = min(2 / (viewer.scene.camera.zoom * pixel), max(levels_of(image)[0].shape) / 200)
-    style = PROBE_STYLE | {"edge_width": max(width, 1)}
-    return viewer.add_shapes(name=name, ndim=image.ndim, **geometry.frame_of(image), **style, **options)
+    pixel = geometry.screen_pixel(viewer, geometry.world_matrix(viewer, image))[-1]
+    style = PROBE_STYLE | {"edge_width": min(2 * pixel, max(levels_of(image)[0].shape) / 200)}
+    return viewer.add_shapes(name=name, ndim=image.ndim, **geometry.frame_of(image), **style | options)
 
 
 def start_drawing(viewer: Any, shapes: Any) -> None:
@@ -38,18 +37,26 @@ def stop_drawing(shapes: Any) -> None:
 
 def ask_for_box(viewer: Any, image: Any, name: str, then: Callable[[Any], None]) -> None:
     """Let the user draw one shape in a layer of its own, pass the layer to `then`, and take it away again."""
+    stop_asking(viewer)
     before = viewer.layers.selection.active
-    shapes = new_shapes(viewer, image, name, metadata={RESULT_KEY: True})
+    shapes = new_shapes(viewer, image, name, metadata={RESULT_KEY: True}, edge_color=AREA_COLOUR)
 
     def finish() -> None:
         if shapes in viewer.layers:
-            then(shapes)
             viewer.layers.remove(shapes)
             if before in viewer.layers:
                 viewer.layers.selection.active = before
+            then(shapes)
 
     # napari is still handling the mouse when it announces the shape.
     shapes.events.data.connect(
         lambda event: QTimer.singleShot(0, finish) if event.action == "added" else None
     )
     start_drawing(viewer, shapes)
+
+
+def stop_asking(viewer: Any) -> None:
+    for layer in [
+        layer for layer in viewer.layers if isinstance(layer, Shapes) and RESULT_KEY in layer.metadata
+    ]:
+        viewer.layers.remove(layer)

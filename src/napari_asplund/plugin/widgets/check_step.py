@@ -1,0 +1,201 @@
+"""The second step: the count, and the ways to check and correct it."""
+
+import html
+import math
+from typing import Any
+
+from magicgui.widgets import Container, FloatSlider, Label
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QDoubleSpinBox, QHBoxLayout, QLabel, QTabWidget, QWidget
+
+from ...study import Count, details, headline
+from ..samples import PLUGIN
+from ..session import Session
+from .controls import Words, action, column, combo, follow, heading, on_change, row, show_value, tip
+from .gallery import Gallery
+from .histogram import Histogram
+from .listing import Listing
+
+AUTOMATIC, THIS_IMAGE, ALL_IMAGES = "Automatic", "This image", "All images"
+_BEST_FIT = "the kind that fits best"
+
+
+class CheckStep(Container):
+    def __init__(self, viewer: Any, session: Session) -> None:
+        super().__init__(labels=False)
+        self._viewer, self._session, self._study = viewer, session, session.study
+        status, correcting = session.status, session.correcting
+        self._plotted: Any = None
+        self.total, self.stale, self.details, self.legend = QLabel(), QLabel(), Words(), QLabel()
+        self.total.setStyleSheet("font-size: 24px; font-weight: bold;")
+        self.stale.setStyleSheet("color: black; background: #ffc400; border-radius: 3px; padding: 2px 5px;")
+        self.stale.setText("Out of date: press Run")
+        self.legend.setWordWrap(True)
+        self.histogram = Histogram(
+            viewer,
+            "How many places have each score. A gap is a good place to cut: click there.",
+            draggable=True,
+        )
+        self.histogram.setFixedHeight(42)
+        self.threshold = FloatSlider(
+            min=0, max=1, step=0.001, tooltip=tip("The worst score that still counts. Right counts more.")
+        )
+        readout = self.threshold.native.findChild(QDoubleSpinBox)
+        readout.setToolTip(self.threshold.tooltip)
+        readout.setKeyboardTracking(False)
+        readout.setDecimals(3)
+        readout.setStyleSheet(
+            "background: transparent; border: 0; min-width: 40px; max-width: 40px; padding: 0;"
+        )
+        self.applies_to = combo(
+            "",
+            "Choose the threshold anew for each image, set it for this one, or fix it for the whole study.",
+            [AUTOMATIC, THIS_IMAGE, ALL_IMAGES],
+        )
+        self.applies_to.native.setFixedWidth(112)
+        self.correct = action(
+            status,
+            "Correct by clicking",
+            "While this is on, click a match on the image to reject it, and a missed object to add it.",
+            self._toggle_clicking,
+            main=True,
+        )
+        self.correct.native.setMinimumWidth(150)
+        self.undo = action(status, "Undo", "Take back the last correction (Ctrl+Z).", correcting.undo)
+        self.redo = action(status, "Redo", "Make it again (Ctrl+Shift+Z).", correcting.redo)
+        self.explain = action(
+            status, "Explain", "Show why a match, or any pixel, counts or not.", self._explain
+        )
+        self.add_as = combo("", "The kind of the objects that you add.", lambda _: self._kind_choices())
+        self.gallery, self.listing, self.tabs = Gallery(session), Listing(session), QTabWidget()
+        self.tabs.addTab(self.gallery.native, "Doubtful")
+        self.tabs.addTab(self.listing.native, "Table")
+        self.tabs.setStyleSheet("QTabBar::tab { padding: 2px 8px; }")
+        self.mark_area = action(
+            status,
+            "Mark an area",
+            "Drag a box in which you then correct every error, to learn from.",
+            correcting.ask_for_area,
+        )
+        self.learn = action(
+            status,
+            "Learn",
+            "Learn from your corrections and marked areas, on all images, and count again.",
+            session.learn,
+        )
+        self.forget = action(
+            status, "Forget", "Forget what was learnt, and the marked areas.", session.forget
+        )
+        self.estimate = Words()
+        self._lay_out()
+
+        on_change(status, self.threshold, self._set_threshold)
+        on_change(status, self.applies_to, self._apply_threshold)
+        on_change(
+            status, self.add_as, lambda kind: setattr(correcting, "kind", None if kind == _BEST_FIT else kind)
+        )
+        self.histogram.picked.connect(self._set_threshold)
+        signals = [self._study.count_changed, self._study.recipe_changed, correcting.changed]
+        follow(signals, self.native, lambda: self._refresh())
+        self._refresh()
+
+    def _lay_out(self) -> None:
+        top = QWidget()
+        line = QHBoxLayout(top)
+        line.setContentsMargins(0, 0, 0, 0)
+        line.addWidget(self.total, 1)
+        line.addWidget(self.stale, 0, Qt.AlignmentFlag.AlignVCenter)
+        cutting = row(Label(value="Threshold"), self.threshold, self.applies_to)
+        correcting = row(self.correct, self.undo, self.redo, self.explain)
+        learning = row(self.mark_area, self.learn, self.forget)
+        self.extend([cutting, correcting, self.add_as, learning])
+        parts = (top, self.details, self.legend, self.histogram, cutting, correcting, self.add_as)
+        self._body, self._waiting = QWidget(), Words("The count appears here when you have pressed Run.")
+        self._waiting.setEnabled(False)
+        column(self._body, *parts, self.tabs, learning, self.estimate, stretching=self.tabs)
+        column(self.native, heading("2  Check"), self._waiting, self._body, stretching=self._body)
+
+    def _refresh(self) -> None:
+        study, count = self._study, self._study.count
+        self._body.setVisible(count is not None)
+        self._waiting.setVisible(count is None)
+        if count is None:
+            return
+        self.total.setText(headline(count))
+        self.details.say(details(count))
+        self.stale.setVisible(study.is_out_of_date(count))
+        self._show_kinds(count)
+        self._show_threshold(count)
+        clicking = self._session.correcting.by_clicking
+        self.correct.text = "Stop correcting" if clicking else "Correct by clicking"
+        self.undo.enabled, self.redo.enabled = bool(count.history.done), bool(count.history.undone)
+        self.forget.enabled = study.taught is not None or bool(count.corrections.areas)
+        self.estimate.say("" if study.taught is None else str(study.taught.estimate))
+
+    def _show_kinds(self, count: Count) -> None:
+        kinds, totals = count.result.search.kinds, count.tally.rows["label"].value_counts()
+        self.legend.setVisible(kinds != [""])
+        entries = (
+            f'<span style="color: {self._session.layers.colour(kind)}">■</span>&nbsp;'
+            f"<b>{totals.get(kind, 0):,}</b>&nbsp;{html.escape(kind or 'unnamed')}"
+            for kind in kinds
+        )
+        self.legend.setText(" &nbsp; ".join(entries))
+        self.add_as.visible = len(kinds) > 1
+        show_value(
+            self.add_as, _BEST_FIT if self._session.correcting.kind is None else self._session.correcting.kind
+        )
+
+    def _kind_choices(self) -> list[tuple[str, str]]:
+        kinds = [] if self._study.count is None else self._study.count.result.search.kinds
+        return [(f"Add objects as {kind or 'unnamed'}", kind) for kind in (_BEST_FIT, *kinds)]
+
+    def _show_threshold(self, count: Count) -> None:
+        used, result = count.threshold_used, count.result
+        if result is not self._plotted or used > self.threshold.max:
+            self._plotted = result
+            top = (
+                math.ceil(
+                    1020 * max(result.search.default_threshold, min(used, 1e3), *result.scores[-1:], 0.01)
+                )
+                / 1000
+            )
+            with self.threshold.changed.blocked():
+                self.threshold.max = top
+            self.histogram.show_values(result.scores, (0, top))
+        show_value(self.threshold, min(used, self.threshold.max))
+        self.histogram.choose((0, used))
+        show_value(
+            self.applies_to,
+            AUTOMATIC
+            if count.threshold is None
+            else THIS_IMAGE
+            if self._study.threshold_is_own
+            else ALL_IMAGES,
+        )
+
+    def _set_threshold(self, threshold: float) -> None:
+        self._study.set_threshold(round(threshold, 3))
+
+    def _apply_threshold(self, where: str) -> None:
+        used = self._session.correcting.count.threshold_used
+        if where == AUTOMATIC:
+            self._study.set_threshold(None, everywhere=not self._study.threshold_is_own)
+        else:
+            self._study.set_threshold(used, everywhere=where == ALL_IMAGES)
+
+    def _toggle_clicking(self) -> None:
+        on = not self._session.correcting.by_clicking
+        self._session.correcting.set_clicking(on)
+        self._session.status.say("Click a wrong match to reject it, and a missed object to add it." * on)
+
+    def _explain(self) -> None:
+        session, tally = self._session, self._session.correcting.count.tally
+        if self._study.selected is None and len(tally):
+            # The example itself has nothing to explain.
+            session.layers.go_to(tuple(tally.places[(tally.rows["distance"] > 0).argmax()].tolist()))
+        session.examples.stop_drawing()
+        session.correcting.set_clicking(False)
+        dock, _ = self._viewer.window.add_plugin_dock_widget(PLUGIN, "Explain a match", tabify=True)
+        dock.show()
+        dock.raise_()

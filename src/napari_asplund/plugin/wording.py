@@ -1,0 +1,54 @@
+"""Errors as the panel words them: by the names of its controls."""
+
+import logging
+
+from ..core.arrays import Setting, SettingError
+
+#: For each option, its control and the tab of More settings that holds it.
+CONTROLS: dict[str, tuple[str, str | None]] = {
+    "model": ("What varies", None),
+    "threshold": ("Threshold", None),
+    "keep": ("Pixels to keep", "Count"),
+    "overlap": ("Overlap", "Count"),
+    "edges": ("At the edge", "Count"),
+    "max_matches": ("At most", "Count"),
+    "channel_axis": ("Channels", "Stack"),
+    "use_channels": ("Channels", "Stack"),
+    "level": ("Level", "Stack"),
+    "region": ("Within", "Stack"),
+    "rotations": ("Turns", "Poses"),
+    "scales": ("Sizes", "Poses"),
+    "flips": ("Mirror images too", "Poses"),
+    "merge_turns": ("The object has no orientation", "Poses"),
+    "method": ("Preset", "Method"),
+    "channels": ("Channels vary", "Method"),
+    "discard": ("Pixels dropped", "Method"),
+    "white": ("White", "Method"),
+    "black": ("Black", "Method"),
+    "axes": ("Axes of the files", "Files"),
+    "probe_axes": ("Axes of the files", "Files"),
+    "series": ("Series", "Files"),
+    "csv": ("Tables", "Files"),
+    "overwrite": ("Start afresh", None),
+    "resume": ("Resume", None),
+}
+_log = logging.getLogger(__name__)
+
+
+def mention(setting: Setting) -> str:
+    if setting.name not in CONTROLS:
+        return str(setting)
+    told = setting.has_value and setting.value is not True
+    return f"'{CONTROLS[setting.name][0]}'" + f" ({setting.value})" * told
+
+
+def describe(error: BaseException) -> str:
+    """A refusal's own words. Anything else is unforeseen, and its traceback goes to the log."""
+    if isinstance(error, SettingError):
+        tabs = dict.fromkeys(filter(None, (CONTROLS.get(name, ("", None))[1] for name in error.settings)))
+        text = error.worded(mention).rstrip(".") + "."
+        return text + f" See More settings, {' and '.join(tabs)}." * bool(tabs)
+    if isinstance(error, ValueError | MemoryError | OSError) and str(error):
+        return str(error)
+    _log.error("Unforeseen error", exc_info=error)
+    return f"Something went wrong ({type(error).__name__}: {error}). Nothing was changed; you can try again."

@@ -1,0 +1,28 @@
+"""A count with its corrections, and the study whose examples and settings give it."""
+
+from .corrections import Area, Place
+from .count import Count
+from .examples import Example, cut_example
+from .exporting import Export
+from .picture import Picture
+from .recipe import Recipe
+from .result import Request, Result
+from .study import Study
+from .wording import details, headline, verdict
+
+__all__ = [
+    "Area",
+    "Count",
+    "Example",
+    "Export",
+    "Picture",
+    "Place",
+    "Recipe",
+    "Request",
+    "Result",
+    "Study",
+    "cut_example",
+    "details",
+    "headline",
+    "verdict",
+]

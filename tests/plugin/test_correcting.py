@@ -1,0 +1,126 @@
+"""Corrections on the canvas, in the table and in the gallery. Their rules are tested in tests/study."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from drawings import cut, discs, positions, same_places
+from qtpy.QtCore import QPoint, Qt
+
+from napari_asplund import distance
+from napari_asplund.plugin import count_layers
+from napari_asplund.plugin.versions import camera
+
+IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=2)
+BLUE, BROWN = CENTRES[::2], CENTRES[1::2]
+
+
+def counted(bench):
+    bench.viewer.add_image(IMAGE, name="discs")
+    bench.draw(BLUE[0], 13)
+    bench.run()
+    return bench
+
+
+@pytest.fixture
+def ready(bench):
+    return counted(bench)
+
+
+def all_show(bench, expected, path):
+    """Points, outlines, table, headline and export."""
+    bench.wait()
+    bench.do(bench.session.export, path / "m.csv")
+    check = bench.widget.check
+    boxes = bench.outlines.data[:, 0].reshape(-1, 4, 2).mean(axis=1)
+    for places in (bench.points.data, boxes, check.listing.table.shown[["y", "x"]].to_numpy()):
+        assert same_places(places, expected, within=0)
+    assert same_places(pd.read_csv(path / "m.csv"), expected, within=0)
+    assert check.total.text() == f"{len(expected)} objects"
+
+
+@pytest.mark.binding
+def test_naparis_own_point_tools_correct_the_count(ready, tmp_path):
+    points = ready.points
+    points.selected_data = {int(np.abs(points.data - BLUE[1]).sum(axis=1).argmin())}
+    points.remove_selected()
+    all_show(ready, BLUE[[0, 2]], tmp_path)
+    points.add(BROWN[0] + 0.3)
+    all_show(ready, [BLUE[0], BLUE[2], BROWN[0]], tmp_path)
+    added = points.features.iloc[-1]
+    own = distance(cut(IMAGE, BROWN[0], 13), cut(IMAGE, BLUE[0], 13), channel_axis=-1, keep=0.7)
+    assert (added["origin"], added["distance"]) == ("added", pytest.approx(own))
+    assert added["score"] > ready.count.threshold_used
+
+    points.data = np.vstack([points.data[:2], BROWN[1]])
+    all_show(ready, [BLUE[0], BLUE[2], BROWN[1]], tmp_path)
+    points.add([-30, 5])
+    ready.wait()
+    assert "off the image" in ready.status.text
+    assert same_places(ready.run(), [BLUE[0], BLUE[2], BROWN[1]], within=0)
+    assert (ready.points, len(ready.probe.examples)) == (points, 1)
+    assert ready.widget.check.details.text() == "3 found, 1 added, 1 rejected."
+    for _ in range(3):
+        ready.press(ready.widget.check.undo)
+    all_show(ready, BLUE, tmp_path)
+
+
+def test_delete_on_a_row_rejects_it_and_moves_on(ready, tmp_path):
+    table, before = ready.widget.check.listing.table, ready.points.data.copy()
+    table.selectRow(1)
+    ready.qtbot.keyClick(table, Qt.Key.Key_Delete)
+    all_show(ready, before[[0, 2]], tmp_path)
+    assert (table.selected_rows(), ready.study.selected) == ([1], tuple(before[2]))
+
+
+def test_the_gallery_shows_near_misses_and_is_judged_by_keys(ready, tmp_path):
+    gallery = ready.widget.check.gallery
+    ready.wait(gallery.runner)
+    match, miss = gallery.places[:2]
+    assert match == tuple(ready.points.data[-1])
+    assert [gallery.strip.item(index).text() for index in (0, 1)] == ["counted", "left out"]
+    middle = gallery.strip.item(0).icon().pixmap(48).toImage().pixelColor(24, 24)
+    assert middle.getRgb()[:3] == pytest.approx((60, 90, 150), abs=8)
+    gallery.strip.setCurrentRow(0)
+    assert camera(ready.viewer).center[-2:] == pytest.approx(match)
+    ready.qtbot.keyClick(gallery.strip, Qt.Key.Key_N)
+    assert ready.study.selected == miss
+    ready.qtbot.keyClick(gallery.strip, Qt.Key.Key_Y)
+    all_show(ready, [*(tuple(c) for c in BLUE if tuple(c) != match), miss], tmp_path)
+    assert not {match, miss} & set(gallery.places)
+
+
+@pytest.mark.binding
+def test_one_real_click_rejects_or_adds_and_a_key_undoes(window, tmp_path):
+    def click(place):
+        view = camera(window.viewer)
+        y, x = (np.subtract(place, view.center[-2:]) * view.zoom).round().astype(int).tolist()
+        window.qtbot.mouseClick(canvas, Qt.MouseButton.LeftButton, pos=canvas.rect().center() + QPoint(x, y))
+        window.wait()
+
+    counted(window)
+    canvas = window.viewer.window._qt_viewer.canvas.native
+    camera(window.viewer).zoom = 2
+    click(BLUE[1])
+    assert len(window.points.data) == 3
+    window.press(window.widget.check.correct)
+    click(BLUE[1] + 3)
+    click(BROWN[0])
+    assert same_places(window.points.data, [BLUE[0], BLUE[2], BROWN[0]])
+    window.qtbot.keyClick(canvas, Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
+    window.qtbot.keyRelease(canvas, Qt.Key.Key_Control)
+    all_show(window, BLUE[[0, 2]], tmp_path)
+
+
+def test_outlines_stay_thin_and_of_very_many_those_in_view_are_drawn(ready, monkeypatch):
+    view = camera(ready.viewer)
+    for zoom in (2, 40):
+        view.zoom = zoom
+        ready.session.layers.follow_view.flush()
+        assert 1 <= ready.outlines.edge_width * zoom <= 2
+    monkeypatch.setattr(count_layers, "_MOST_SEGMENTS", 8)
+    ready.run()
+    for centre in BLUE:
+        view.center = tuple(centre)
+        ready.session.layers.follow_view.flush()
+        assert ready.outlines.data[:, 0].mean(axis=0).tolist() == centre.tolist()
+    assert positions(ready.count.table()).tolist() == ready.points.data.tolist()
