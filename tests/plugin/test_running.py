@@ -107,8 +107,9 @@ def test_a_second_run_replaces_the_first(bench, gate):
 )
 def test_removing_or_editing_an_input_stops_the_run(bench, gate, meddle):
     meddle(bench.viewer.layers)
-    gate.finish(bench.qtbot)
     assert bench.status.text.startswith("Stopped, because")
+    gate.finish(bench.qtbot)
+    bench.wait()
     assert not [layer for layer in bench.viewer.layers if "Asplund" in layer.name]
 
 

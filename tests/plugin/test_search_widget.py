@@ -101,6 +101,7 @@ def test_the_panel_is_small_every_control_has_a_tooltip_and_the_wheel_changes_no
     # What a screen of 1366 x 768 leaves for a dock.
     assert needed.width() <= 400
     assert needed.height() <= 660
+    window.qtbot.wait(20)
     sizes = {label: label.fontMetrics().height() for label in panel.native.findChildren(QLabel)}
     assert max(sizes, key=sizes.get) is panel.check.total
 
@@ -199,7 +200,7 @@ def test_a_sorted_table_centres_the_view_on_the_clicked_row_and_exports(ready, t
 
 def test_the_papers_preset_and_the_plain_map_are_the_papers_map(bench, tissue):
     image, more = tissue[:30, :40], bench.widget.find.more
-    bench.viewer.add_image(image)
+    bench.viewer.add_image(image, rgb=True)
     bench.draw((20, 30), 4)
     bench.run()
     bench.press(more.plain_map)
@@ -274,7 +275,10 @@ def test_the_next_image_is_searched_with_the_same_examples_and_each_keeps_its_co
     ready.wait()
     assert (len(ready.points.data), ready.viewer.layers["drawn"].visible) == (0, False)
     assert same_places(ready.run(), (169, 0) + CENTRES[::2] * (-1, 1))
-    assert [layer.name for layer in ready.viewer.layers[-5:]][:4] == ["next", *RESULTS]
+    assert [layer.name for layer in ready.viewer.layers if layer.name in ("next", *RESULTS)] == [
+        "next",
+        *RESULTS,
+    ]
 
     ready.do(setattr, ready.widget.find.image, "value", first)
     assert same_places(ready.points.data, CENTRES[2::2])

@@ -64,7 +64,7 @@ class ChosenImage:
         if not layer.visible:
             for each in own:
                 each.visible = True
-        for other in images[images.index(layer) + 1 :]:
+        for other in images:
             if other.visible and other not in own and geometry.overlap(self._viewer, layer, other):
                 other.visible = False
         self.turn_to(layer)

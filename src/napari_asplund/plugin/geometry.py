@@ -103,3 +103,12 @@ def overlap(viewer: Any, one: Any, other: Any) -> bool:
         for layer in (one, other)
     ]
     return bool((np.maximum(boxes[0][0], boxes[1][0]) < np.minimum(boxes[0][1], boxes[1][1])).all())
+
+
+def fit_view(viewer: Any, layer: Any) -> None:
+    """napari's own reset would fit all layers, hidden ones too."""
+    corners = applied(world_matrix(viewer, layer), layer.extent.data)[:, -2:]
+    camera(viewer).center = tuple(corners.mean(axis=0))
+    camera(viewer).zoom = 0.95 * float(
+        np.min(canvas_size(viewer) / np.maximum(np.ptp(corners, axis=0), 1e-12))
+    )

@@ -13,7 +13,7 @@ from qtpy.QtCore import QCoreApplication, QObject
 
 from ..core.probes import Probe, patches_of
 from ..io import is_probe_file, open_probe, save_probe
-from ..study import Export, Request, Result, Study
+from ..study import Export, ImageCount, Request, Result, Study
 from . import geometry
 from .chosen_image import ChosenImage
 from .correcting import Correcting
@@ -21,13 +21,15 @@ from .count_layers import CountLayers
 from .drawing import ask_for_box, stop_asking
 from .drawn_examples import DrawnExamples
 from .drawn_shapes import figures_of
+from .folder import Folder
 from .layouts import LAYERS
+from .measuring import Measuring
 from .opengl import release_vertex_arrays
 from .pixel_readings import level_under
 from .search_regions import WHOLE_IMAGE
 from .sources import image_layers, source_of
 from .status import Status
-from .style import RESULT_KEY, SETUP_KEY
+from .style import FILE_KEY, RESULT_KEY, SETUP_KEY
 from .worker import Later, Runner
 
 _MOVES = geometry.FRAME[:-1]
@@ -41,6 +43,8 @@ class Session:
     clicked = Signal(object)
     #: The long job has begun, got further, or ended.
     work_changed = Signal()
+    #: What the user asked to have measured is there.
+    measured = Signal()
 
     def __init__(self, viewer: Any) -> None:
         # Weakly, or the viewer could never be collected.
@@ -51,6 +55,8 @@ class Session:
         self.examples = DrawnExamples(viewer, owner, self.study, self.image, self.status)
         self.layers = CountLayers(viewer, owner, self.study)
         self.correcting = Correcting(viewer, owner, self.study, self.layers, self.status)
+        self.measuring = Measuring(viewer, owner, self.study, self.status)
+        self.folder = Folder(owner, self.status)
         #: One long job at a time, with a progress bar; and short ones beside it.
         self.work, self.chores = Runner(owner), Runner(owner)
         #: The open panels. With none, new layers are none of the plugin's business.
@@ -62,11 +68,12 @@ class Session:
         self._seen: weakref.WeakSet[Any] = weakref.WeakSet()
         self._guessed_model: str | None = self.study.settings.model
         self._shown_for: Any = None
-        self._last_folder: Path | None = None
+        self._last_directory: Path | None = None
         self._carry_on = Later(owner, self._go_on)
         for runner in (self.work, self.chores, self.image.glances):
             runner.failed.connect(self.status.complain)
         self.work.changed.connect(self._on_work)
+        self.measuring.runner.changed.connect(self._on_work)
         self.image.glances.ended.connect(self.examples.sync)
         for runner in self._preparing:
             runner.ended.connect(self._carry_on)
@@ -90,15 +97,21 @@ class Session:
 
     @property
     def is_busy(self) -> bool:
-        runners = (self.work, self.chores, *self._preparing)
-        timers = (self._carry_on, self.examples.sync, self.layers.draw, self.correcting.read_points)
+        runners = (self.work, self.chores, self.measuring.runner, self.folder.runner, *self._preparing)
+        timers = (
+            self._carry_on,
+            self.examples.sync,
+            self.layers.draw,
+            self.correcting.read_points,
+            self.measuring.follow,
+        )
         return bool(self._waiting) or any(r.running for r in runners) or any(t.isActive() for t in timers)
 
     @property
-    def folder(self) -> str:
+    def directory(self) -> str:
         """Where a dialog for files starts."""
         path = None if self.image.layer is None else self.image.layer.source.path
-        return str(self._last_folder or (Path(path).parent if path else ""))
+        return str(self._last_directory or (Path(path).parent if path else ""))
 
     def when_ready(self, action: Callable[[], None]) -> None:
         """Act once the examples that were just drawn are cut, and the points just added are scored."""
@@ -141,6 +154,7 @@ class Session:
     def cancel(self, why: str = "Cancelled.") -> None:
         self._waiting.clear()
         self.work.cancel()
+        self.measuring.cancel()
         self.status.say(why)
 
     def pick_level(self, which: str) -> None:
@@ -211,21 +225,72 @@ class Session:
                 lambda _: self.status.say(f"Saved {path.name}."),
             )
 
-        self._last_folder = path.parent
+        self._last_directory = path.parent
         self.when_ready(save)
+
+    def measure(self) -> None:
+        def tell() -> None:
+            self.status.say("Outlined and measured. To mend an outline, paint in its layer and press again.")
+            self.measured.emit()
+
+        count = self.correcting.count
+        self.status.say("Outlining…")
+        self.when_ready(lambda: self.measuring.measure(count, tell))
 
     def export(self, path: Path) -> None:
         def write() -> None:
-            export = Export(self.correcting.count)
-            self.chores.start(
-                lambda _: export.write(path),
-                lambda beside: self.status.say(
-                    f"Saved {len(export.table):,} rows in {path.name}, and {beside.name}."
-                ),
-            )
+            export, style = Export(count, self.measuring.table), self.folder.choices["csv"]
+            saved = f"Saved {len(export.table):,} rows in {path.name}, and their settings beside it."
+            self.chores.start(lambda _: export.write(path, style), lambda _: self.status.say(saved))
 
-        self._last_folder = path.parent
-        self.when_ready(write)
+        def measure_first() -> None:
+            if self.measuring.is_on:
+                self.measuring.measure(count, lambda: self.when_ready(write))
+            else:
+                write()
+
+        count, self._last_directory = self.correcting.count, path.parent
+        self.when_ready(measure_first)
+
+    def count_folder(self, folder: Path, output: Path) -> None:
+        self._last_directory = output.parent
+        self.when_ready(
+            lambda: self.folder.start(folder, output, self.probe_maker(), self.image.layout.level)
+        )
+
+    def open_counted(self, row: ImageCount) -> None:
+        """Open a row of the folder's table, and search it as the study now would."""
+
+        def add(layer: tuple[Any, dict[str, Any]]) -> None:
+            data, keywords = layer
+            stated = keywords.pop("stated")
+            # Its calibration stays out of the layer, which would otherwise lie beside those opened by hand.
+            image = Image(data, **keywords)
+            self.image.stated[image] = stated
+            self.viewer.add_layer(image)
+            show(image)
+
+        def show(image: Any) -> None:
+            self.image.choose(image)
+            geometry.fit_view(self.viewer, image)
+            if self.study.count is None:
+                self.run()
+
+        if row.count is None:
+            raise ValueError(f"{row.name}: {row.error}")
+        key = self.folder.key(row.name)
+        if opened := [image for image in image_layers(self.viewer) if image.metadata.get(FILE_KEY) == key]:
+            show(opened[0])
+        else:
+            self.status.say(f"Opening {row.name}…")
+            self.chores.start(self.folder.opener(row.name), add)
+
+    def corrected_counts(self) -> dict[str, int]:
+        """Of the folder's images that are open, by their names."""
+        marked = (
+            (source_of(count).layer.metadata.get(FILE_KEY), count) for count in self.study.counts.values()
+        )
+        return {key[1]: len(count.tally) for key, count in marked if key and key == self.folder.key(key[1])}
 
     # Following the viewer
 

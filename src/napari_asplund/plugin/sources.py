@@ -123,9 +123,12 @@ def make_source(
     factors = np.divide(shape_of(first), arrays[0].shape[: first.ndim])[axes]
     matrix, own = geometry.world_matrix(viewer, first), geometry.own_matrix(first)
     units = [f"{unit:~}".replace(" ", "") or "pixel" for unit in first.units]
-    measured = matrix
+    last = first.units[-1]
+    in_one_unit = np.diag(
+        [(1 * u).to(last).magnitude if u.is_compatible_with(last) else 1 for u in first.units]
+    )
     if stated is not None and np.array_equal(own, np.eye(len(own))):
-        measured, own, units = stated.matrix, stated.matrix, list(stated.units)
+        own, units = stated.matrix, list(stated.units)
     return Source(
         name=first.name,
         parts=cache(partial(_parts, arrays, first.rgb, slider)),
@@ -133,7 +136,7 @@ def make_source(
         channel_names=channel_names(layers, axis, stated),
         axis_names=tuple(np.take(axis_names(first), axes).tolist()),
         factors=factors,
-        spacing=np.linalg.norm(measured[:-1, :-1], axis=0)[axes] * factors,
+        spacing=np.linalg.norm(in_one_unit @ own[:-1, :-1], axis=0)[axes] * factors,
         to_world=own[np.ix_([*axes, -1], [*axes, -1])],
         units=tuple(units[each] for each in axes),
         channel_axis=-1 if axis is None else axis,

@@ -4,6 +4,8 @@ from typing import Any
 
 #: In a layer's metadata: the layer is a result, never to be offered as an input.
 RESULT_KEY = "napari-asplund result"
+#: In an Image layer's metadata: the folder and the row of its run that the layer was opened from.
+FILE_KEY = "napari-asplund file"
 #: In a Shapes layer's metadata: the plugin made it, for examples to be drawn in.
 EXAMPLES_KEY = "napari-asplund examples"
 #: In a Shapes layer's metadata: the choices that suit it, by the names of layers.

@@ -1,6 +1,7 @@
 """Errors as the panel words them: by the names of its controls."""
 
 import logging
+import math
 
 from ..core.arrays import Setting, SettingError
 
@@ -25,14 +26,20 @@ CONTROLS: dict[str, tuple[str, str | None]] = {
     "discard": ("Pixels dropped", "Method"),
     "white": ("White", "Method"),
     "black": ("Black", "Method"),
-    "axes": ("Axes of the files", "Files"),
-    "probe_axes": ("Axes of the files", "Files"),
+    "axes": ("Axes", "Files"),
+    "probe_axes": ("Axes", "Files"),
     "series": ("Series", "Files"),
     "csv": ("Tables", "Files"),
     "overwrite": ("Start afresh", None),
     "resume": ("Resume", None),
 }
 _log = logging.getLogger(__name__)
+
+
+def time_left(seconds: float | None) -> str:
+    if seconds is None or math.isnan(seconds):
+        return ""
+    return f", about {seconds / 60:.0f} min left" if seconds > 90 else f", about {seconds:.0f} s left"
 
 
 def mention(setting: Setting) -> str:

@@ -12,9 +12,11 @@ from ...study import Count, details, headline
 from ..samples import PLUGIN
 from ..session import Session
 from .controls import Words, action, column, combo, follow, heading, on_change, row, show_value, tip
+from .folder_tab import FolderTab
 from .gallery import Gallery
 from .histogram import Histogram
 from .listing import Listing
+from .measures_tab import MeasuresTab
 
 AUTOMATIC, THIS_IMAGE, ALL_IMAGES = "Automatic", "This image", "All images"
 _BEST_FIT = "the kind that fits best"
@@ -26,6 +28,7 @@ class CheckStep(Container):
         self._viewer, self._session, self._study = viewer, session, session.study
         status, correcting = session.status, session.correcting
         self._plotted: Any = None
+        self._order: Any = None
         self.total, self.stale, self.details, self.legend = QLabel(), QLabel(), Words(), QLabel()
         self.total.setStyleSheet("font-size: 24px; font-weight: bold;")
         self.stale.setStyleSheet("color: black; background: #ffc400; border-radius: 3px; padding: 2px 5px;")
@@ -70,6 +73,9 @@ class CheckStep(Container):
         self.gallery, self.listing, self.tabs = Gallery(session), Listing(session), QTabWidget()
         self.tabs.addTab(self.gallery.native, "Doubtful")
         self.tabs.addTab(self.listing.native, "Table")
+        self.measures, self.folder = MeasuresTab(viewer, session), FolderTab(session)
+        self.tabs.addTab(self.measures.native, "Measures")
+        self.tabs.addTab(self.folder.native, "Folder")
         self.tabs.setStyleSheet("QTabBar::tab { padding: 2px 8px; }")
         self.mark_area = action(
             status,
@@ -97,6 +103,8 @@ class CheckStep(Container):
         self.histogram.picked.connect(self._set_threshold)
         signals = [self._study.count_changed, self._study.recipe_changed, correcting.changed]
         follow(signals, self.native, lambda: self._refresh())
+        follow([session.measuring.changed, session.folder.changed], self.native, lambda: self._show_tabs())
+        follow([session.measured], self.native, lambda: self.tabs.setCurrentWidget(self.measures.native))
         self._refresh()
 
     def _lay_out(self) -> None:
@@ -112,13 +120,38 @@ class CheckStep(Container):
         parts = (top, self.details, self.legend, self.histogram, cutting, correcting, self.add_as)
         self._body, self._waiting = QWidget(), Words("The count appears here when you have pressed Run.")
         self._waiting.setEnabled(False)
-        column(self._body, *parts, self.tabs, learning, self.estimate, stretching=self.tabs)
-        column(self.native, heading("2  Check"), self._waiting, self._body, stretching=self._body)
+        self._learning = QWidget()
+        column(self._body, *parts)
+        column(self._learning, learning, self.estimate)
+        column(
+            self.native,
+            heading("2  Check"),
+            self._waiting,
+            self._body,
+            self.tabs,
+            self._learning,
+            stretching=self.tabs,
+        )
+
+    def _show_tabs(self) -> None:
+        session, counted = self._session, self._study.count is not None
+        order = session.folder.order
+        for index, shown in enumerate((counted, counted, session.measuring.is_on, order is not None)):
+            if self.tabs.isTabVisible(index) != shown:
+                self.tabs.setTabVisible(index, shown)
+        if order is not self._order:
+            self._order = order
+            self.tabs.setCurrentWidget(self.folder.native)
+        elif order is None and not self.tabs.isTabVisible(self.tabs.currentIndex()):
+            self.tabs.setCurrentIndex(0)
+        self.tabs.setVisible(counted or order is not None)
 
     def _refresh(self) -> None:
         study, count = self._study, self._study.count
         self._body.setVisible(count is not None)
+        self._learning.setVisible(count is not None)
         self._waiting.setVisible(count is None)
+        self._show_tabs()
         if count is None:
             return
         self.total.setText(headline(count))

@@ -99,7 +99,7 @@ def show_value(control: Any, value: Any) -> None:
 
 def column(parent: QWidget, *parts: Any, stretching: Any = None) -> None:
     """Stack magicgui and Qt widgets closely in `parent`."""
-    layout = parent.layout() or QVBoxLayout(parent)
+    layout = QVBoxLayout(parent) if parent.layout() is None else parent.layout()
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(3)
     for part in parts:

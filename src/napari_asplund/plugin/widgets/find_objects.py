@@ -1,7 +1,5 @@
 """The main dock widget: find, check, use. It holds no state, and only shows the viewer's session."""
 
-import math
-
 from magicgui.widgets import Container
 from napari import Viewer
 from qtpy.QtCore import Qt
@@ -9,6 +7,7 @@ from qtpy.QtGui import QKeySequence, QShortcut
 from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QWidget
 
 from ..session import session_of, unwrapped
+from ..wording import time_left
 from ..worker import compile_in_background
 from .check_step import CheckStep
 from .controls import Words, button, column, follow, let_the_wheel_scroll, scrolling
@@ -42,7 +41,7 @@ class SearchWidget(Container):
         follow([session.status.changed, session.work_changed], self.native, lambda: self._show_status())
         # Closing a dock takes the widget out of it, and does not destroy it.
         self.native_parent_changed.connect(self._on_parent)
-        follow([session.study.count_changed], self.native, lambda: self._share_room())
+        follow([session.study.count_changed, session.folder.changed], self.native, lambda: self._share_room())
         session.owner.destroyed.connect(self.native.deleteLater)
         self._show_status()
         self._share_room()
@@ -67,12 +66,12 @@ class SearchWidget(Container):
         self.margins = (0, 0, 0, 0)
 
     def _share_room(self) -> None:
-        self._content.layout().setStretchFactor(
-            self.check.native, 1000 * (self.session.study.count is not None)
-        )
+        self._content.layout().setStretchFactor(self.check.native, 1000 * (not self.check.tabs.isHidden()))
 
     def _show_status(self) -> None:
         status, work = self.session.status, self.session.work
+        if not work.running and self.session.measuring.is_awaited:
+            work = self.session.measuring.runner
         self.status.say(status.text, error=status.is_error)
         self.status.setVisible(not work.running)
         self._busy.setVisible(work.running)
@@ -80,8 +79,7 @@ class SearchWidget(Container):
         # With no maximum the bar shows that something is going on, before there is a share to show.
         self.progress.setMaximum(100 if share or not work.running else 0)
         self.progress.setValue(round(100 * share))
-        left = f"{seconds / 60:.0f} min" if seconds > 90 else f"{seconds:.0f} s"
-        self.progress.setFormat(f"{status.text} %p %" + f", about {left} left" * (not math.isnan(seconds)))
+        self.progress.setFormat(f"{status.text} %p %{time_left(seconds)}")
 
     def _on_parent(self) -> None:
         if self.native.parent() is None:

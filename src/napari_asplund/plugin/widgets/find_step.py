@@ -90,5 +90,7 @@ class FindStep(Container):
 
     def _ask_to_load(self) -> None:
         pattern = "Probes and pictures (*.tif *.tiff *.png *.jpg *.jpeg *.bmp);;All files (*)"
-        if chosen := QFileDialog.getOpenFileName(self.native, "Load probe", self._session.folder, pattern)[0]:
+        if chosen := QFileDialog.getOpenFileName(self.native, "Load probe", self._session.directory, pattern)[
+            0
+        ]:
             self._session.load_probe(Path(chosen))

@@ -44,7 +44,7 @@ class Listing(Container):
         column(self.native, self.table, buttons, stretching=self.table)
         Keys(self.table, dict.fromkeys((Qt.Key.Key_Delete, Qt.Key.Key_Backspace), self.reject.native.click))
         self.table.chosen.connect(self._go_to)
-        follow([session.study.count_changed], self.native, lambda: self._refresh())
+        follow([session.study.count_changed, session.measuring.changed], self.native, lambda: self._refresh())
         follow([session.study.selection_changed], self.native, lambda: self._follow_selection())
         self._refresh()
 
@@ -65,7 +65,7 @@ class Listing(Container):
 
     def _refresh(self) -> None:
         count = self._session.study.count
-        self.table.fill(pd.DataFrame() if count is None else _worth_listing(count))
+        self.table.fill(pd.DataFrame() if count is None else listed(count, self._session.measuring.table))
         self._follow_selection()
 
     def _follow_selection(self) -> None:
@@ -73,7 +73,7 @@ class Listing(Container):
         self.table.select_row(None if count is None or place is None else count.tally.row_at(place))
 
 
-def _worth_listing(count: Count) -> pd.DataFrame:
+def listed(count: Count, measured: pd.DataFrame | None) -> pd.DataFrame:
     """Without the columns that say nothing in this search; the exported table has them all."""
     table, picture, search = count.table(), count.picture, count.result.search
     axes = {f"axis-{axis}": name for axis, name in enumerate(picture.axis_names)}
@@ -88,4 +88,8 @@ def _worth_listing(count: Count) -> pd.DataFrame:
         if len({getattr(v.pose, name) for v in search.variants}) > 1
     ]
     first = ["label"] * (search.kinds != [""]) + ["score", *axes, "origin", "distance", "factor", *poses]
-    return table[[*first, *table.columns.intersection(["cut"]), *world]].rename(columns=axes | world)
+    table = table[[*first, *table.columns.intersection(["cut"]), *world]].rename(columns=axes | world)
+    if measured is None:
+        return table
+    centroids = {f"centroid-{axis}": f"centroid {name}" for axis, name in enumerate(picture.axis_names)}
+    return table.join(measured.drop(columns="object").rename(columns=centroids))

@@ -11,6 +11,7 @@ from ..session import Session
 from ..wording import CONTROLS, describe
 from .controls import action, combo, follow, number, on_change, panel, row, show_value, tip
 from .example_strip import ExampleStrip
+from .folder_tab import FilesPanel
 from .kinds import KindsPanel
 from .stack import StackPanel
 
@@ -57,6 +58,8 @@ class MoreSettings(QTabWidget):
             if not len(tab):
                 panel(tab, [self._line(each) for each in self.controls if CONTROLS[each][1] == name])
             self.add_page(name, tab)
+        self.files = FilesPanel(session)
+        self.add_page("Files", self.files)
         self._tabs["Method"].append(self.plain_map)
         self.setStyleSheet("QTabBar::tab { padding: 2px 6px; }")
         for name, control in self.controls.items():

@@ -4,6 +4,7 @@ from .corrections import Area, Place
 from .count import Count
 from .examples import Example, cut_example
 from .exporting import Export
+from .measurements import Measurements, Repainting
 from .picture import Picture
 from .recipe import Recipe
 from .result import Request, Result
@@ -15,9 +16,11 @@ __all__ = [
     "Count",
     "Example",
     "Export",
+    "Measurements",
     "Picture",
     "Place",
     "Recipe",
+    "Repainting",
     "Request",
     "Result",
     "Study",

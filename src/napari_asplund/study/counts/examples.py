@@ -19,7 +19,7 @@ class Example:
     label: str = ""
     origin: str = ""  # the name of the image or file that it came from
     aspect: float = 1.0  # its pixels' height over their width
-    pixel_size: float | None = None
+    pixel_size: tuple[float, str] | None = None
     accepted: bool = False  # it was a match, and was not drawn
 
 
@@ -31,7 +31,7 @@ def cut_example(picture: Picture, box: Tile, mask: Mask, label: str = "") -> Exa
         raise ValueError(f"covers next to no usable pixels of '{picture.name}'")
     patch = Patch(pixels[:, *tight].copy(), mask[tight])
     aspect = round(float(np.divide(*picture.spacing[patch.plane])), 6)
-    return Example(patch, label, picture.name, aspect, float(picture.spacing[-1]))
+    return Example(patch, label, picture.name, aspect, (float(picture.spacing[-1]), picture.units[-1]))
 
 
 def far_smaller(examples: Sequence[Example]) -> list[Example]:

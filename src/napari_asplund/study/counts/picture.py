@@ -38,7 +38,7 @@ class Picture:
     channel_names: tuple[str, ...]
     axis_names: tuple[str, ...]
     factors: Array  # by which this level is coarser than the finest
-    spacing: Array  # of this level's pixels
+    spacing: Array  # of this level's pixels, in the last axis's unit where theirs is of its kind
     to_world: Array  # the homogeneous matrix from places to the world
     units: tuple[str, ...]
     channel_axis: int = -1  # in the image's file, counted from the end

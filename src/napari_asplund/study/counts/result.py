@@ -75,8 +75,8 @@ class Result:
         for axis, depth in enumerate(self.search.variants[0].patch.shape):
             if depth > 1 and axis not in self.plane:
                 notes.append(f"The probe is {depth} planes deep along {picture.axis_names[axis]}.")
-        ratio = (examples[0].pixel_size or picture.spacing[-1]) / picture.spacing[-1]
-        if abs(ratio - 1) > 0.05:
+        size, unit = examples[0].pixel_size or (0, None)
+        if unit == picture.units[-1] and abs((ratio := size / picture.spacing[-1]) - 1) > 0.05:
             notes.append(
                 f"The pixels of '{examples[0].origin}' have another size. If its objects do not, set Sizes "
                 f"to {ratio:.3g}."

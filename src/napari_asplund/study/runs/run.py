@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..._version import __version__
-from ...core.arrays import Compute, Setting, SettingError, available_cores
+from ...core.arrays import Compute, Setting, SettingError, available_cores, is_lazy
 from ...core.probes import Probe, settings_for
 from ...core.search import match_table, measured_type
 from ...io import ImageFile, Series, open_image, save_probe
@@ -189,6 +189,16 @@ class FolderRun:
         others = [column for column in table if column.startswith(("axis-", "world-")) and column not in axes]
         blank = [column for column in others if table[column].replace("", np.nan).isna().all()]
         return image, table.drop(columns=blank).astype(dict.fromkeys(axes, np.int64))
+
+    def levels(self, name: str) -> list[ImageFile]:
+        """A row's image at each level of its pyramid, finest first."""
+        levels = [open_image(self._series(name), axes=self.outputs.options.axes)]
+        with suppress(SettingError):  # There is no coarser one.
+            while is_lazy(levels[0].data):
+                levels.append(
+                    open_image(self._series(name), axes=self.outputs.options.axes, level=len(levels))
+                )
+        return levels
 
     def _series(self, name: str) -> Series:
         if name not in self._jobs:
