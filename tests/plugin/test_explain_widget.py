@@ -37,13 +37,13 @@ def test_the_selected_match_is_taken_apart(bench, searched):
     patch, probe = cut(searched, centre, 8), cut(searched, (41, 57), 8)
     mu, lam = searched_bounds(patch, probe)
     residuals = lift(patch) - lift(probe)
-    row, column, channel = np.unravel_index(residuals.argmax(), residuals.shape)
+    line, column, channel = np.unravel_index(residuals.argmax(), residuals.shape)
     text = widget.status.text()
     assert widget.verdict.text().startswith(
         f"Counted. Its score, {bench.points.features['score'][row]:.3f}, is within"
     )
     assert f"μ = {mu:.3f}" in text
-    colour, (y, x) = ("red", "green", "blue")[channel], centre + np.subtract((row, column), 8)
+    colour, (y, x) = ("red", "green", "blue")[channel], centre + np.subtract((line, column), 8)
     assert f"λ = {lam:.3f}, set by {colour} at y {y}, x {x}" in text
     assert f"Keeping 70 %: distance {bench.points.features['distance'][row]:.3f}" in text
 

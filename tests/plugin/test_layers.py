@@ -281,6 +281,16 @@ def test_a_lazy_layer_is_read_off_the_gui_thread_and_its_map_only_where_looked_a
     assert np.asarray(bench.map.data[0][*CENTRES[0]]) == 0
     assert 0 < finest.read < slide.size / 4
 
+    camera(bench.viewer).center, camera(bench.viewer).zoom = tuple(CENTRES[0]), 8
+    bench.viewer.screenshot()
+    assert bench.map.data_level == 0
+    (top, left), (bottom, right) = bench.map.corner_pixels
+    exact = np.asarray(bench.map.data[0][top : bottom + 1, left : right + 1])
+    assert not np.array_equal(bench.map._slice.image.raw, exact, equal_nan=True)
+    bench.qtbot.waitUntil(
+        lambda: np.array_equal(bench.map._slice.image.raw, exact, equal_nan=True), timeout=30_000
+    )
+
 
 def test_a_files_own_axes_and_voxel_sizes_make_it_a_volume_with_channels(bench, tmp_path):
     z, y, x = np.indices((16, 60, 120))

@@ -94,6 +94,7 @@ def test_the_panel_is_small_every_control_has_a_tooltip_and_the_wheel_changes_no
     assert isinstance(panel, Container)
     # Image, What varies, Draw, the examples, Load, More settings, Run.
     assert sum(c.isVisible() and c.isEnabled() for c in controls()) == 7
+    assert panel.find.more.isHidden()
     assert [c for c in controls() if not (c.toolTip() or c.parent().toolTip())] == []
     window.draw(CENTRES[0], 13)
     window.run()

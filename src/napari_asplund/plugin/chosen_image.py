@@ -64,7 +64,8 @@ class ChosenImage:
         if not layer.visible:
             for each in own:
                 each.visible = True
-        for other in images:
+        # What lies below shows through an additive layer, and is meant to.
+        for other in images[images.index(layer) + 1 :] if layer.blending == "additive" else images:
             if other.visible and other not in own and geometry.overlap(self._viewer, layer, other):
                 other.visible = False
         self.turn_to(layer)

@@ -1,6 +1,8 @@
 """The current count on the canvas: its points, their outlines, the user's marks and the map of scores."""
 
+import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from ..io import axis_columns, numbered_colour
 from ..study import Count, Place, Result, Study
 from . import geometry, segments
 from .layers import Slot, show_map
+from .lazy_detail import Detail
 from .sources import source_of
 from .style import AREA_COLOUR, REJECTED_COLOUR, SELECTED_COLOUR
 from .versions import camera
@@ -25,6 +28,7 @@ Array = NDArray[Any]
 SCORE_MAP, DISTANCE_MAP = "Asplund score map", "Asplund distance map"
 # Beyond this napari draws too slowly. Outlines are then drawn only in the view, once few enough are in it.
 _MOST_SEGMENTS = 16_000
+_TURN_SECONDS = 0.1
 _LINE, _BOLD_LINE = 1.3, 2.4  # in the screen's pixels
 _SMALLEST_SHOWN = 36  # the same
 # Otherwise, in 3-D, the map hides what lies behind its brightest voxels.
@@ -37,11 +41,11 @@ class CountLayers:
     def __init__(self, viewer: Any, owner: Any, study: Study) -> None:
         self._viewer, self._study = viewer, study
         self.scores, self.plain_map, self.outlines, self.marks, self.points = (Slot(viewer) for _ in range(5))
+        self.details = {slot: Detail(owner) for slot in (self.scores, self.plain_map)}
         #: What the points show, which the user's edits are compared with.
         self.shown: Any = None
         self._mapped: Result | None = None
         self._mapped_on: Any = None
-        self._segments: tuple[Result | None, list[Array]] = (None, [])
         self._channel, self._culled = 0, False
         self._due: dict[Callable[[], None], None] = {}
         self.draw, self.follow_view = Later(owner, self._draw_next, 1), Later(owner, self._fit_view, 120)
@@ -52,7 +56,7 @@ class CountLayers:
         viewer.dims.events.point.connect(self._on_slider)
 
     def refresh(self) -> None:
-        self._schedule(self._draw_outlines, self._draw_points, self._draw_marks, self._draw_scores)
+        self._schedule(self._draw_outlines, self._draw_marks, self._draw_points, self._draw_scores)
 
     def colour(self, kind: str) -> str:
         return numbered_colour(self._study.colour_number(kind))
@@ -83,9 +87,9 @@ class CountLayers:
         self.draw()
 
     def _draw_next(self) -> None:
-        """A new layer is slow to add, so the viewer gets a turn after each."""
-        layers = len(self._viewer.layers)
-        while self._due and len(self._viewer.layers) == layers:
+        """The viewer gets a turn after each slow step, such as adding a layer."""
+        layers, enough = len(self._viewer.layers), time.perf_counter() + _TURN_SECONDS
+        while self._due and len(self._viewer.layers) == layers and time.perf_counter() < enough:
             step = next(iter(self._due))
             del self._due[step]
             step()
@@ -108,7 +112,16 @@ class CountLayers:
     def _show_map(self, slot: Slot, name: str, result: Result, limits: Any, **style: Any) -> None:
         source = source_of(result)
         self._mapped_on = geometry.world_matrix(self._viewer, source.layer)
-        show_map(slot, name, result.levels, source, box_start(result.search.region.box), limits, **style)
+        show_map(
+            slot,
+            name,
+            result.levels,
+            source,
+            box_start(result.search.region.box),
+            limits,
+            partial(self.details[slot].level, slot),
+            **style,
+        )
 
     def _draw_points(self) -> None:
         if (count := self._study.count) is None:
@@ -136,9 +149,7 @@ class CountLayers:
         if (count := self._study.count) is None:
             self._empty(self.outlines)
             return
-        if self._segments[0] is not count.result:
-            self._segments = count.result, segments.outlines(count.result)
-        shapes, places, rows = self._segments[1], count.tally.places, count.tally.rows
+        shapes, places, rows = segments.outlines(count.result), count.tally.places, count.tally.rows
         variants, colours = rows["variant"].to_numpy(), self._colours(rows["label"])
         costs = np.array([len(shape) for shape in shapes])[variants]
         self._culled = costs.sum() > _MOST_SEGMENTS

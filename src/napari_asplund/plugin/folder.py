@@ -59,16 +59,13 @@ class Folder:
 
     def start(self, folder: Path, output: Path, probe: Callable[[], Probe], level: int) -> None:
         series = [name.strip() for name in self.choices["series"].split(",") if name.strip()]
-        options = self.choices | {
-            "axes": self.choices["axes"].strip() or None,
-            "series": series,
-            "level": level,
-        }
+        given = self.choices | {"axes": self.choices["axes"].strip(), "series": series, "level": level}
+        options: dict[str, Any] = {name: value for name, value in given.items() if value}
         self.order = _Order(folder, output, cache(probe), RunOptions(**options))
         self.run, self.rows, self.step = None, [], None
         self.carry_on()
 
-    def carry_on(self, **how: bool) -> None:
+    def carry_on(self, **how: Any) -> None:
         """Start the last order again, perhaps with `resume` or `overwrite`."""
         order, notes, latest = self.order, list[str](), list[tuple[Any, ...]]()
         assert order is not None

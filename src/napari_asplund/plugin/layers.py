@@ -1,14 +1,17 @@
 """Layers that show results, updated in place until the user renames one and so makes it their own."""
 
+from collections.abc import Callable
 from typing import Any
 
 import dask.array as da
 import numpy as np
-from napari.layers import Image, Labels, Points
+from napari.layers import Image, Labels, Points, Vectors
 
 from . import geometry
 from .sources import Source, image_layers
 from .style import RESULT_KEY, map_colormap
+
+_COLOURS = ("face_color", "border_color")
 
 
 def bring_into_sight(viewer: Any, layer: Any) -> None:
@@ -64,6 +67,9 @@ class Slot:
         layers, selected = self._viewer.layers, list(self._viewer.layers.selection)
         low = [index for index, other in enumerate(layers) if isinstance(other, Image)]
         self._layer = layer
+        if isinstance(layer, Vectors):
+            # napari draws the thumbnail's lines one by one, at every change.
+            layer._max_vectors_thumbnail = 32
         layers.insert(max(low) + 1 if low and _lies_low(layer) else len(layers), layer)
         # The user is probably still drawing.
         _select(self._viewer, selected)
@@ -89,7 +95,8 @@ def _update(layer: Any, data: Any, values: dict[str, Any]) -> None:
     if isinstance(layer, Points):
         _update_points(layer, data, values)
         return
-    layer.data = data
+    if not (isinstance(layer, Vectors) and np.array_equal(layer.data, data)):
+        layer.data = data
     for name, value in values.items():
         if name == "contrast_limits":
             layer.contrast_limits_range = (0, 2 * value[1])
@@ -100,18 +107,25 @@ def _update(layer: Any, data: Any, values: dict[str, Any]) -> None:
 def _update_points(layer: Any, data: Any, values: dict[str, Any]) -> None:
     """napari would redraw every point for each property, several times over."""
     layer.selected_data = set()
+    moved, resized = (
+        not np.array_equal(layer.data, data),
+        layer.current_size != values.get("size", layer.current_size),
+    )
     with layer.events.blocker_all():
-        if "size" in values and layer.current_size != values["size"]:
+        if resized:
             layer.current_size = layer.size = values["size"]
-        if not np.array_equal(layer.data, data):
+        for name in _COLOURS if len(data) > len(layer.data) else ():
+            setattr(layer, f"current_{name}", values[name][-1])
+        if moved:
             layer.data = data
         layer.features = values["features"]
-        for name in ("face_color", "border_color"):
-            if len(data) and not np.allclose(getattr(layer, name), values[name]):
+        for name in _COLOURS if len(data) else ():
+            if not np.allclose(getattr(layer, name), values[name]):
                 setattr(layer, name, values[name])
-    layer.events.data(value=layer.data, action="changed", data_indices=(), vertex_indices=((),))
     layer.events.features()
-    layer.refresh()
+    if moved or resized:
+        layer.events.data(value=layer.data, action="changed", data_indices=(), vertex_indices=((),))
+        layer.refresh()
 
 
 def show_map(
@@ -121,10 +135,15 @@ def show_map(
     source: Source,
     start: Any,
     limits: tuple[float, float],
+    detail: Callable[[list[Any]], Any] | None = None,
     **style: Any,
 ) -> None:
-    """Lay a map over `source`, from the pixel `start` on."""
+    """Lay a map over `source`, from the pixel `start` on. `detail` makes a pyramid's finest level."""
     levels, (low, high) = [on_every_channel(level, source) for level in levels], limits
+    if len(levels) > 1 and detail is not None:
+        levels[0] = detail(levels)
+        # napari's cache would keep the stand-ins.
+        style["cache"] = False
     # Equal limits would raise.
     values = frame_on(source, start) | {"contrast_limits": (low, max(high, low + 1e-3))}
     style = {"colormap": map_colormap(), "opacity": 0.6, "multiscale": len(levels) > 1, "rgb": False} | style

@@ -1,6 +1,7 @@
 """What is drawn with lines, in places, as segments shaped (segments, 2 ends, axes)."""
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +12,16 @@ from ..study import Area, Result
 
 Array = NDArray[Any]
 
+_outlines: WeakKeyDictionary[Result, list[Array]] = WeakKeyDictionary()
+
 
 def outlines(result: Result) -> list[Array]:
-    """Each variant's outline on each of its planes, about its anchor."""
-    search = result.search
-    show_poses = len({variant.pose for variant in search.variants}) > 1
-    aspect = search.settings.pixel_aspect
-    return [_outline(variant, aspect, show_poses) * result.picture.factors for variant in search.variants]
+    """Each variant's outline on each of its planes, about its anchor. The first call can be slow."""
+    if result not in _outlines:
+        variants, aspect = result.search.variants, result.search.settings.pixel_aspect
+        show_poses = len({variant.pose for variant in variants}) > 1
+        _outlines[result] = [_outline(each, aspect, show_poses) * result.picture.factors for each in variants]
+    return _outlines[result]
 
 
 def repeated(segments: Array, places: Array) -> Array:

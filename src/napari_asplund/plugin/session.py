@@ -14,7 +14,7 @@ from qtpy.QtCore import QCoreApplication, QObject
 from ..core.probes import Probe, patches_of
 from ..io import is_probe_file, open_probe, save_probe
 from ..study import Export, ImageCount, Request, Result, Study
-from . import geometry
+from . import geometry, segments
 from .chosen_image import ChosenImage
 from .correcting import Correcting
 from .count_layers import CountLayers
@@ -309,6 +309,11 @@ class Session:
                 self._waiting.pop(0)()
 
     def _search(self) -> None:
+        def search(progress: Callable[[float], None]) -> Result:
+            result = Result(request, progress)
+            segments.outlines(result)
+            return result
+
         def show(result: Result) -> None:
             self.study.take(key, result)
             self._on_image()
@@ -319,7 +324,7 @@ class Session:
 
         request, key = self.request(), self.image.key
         notes = [*self.image.notes(self.image.source()), *self.examples.notes()]
-        self.start("Searching…", partial(Result, request), show)
+        self.start("Searching…", search, show)
 
     def _on_image(self) -> None:
         image, study = self.image, self.study

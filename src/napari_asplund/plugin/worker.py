@@ -12,6 +12,7 @@ from napari.qt.threading import FunctionWorker
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from ..core.search import find_matches
+from ..io import outline
 from .wording import describe
 
 _POLL_MILLISECONDS = 100
@@ -146,6 +147,8 @@ def compile_in_background() -> threading.Thread:
         image = np.random.default_rng(0).integers(50, 200, (48, 48, 3), np.uint8)
         for method in ("robust", "paper"):
             find_matches(image, image[:30, :30], channel_axis=-1, method=method, max_matches=1, threads=1)
+        # What it imports takes a second.
+        outline(np.eye(3, dtype=bool))
 
     thread = threading.Thread(target=rehearse, name="asplund-compile")
     thread.start()

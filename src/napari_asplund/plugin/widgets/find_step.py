@@ -1,5 +1,6 @@
 """The first step: the image, the examples, and Run."""
 
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,19 @@ from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QWidget
 
 from ..layouts import EVERY_PLANE, LAYERS, THIS_PLANE, VOLUME
 from ..session import Session
-from .controls import action, column, combo, follow, heading, named, on_change, panel, row, show_value
+from .controls import (
+    action,
+    column,
+    combo,
+    follow,
+    heading,
+    let_the_wheel_scroll,
+    named,
+    on_change,
+    panel,
+    row,
+    show_value,
+)
 from .example_strip import ExampleStrip
 from .more_settings import MoreSettings
 
@@ -47,7 +60,6 @@ class FindStep(Container):
             status, "Load…", "Use a saved probe with its settings, or any cropped picture.", self._ask_to_load
         )
         self.examples = ExampleStrip(session)
-        self.more = MoreSettings(viewer, session, self.examples)
         self.unfold = action(
             status, _FOLDED[False], "Kinds, edges, channels, turns and sizes, the method.", self._unfold
         )
@@ -73,8 +85,16 @@ class FindStep(Container):
         self.draw.native.setFixedSize(80, self.examples.height() - 8)
         self._buttons = row(self.unfold, self.run)
         self.native.layout().insertWidget(0, heading("1  Find"))
-        column(self.native, self.join_layers, examples, self._buttons, self.more)
-        self.more.hide()
+        column(self.native, self.join_layers, examples, self._buttons)
+
+    @cached_property
+    def more(self) -> MoreSettings:
+        """Made when first asked for, so that the panel opens sooner."""
+        more = MoreSettings(self._session.viewer, self._session, self.examples)
+        let_the_wheel_scroll(more)
+        column(self.native, more)
+        more.hide()
+        return more
 
     def _refresh(self) -> None:
         image = self._session.image

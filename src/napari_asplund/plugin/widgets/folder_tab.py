@@ -1,5 +1,6 @@
 """The counts of a run over a folder, as they come."""
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -21,7 +22,8 @@ _MEANINGS = {
 class FolderTab(Container):
     def __init__(self, session: Session) -> None:
         super().__init__(labels=False)
-        self._session, self._listed = session, None
+        self._session = session
+        self._listed: Any = None
         status, folder = session.status, session.folder
         self.table = Table("Click a row to open that image with its matches. Headings sort.", _MEANINGS)
         self.table.verticalHeader().hide()
@@ -118,7 +120,7 @@ class FilesPanel(Container):
         self.controls["series"].native.setPlaceholderText("all")
         panel(self, list(self.controls.values()))
         for name, control in self.controls.items():
-            on_change(session.status, control, lambda value, name=name: self._folder.choose(name, value))
+            on_change(session.status, control, partial(self._folder.choose, name))
         follow([self._folder.changed], self.native, lambda: self._refresh())
         self._refresh()
 
