@@ -83,8 +83,10 @@ def test_explain_skips_the_example_and_steps_through_the_matches(window, tissue)
 def test_plots_follow_the_theme(bench, searched):
     widget = explainer(bench)
     bench.viewer.theme = "light"
-    assert to_hex(widget.plot.figure.get_facecolor()) == get_theme("light").background.as_hex(format="long")
-    assert bench.widget.check.histogram.colour("text").name() == get_theme("light").text.as_hex(format="long")
+    assert to_hex(widget.plot.figure.get_facecolor()) == to_hex(
+        np.divide(get_theme("light").background.as_rgb_tuple(), 255)
+    )
+    assert bench.widget.check.histogram.colour("text").getRgb()[:3] == get_theme("light").text.as_rgb_tuple()
 
 
 def test_two_images_are_compared_over_a_region(bench):

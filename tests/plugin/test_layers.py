@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 from drawings import cut, discs, positions, same_places
+from napari.components import LayerList
 from napari.layers._source import layer_source
 from watched import Watched
 
@@ -62,6 +63,7 @@ def test_a_rerun_on_an_image_placed_elsewhere_moves_the_results(bench):
         bench.wait()
 
 
+@pytest.mark.skipif(not hasattr(LayerList, "units"), reason="This napari draws numbers without their units.")
 def test_image_in_nanometres_and_shapes_in_micrometres(bench):
     bench.viewer.add_image(IMAGE, scale=(250, 250), translate=(1000, 0), units="nm")
     bench.draw(CENTRES[0] / 4 + (1, 0), 13.4 / 4, units="um")

@@ -134,6 +134,7 @@ def test_draw_makes_a_shapes_layer_ready_to_draw_in(bench):
     assert same_places(bench.run(), CENTRES[::2])
 
 
+@pytest.mark.binding
 def test_a_thumbnails_cross_removes_the_example_and_its_shape(bench):
     bench.viewer.add_image(IMAGE)
     bench.press(bench.widget.find.draw)

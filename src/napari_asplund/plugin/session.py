@@ -353,7 +353,7 @@ class Session:
         if RESULT_KEY in getattr(layer, "metadata", ()):
             return
         edited = event.type == "paint" or (
-            event.type == "data" and not getattr(event, "action", "").endswith("ing")
+            event.type == "data" and not str(getattr(event, "action", "")).endswith("ing")
         )
         if (edited or event.type in ("removed", *_MOVES)) and self.work.running and layer in self._in_use:
             self.cancel(

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from napari.utils.theme import get_theme
+
 
 def camera(viewer: Any) -> Any:
     return viewer.scene.camera if hasattr(viewer, "scene") else viewer.camera
@@ -15,3 +17,7 @@ def canvas_size(viewer: Any) -> tuple[int, int]:
 def shown_units(viewer: Any) -> Any:
     """The units that napari converts all layers to, or None where it draws their numbers as they are."""
     return getattr(viewer.layers, "units", None)
+
+
+def theme_colour(theme: str, role: str) -> str:
+    return "#{:02x}{:02x}{:02x}".format(*getattr(get_theme(theme), role).as_rgb_tuple()[:3])

@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-from napari.utils.theme import get_theme
 from numpy.typing import NDArray
 from qtpy.QtCore import QRectF, Qt, Signal
 from qtpy.QtGui import QColor, QPainter
 from qtpy.QtWidgets import QWidget
 
+from ..versions import theme_colour
 from .controls import follow, tip
 
 _BINS = 40
@@ -44,7 +44,7 @@ class Histogram(QWidget):
         return float(self.edges[bar]), float(self.edges[bar + 1])
 
     def colour(self, role: str) -> QColor:
-        return QColor(getattr(get_theme(self._viewer.theme), role).as_hex(format="long"))
+        return QColor(theme_colour(self._viewer.theme, role))
 
     def paintEvent(self, event: Any) -> None:
         painter, text = QPainter(self), self.colour("text")

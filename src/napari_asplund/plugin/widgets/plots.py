@@ -7,9 +7,9 @@ import qtpy  # noqa: F401  Matplotlib must find qtpy's binding already imported.
 from matplotlib import rc_context
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
-from napari.utils.theme import get_theme
 from qtpy.QtCore import QSize
 
+from ..versions import theme_colour
 from .controls import follow
 
 
@@ -28,7 +28,7 @@ class ThemedPlot(FigureCanvasQTAgg):
         return QSize(300, self._height)
 
     def colour(self, role: str) -> str:
-        return str(getattr(get_theme(self._viewer.theme), role).as_hex(format="long"))
+        return theme_colour(self._viewer.theme, role)
 
     def plot(self, painter: Callable[[Figure], None]) -> None:
         self._painter = painter
