@@ -37,6 +37,9 @@ class Correcting:
         return self._study.count
 
     def set_clicking(self, on: bool) -> None:
+        if on != self.by_clicking and (outlines := self._layers.outlines.layer) is not None:
+            # In a crowd, the boxes hide the objects that were missed.
+            outlines.opacity = 0.3 if on else 1
         self.by_clicking = on
         if on:
             stop_asking(self._viewer)

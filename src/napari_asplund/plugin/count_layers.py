@@ -128,7 +128,8 @@ class CountLayers:
             self.shown = None
             self._empty(self.points)
             return
-        source, table, is_new = source_of(count), count.table(), self.points.layer is None
+        source, table = source_of(count), count.table()
+        is_new = self.points.layer is None or self.shown is None or self.shown.result is not count.result
         self._channel = source.channel_at(self._viewer.dims.point)
         added = (table["origin"] == "added").to_numpy(bool)
         dots = {
@@ -141,7 +142,8 @@ class CountLayers:
         places = source.on_layer_axes(count.tally.places.astype(float), self._channel)
         self.points.show(Points, "Asplund matches", places, geometry.frame_of(source.layer) | dots, style)
         self.shown = count.tally
-        if is_new:
+        # So that napari's point tools, and the keys for undo, are at hand; unless the user is drawing.
+        if is_new and not getattr(self._viewer.layers.selection.active, "mode", "").startswith("add_"):
             self._viewer.layers.selection.active = self.points.layer
         self.points_drawn.emit()
 

@@ -57,7 +57,7 @@ class SearchWidget(Container):
         # The two take turns in a place of their own, so that the buttons below stay under the pointer.
         self.status.setAlignment(Qt.AlignmentFlag.AlignTop)
         for part in (self.status, self._busy):
-            part.setMinimumHeight(34)
+            part.setMinimumHeight(42)
         self._content = content = QWidget()
         column(content, self.find, self.status, self._busy, self.check, self.use)
         content.layout().addStretch(1)
