@@ -164,7 +164,7 @@ def test_threshold_and_count_refilter_without_searching(ready):
     check, at_most = ready.widget.check, ready.widget.find.more.controls["max_matches"]
     ready.run()
     ready.session.work.start = None
-    assert check.threshold.value == pytest.approx(ready.count.result.search.default_threshold, abs=1e-3)
+    assert check.threshold.value == pytest.approx(ready.count.result.default_threshold, abs=1e-3)
     ready.do(setattr, at_most, "value", 2)
     assert len(ready.points.data) == 2
     at_most.value = 0

@@ -261,7 +261,7 @@ class CountLayers:
 
 
 def _telling_range(result: Result) -> tuple[float, float]:
-    (best, usual), threshold = result.score_range, result.search.default_threshold
+    (best, usual), threshold = result.score_range, result.default_threshold
     # The example itself scores 0, and would leave every other match dim.
     low, high = min([best, *result.scores[1:2]][-1], 0.8 * threshold), min(usual, 1.3 * threshold)
     return (best, usual) if result.search.settings.method == "paper" or low >= high else (low, high)

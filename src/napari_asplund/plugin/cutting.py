@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Patch, Tile, box_shape, window
-from ..core.probes import unposed
+from ..core.probes import depth_of, unposed
 from ..study import Example, Place, Result, cut_example
 from .drawn_shapes import Figure
 from .sources import Source
@@ -30,10 +30,10 @@ def _deepened(source: Source, figure: Figure, box: Tile, depth: int) -> Tile:
             f"cannot be a volume, since {source.axis_names[axis]} has only two planes. If they are channels, "
             "choose that axis as Channels"
         )
-    width = np.take(box_shape(box) * source.spacing, figure.plane).min()
-    depth = depth or max(3, round(width / source.spacing[axis]) | 1)
     start = box[axis].start - depth // 2
     planes = slice(max(start, 0), min(start + depth, source.shape[axis]))
+    if not depth:
+        planes = depth_of(source.read, box, axis, source.shape, source.spacing)
     return (*box[:axis], planes, *box[axis + 1 :])
 
 

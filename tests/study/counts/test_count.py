@@ -170,6 +170,6 @@ def test_the_export_stands_alone_and_has_the_settings_that_gave_it(desk, count, 
     assert positions(table).tolist() == [BLUE[0].tolist(), BLUE[2].tolist(), list(EMPTY)]
     assert table["origin"].tolist() == ["found", "found", "added"]
     assert table[["world-0", "world-1"]].to_numpy().tolist() == (positions(table) / 2).tolist()
-    assert table.loc[0, ["file", "axes", "world-units"]].tolist() == ["discs", "y x", "µm µm"]
+    assert table.loc[0, ["file", "axes", "world-units"]].tolist() == ["discs", "YX", "µm µm"]
     assert (record["count"], record["threshold_used"], record["settings"]["keep"]) == (3, 0.3, 0.7)
     assert record["rejected_at"] == [BLUE[1].tolist()]

@@ -189,7 +189,7 @@ class CheckStep(Container):
             self._plotted = result
             top = (
                 math.ceil(
-                    1020 * max(result.search.default_threshold, min(used, 1e3), *result.scores[-1:], 0.01)
+                    1020 * max(result.default_threshold, min(used, 1e3), *result.scores[-1:], 0.01)
                 )
                 / 1000
             )

@@ -96,6 +96,12 @@ class MoreSettings(QTabWidget):
                 unit=" %",
                 max=100,
             ),
+            "edges": combo(
+                CONTROLS["edges"][0],
+                "Which of the objects that the image's edge cuts are counted. The counting frame takes those on "
+                "two of the four sides, so that a count per area is unbiased.",
+                {"Count all": "all", "Only whole ones": "whole", "Counting frame": "frame"},
+            ),
             "max_matches": number(
                 CONTROLS["max_matches"][0],
                 "Keep only the best so many. With an automatic threshold, you get them however poor.",

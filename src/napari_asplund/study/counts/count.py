@@ -53,7 +53,7 @@ class Count:
             return self.threshold
         if self.limit is not None and self.tally.within:
             return float(self.result.scores[self.tally.within - 1])
-        return self.result.search.default_threshold
+        return self.result.default_threshold
 
     @property
     def may_be_short(self) -> bool:

@@ -45,8 +45,8 @@ class Result:
     def __init__(self, request: Request, progress: Progress, *, plain: bool = False) -> None:
         """A `plain` result is the paper's map for the same probe and tolerance, with no matches."""
         only_map = {"method": "paper", "keep": request.recipe.settings.keep, "threshold": 0, "max_matches": 0}
-        self.request, self.picture = request, request.picture
-        self.search = search = request.search(progress, **(only_map if plain else {}))
+        self.request, self.picture, listeners = request, request.picture, [progress]
+        self.search = search = request.search(lambda share: listeners[-1](share), **(only_map if plain else {}))
         overview = search.overview()
         table = search.run(overview, 0 if plain else RUNNERS_UP)
         self.scores = table["score"].to_numpy()
@@ -56,6 +56,9 @@ class Result:
         #: The best score in the map, and a usual one.
         self.score_range = _best_and_usual(overview.scores, self.scores)
         self.tree = KDTree(self.places / self.size)
+        self.default_threshold = 0.0 if plain else search.default_threshold
+        # The search is asked for more rows later, when the job that listened to it is over.
+        listeners[:] = [lambda share: None]
 
     @cached_property
     def size(self) -> Array:
@@ -86,7 +89,7 @@ class Result:
     def count_within(self, threshold: float | None, limit: int | None) -> int:
         """How many rows are matches under the rule of `find_matches`."""
         if threshold is None:
-            threshold = self.search.default_threshold if limit is None else math.inf
+            threshold = self.default_threshold if limit is None else math.inf
         # Scores are float32, and so is the comparison in the search.
         within = int((self.scores.astype(np.float32) <= threshold).sum())
         return within if limit is None else min(within, limit)
@@ -97,13 +100,8 @@ class Result:
 
     def rows_at(self, places: Any, labels: Sequence[str | None]) -> pd.DataFrame:
         """Each place's own row, as the kind given or else as the one that fits best. It reads pixels."""
-        positions, kinds = self.picture.positions(places), np.array([self.kind(name) for name in labels])
-        parts = []
-        for kind in set(kinds.tolist()):
-            rows = np.flatnonzero(kinds == kind)
-            table = self.search.rows_at(positions[rows], None if kind is None else [kind] * len(rows))
-            parts.append(self._placed(table).set_axis(rows))
-        table = pd.concat(parts).sort_index()
+        kinds: Any = list(labels)
+        table = self._placed(self.search.rows_at(self.picture.positions(places), kinds))
         return table.assign(**dict(zip(axis_columns(table), np.transpose(places), strict=True)))
 
     def unscored_rows(self, places: Any, labels: Sequence[str | None]) -> pd.DataFrame:
