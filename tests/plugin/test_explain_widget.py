@@ -25,6 +25,7 @@ def searched(bench, tissue):
     bench.viewer.add_image(image, scale=(2, 2))
     bench.draw((41, 57), 8, scale=(2, 2))
     bench.run()
+    bench.do(bench.study.set_threshold, 0.6)
     return image
 
 
@@ -70,6 +71,8 @@ def test_a_clicked_pixel_is_explained(bench, searched):
 def test_explain_skips_the_example_and_steps_through_the_matches(window, tissue):
     window.viewer.add_image(tissue[250:350, 260:380])
     window.draw((41, 57), 8)
+    window.wait()
+    window.study.set(max_matches=5)
     points = window.run().astype(int)
     window.press(window.widget.check.explain)
     widget = window.viewer.window.add_plugin_dock_widget(PLUGIN, "Explain a match")[1]

@@ -11,7 +11,7 @@ from napari.layers._source import layer_source
 from watched import Watched
 
 from napari_asplund import find_matches, load_probe
-from napari_asplund.core.search import overview
+from napari_asplund.core.search import overview, pyramid
 from napari_asplund.plugin.layers import Slot, show_map
 from napari_asplund.plugin.versions import camera, canvas_size
 from napari_asplund.study import details
@@ -267,14 +267,15 @@ def test_a_region_limits_matches_and_map(bench, kind):
 
 def test_a_lazy_layer_is_read_off_the_gui_thread_and_its_map_only_where_looked_at(window, monkeypatch):
     bench = window
-    monkeypatch.setattr(overview, "MOST_PIXELS", 200_000)
-    slide = np.tile(IMAGE[:160, :160], (16, 16, 1))
-    finest = Watched(slide, (256, 256, 3))
+    monkeypatch.setattr(overview, "MOST_PIXELS", 100_000)
+    monkeypatch.setattr(pyramid, "_CHUNK_SIDE", 128)
+    slide = np.tile(IMAGE[:160, :160], (8, 8, 1))
+    finest = Watched(slide, (128, 128, 3))
     bench.viewer.add_image([finest, slide[::4, ::4]], multiscale=True, rgb=True)
     bench.draw(CENTRES[0], 13)
     bench.qtbot.wait(100)
     finest.threads.clear()
-    assert len(bench.run()) == 3 * 16 * 16
+    assert len(bench.run()) == 3 * 8 * 8
     assert threading.main_thread() not in finest.threads
     bench.wait(bench.widget.check.gallery.runner)
     finest.read, bench.map.visible = 0, True

@@ -170,8 +170,8 @@ def test_threshold_and_count_refilter_without_searching(ready):
     at_most.value = 0
     ready.do(setattr, check.threshold, "value", 0)
     assert ready.points.data.tolist() == [CENTRES[0].tolist()]
-    ready.do(check.histogram.picked.emit, 0.9)
-    expected = find_matches(IMAGE, cut(IMAGE, CENTRES[0], 13), channel_axis=-1, threshold=0.9)
+    ready.do(check.histogram.picked.emit, 1.0)
+    expected = find_matches(IMAGE, cut(IMAGE, CENTRES[0], 13), channel_axis=-1, threshold=1.0)
     assert ready.points.data.tolist() == positions(expected).tolist()
     assert check.histogram.counts.sum() >= len(expected) > 3
     assert (check.applies_to.value, check.stale.isHidden()) == ("All images", True)

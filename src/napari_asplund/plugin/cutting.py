@@ -2,9 +2,7 @@
 
 from dataclasses import replace
 
-import numpy as np
-
-from ..core.arrays import Patch, Tile, box_shape, window
+from ..core.arrays import Patch, Tile, window
 from ..core.probes import depth_of, unposed
 from ..study import Example, Place, Result, cut_example
 from .drawn_shapes import Figure
@@ -33,7 +31,7 @@ def _deepened(source: Source, figure: Figure, box: Tile, depth: int) -> Tile:
     start = box[axis].start - depth // 2
     planes = slice(max(start, 0), min(start + depth, source.shape[axis]))
     if not depth:
-        planes = depth_of(source.read, box, axis, source.shape, source.spacing)
+        planes = depth_of(source.read, box, axis, source.shape, source.spacing.tolist())
     return (*box[:axis], planes, *box[axis + 1 :])
 
 

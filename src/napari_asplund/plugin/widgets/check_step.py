@@ -188,9 +188,7 @@ class CheckStep(Container):
         if result is not self._plotted or used > self.threshold.max:
             self._plotted = result
             top = (
-                math.ceil(
-                    1020 * max(result.default_threshold, min(used, 1e3), *result.scores[-1:], 0.01)
-                )
+                math.ceil(1020 * max(result.default_threshold, min(used, 1e3), *result.scores[-1:], 0.01))
                 / 1000
             )
             with self.threshold.changed.blocked():

@@ -98,8 +98,8 @@ class MoreSettings(QTabWidget):
             ),
             "edges": combo(
                 CONTROLS["edges"][0],
-                "Which of the objects that the image's edge cuts are counted. The counting frame takes those on "
-                "two of the four sides, so that a count per area is unbiased.",
+                "Which of the objects that the image's edge cuts are counted. The counting frame takes "
+                "those on two of the four sides, so that a count per area is unbiased.",
                 {"Count all": "all", "Only whole ones": "whole", "Counting frame": "frame"},
             ),
             "max_matches": number(

@@ -17,7 +17,9 @@ class Export:
     def __init__(self, count: Count, measurements: pd.DataFrame | None = None) -> None:
         tally, result, recipe = count.tally, count.result, count.result.request.recipe
         names = count.picture.axis_names
-        table = count.table().assign(axes="".join(names).upper() if max(map(len, names)) == 1 else ", ".join(names))
+        table = count.table().assign(
+            axes="".join(names).upper() if max(map(len, names)) == 1 else ", ".join(names)
+        )
         table.insert(0, "file", count.picture.name)
         self.table = (table if measurements is None else table.join(measurements)).reset_index()
         self._record: dict[str, Any] = {

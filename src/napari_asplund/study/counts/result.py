@@ -46,7 +46,9 @@ class Result:
         """A `plain` result is the paper's map for the same probe and tolerance, with no matches."""
         only_map = {"method": "paper", "keep": request.recipe.settings.keep, "threshold": 0, "max_matches": 0}
         self.request, self.picture, listeners = request, request.picture, [progress]
-        self.search = search = request.search(lambda share: listeners[-1](share), **(only_map if plain else {}))
+        self.search = search = request.search(
+            lambda share: listeners[-1](share), **(only_map if plain else {})
+        )
         overview = search.overview()
         table = search.run(overview, 0 if plain else RUNNERS_UP)
         self.scores = table["score"].to_numpy()
