@@ -14,7 +14,7 @@ from .core.metric import (
 )
 from .core.outlines import measure, outline
 from .core.probes import Probe
-from .core.search import find_matches
+from .core.search import find_matches, learn
 from .io import load_probe, save_probe
 
 __all__ = [
@@ -28,6 +28,7 @@ __all__ = [
     "find_matches",
     "find_minima",
     "is_neighbour",
+    "learn",
     "lip",
     "load_probe",
     "measure",

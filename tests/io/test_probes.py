@@ -1,14 +1,17 @@
 import json
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+from micrographs import spots
 from PIL import Image
 
-from napari_asplund import Probe, find_matches, load_probe, save_probe
-from napari_asplund.io import probes
+from napari_asplund import Probe, find_matches, learn, load_probe, save_probe
+from napari_asplund.core.learning import fitting
+from napari_asplund.io import open_probe, probes
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "version-1.probe.tif"
 
@@ -103,3 +106,62 @@ def test_other_files_are_refused_with_the_reason(tmp_path, monkeypatch):
     )
     with pytest.raises(ValueError, match=r"version 99.*Upgrade"):
         load_probe(path)
+
+
+def test_a_version_2_file_opens_whole_and_counts_as_it_did():
+    probe, scene = load_probe(VERSION_1.with_name("version-2.probe.tif")), spots(np.random.default_rng(5))
+    assert (probe.estimate.marks, probe.settings["edges"], probe.labels) == (36, "whole", ("spot é",))
+    assert scene.faults(find_matches(scene.image, probe)) == (0, 0)
+
+
+@pytest.mark.parametrize("region", [None, np.s_[:, :]], ids=["corrector", "detector"])
+def test_a_taught_probe_comes_back_with_no_fitting_and_learns_on(tmp_path, rng, monkeypatch, region):
+    first, second = spots(rng), spots(rng)
+    probe = learn(first.image, first.example, first.centres, region=region, model="exposure")
+    save_probe(probe, tmp_path / "p.probe.tif")
+    with monkeypatch.context() as patch:
+        patch.setattr(fitting, "lens_for", None)
+        loaded = load_probe(tmp_path / "p.probe.tif")
+        tables = [find_matches(second.image, each, max_matches=60) for each in (probe, loaded)]
+    pd.testing.assert_frame_equal(*tables, check_exact=True)
+    assert loaded.estimate == probe.estimate
+    more = (learn(second.image, each, second.centres, region=region) for each in (probe, loaded))
+    pd.testing.assert_frame_equal(*(find_matches(first.image, each) for each in more), check_exact=True)
+
+
+def test_tifffile_reads_the_picture_and_saving_that_again_makes_no_probe(tmp_path, tissue):
+    path = tmp_path / "p.probe.tif"
+    save_probe(Probe(tissue[:20, :30], channel_axis=-1), path)
+    np.testing.assert_array_equal(tifffile.imread(path), tissue[:20, :30])
+    with tifffile.TiffFile(path) as tiff:
+        description = tiff.pages[0].description
+    for kept in (description, None):
+        tifffile.imwrite(path, tissue[:20, :30], description=kept, metadata=None)
+        with pytest.raises(ValueError, match="saved again by another program"):
+            open_probe(path)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_cut_or_changed_files_are_refused_in_little_memory_or_are_unharmed(tmp_path, rng, version):
+    original = VERSION_1.with_name(f"version-{version}.probe.tif")
+    whole, path, refused = original.read_bytes(), tmp_path / "p.probe.tif", 0
+    save_probe(load_probe(original), tmp_path / "expected.tif")
+    tracemalloc.start()
+    for trial in range(120):
+        damaged = bytearray(whole[: rng.integers(len(whole))] if trial % 3 == 0 else whole)
+        # Most of a file's structure lies at its two ends.
+        for at in rng.integers(-3000, 1500, 4 * (trial % 3 > 0)):
+            damaged[at % len(whole)] = rng.choice([0, 255, rng.integers(256)])
+        path.write_bytes(damaged)
+        try:
+            probe = load_probe(path)
+        except ValueError as error:
+            refused += path.name in str(error)
+            continue
+        if version == 2:  # Version 1 has no checksum over its settings.
+            save_probe(probe, path, overwrite=True)
+            assert path.read_bytes() == (tmp_path / "expected.tif").read_bytes()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert refused > 60
+    assert peak < 20e6

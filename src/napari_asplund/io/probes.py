@@ -1,11 +1,14 @@
-"""Probe files: a TIFF that shows the examples, and holds their exact pixels, masks and settings.
+"""Probe files: a TIFF that shows the examples, followed by a ZIP of plain arrays that holds the probe.
 
 docs/formats.md describes the format. Every version ever released must go on loading.
 """
 
+import io
 import json
 import math
 import os
+import re
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +16,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._version import __version__
-from ..core.probes import Probe, patches_of
+from ..core.probes import Probe, Teaching, patches_of, taught, teaching_of
 from .atomic import replacing
 from .rendering import as_rgb, middle_plane
 
 FORMAT = "napari-asplund probe"
-VERSION = 1
+VERSION = 2
+_ENDING = ".probe.tif"
+_MARK = json.dumps({"format": FORMAT})[:-1].encode()
 _GAP = 4
 # Deflate cannot shrink data more than about this much.
 _BEST_COMPRESSION = 1100
 
 
 def save_probe(probe: Probe, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Save a probe's examples, masks, labels and settings in one TIFF file, which Fiji opens as a picture.
+    """Save a probe's examples, masks, labels, settings and what it has learnt in one TIFF file.
 
     Parameters
     ----------
@@ -44,27 +49,23 @@ def save_probe(probe: Probe, path: str | os.PathLike[str], *, overwrite: bool = 
         )
     if path.exists() and not overwrite:
         raise FileExistsError(f"{path} exists. Choose another name, or pass overwrite=True.")
-    header = {
-        "format": FORMAT,
-        "version": VERSION,
-        "written_by": __version__,
-        "channel_axis": probe.channel_axis,
-        "settings": probe.settings,
-        "examples": [
-            {"label": label, "shape": example.shape, "mask_shape": mask.shape}
-            for label, example, mask in zip(probe.labels, probe.examples, probe.masks, strict=True)
-        ],
-    }
-    arrays = [array for pair in zip(probe.examples, probe.masks, strict=True) for array in pair]
-    with replacing(path) as draft, tifffile.TiffWriter(draft) as tiff:
-        picture = _side_by_side(probe)
-        tiff.write(
-            picture, photometric="rgb", description=json.dumps(header), metadata=None, subifds=len(arrays)
-        )
-        for array in arrays:
-            stored = array.astype(np.uint8 if array.dtype == bool else array.dtype.newbyteorder("="))
-            rows = stored.reshape(math.prod(stored.shape[:1]), -1)
-            tiff.write(rows, photometric="minisblack", compression="zlib", metadata=None)
+    arrays = {f"examples/{index}": example for index, example in enumerate(probe.examples)}
+    arrays |= {f"masks/{index}": mask for index, mask in enumerate(probe.masks)}
+    if (teaching := teaching_of(probe)) is not None:
+        arrays |= {f"taught/{name}": array for name, array in teaching.arrays().items()}
+    header = {"channel_axis": probe.channel_axis, "labels": probe.labels, "settings": probe.settings}
+    description = json.dumps({"format": FORMAT, "version": VERSION, "written_by": __version__})
+    with replacing(path) as draft:
+        with tifffile.TiffWriter(draft) as tiff:
+            tiff.write(_side_by_side(probe), photometric="rgb", description=description, metadata=None)
+        with zipfile.ZipFile(draft, "a") as archive:
+            # With no date, the same probe is the same bytes.
+            archive.writestr(zipfile.ZipInfo("probe.json"), json.dumps({**header, "arrays": list(arrays)}))
+            for name, array in arrays.items():
+                entry = zipfile.ZipInfo(f"{name}.npy")
+                entry.compress_type = zipfile.ZIP_DEFLATED
+                with archive.open(entry, "w") as file:
+                    np.lib.format.write_array(file, array, allow_pickle=False)
 
 
 def _side_by_side(probe: Probe) -> NDArray[np.uint8]:
@@ -78,11 +79,13 @@ def _side_by_side(probe: Probe) -> NDArray[np.uint8]:
 
 
 def is_probe_file(path: Path) -> bool:
-    """Whether the file says that it is a probe, whole or not."""
-    if not path.is_file():
-        return False
+    """Whether the file says that it is a probe, by its name or within, whole or not."""
+    return path.is_file() and (path.name.lower().endswith(_ENDING) or _MARK in _head(path))
+
+
+def _head(path: Path) -> bytes:
     with path.open("rb") as file:
-        return json.dumps({"format": FORMAT})[:-1].encode() in file.read(1 << 16)
+        return file.read(1 << 16)
 
 
 def load_probe(path: str | os.PathLike[str]) -> Probe:
@@ -93,34 +96,78 @@ def load_probe(path: str | os.PathLike[str]) -> Probe:
     ValueError
         If the file is no probe, is damaged, or comes from a later release.
     """
-    import tifffile
-
     path = Path(path)
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist. Check the probe's path.")
     if not is_probe_file(path):
         raise ValueError(f"{path} is no probe file. Save one with the widget's Save button or save_probe.")
+    stated = re.search(re.escape(_MARK) + rb', "version": (\d{1,9})', _head(path))
+    if stated and int(stated[1]) > VERSION:
+        raise ValueError(
+            f"{path} has format version {int(stated[1])}, and this release reads up to {VERSION}. "
+            "Upgrade napari-asplund."
+        )
     try:
-        with tifffile.TiffFile(path) as tiff:
-            header = json.loads(tiff.pages[0].description)
-            if header["version"] <= VERSION:
-                return _version_1(header, list(tiff.pages[0].pages or ()), path.stat().st_size)
+        if not stated:
+            raise ValueError("only a picture is left, without the probe's own pixels and settings")
+        return _version_1(path) if int(stated[1]) == 1 else _version_2(path)
     except Exception as error:  # Decoders raise all kinds on a damaged file.
         raise ValueError(
             f"{path} is damaged, or was saved again by another program ({error}). Use the original probe "
             "file, or save the probe anew."
         ) from error
-    raise ValueError(
-        f"{path} has format version {header['version']}, and this release reads up to {VERSION}. "
-        "Upgrade napari-asplund."
+
+
+def _version_2(path: Path) -> Probe:
+    if not zipfile.is_zipfile(path):
+        raise ValueError("the probe's own pixels and settings, which follow the picture, are missing")
+    with zipfile.ZipFile(path) as archive:
+        entries, size = archive.infolist(), path.stat().st_size
+        if (
+            sum(e.compress_size for e in entries) > size
+            or sum(e.file_size for e in entries) > _BEST_COMPRESSION * size
+        ):
+            raise ValueError("it claims more pixels than it can hold")
+        header = json.loads(archive.read("probe.json"))
+        # Reading an entry whole checks its checksum before anything in it is believed.
+        arrays = {name: _array_in(archive.read(f"{name}.npy")) for name in header["arrays"]}
+    numbers = range(len(header["labels"]))
+    probe = Probe(
+        [arrays.pop(f"examples/{index}") for index in numbers],
+        mask=[arrays.pop(f"masks/{index}") for index in numbers],
+        labels=header["labels"],
+        channel_axis=header["channel_axis"],
+        **header["settings"],
+    )
+    learnt = {name.removeprefix("taught/"): array for name, array in arrays.items()}
+    return taught(probe, Teaching.from_arrays(learnt)) if learnt else probe
+
+
+def _array_in(npy: bytes) -> NDArray[Any]:
+    """Unlike `np.load`, this takes no more memory than the bytes do, whatever shape they claim."""
+    file = io.BytesIO(npy)
+    np.lib.format.read_magic(file)
+    shape, fortran, dtype = np.lib.format.read_array_header_1_0(file)
+    return (
+        np.frombuffer(npy, dtype, offset=file.tell()).reshape(shape, order="F" if fortran else "C").copy("K")
     )
 
 
-def _version_1(header: dict[str, Any], pages: list[Any], file_size: int) -> Probe:
-    entries = header["examples"]
-    if len(pages) != 2 * len(entries) or sum(page.nbytes for page in pages) > _BEST_COMPRESSION * file_size:
-        raise ValueError("its pixels are missing")
-    arrays = [page.asarray() for page in pages]
+def _version_1(path: Path) -> Probe:
+    import tifffile
+
+    with tifffile.TiffFile(path) as tiff:
+        header, pages = json.loads(tiff.pages[0].description), tiff.pages[0].pages or ()
+        entries = header["examples"]
+        wanted = [math.prod(entry[key]) for entry in entries for key in ("shape", "mask_shape")]
+        if len(pages) != len(wanted) or [page.size for page in pages] != wanted:
+            raise ValueError("its pixels are missing")
+        if (
+            max(max(page.nbytes, *page.databytecounts) for page in pages)
+            > _BEST_COMPRESSION * path.stat().st_size
+        ):
+            raise ValueError("it claims more pixels than it can hold")
+        arrays = [page.asarray() for page in pages]
     return Probe(
         [array.reshape(entry["shape"]) for array, entry in zip(arrays[::2], entries, strict=True)],
         mask=[array.reshape(entry["mask_shape"]) for array, entry in zip(arrays[1::2], entries, strict=True)],

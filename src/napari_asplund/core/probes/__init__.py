@@ -1,20 +1,27 @@
 """A probe and its settings; its examples merged and posed."""
 
+from .channels import chosen_channels
 from .depth import depth_of
 from .merging import merged
 from .poses import Pose, filled, mean_patch, posed, poses, turns_merged, unposed, warped
-from .probe import Probe, as_probe, patches_of, settings_for
+from .probe import Probe, as_probe, patches_of, settings_for, taught, teaching_of, with_examples
 from .settings import DEFAULT_KEEP, SearchOptions, Settings, parse_numbers
 from .softening import SoftLift
+from .teaching import Crop, Estimate, Lesson, Teaching
 
 __all__ = [
     "DEFAULT_KEEP",
+    "Crop",
+    "Estimate",
+    "Lesson",
     "Pose",
     "Probe",
     "SearchOptions",
     "Settings",
     "SoftLift",
+    "Teaching",
     "as_probe",
+    "chosen_channels",
     "depth_of",
     "filled",
     "mean_patch",
@@ -24,7 +31,10 @@ __all__ = [
     "posed",
     "poses",
     "settings_for",
+    "taught",
+    "teaching_of",
     "turns_merged",
     "unposed",
     "warped",
+    "with_examples",
 ]

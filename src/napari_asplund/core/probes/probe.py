@@ -1,5 +1,6 @@
 """A probe that can be kept: examples with their masks and labels, and the settings to search with."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Layout, Mask, Patch, as_array, as_patch, probe_channel_axis, takes_options
 from .settings import Settings
+from .teaching import Estimate, Teaching
 
 
 class Probe:
@@ -66,6 +68,7 @@ class Probe:
             else int(layout.channel_axis) % arrays[0].ndim - arrays[0].ndim
         )
         self._settings = Settings.among(options)
+        self._teaching: Teaching | None = None
 
     @property
     def examples(self) -> tuple[NDArray[Any], ...]:
@@ -94,6 +97,15 @@ class Probe:
         """A copy of every setting, by its name in `find_matches`."""
         return self._settings.as_dict()
 
+    @property
+    def estimate(self) -> Estimate | None:
+        """None until it has learnt; then how well it can be expected to count, which prints in plain words.
+
+        It has a `precision` and a `recall`, which are None if the marks are too few, and the number of
+        `marks` and of `images` that they rest on.
+        """
+        return None if self._teaching is None else self._teaching.estimate
+
     def __repr__(self) -> str:
         return f"<Probe: shapes {[example.shape for example in self.examples]}, labels {list(self.labels)}>"
 
@@ -112,6 +124,25 @@ def example_arrays(examples: Any) -> list[NDArray[Any]]:
 
 def patches_of(probe: Probe) -> tuple[Patch, ...]:
     return probe._patches
+
+
+def teaching_of(probe: Probe) -> Teaching | None:
+    return probe._teaching
+
+
+def taught(probe: Probe, teaching: Teaching | None, settings: Settings | None = None) -> Probe:
+    """A copy with this teaching in place of its own, and perhaps other settings."""
+    other = copy.copy(probe)
+    other._teaching, other._settings = teaching, settings or probe._settings
+    return other
+
+
+def with_examples(probe: Probe, patches: Sequence[Patch], labels: Sequence[str]) -> Probe:
+    """A copy with copies of these examples, whose channels and axes are like its own."""
+    other = copy.copy(probe)
+    other._patches = tuple(Patch(patch.pixels.copy(), patch.mask.copy()) for patch in patches)
+    other._labels = tuple(labels)
+    return other
 
 
 def settings_for(probe: Probe, overrides: Mapping[str, Any]) -> Settings:

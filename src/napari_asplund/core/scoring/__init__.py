@@ -1,19 +1,25 @@
 """How well a window fits a probe, and where to cut."""
 
-from .grid import Scan, Scorer, candidate_type
+from .grid import Grid, Scan, Scorer, between_points, candidate_type, corrected, lowest_points
 from .plan import Scoring, scoring_of
+from .sampling import Sampling
 from .threshold import WORST_CONSIDERED, automatic_threshold, doubtful
 from .variants import Variant, variants_of
 
 __all__ = [
     "WORST_CONSIDERED",
+    "Grid",
+    "Sampling",
     "Scan",
     "Scorer",
     "Scoring",
     "Variant",
     "automatic_threshold",
+    "between_points",
     "candidate_type",
+    "corrected",
     "doubtful",
+    "lowest_points",
     "scoring_of",
     "variants_of",
 ]

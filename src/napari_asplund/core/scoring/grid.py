@@ -17,8 +17,17 @@ _FEW_TIES = 2000
 
 
 def candidate_type(ndim: int) -> np.dtype[Any]:
-    """`variant` is the kind and pose. `likeness` is the correlation with the probe as drawn, or 0."""
-    return np.dtype([("score", "f4"), ("position", "i4", (ndim,)), ("variant", "i4"), ("likeness", "f4")])
+    """`variant` is the kind and pose, and `likeness` the correlation with the probe as drawn, or 0.
+
+    `correction` is what a few marks have taught. It is applied once the threshold is chosen.
+    """
+    extras = [("likeness", "f4"), ("correction", "f4")]
+    return np.dtype([("score", "f4"), ("position", "i4", (ndim,)), ("variant", "i4"), *extras])
+
+
+def corrected(scores: Array, corrections: Array) -> Array:
+    """Background, and noise that the guard has pushed there, stays where it is."""
+    return np.clip(scores + corrections * np.minimum(5 * (1 - scores), 1), 0, 1)
 
 
 @dataclass(frozen=True)

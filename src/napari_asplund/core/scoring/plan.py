@@ -33,6 +33,8 @@ class Scoring:
     fixed: list[float] = field(default_factory=list)
     #: For each of the other kinds, what its kin can be expected to score.
     expected: list[float] = field(default_factory=list)
+    #: By variant, the box that a match keeps to itself, where that is not `Variant.room`.
+    rooms: dict[int, Any] = field(default_factory=dict)
 
 
 def scoring_of(

@@ -1,6 +1,7 @@
 """From an image to a table of matches: scan, space, refine and measure."""
 
 from ..scoring import Variant, doubtful
+from .learning import learn
 from .matching import find_matches, prepare_search
 from .measuring import match_table, measured_type
 from .pipeline import Search
@@ -11,6 +12,7 @@ __all__ = [
     "Variant",
     "doubtful",
     "find_matches",
+    "learn",
     "match_table",
     "measured_type",
     "prepare_search",

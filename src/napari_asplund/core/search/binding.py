@@ -28,8 +28,9 @@ from ..arrays import (
     tile_shape,
     tiles_of,
 )
+from ..learning import fitted, suits, taught_scoring
 from ..metric import Lift, choose_lift, finite_maximum, needs_maximum
-from ..probes import Pose, Probe, Settings, patches_of, poses
+from ..probes import Pose, Probe, Settings, chosen_channels, patches_of, poses, teaching_of
 from ..scoring import Scoring, Variant, scoring_of, variants_of
 
 _SAMPLES_AT_ONCE = 1 << 24
@@ -47,13 +48,15 @@ class Binding:
     settings: Settings
     variants: list[Variant]
     scoring: Scoring
+    maximum: float  # the image's, if the lift depends on it
+    gain: float  # from the probe's units to the image's
 
     @classmethod
     def of(
         cls,
         image: Any,
         probe: Probe,
-        settings: Settings,
+        asked: Settings,
         compute: Compute,
         region: Region,
         probes_levels: Collection[str],
@@ -64,7 +67,7 @@ class Binding:
             if compute.progress is not None:
                 compute.progress(0)
 
-        image, given, settings = _chosen_channels(image, patches_of(probe), settings)
+        image, given, settings = chosen_channels(image, patches_of(probe), asked)
         for example in given:
             require_searchable(image, example, must_fit=len(given) == 1 and poses(settings) == [Pose()])
         if is_lazy(image):
@@ -84,19 +87,30 @@ class Binding:
         key = (pixels, len(shape), lift, replace(settings, threshold=None, max_matches=None, edges="all"))
         variants = _once(probe, key, lambda: variants_of(examples, probe.labels, len(shape), lift, settings))
         fitting = _fitting(variants, shape)
-        scoring = _once(
-            probe,
-            (key, compute.engine, tuple(variant.index for variant in fitting)),
-            lambda: scoring_of(
-                fitting,
-                list(zip(probe.labels, examples, strict=True)),
-                lift,
-                settings,
-                compute.engine,
-                breathe,
-            ),
+        labelled = list(zip(probe.labels, examples, strict=True))
+
+        def untaught() -> Scoring:
+            return scoring_of(fitting, labelled, lift, settings, compute.engine, breathe)
+
+        def scoring() -> Scoring:
+            teaching = teaching_of(probe)
+            if teaching is None or settings.method == "paper":
+                return untaught()
+            if not suits(probe, asked):
+                teaching = fitted(probe, teaching.lessons, asked, compute.engine, breathe)
+            return taught_scoring(teaching, variants, labelled, lift, compute.engine, untaught)
+
+        key_of_scoring = (
+            key,
+            asked.use_channels,
+            compute.engine,
+            tuple(variant.index for variant in fitting),
         )
-        return cls(image, examples, lift, settings, variants, scoring)
+        brightest = [float(np.abs(patch.samples, dtype=float).max()) for patch in (examples[0], given[0])]
+        gain = brightest[0] / brightest[1] if brightest[1] else 1.0
+        return cls(
+            image, examples, lift, settings, variants, _once(probe, key_of_scoring, scoring), maximum, gain
+        )
 
 
 def _once(probe: Probe, key: Hashable, make: Callable[[], Any]) -> Any:
@@ -128,26 +142,3 @@ def _fitting(variants: Sequence[Variant], shape: Shape) -> list[Variant]:
 
 def _block_maximum(block: Block, _: None) -> float:
     return float(finite_maximum(block.pixels))
-
-
-def _chosen_channels(
-    image: Any, examples: Sequence[Patch], settings: Settings
-) -> tuple[Any, Sequence[Patch], Settings]:
-    count, chosen = image.shape[0], settings.use_channels
-    if chosen is None:
-        return image, examples, settings
-    if chosen[-1] >= count:
-        raise SettingError(
-            Setting("use_channels"), f" names channel {chosen[-1]}, but they run from 0 to {count - 1}."
-        )
-    levels: dict[str, Any] = {
-        name: np.take(level, chosen)
-        for name in ("white", "black")
-        if (level := getattr(settings, name)) is not None and len(level) == count
-    }
-    steps = set(np.diff(chosen).tolist()) or {1}
-    # A slice spares a copy of the image.
-    index: Any = slice(chosen[0], chosen[-1] + 1, steps.pop()) if len(steps) == 1 else list(chosen)
-    # A probe may hold the chosen channels only.
-    examples = [Patch(e.pixels[index], e.mask) if len(e.pixels) == count else e for e in examples]
-    return image[index], examples, replace(settings, use_channels=None, **levels)

@@ -27,7 +27,7 @@ from ..arrays import (
     window,
 )
 from ..metric import TILE_SECONDS, spaced
-from ..scoring import WORST_CONSIDERED, Variant, automatic_threshold, candidate_type
+from ..scoring import WORST_CONSIDERED, Variant, automatic_threshold, candidate_type, corrected
 from .binding import Binding
 from .edges import counted
 from .measuring import match_table, measured_type
@@ -87,6 +87,7 @@ class Search:
         unbounded = runners_up or (given is None and limit is not None)
         ceiling = math.inf if unbounded else max(given or 0, WORST_CONSIDERED, *self._scoring.fixed)
         candidates = self._settled(self._candidates(ceiling, overview))
+        candidates["score"] = corrected(candidates["score"], candidates["correction"])
         accepted = candidates[candidates["score"] <= self.threshold]
         if runners_up:
             limit, accepted = len(self._spaced(accepted, limit)) + runners_up, candidates
@@ -132,6 +133,7 @@ class Search:
     @cached_property
     def _tile_shape(self) -> Shape:
         shape, channels, halo = box_shape(self.region.box), self.image.shape[0], 2 * self.halo
+        halo = np.minimum(halo, np.array(shape) - 1)
         per_pixel = sum(scorer.cost for scorer in self._scoring.scorers)
         held = channels * max(scorer.samples for scorer in self._scoring.scorers)
         one_threads = 1.1 * math.prod(shape) / (self.compute.threads or available_cores())
@@ -196,7 +198,9 @@ class Search:
 
     def _spaced(self, found: Any, limit: int | None) -> Array:
         """The best `limit` that do not overlap a better one too much."""
-        corners, sizes = np.array([variant.room for variant in self.variants]).swapaxes(0, 1)
+        corners, sizes = np.array(
+            [self._scoring.rooms.get(variant.index, variant.room) for variant in self.variants]
+        ).swapaxes(0, 1)
         pool, scores = len(found) if limit is None else 8 * limit + 1, found["score"]
         while True:
             # Only a better match can suppress one, so the worse candidates need not even be sorted.

@@ -38,7 +38,10 @@ class Scanner:
         shown = self.pooling and shared(tile, self.pooling.box)
         scans = [scorer.scan(block, tile, self.shape, paint=bool(shown)) for scorer in self.scoring.scorers]
         found = np.concatenate([scan.candidates for scan in scans])
-        found = found[(found["score"] <= self.ceiling) | (found["likeness"] >= LOOKS_ALIKE)]
+        found = found[
+            (found["score"] + np.minimum(found["correction"], 0) <= self.ceiling)
+            | (found["likeness"] >= LOOKS_ALIKE)
+        ]
         if not (self.pooling and shown):
             return found, None
         best = np.fmin.reduce([scan.scores[relative(shown, tile)] for scan in scans])

@@ -1,0 +1,87 @@
+"""An image as the cells that a model sees: binned to about nine across an object, and lifted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Block, Patch, Shape
+from ..metric import Lift
+from ..probes import SoftLift
+from ..scoring import Grid, Sampling, Variant
+
+Array = NDArray[Any]
+
+_CELLS_ACROSS, _CELLS_ACROSS_A_VOLUME = 9, 6
+# An object spans about this much of the box that is drawn round it.
+_FILL = 0.8
+_SMALLEST = 4.0
+
+
+def object_size(variant: Variant, pixel_aspect: float) -> Array:
+    """In pixels, and 0 on the axes of a stack. Objects may lie any way round, so the plane gets one size."""
+    long, plane = np.array(variant.patch.shape) > 1, variant.patch.plane
+    # Beside a lone object in a loose box, this is the object with about the usual rim.
+    size = (
+        _FILL
+        * np.minimum(variant.patch.shape, 1.15 * variant.span(variant.body.snug)[1])
+        / variant.pose.scale
+    )
+    if long[plane].sum() == 2:
+        size[plane] = np.sqrt(size[plane].prod()) * np.sqrt(pixel_aspect) ** np.array([-1, 1])
+    return np.maximum(size, _SMALLEST) * long
+
+
+def bins_for(size: Array) -> Array:
+    across = _CELLS_ACROSS if (size > 0).sum() < 3 else _CELLS_ACROSS_A_VOLUME
+    return np.maximum(np.rint(size / across), 1).astype(int)
+
+
+@dataclass(frozen=True)
+class Cells:
+    sampling: Sampling
+    soft: SoftLift
+    level: float  # the examples' lift, which is taken off to spare float32's digits
+
+    @classmethod
+    def for_examples(cls, examples: Sequence[Patch], bins: Array, lift: Lift) -> Self:
+        """`examples` are in the units of the image to be looked at."""
+        # A median would erase the thin walls of cells that are hardly binned.
+        sampling = Sampling(tuple(bins.tolist()), (0,) * len(bins), tuple((bins >= 3).astype(int).tolist()))
+        samples = np.hstack(
+            [np.quantile(e.samples.astype(float), [0.01, 0.5, 0.99], axis=1).T for e in examples]
+        )
+        soft = SoftLift.suited_to(samples, lift)
+        return cls(sampling, soft, float(soft(samples).mean()))
+
+    @property
+    def grid(self) -> Grid:
+        bins = np.array(self.sampling.bins)
+        return Grid(bins, bins // 2)
+
+    def count(self, shape: Shape) -> Array:
+        """The cells along each axis of an image."""
+        return np.maximum(np.rint(np.divide(shape, self.sampling.bins)), 1).astype(int)
+
+    def places(self, points: Array) -> Array:
+        """The pixel at the middle of each of these cells, which may be fractions."""
+        return (points + 0.5) * self.sampling.bins - 0.5
+
+    def points(self, places: Array) -> Array:
+        return (places + 0.5) / self.sampling.bins - 0.5
+
+    def binned(self, block: Block, first: Array, stop: Array, shape: Shape) -> Array:
+        """The cells from `first` to `stop`, mirrored past the image's edge to make cut objects whole."""
+        start, end = np.maximum(first, 0), np.minimum(stop, self.count(shape))
+        corner = start * self.sampling.bins - self.sampling.despeckled
+        cells = self.sampling.cells(block.cut(corner, self.sampling.extent(end - start)))
+        return np.pad(cells, [(0, 0), *zip(start - first, stop - end, strict=True)], "symmetric")
+
+    def lifted(self, binned: Array) -> Array:
+        u = self.soft(binned)
+        u -= np.float32(self.level)
+        # A match that covers a bad pixel is dropped later; its neighbours need not be.
+        u[np.isnan(u)] = 0
+        return u

@@ -1,0 +1,94 @@
+"""Learn from a few marks: keep the examples' score, and move it for places like those that were marked.
+
+A logistic model whose prior is the examples' own verdict, so that one mark cannot overturn the rest.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+from scipy.special import expit
+
+from .features import Lens
+from .kernels import MOST_AXES, Embedding, KernelSum, likeness
+from .lessons import in_sizes
+from .model import Model
+from .sheets import Sheet
+
+Array = NDArray[Any]
+
+# The odds that a match is right change e-fold over this much of the score.
+_SOFTNESS = 0.05
+# How far, in log odds, one mark can move the places like it, and all places.
+_LOCAL, _EVERYWHERE = 1.2, 0.2
+# The weight of a match that was left as it is, beside a mark's.
+_UNMARKED = 0.1
+_FEW_MISTAKES = 4
+_MOST_PLACES = 400
+
+
+def fit_corrector(
+    sheets: Sequence[Sheet], matches: Sequence[tuple[Array, Array]], lens: Lens, engine: str
+) -> Model:
+    """`matches` holds for each sheet the pixels of its image at which the examples found something, and
+    how far each score lies below that image's threshold."""
+    parts = [_judged(sheet, *found, lens, engine) for sheet, found in zip(sheets, matches, strict=True)]
+    features, margins, right, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
+    # Mistakes say most, and then the matches near the threshold.
+    order = np.lexsort((np.abs(margins) / weights, right == (margins >= 0)))[:_MOST_PLACES]
+    features, margins, right, weights = features[order], margins[order], right[order], weights[order]
+
+    embedding = (
+        Embedding.standard(features)
+        if len(features) > 1
+        else Embedding.standard(np.vstack([features, features + 1]))
+    )
+    squashed = embedding.squashed(features)
+    embedding = embedding.along(np.linalg.svd(squashed - squashed.mean(axis=0))[2][:MOST_AXES].T, squashed)
+    centres = embedding.embedded(squashed)
+    # Many mistakes of a kind are no accident, and may move their like a long way.
+    mistakes = np.count_nonzero((right != (margins >= 0)) & (weights == 1))
+    local = _LOCAL * np.clip(mistakes / _FEW_MISTAKES, 1, 3)
+    prior = local * likeness(centres, centres).astype(np.float64) + _EVERYWHERE
+    odds, pulls = np.clip(margins / _SOFTNESS, -6, 6), np.zeros(len(margins))
+    for _ in range(8):
+        shifts = prior @ pulls
+        chances = expit(odds + shifts)
+        # No less steep than this, so that Newton's steps cannot overshoot.
+        slopes = weights * np.maximum(chances * (1 - chances), 0.1)
+        pulls = np.linalg.solve(
+            np.eye(len(odds)) + slopes[:, None] * prior, slopes * shifts + weights * (right - chances)
+        )
+    function = KernelSum(embedding, centres, (-_SOFTNESS * local * pulls[None]).astype(np.float32))
+    return Model(
+        sheets[0].cells.grid.stride, lens, function, bias=float(-_SOFTNESS * _EVERYWHERE * pulls.sum())
+    )
+
+
+def _judged(sheet: Sheet, places: Array, margins: Array, lens: Lens, engine: str) -> tuple[Array, ...]:
+    """Features, margin, whether it is an object, and how sure that is, for each match and each lone mark."""
+    points = sheet.cells.points(places - sheet.origin)
+    points, margins = points[sheet.holds(points)], margins[sheet.holds(points)]
+    # A match that was left as it is near a correction is probably right.
+    right, weights = margins >= 0, np.full(len(points), _UNMARKED)
+    inner = sheet.inner[sheet.nearest_cells(points)]
+    right[inner], weights[inner] = False, 1
+    tree = KDTree(in_sizes(points, lens.size))
+    for marks, verdict in ((sheet.refused, False), (sheet.accepted, True)):
+        away, nearest = tree.query(in_sizes(marks, lens.size))
+        right[nearest[away <= 0.5]], weights[nearest[away <= 0.5]] = verdict, 1
+        lone = marks[(away > 0.5) & sheet.holds(marks)]
+        points, margins = np.vstack([points, lone]), np.append(margins, np.full(len(lone), -0.3))
+        right, weights = np.append(right, np.full(len(lone), verdict)), np.append(weights, np.ones(len(lone)))
+    if not len(points):
+        # An empty place, so that there is something to fit.
+        points, margins, right, weights = (
+            np.zeros((1, len(lens.size))),
+            np.array([-1.0]),
+            np.zeros(1, bool),
+            np.ones(1),
+        )
+    features = lens.features(sheet.cells.lifted(sheet.binned[sheet.within(lens.margin)]), engine)
+    return features[:, *sheet.nearest_cells(points)].T, margins, right, weights

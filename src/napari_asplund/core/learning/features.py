@@ -1,0 +1,187 @@
+"""What the surroundings of each cell look like, whichever way they are turned and however they are lit.
+
+All is measured in the lift and as differences, so the model's change of lighting changes nothing. A value
+depends on the cells near it alone, to the bit, and so not on the tile.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import window
+from ..engines import weighted_sums
+
+Array = NDArray[Any]
+
+# All lengths are in objects' sizes. Blurs:
+_SCALES = (0.08, 0.16, 0.3, 0.55)
+_NEAR, _WIDE = 0.6, 1.2
+# The rings on which rays are sampled, and those that make up a radial profile:
+_RINGS = (0.2, 0.36, 0.52, 0.72, 1.1)
+_PROFILE = (0, 0.2, 0.36, 0.52, 0.68)
+# Contrast is judged against that nearby, but never against less than this share of the objects' own.
+_FAINTEST = 0.2
+
+
+@dataclass(frozen=True)
+class Lens:
+    """How one kind of object is looked at."""
+
+    size: Array  # an object's, in cells; 0 on the axes of a stack
+    mixtures: Array  # of the channels, one to a row: first that in which objects stand out
+    contrast: float  # the objects', in the first mixture
+    profiles: Array  # (probes, rings, channels): the examples' mean, and the marked objects'
+    joint: bool  # whether all channels vary by one factor
+
+    @property
+    def margin(self) -> Array:
+        return margin_for(self.size)
+
+    def features(self, cells: Array, engine: str) -> Array:
+        """Shaped (features, *axes), for lifted cells that come with a margin."""
+        around = _Around(self.size, np.subtract(cells.shape[1:], 2 * self.margin), engine)
+        first: Any
+        others: Any
+        first, *others = (sum(map(np.multiply, cells, weights.astype("f4"))) for weights in self.mixtures)
+        features = [*self._of_shape(around, first), *self._distances(around.profile(cells))]
+        for mixed in others:
+            middle = around.blurred(mixed, 0.18)
+            features += [middle - around.blurred(mixed, scale) for scale in (_NEAR, _WIDE)]
+        return np.stack(features)
+
+    def _of_shape(self, around: "_Around", mixed: Array) -> Iterator[Any]:
+        faintest = np.float32(_FAINTEST * self.contrast)
+        fine = around.blurred(mixed, _SCALES[0], around.reach(_WIDE))
+        (_, near), (ground, wide) = (around.mean_and_spread(fine, scale) for scale in (_NEAR, _WIDE))
+        per_near, per_wide = 1 / (near + np.float32(0.15) * wide + faintest), 1 / (wide + faintest)
+        yield np.log(near + faintest / 2)
+        yield near * per_wide
+        for scale in _SCALES:
+            level, slope, curvature, bend = around.derivatives(mixed, scale)
+            yield level - ground
+            yield (level - ground) * per_wide
+            yield from (slope * per_near, curvature * per_near, (curvature + bend) * per_near)
+
+        soft = around.blurred(mixed, _SCALES[1], around.reach(_WIDE))
+        lowest = None
+        for radius in _RINGS:
+            rays = around.ring(fine if radius < _NEAR else soft, radius) - around.middle(soft)
+            rays *= per_near
+            one, opposite = np.split(rays, 2)
+            across = one + opposite
+            yield from (sum(across) / len(rays), rays.max(axis=0), rays.min(axis=0))
+            yield from (sum(np.abs(one - opposite)) / len(one), across.max(axis=0), across.min(axis=0))
+            if lowest is not None:
+                # Whether every ray has met a boundary by now, and whether as soon on either side.
+                lowest = np.minimum(lowest, rays)
+                yield from (lowest.max(axis=0), sum(lowest) / len(rays))
+                yield sum(np.abs(np.subtract(*np.split(lowest, 2)))) / len(one)
+            lowest = rays if lowest is None else lowest
+
+    def _distances(self, found: Array) -> Iterator[Array]:
+        """Asplund's distance between each cell's radial profile and each of `profiles`."""
+
+        def distance(residuals: Array) -> Array:
+            highest, lowest = residuals.max(axis=0), residuals.min(axis=0)
+            return highest.max(axis=0) - lowest.min(axis=0) if self.joint else (highest - lowest).max(axis=0)
+
+        for profile in self.profiles.astype("f4").reshape(*self.profiles.shape, *(1,) * len(self.size)):
+            flat = profile.mean(axis=0)
+            apart, own = distance(found - profile), distance(profile - flat) + np.float32(1e-9)
+            yield np.log1p(apart / own)
+            yield apart / (own + distance(found - flat))
+
+
+def margin_for(size: Array) -> Array:
+    """The cells that features need round those that they describe."""
+    return _radii(size, _WIDE) + _radii(size, _SCALES[1])
+
+
+def profiles_of(cells: Array, size: Array, engine: str) -> Array:
+    """The mean of each channel on a few rings round each cell that has a margin: (rings, channels, *axes)."""
+    return _Around(size, np.subtract(cells.shape[1:], 2 * margin_for(size)), engine).profile(cells)
+
+
+def _radii(size: Array, scale: float) -> Array:
+    return np.ceil(2 * np.maximum(scale * size, 0.5)).astype(int) * (size > 0)
+
+
+class _Around:
+    """Filters for the cells of one tile. Arrays may come with any margin, as long as it is enough."""
+
+    def __init__(self, size: Array, shape: Array, engine: str) -> None:
+        self._size, self._shape, self._engine = size, shape, engine
+        self._axes = np.flatnonzero(size)
+        if len(self._axes) == 2:
+            angles = np.arange(6) * np.pi / 6
+            half = np.column_stack([np.sin(angles), np.cos(angles)])
+        else:
+            corners = [(1, *signs) for signs in itertools.product((1, -1), repeat=len(self._axes) - 1)]
+            half = np.unique(
+                [*np.eye(len(self._axes)), *(np.array(corners) / len(self._axes) ** 0.5)], axis=0
+            )
+        self._directions = np.zeros((2 * len(half), len(size)))
+        self._directions[:, self._axes] = np.vstack([half, -half])
+
+    def reach(self, scale: float) -> Array:
+        return _radii(self._size, scale)
+
+    def middle(self, values: Array, margin: Any = 0, shift: Any = 0) -> Array:
+        start = (values.shape - self._shape) // 2 - margin + shift
+        return values[window(start, self._shape + 2 * np.asarray(margin))]
+
+    def blurred(self, values: Array, scale: float, margin: Any = 0) -> Array:
+        radii = self.reach(scale)
+        values = self.middle(values, margin + radii)
+        for axis in self._axes:
+            steps = np.arange(-radii[axis], radii[axis] + 1) / max(scale * self._size[axis], 0.5)
+            weights = np.exp(-steps * steps / 2)
+            line = np.ones(np.where(np.arange(values.ndim) == axis, len(steps), 1), bool)
+            values = weighted_sums(values, line, weights[None] / weights.sum(), self._engine)[0]
+        return values
+
+    def mean_and_spread(self, values: Array, scale: float) -> tuple[Array, Array]:
+        mean = self.blurred(values, scale)
+        return mean, np.sqrt(np.maximum(self.blurred(values * values, scale) - mean * mean, 0))
+
+    def derivatives(self, values: Array, scale: float) -> tuple[Any, ...]:
+        """The blurred level, its slope, its mean curvature, and how much that differs by direction."""
+        smooth = self.blurred(values, scale, (self._size > 0).astype(int))
+        level, steps = self.middle(smooth), np.eye(values.ndim, dtype=int)[self._axes]
+        lengths = np.maximum(scale * self._size[self._axes], 0.7).astype("f4")
+
+        def at(shift: Array) -> Array:
+            return self.middle(smooth, shift=shift)
+
+        axes = list(zip(steps, lengths, strict=True))
+        slope = np.sqrt(sum(np.square((at(step) - at(-step)) * (length / 2)) for step, length in axes))
+        bends = [(at(step) + at(-step) - 2 * level) * length**2 for step, length in axes]
+        curvature = sum(bends) / len(bends)
+        uneven = sum(np.square(bend - curvature) for bend in bends) / 2
+        for (a, one), (b, other) in itertools.combinations(axes, 2):
+            uneven += np.square((at(a + b) + at(-a - b) - at(a - b) - at(b - a)) * (one * other / 4))
+        return level, slope, curvature, np.sqrt(uneven)
+
+    def _offsets(self, radius: float) -> Array:
+        return np.rint(radius * self._size * self._directions).astype(int)
+
+    def ring(self, values: Array, radius: float) -> Array:
+        """The values at this radius in each direction. The second half lies opposite the first."""
+        return np.stack([self.middle(values, shift=offset) for offset in self._offsets(radius)])
+
+    def profile(self, cells: Array) -> Array:
+        profile = np.zeros((len(_PROFILE), len(cells), *self._shape), np.float32)
+        for ring, radius in zip(profile, _PROFILE, strict=True):
+            offsets, counts = np.unique(self._offsets(radius), axis=0, return_counts=True)
+            reach = offsets.max(axis=0)
+            mask = np.zeros(2 * reach + 1, bool)
+            mask[*(offsets + reach).T] = True
+            for mean, channel in zip(ring, cells, strict=True):
+                mean[:] = weighted_sums(
+                    self.middle(channel, reach), mask, counts[None] / counts.sum(), self._engine
+                )[0]
+        return profile

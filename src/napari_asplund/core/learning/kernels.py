@@ -1,0 +1,91 @@
+"""A function of the features: a weighted sum of likenesses to some remembered places.
+
+Products of matrices are taken of whole numbers small enough for float32 to hold exactly, so that a place's
+value does not depend on which others are computed with it.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+MOST_AXES = 24
+# Steps to a unit, and the largest whole number, of a feature and of an embedded place.
+_FEATURE_STEPS, _LARGEST_FEATURE, _LARGEST_WEIGHT = 48, 200, 800
+_STEPS, _LARGEST = 128, 400
+_ROWS_AT_ONCE = 512
+
+
+@dataclass(frozen=True)
+class Embedding:
+    """Takes features to a space in which distance means difference, and a usual distance is about 1."""
+
+    usual: Array
+    spread: Array
+    axes: Array
+
+    @classmethod
+    def standard(cls, features: Array) -> Self:
+        """For features shaped (places, features), each of which gets an equal say."""
+        spread = features.std(axis=0) + np.float32(1e-6)
+        return cls(np.median(features, axis=0), spread, np.eye(features.shape[1], dtype=np.float32))
+
+    def squashed(self, features: Array) -> Array:
+        """No one wild feature is to outweigh the rest."""
+        steps = np.arcsinh((features - self.usual) / self.spread)
+        steps *= _FEATURE_STEPS
+        return np.clip(np.rint(steps, out=steps), -_LARGEST_FEATURE, _LARGEST_FEATURE, out=steps)
+
+    def along(self, axes: Array, squashed: Array) -> Self:
+        """With these axes, scaled to suit these squashed features."""
+        axes = axes * (_STEPS / (np.sqrt(2 * (squashed @ axes).var(axis=0).sum()) + 1e-6))
+        return type(self)(self.usual, self.spread, axes.astype(np.float32))
+
+    def embedded(self, squashed: Array) -> Array:
+        step = np.abs(self.axes).max() / np.float32(_LARGEST_WEIGHT)
+        places = squashed @ np.rint(self.axes / step)
+        places *= step
+        return np.clip(np.rint(places, out=places), -_LARGEST, _LARGEST, out=places)
+
+
+def likeness(places: Array, centres: Array) -> Array:
+    """exp(-distance) between embedded places and centres."""
+    squares = places @ (-2 * centres.T)
+    squares += (places * places).sum(axis=1)[:, None] + np.float32(16)
+    squares += (centres * centres).sum(axis=1)
+    np.sqrt(squares, out=squares)
+    squares *= np.float32(-1 / _STEPS)
+    return np.exp(squares, out=squares)
+
+
+@dataclass(frozen=True)
+class KernelSum:
+    embedding: Embedding
+    centres: Array
+    weights: Array  # (functions, centres)
+
+    def __call__(self, features: Array) -> Array:
+        """Shaped (functions, places), for features shaped (places, features)."""
+        return self.of_squashed(self.embedding.squashed(features))
+
+    def of_squashed(self, squashed: Array) -> Array:
+        places = self.embedding.embedded(squashed)
+        values = np.empty((len(self.weights), len(places)), np.float32)
+        for start in range(0, len(places), _ROWS_AT_ONCE):
+            near = likeness(np.ascontiguousarray(places[start : start + _ROWS_AT_ONCE]), self.centres)
+            for row, weights in zip(values, self.weights, strict=True):
+                row[start : start + _ROWS_AT_ONCE] = np.einsum("ij,j->i", near, weights)
+        return values
+
+
+def telling_axes(function: KernelSum, squashed: Array) -> Array:
+    """The directions in which a fitted function changes most, each stretched by how much."""
+    places = function.embedding.embedded(squashed)
+    near = likeness(places, function.centres)
+    pulls = near * function.weights[0] / np.maximum(-np.log(near), 0.05)
+    slopes = (pulls @ function.centres - pulls.sum(axis=1)[:, None] * places) @ function.embedding.axes.T
+    strengths, axes = np.linalg.eigh((slopes.T @ slopes).astype(np.float64))
+    return (axes * (np.maximum(strengths, 0) / (strengths.max() + 1e-300) + 1e-9) ** 0.25)[:, -MOST_AXES:]

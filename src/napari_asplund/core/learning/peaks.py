@@ -1,0 +1,31 @@
+"""From a detector's heights to its peaks."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..scoring import between_points, lowest_points
+
+Array = NDArray[Any]
+
+
+def smoothed(heights: Array, size: Array) -> Array:
+    """It loses a cell at either end of each axis along which objects extend."""
+    for axis in np.flatnonzero(size):
+        along = np.moveaxis(heights, axis, 0)
+        heights = np.moveaxis(
+            (along[2:] + along[:-2]) * np.float32(0.2) + along[1:-1] * np.float32(0.6), 0, axis
+        )
+    return heights
+
+
+def peaks_of(heights: Array, size: Array, first: Array, least: float = -np.inf) -> tuple[Array, Array]:
+    """Where the peaks above `least` lie, to a fraction of a cell, and how high they are."""
+    radius, depths = (size > 0).astype(int), -heights
+    points = lowest_points(depths, radius, first.astype(int), -least)
+    return points + between_points(depths, points, radius), heights[*points.T]
+
+
+def room_in_pixels(room: float, size: Array, bins: Array) -> Array:
+    return np.maximum(np.rint(room * size * bins), 1).astype(int)

@@ -1,0 +1,146 @@
+"""The stored crops as cells with their marks, and the lens that suits them, for one kind of object."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from ..arrays import Block, Mask, Patch, Region, Tile, window
+from ..metric import Lift
+from ..probes import Crop, Lesson, filled
+from .cells import Cells, bins_for
+from .features import Lens, margin_for, profiles_of
+
+Array = NDArray[Any]
+
+#: Sheets have a margin for objects that are this many times the usual size.
+LARGEST = 1.4
+_MOST_MIXTURES = 4
+
+
+@dataclass(frozen=True)
+class Marked:
+    """A lesson, in the chosen channels, with the lift and the examples that a search would use."""
+
+    lesson: Lesson
+    pixels: list[Array]  # of each crop
+    lift: Lift
+    examples: list[tuple[str, Patch]]
+
+    def of_kind(self, kind: str) -> list[Patch]:
+        return [example for label, example in self.examples if label == kind]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The part of a crop that it answers for. Marks are counted in its cells, and may lie outside it."""
+
+    image: int
+    cells: Cells
+    binned: Array  # with the margin
+    known: Mask  # without it
+    inner: Mask  # known, and clear of the rim, where an unmarked neighbour may reach in
+    accepted: Array
+    refused: Array  # rejected, or of another kind
+    origin: Array  # the pixel of the image at which its first cell starts
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.known.shape
+
+    def within(self, margin: Array) -> Tile:
+        """The part of `binned` that has just this margin."""
+        return slice(None), *window(
+            np.subtract(self.binned.shape[1:], self.shape) // 2 - margin, self.shape + 2 * margin
+        )
+
+    def holds(self, points: Array) -> Mask:
+        return Region(window([0] * len(self.shape), self.shape)).contains(np.floor(points + 0.5).astype(int))
+
+    def nearest_cells(self, points: Array) -> Any:
+        return tuple(np.floor(points + 0.5).clip(0, np.subtract(self.shape, 1)).astype(int).T)
+
+
+def sheets_of(marked: Sequence[Marked], kind: str, size: Array) -> list[Sheet]:
+    """`size` is an object's, in pixels."""
+    sheets = []
+    for number, one in enumerate(marked):
+        cells, lesson = Cells.for_examples(one.of_kind(kind), bins_for(size), one.lift), one.lesson
+        own = lesson.kinds == kind
+        marks = lesson.accepted[own], np.concatenate([lesson.accepted[~own], lesson.rejected])
+        sheets += [
+            _sheet(number, cells, crop, pixels, marks, size)
+            for crop, pixels in zip(lesson.crops, one.pixels, strict=True)
+        ]
+    return sheets
+
+
+def example_sheets(marked: Marked, kind: str, size: Array) -> list[Sheet]:
+    """Each example as an image with one mark."""
+    cells, sheets = Cells.for_examples(marked.of_kind(kind), bins_for(size), marked.lift), []
+    for example in marked.of_kind(kind):
+        margin = np.ceil(4 * size).astype(int)
+        pixels = np.pad(filled(example), [(0, 0), *zip(margin, margin, strict=True)], "median")
+        crop = Crop(
+            0 * margin, pixels, np.zeros(pixels.shape[1:], bool), np.array([margin, margin + example.shape])
+        )
+        marks = (margin + np.subtract(example.shape, 1) / 2)[None], np.empty((0, len(size)))
+        sheets.append(_sheet(0, cells, crop, pixels, marks, size))
+    return sheets
+
+
+def _sheet(
+    image: int, cells: Cells, crop: Crop, pixels: Array, marks: tuple[Array, Array], size: Array
+) -> Sheet:
+    bins, shape = cells.grid.stride, crop.known.shape
+    first = np.minimum((crop.core[0] + bins // 2) // bins, cells.count(shape) - 1)
+    stop = np.clip((crop.core[1] + bins // 2) // bins, first + 1, cells.count(shape))
+    margin = margin_for(LARGEST * size / bins)
+    binned = cells.binned(Block(pixels, (0,) * len(shape)), first - margin, stop + margin, shape)
+    middles = (
+        np.minimum(np.arange(n) * b + b // 2, side - 1)
+        for n, b, side in zip(cells.count(shape), bins, shape, strict=True)
+    )
+    known = crop.known[np.ix_(*middles)]
+    inner = ndimage.minimum_filter(known, 2 * np.rint(0.35 * size / bins).astype(int) + 1, mode="nearest")
+    core, origin = window(first, stop - first), crop.origin + first * bins
+    # A mark on an image's last pixels may lie past its last cell.
+    accepted, refused = (cells.points(places - origin) for places in marks)
+    last = np.where(stop == cells.count(shape), stop - first - 0.51, np.inf)
+    near = [np.where(points < last + 1, np.minimum(points, last), points) for points in (accepted, refused)]
+    return Sheet(image, cells, binned, known[core], inner[core], near[0], near[1], origin)
+
+
+def lens_for(
+    sheets: Sequence[Sheet], examples: Sequence[Sheet], size: Array, joint: bool, engine: str
+) -> Lens:
+    """`size` is in cells."""
+
+    def profiles(group: Sequence[Sheet]) -> list[Array]:
+        found = []
+        for sheet in group:
+            if len(points := sheet.accepted[sheet.holds(sheet.accepted)]):
+                lifted = sheet.cells.lifted(sheet.binned[sheet.within(margin_for(size))])
+                found += list(
+                    np.moveaxis(profiles_of(lifted, size, engine)[:, :, *sheet.nearest_cells(points)], -1, 0)
+                )
+        return [profile - profile.mean() for profile in found]
+
+    drawn = profiles(examples)
+    objects = np.array(profiles(sheets) + drawn)
+    # The colour in which objects' middles differ from their surroundings, and then what else varies most.
+    steps = (objects[:, :2].mean(axis=1) - objects[:, -2:].mean(axis=1)).astype(np.float64)
+    first = steps.mean(axis=0) + 1e-12
+    first /= np.linalg.norm(first)
+    stride = max(sum(sheet.binned[0].size for sheet in sheets) // 20_000, 1)
+    colours = [s.cells.lifted(s.binned.reshape(len(first), -1)[:, ::stride]) for s in (*sheets, *examples)]
+    rest = np.hstack([u - u.mean(axis=1, keepdims=True) for u in colours]).astype(np.float64)
+    rest -= np.outer(first, first @ rest)
+    others = np.linalg.eigh(rest @ rest.T)[1].T[::-1][: min(len(first), _MOST_MIXTURES) - 1]
+    contrast = max(float(np.median(np.ptp(objects @ first, axis=1))) / 2, 1e-4)
+    return Lens(
+        size, np.vstack([first, others]), contrast, np.array([np.mean(drawn, 0), objects.mean(0)]), joint
+    )

@@ -1,0 +1,202 @@
+"""Teach a probe from the user's marks."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial import KDTree
+
+from ..arrays import (
+    Block,
+    Compute,
+    Layout,
+    Patch,
+    Region,
+    as_array,
+    as_region,
+    channels_first,
+    grown,
+    takes_options,
+    window,
+)
+from ..learning import Marks, detects, enough_to_detect, fitted, object_size, with_marks
+from ..probes import Probe, Settings, as_probe, patches_of, settings_for, taught, teaching_of, with_examples
+from .binding import Binding
+from .pipeline import Search
+
+Array = NDArray[Any]
+
+# The examples' threshold is found within so many pixels of the marks, and not over a whole slide.
+_SURVEYED = 1 << 22
+
+
+@takes_options(Layout, Settings, Compute, without=("method", "max_matches"))
+def learn(
+    image: ArrayLike, probe: Any, points: Any, *, region: Any = None, rejected: Any = None, **options: Any
+) -> Probe:
+    """A new probe that has learnt from these marks, on top of what `probe` had learnt.
+
+    Ten or more objects in regions train a detector, which counts at a threshold of its own. Fewer marks,
+    or marks with no region, only correct the examples' score. Marking a place of an image again replaces the
+    old mark.
+
+    Parameters
+    ----------
+    image : array_like
+        As in `find_matches`. Of a lazy image only the marked parts are read, unless its white must be found.
+    probe : array_like, list of arrays or Probe
+        As in `find_matches`. It is not changed.
+    points : array_like of shape (n, axes), or a table of matches
+        The middles of objects, in whole or fractional pixels. A table's ``label`` column gives their kinds.
+    region : array_like or tuple of slices, optional
+        Says that every object in it is among `points`, which may be none. Without it, only the marked places
+        are known.
+    rejected : array_like of shape (n, axes), or a table of matches, optional
+        Places that hold no object.
+    {options}
+
+    Returns
+    -------
+    Probe
+        With these options as its settings. Its `estimate` says how well it can be expected to count.
+
+    Examples
+    --------
+    >>> from skimage import data
+    >>> image = data.immunohistochemistry()
+    >>> probe = Probe(image[283:300, 309:326], channel_axis=-1)
+    >>> matches = find_matches(image, probe)
+    >>> corrected = learn(image, probe, matches[:5], rejected=matches[-2:])
+    >>> corrected.estimate.precision is None  # too few marks to say
+    True
+    """
+    layout, compute, saved = Layout.among(options), Compute.among(options), isinstance(probe, Probe)
+    array = as_array(image, "image", stay_lazy=True)
+    axis = probe.channel_axis if saved and "channel_axis" not in options else layout.channel_axis
+    pixels = channels_first(array, axis, "image")
+    probe, shape = as_probe(probe, array.ndim, layout), pixels.shape[1:]
+    (accepted, labels), (refused, _) = _places(points, "points", shape), _places(rejected, "rejected", shape)
+    marks = Marks(accepted, labels, refused, None if region is None else as_region(region, shape))
+    _require_sense(marks)
+
+    settings = replace(settings_for(probe, {**options, "method": "robust"}), max_matches=None)
+    before = teaching_of(probe)
+    if before is not None and detects(before):
+        settings = replace(settings, threshold=None)
+    own_levels = [name for name in ("white", "black") if saved and name not in options]
+    report = compute.progress or (lambda share: None)
+    quiet = replace(compute, progress=lambda share: report(0))
+    around = _surroundings(marks, shape)
+    binding = Binding.of(pixels, taught(probe, None), settings, quiet, around, own_levels)
+    search = Search(binding, quiet, around)
+    probe, kinds = _with_kinds(probe, marks, search, pixels, settings)
+    size = np.max([object_size(v, settings.pixel_aspect) for v in search.variants if v.first], axis=0)
+    lessons, index = with_marks(
+        before.lessons if before else (), pixels, replace(marks, kinds=kinds), size, lambda: report(0)
+    )
+    if not lessons[index].crops:
+        raise ValueError("The region is empty, and nothing is marked. Give a region that covers some pixels.")
+    lessons[index] = replace(lessons[index], maximum=binding.maximum)
+    if not enough_to_detect(lessons):
+        lessons[index] = replace(lessons[index], threshold=search.threshold)
+
+    settings = _in_the_probes_units(settings, options, binding.gain)
+    teaching = fitted(probe, lessons, settings, compute.engine, report)
+    report(1)
+    # A threshold that was chosen for the examples' score means nothing on a detector's.
+    return taught(probe, teaching, replace(settings, threshold=None) if detects(teaching) else settings)
+
+
+def _places(given: Any, name: str, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Pixels, and their labels where a table has them."""
+    labels = None
+    if hasattr(given, "columns"):
+        if "label" in given:
+            labels = given["label"].fillna("").astype(str).to_numpy(str)
+        names = [f"axis-{axis}" for axis in range(len(given.columns)) if f"axis-{axis}" in given]
+        if len(given) and not names:
+            raise ValueError(f"The table of {name} has no positions. Give it the columns axis-0, axis-1, ...")
+        given = given[names]
+    try:
+        places = np.array([] if given is None else given, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{name} holds something other than numbers. Give one row of pixels per place."
+        ) from None
+    places = places if places.size else np.empty((0, len(shape)))
+    if places.ndim != 2 or places.shape[1] != len(shape):
+        raise ValueError(
+            f"{name} has the shape {places.shape}, but must be (n, {len(shape)}): one row per place, and one "
+            "column for each axis of the image but its channels."
+        )
+    outside = ~((places >= -1) & (places <= shape)).all(axis=1)
+    if outside.any():
+        raise ValueError(
+            f"{outside.sum()} of {name} lie outside the image, whose shape is {shape}, such as "
+            f"{places[outside][0].tolist()}. Give pixels, in the image's order: row before column."
+        )
+    return places.clip(0, np.subtract(shape, 1)), np.full(len(places), "") if labels is None else labels
+
+
+def _require_sense(marks: Marks) -> None:
+    if not len(marks.places) and marks.region is None:
+        raise ValueError(
+            "Nothing is marked. Give some points, some rejected places, or a region with no object."
+        )
+    both = marks.rejected[KDTree(marks.accepted).query(marks.rejected)[0] < 1]
+    if len(both):
+        raise ValueError(f"{both[0].tolist()} is both among the points and rejected. Take it out of one.")
+
+
+def _surroundings(marks: Marks, shape: tuple[int, ...]) -> Region:
+    """All of an image of a usual size; of a larger one, the part round the first mark."""
+    start = (
+        marks.places[0]
+        if len(marks.places)
+        else [part.start for part in (marks.region.box if marks.region else ())]
+    )
+    sides = np.array(shape)
+    while sides.prod(dtype=float) > _SURVEYED:
+        # A stack loses its planes first.
+        sides[0 if len(sides) > 2 and sides[0] > 16 else sides.argmax()] //= 2
+    return Region(window(np.clip(np.rint(start) - sides // 2, 0, shape - sides), sides))
+
+
+def _with_kinds(
+    probe: Probe, marks: Marks, search: Search, pixels: Any, settings: Settings
+) -> tuple[Probe, Array]:
+    """The probe with an example of every kind that is marked, and each accepted mark's kind."""
+    kinds, known = marks.kinds.astype(object), search.kinds
+    new = [str(kind) for kind in dict.fromkeys(kinds) if kind and kind not in known]
+    labels, patches, teaching = list(probe.labels), list(patches_of(probe)), teaching_of(probe)
+    if (
+        new
+        and known == [""]
+        and kinds.all()
+        and not (teaching and any(len(one.kinds) for one in teaching.lessons))
+    ):
+        # The examples are of whichever kind they fit best.
+        scores = search.rows_at(marks.accepted[:200])["score"].groupby(kinds[:200]).median()
+        known = [str(scores.idxmin())]
+        labels, new = known * len(labels), [kind for kind in new if kind not in known]
+    if (unnamed := kinds == "").any() and "" not in known:
+        kinds[unnamed] = known[0] if len(known) == 1 else search.rows_at(marks.accepted[unnamed])["label"]
+    like = patches[0].with_axes(len(search.shape))
+    for kind in new:
+        places = np.rint(marks.accepted[kinds == kind]).astype(int)
+        corner = places[np.minimum(places, search.shape - places).min(axis=1).argmax()] - like.anchor
+        box = grown(window(corner, like.shape), 0, search.shape)
+        cut = Block(np.asarray(pixels[:, *box]), tuple(part.start for part in box)).cut(corner, like.shape)
+        if len(cut) != len(like.pixels):
+            cut = cut[list(settings.use_channels or ())]
+        patch = Patch(np.nan_to_num(cut), like.mask & np.isfinite(cut).all(axis=0))
+        patches, labels = [*patches, patch.reshaped(patches[0].shape)], [*labels, kind]
+    return with_examples(probe, patches, labels), kinds.astype(str)
+
+
+def _in_the_probes_units(settings: Settings, options: Mapping[str, Any], gain: float) -> Settings:
+    """Levels that are given are in the image's units, and a probe keeps them in its own."""
+    given = {name: getattr(settings, name) for name in ("white", "black") if options.get(name) is not None}
+    return replace(settings, **{name: np.divide(level, gain) for name, level in given.items()})
