@@ -4,34 +4,68 @@ from pathlib import Path
 from typing import Any
 
 import napari
+import numpy as np
 from PIL import Image
 from qtpy.QtTest import QTest
+from scipy import ndimage
+from skimage import color, feature
 
 from napari_asplund.plugin.samples import open_with_widget
+from napari_asplund.plugin.versions import camera
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
+AREA = ((262, 160), (420, 262))
+MORE_EXAMPLES = ((425, 171), (230, 283))
 
 
-def save(viewer: Any, runner: Any, name: str) -> None:
-    while runner.running:
+def settle(session: Any) -> None:
+    QTest.qWait(200)
+    while session.is_busy:
         QTest.qWait(50)
+    assert not session.status.is_error, session.status.text
+
+
+def save(viewer: Any, session: Any, name: str) -> None:
+    settle(session)
     QTest.qWait(1500)
     picture = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
-    picture.save(FOLDER / name, quality=88, subsampling=0)
+    picture.save(FOLDER / name, quality=85, subsampling=0)
+
+
+def correct_as_a_user_would(count: Any, tissue: np.ndarray) -> None:
+    """The peaks of the blue stain stand in for the user's judgement."""
+    blue = ndimage.gaussian_filter(color.rgb2hed(tissue)[..., 0], 2.5)
+    nuclei = feature.peak_local_max(blue, 5, threshold_abs=0.035)
+    area, places = count.mark_area(*AREA), count.tally.places
+    apart = np.linalg.norm(places[:, None] - nuclei, axis=-1)
+    missed, wrong = (apart.min(axis=0) > 6) & area.holds(nuclei), (apart.min(axis=1) > 6) & area.holds(places)
+    count.correct(add=nuclei[missed], reject=places[wrong])
 
 
 def main() -> None:
     FOLDER.mkdir(exist_ok=True)
     viewer = napari.Viewer()
-    viewer.window.resize(1280, 760)
-    widget = open_with_widget(viewer, "tissue")
+    viewer.window.resize(1366, 745)
+    panel = open_with_widget(viewer, "tissue")
+    session = panel.session
     QTest.qWait(500)
-    viewer.scene.camera.center, viewer.scene.camera.zoom = (345, 290), 2.1
-    widget.run()
-    save(viewer, widget.runner, "search.jpg")
-    widget.matches.go_to(1)
-    widget.explain()
-    save(viewer, widget.runner, "explain.jpg")
+    camera(viewer).center, camera(viewer).zoom = (345, 285), 2.1
+    viewer.layers["Examples"].add_rectangles([np.add(at, [(-8.5, -8.5), (8.5, 8.5)]) for at in MORE_EXAMPLES])
+    session.run()
+    save(viewer, session, "search.jpg")
+
+    correct_as_a_user_would(session.study.count, viewer.layers["Tissue"].data)
+    session.learn()
+    save(viewer, session, "learn.jpg")
+    session.measure()
+    settle(session)
+    session.layers.outlines.layer.visible = session.layers.marks.layer.visible = False
+    save(viewer, session, "measure.jpg")
+
+    viewer.layers.remove("Asplund objects")
+    session.layers.outlines.layer.visible = session.layers.marks.layer.visible = True
+    panel.check.explain.native.click()
+    save(viewer, session, "explain.jpg")
     viewer.close()
 
 

@@ -113,7 +113,9 @@ class DrawnExamples:
         self.sync()
 
     def clear(self) -> None:
+        """Start on another kind of object, of which what was learnt says nothing."""
         self.remove([*self._study.examples, *self._all()])
+        self._study.forget()
 
     @property
     def are_all_samples(self) -> bool:

@@ -194,10 +194,19 @@ class Session:
         self.examples.accept(rows, self.chores, self.run)
 
     def learn(self) -> None:
-        raise ValueError("Not yet.")
+        def take(taught: Any) -> None:
+            self.study.take_taught(taught)
+            self._search("Learnt, and counted again.")
+
+        stop_asking(self.viewer)
+        self.when_ready(lambda: self.start("Learning…", self.study.learning(), take))
 
     def forget(self) -> None:
-        self.correcting.count.forget_areas()
+        was_taught = self.study.taught is not None
+        self.study.forget()
+        self.status.say("The marked areas are gone.")
+        if was_taught:
+            self.when_ready(lambda: self._search("Forgot what was learnt, and counted again."))
 
     def show_plain_map(self) -> None:
         def show(result: Result) -> None:
@@ -308,7 +317,7 @@ class Session:
             with self.status.reporting():
                 self._waiting.pop(0)()
 
-    def _search(self) -> None:
+    def _search(self, then_say: str = "") -> None:
         def search(progress: Callable[[float], None]) -> Result:
             result = Result(request, progress)
             segments.outlines(result)
@@ -319,7 +328,7 @@ class Session:
             self._on_image()
             used = len(request.recipe.examples)
             self.status.say(
-                " ".join([f"Searched with {used} example{'s' * (used > 1)}.", *notes, *result.notes])
+                " ".join([then_say or f"Searched with {used} example{'s' * (used > 1)}.", *notes, *result.notes])
             )
 
         request, key = self.request(), self.image.key

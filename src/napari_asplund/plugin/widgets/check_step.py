@@ -163,7 +163,7 @@ class CheckStep(Container):
         self.correct.text = "Stop correcting" if clicking else "Correct by clicking"
         self.undo.enabled, self.redo.enabled = bool(count.history.done), bool(count.history.undone)
         self.forget.enabled = study.taught is not None or bool(count.corrections.areas)
-        self.estimate.say("" if study.taught is None else str(study.taught.estimate))
+        self.estimate.say("" if study.taught is None else str(study.taught.probe.estimate))
 
     def _show_kinds(self, count: Count) -> None:
         kinds, totals = count.result.search.kinds, count.tally.rows["label"].value_counts()

@@ -38,6 +38,7 @@ class Export:
                 {"label": e.label, "from": e.origin, "shape": e.patch.shape} for e in recipe.examples
             ],
             "settings": recipe.with_limits(count.threshold, count.limit).settings.as_dict(),
+            "learnt": None if recipe.taught is None else str(recipe.taught.probe.estimate),
             "rejected_at": tally.rejected_places.tolist(),
             "marked_areas": [{"start": area.start, "stop": area.stop} for area in count.corrections.areas],
         }

@@ -1,16 +1,19 @@
 """The examples, the settings and each image's count. The widgets only show this."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from psygnal import Signal
 
-from ...core.arrays import Region
+from ...core.arrays import Region, Setting, SettingError
 from ...core.probes import Probe, Settings, patches_of
 from .corrections import Place
 from .count import Count
 from .examples import Example, far_smaller
+from .lessons import Lesson
+from .taught import Taught, taught_by
 from .picture import Picture
 from .recipe import Recipe
 from .result import Request, Result
@@ -29,10 +32,11 @@ class Study:
         self.examples: dict[Hashable, Example] = {}
         #: Their threshold is the one for all images. A count may have its own.
         self.settings = Settings()
-        self.taught: Any = None
+        self.taught: Taught | None = None
         self.counts: dict[Hashable, Count] = {}
         self.current: Hashable = None
         self.selected: Place | None = None
+        self._lessons: dict[Hashable, Lesson] = {}
         self._colours: dict[str, int] = {}
 
     # Examples
@@ -67,6 +71,7 @@ class Study:
         pairs = enumerate(zip(patches_of(probe), probe.labels, strict=True))
         loaded = {(name, index): Example(patch, label, name, aspect) for index, (patch, label) in pairs}
         self.change_examples(dict[Any, Any].fromkeys(self.examples) | loaded)
+        self.taught, self._lessons = None if probe.estimate is None else Taught(probe), {}
         if with_settings:
             self.settings = Settings(**probe.settings)
         self.recipe_changed.emit()
@@ -125,7 +130,42 @@ class Study:
         left_out = self.left_out
         examples = tuple(example for example in self.examples.values() if example not in left_out)
         aspect = examples[0].aspect if examples else 1.0
-        return Recipe(examples, replace(self.settings, pixel_aspect=aspect))
+        return Recipe(examples, replace(self.settings, pixel_aspect=aspect), self.taught)
+
+    # Learning
+
+    def learning(self) -> Callable[[Callable[[float], None]], Taught]:
+        """Take the marked areas as right. Gives the work of learning from all images, for `take_taught`."""
+        self.require_examples()
+        if self.settings.method == "paper":
+            raise SettingError("The paper's metric learns nothing. Choose the default ", Setting("method"), ".")
+        channels = len(self.recipe.examples[0].patch.pixels)
+        for key, count in self.counts.items():
+            if not count.corrections or len(count.result.request.recipe.examples[0].patch.pixels) != channels:
+                self._lessons.pop(key, None)
+                continue
+            count.vouch()
+            if key not in self._lessons or self._lessons[key].corrections != count.corrections:
+                # Last, so that the lessons which have not changed need not be learnt again.
+                self._lessons.pop(key, None)
+                self._lessons[key] = Lesson(count.tally)
+        if not self._lessons:
+            raise ValueError("There is nothing to learn from yet. Press Mark an area, and correct the count in it.")
+        recipe, lessons, earlier = replace(self.recipe, taught=None), list(self._lessons.values()), self.taught
+        return lambda progress: taught_by(lessons, recipe.probe(), earlier, progress)
+
+    def take_taught(self, taught: Taught | None) -> None:
+        self.taught = taught
+        self._release_threshold()
+        self.recipe_changed.emit()
+
+    def forget(self) -> None:
+        """What was learnt, and the areas. The corrections stay."""
+        for count in self.counts.values():
+            count.forget_areas()
+        self._lessons = {}
+        if self.taught is not None:
+            self.take_taught(None)
 
     # Counts
 
@@ -144,6 +184,8 @@ class Study:
 
     def drop(self, key: Hashable) -> None:
         """The image is gone. Its examples, and what it taught, stay."""
+        if key in self._lessons:
+            self._lessons[object()] = self._lessons.pop(key)
         if self.counts.pop(key, None) is not None and key == self.current:
             self.turn_to(None)
 
