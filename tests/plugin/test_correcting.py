@@ -138,7 +138,7 @@ def test_mark_an_area_correct_it_learn_and_forget(ready):
     ready.click(BROWN[0])
     ready.press(check.learn)
     assert not ready.status.is_error, ready.status.text
-    assert "4 marked objects" in check.estimate.text()
+    assert "hold 4 objects" in check.estimate.text()
     assert (check.stale.isHidden(), ready.count.tally.row_at(BROWN[0]) is None) == (True, False)
     ready.press(check.forget)
     assert (check.estimate.text(), check.stale.isHidden()) == ("", True)

@@ -34,8 +34,8 @@ def display_range(pixels: Array) -> tuple[float, float]:
 
 
 def as_rgb(plane: Array, limits: tuple[float, float] | None = None) -> NDArray[np.uint8]:
-    """A plane shaped (channels, rows, columns). 8-bit RGB stays as it is; the rest is stretched."""
-    if plane.dtype == np.uint8 and len(plane) == 3:
+    """A plane shaped (channels, rows, columns). Without `limits`, all but 8-bit RGB is stretched."""
+    if plane.dtype == np.uint8 and len(plane) == 3 and limits is None:
         return np.moveaxis(plane, 0, -1).copy()
     least, most = limits or display_range(plane)
     share = np.nan_to_num((plane.astype(np.float32) - least) / ((most - least) or 1)).clip(0, 1)

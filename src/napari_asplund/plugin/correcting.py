@@ -13,7 +13,7 @@ from .sources import Source, source_of
 from .status import Status
 from .worker import Later, Runner
 
-_SLACK = 5  # pixels of the screen by which a click may miss a point
+_SLACK = 7  # pixels of the screen by which a click may miss a point
 
 
 class Correcting:

@@ -19,7 +19,7 @@ from . import geometry, segments
 from .layers import Slot, show_map
 from .lazy_detail import Detail
 from .sources import source_of
-from .style import AREA_COLOUR, REJECTED_COLOUR, SELECTED_COLOUR
+from .style import ADDED_COLOUR, AREA_COLOUR, REJECTED_COLOUR, SELECTED_COLOUR
 from .versions import camera
 from .worker import Later
 
@@ -135,7 +135,9 @@ class CountLayers:
         dots = {
             "features": table.drop(columns=axis_columns(table)),
             "face_color": self._colours(table["label"]) if len(table) else "white",
-            "border_color": transform_color(["black", "white"])[added.astype(int)] if len(table) else "black",
+            "border_color": transform_color(["black", ADDED_COLOUR])[added.astype(int)]
+            if len(table)
+            else "black",
             "size": round(0.2 * count.result.size[count.result.plane].min(), 2),
         }
         style = _ON_TOP | {"canvas_size_limits": (3, 7), "border_width": 0.15}

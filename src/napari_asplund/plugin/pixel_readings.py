@@ -72,6 +72,9 @@ def thumbnails(result: Result, places: Sequence[Place], progress: Callable[[floa
     for pixels, margins in crops:
         least, most = display_range(pixels)
         limits = (least, max(most, least + (example[1] - example[0]) / 2))
+        if pixels.dtype == np.uint8 and len(pixels) == 3:
+            # Colours are left alone, unless the stain is too pale to be seen in a thumbnail.
+            limits = (min(example[0], 200) - 20 if example[0] > 128 else 0, 255)
         pictures.append(np.pad(as_rgb(pixels, limits), [*margins, (0, 0)], constant_values=48))
     return pictures
 

@@ -328,7 +328,9 @@ class Session:
             self._on_image()
             used = len(request.recipe.examples)
             self.status.say(
-                " ".join([then_say or f"Searched with {used} example{'s' * (used > 1)}.", *notes, *result.notes])
+                " ".join(
+                    [then_say or f"Searched with {used} example{'s' * (used > 1)}.", *notes, *result.notes]
+                )
             )
 
         request, key = self.request(), self.image.key

@@ -11,7 +11,7 @@ EXAMPLES_KEY = "napari-asplund examples"
 #: In a Shapes layer's metadata: the choices that suit it, by the names of layers.
 SETUP_KEY = "napari-asplund setup"
 
-AREA_COLOUR, REJECTED_COLOUR, SELECTED_COLOUR = "#ffab00", "#ff1744", "#ff00ff"
+ADDED_COLOUR, AREA_COLOUR, REJECTED_COLOUR, SELECTED_COLOUR = "#e65100", "#ffab00", "#ff1744", "#ff00ff"
 PROBE_STYLE: dict[str, Any] = {"edge_color": "#00e676", "face_color": "transparent", "edge_width": 1.5}
 
 

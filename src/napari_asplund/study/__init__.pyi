@@ -13,6 +13,7 @@ from .counts import (
     Study,
     cut_example,
     details,
+    expectation,
     headline,
     verdict,
 )
@@ -39,6 +40,7 @@ __all__ = [
     "WritingError",
     "cut_example",
     "details",
+    "expectation",
     "headline",
     "verdict",
 ]

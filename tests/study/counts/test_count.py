@@ -74,7 +74,7 @@ def test_a_match_that_is_moved_a_little_still_counts_once(desk, count):
 
 
 def test_a_click_rejects_restores_adds_and_takes_back(count):
-    near = tuple(BLUE[1] + 4)
+    near = tuple(BLUE[1] + 3)
     assert [count.toggle(near), numbers(count)] == [(tuple(BLUE[1]), False), (2, 3, 0, 1)]
     assert [count.toggle(near), numbers(count)] == [(tuple(BLUE[1]), True), (3, 3, 0, 0)]
     assert [count.toggle(EMPTY), numbers(count)] == [(EMPTY, True), (4, 3, 1, 0)]

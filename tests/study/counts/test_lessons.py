@@ -58,10 +58,17 @@ def test_a_corrected_area_mends_the_rest_and_the_next_image_and_is_saved_and_for
     assert study.taught.probe.estimate.images == 2
     save_probe(study.recipe.probe(), tmp_path / "p.probe.tif")
     loaded = load_probe(tmp_path / "p.probe.tif")
-    assert positions(find_matches(image[..., 0], loaded)).tolist() == count.result.places[: count.tally.within].tolist()
+    assert (
+        positions(find_matches(image[..., 0], loaded)).tolist()
+        == count.result.places[: count.tally.within].tolist()
+    )
 
     study.forget()
-    assert (study.recipe.probe().estimate, count.corrections.areas, study.is_out_of_date(count)) == (None, (), True)
+    assert (study.recipe.probe().estimate, count.corrections.areas, study.is_out_of_date(count)) == (
+        None,
+        (),
+        True,
+    )
     study.load(loaded, "p")
     assert study.recipe.probe().estimate == loaded.estimate
 

@@ -8,7 +8,7 @@ from magicgui.widgets import Container, FloatSlider, Label
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QDoubleSpinBox, QHBoxLayout, QLabel, QTabWidget, QWidget
 
-from ...study import Count, details, headline
+from ...study import Count, details, expectation, headline
 from ..samples import PLUGIN
 from ..session import Session
 from .controls import Words, action, column, combo, follow, heading, on_change, row, show_value, tip
@@ -163,7 +163,9 @@ class CheckStep(Container):
         self.correct.text = "Stop correcting" if clicking else "Correct by clicking"
         self.undo.enabled, self.redo.enabled = bool(count.history.done), bool(count.history.undone)
         self.forget.enabled = study.taught is not None or bool(count.corrections.areas)
-        self.estimate.say("" if study.taught is None else str(study.taught.probe.estimate))
+        estimate = None if study.taught is None else study.taught.probe.estimate
+        self.estimate.say("" if estimate is None else expectation(estimate))
+        self.estimate.setToolTip("" if estimate is None else tip(str(estimate)))
 
     def _show_kinds(self, count: Count) -> None:
         kinds, totals = count.result.search.kinds, count.tally.rows["label"].value_counts()

@@ -9,7 +9,7 @@ from .picture import Picture
 from .recipe import Recipe
 from .result import Request, Result
 from .study import Study
-from .wording import details, headline, verdict
+from .wording import details, expectation, headline, verdict
 
 __all__ = [
     "Area",
@@ -26,6 +26,7 @@ __all__ = [
     "Study",
     "cut_example",
     "details",
+    "expectation",
     "headline",
     "verdict",
 ]

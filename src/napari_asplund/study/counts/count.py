@@ -17,7 +17,7 @@ from .tally import Tally
 Array = NDArray[Any]
 
 # A click this near to a match, in objects' sizes, is meant for it.
-_HIT = 0.23
+_HIT = 0.18
 
 
 class Count:

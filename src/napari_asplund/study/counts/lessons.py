@@ -1,14 +1,12 @@
 """What each image's marks teach. The marks are the document, and the taught probe is derived from them."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ...core.arrays import Mask, Region, Tile, box_shape, box_start, moved, shared, window
-from ...core.learning import carried_over
 from ...core.probes import Probe
 from ...core.search import learn
 from ...io import axis_columns
@@ -31,8 +29,17 @@ class Lesson:
 
     def teach(self, probe: Probe, progress: Callable[[float], None]) -> Probe:
         # A kind whose examples have since been removed or renamed is whichever fits best.
-        points = self._points if set(self._points["label"]) <= set(probe.labels) else self._points.drop(columns="label")
-        options = {"region": self._region(), "rejected": self._rejected, "channel_axis": 0, "progress": progress}
+        points = (
+            self._points
+            if set(self._points["label"]) <= set(probe.labels)
+            else self._points.drop(columns="label")
+        )
+        options = {
+            "region": self._region(),
+            "rejected": self._rejected,
+            "channel_axis": 0,
+            "progress": progress,
+        }
         return learn(self.picture.pixels(), probe, points, **options)
 
     def _region(self) -> Region | None:

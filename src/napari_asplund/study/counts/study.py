@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from psygnal import Signal
@@ -13,10 +12,10 @@ from .corrections import Place
 from .count import Count
 from .examples import Example, far_smaller
 from .lessons import Lesson
-from .taught import Taught, taught_by
 from .picture import Picture
 from .recipe import Recipe
 from .result import Request, Result
+from .taught import Taught, taught_by
 
 
 class Study:
@@ -138,7 +137,9 @@ class Study:
         """Take the marked areas as right. Gives the work of learning from all images, for `take_taught`."""
         self.require_examples()
         if self.settings.method == "paper":
-            raise SettingError("The paper's metric learns nothing. Choose the default ", Setting("method"), ".")
+            raise SettingError(
+                "The paper's metric learns nothing. Choose the default ", Setting("method"), "."
+            )
         channels = len(self.recipe.examples[0].patch.pixels)
         for key, count in self.counts.items():
             if not count.corrections or len(count.result.request.recipe.examples[0].patch.pixels) != channels:
@@ -150,8 +151,14 @@ class Study:
                 self._lessons.pop(key, None)
                 self._lessons[key] = Lesson(count.tally)
         if not self._lessons:
-            raise ValueError("There is nothing to learn from yet. Press Mark an area, and correct the count in it.")
-        recipe, lessons, earlier = replace(self.recipe, taught=None), list(self._lessons.values()), self.taught
+            raise ValueError(
+                "There is nothing to learn from yet. Press Mark an area, and correct the count in it."
+            )
+        recipe, lessons, earlier = (
+            replace(self.recipe, taught=None),
+            list(self._lessons.values()),
+            self.taught,
+        )
         return lambda progress: taught_by(lessons, recipe.probe(), earlier, progress)
 
     def take_taught(self, taught: Taught | None) -> None:

@@ -1,5 +1,7 @@
 """A count, and why a place is in it or not, in plain words."""
 
+from typing import Any
+
 import numpy as np
 
 from .corrections import REACH, Place, Verdict
@@ -22,6 +24,19 @@ def details(count: Count) -> str:
     elif not len(tally) and len(result.table):
         text += " Raise the threshold to see the nearest."
     return text
+
+
+def expectation(estimate: Any) -> str:
+    """What a taught probe's `estimate` says, in two lines."""
+    if estimate.precision is None:
+        return (
+            f"Learnt. Marked areas hold {estimate.marks} objects, too few to say how accurate the count is."
+        )
+    images = f"{estimate.images} images" if estimate.images > 1 else "one image"
+    return (
+        f"Expect {estimate.precision:.0%} of the matches to be right and {estimate.recall:.0%} of the objects "
+        f"found, from {estimate.marks} marks in {images}."
+    )
 
 
 def verdict(count: Count, place: Place, score: float) -> str:
