@@ -71,8 +71,8 @@ def main() -> None:
     import dask.array as da
     import napari
 
+    from napari_asplund.plugin.attaching import session_of
     from napari_asplund.plugin.samples import PLUGIN
-    from napari_asplund.plugin.session import session_of
     from napari_asplund.plugin.versions import camera
     from napari_asplund.plugin.worker import compile_in_background
 

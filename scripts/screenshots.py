@@ -10,6 +10,7 @@ from qtpy.QtTest import QTest
 from scipy import ndimage
 from skimage import color, feature
 
+from napari_asplund.plugin import uses
 from napari_asplund.plugin.samples import open_with_widget
 from napari_asplund.plugin.versions import camera
 
@@ -57,7 +58,7 @@ def main() -> None:
     correct_as_a_user_would(session.study.count, viewer.layers["Tissue"].data)
     session.learn()
     save(viewer, session, "learn.jpg")
-    session.measure()
+    uses.measure(session)
     settle(session)
     session.layers.outlines.layer.visible = session.layers.marks.layer.visible = False
     save(viewer, session, "measure.jpg")

@@ -11,15 +11,15 @@ class Bench:
     """A viewer and its session, driven as a user would. The panel is made only for tests that look at it."""
 
     def __init__(self, viewer, qtbot):
-        from napari_asplund.plugin.session import session_of
+        from napari_asplund.plugin.attaching import attached
 
-        self.viewer, self.qtbot, self.session = viewer, qtbot, session_of(viewer)
+        self.viewer, self.qtbot, self.session = viewer, qtbot, attached(viewer).session
         self.study, self.image, self.status = self.session.study, self.session.image, self.session.status
         self.docked = hasattr(viewer, "window")
         if self.docked:
             self.widget  # noqa: B018
         else:
-            self.session.attend(self)
+            attached(viewer).attend(self)
 
     @cached_property
     def widget(self):
@@ -47,7 +47,7 @@ class Bench:
 
     def click(self, world):
         event = SimpleNamespace(pos=np.array([9, 9]), position=tuple(world), type="mouse_release", button=1)
-        list(self.session._on_mouse(self.viewer, event))
+        list(self.viewer.mouse_drag_callbacks[-1](self.viewer, event))
         self.wait()
 
     def wait(self, *runners):

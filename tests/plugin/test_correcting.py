@@ -7,7 +7,7 @@ from drawings import cut, discs, positions, same_places
 from qtpy.QtCore import QPoint, Qt
 
 from napari_asplund import distance
-from napari_asplund.plugin import count_layers
+from napari_asplund.plugin import count_layers, uses
 from napari_asplund.plugin.versions import camera
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=2)
@@ -29,7 +29,7 @@ def ready(bench):
 def all_show(bench, expected, path):
     """Points, outlines, table, headline and export."""
     bench.wait()
-    bench.do(bench.session.export, path / "m.csv")
+    bench.do(uses.export, bench.session, path / "m.csv")
     check = bench.widget.check
     boxes = bench.outlines.data[:, 0].reshape(-1, 4, 2).mean(axis=1)
     for places in (bench.points.data, boxes, check.listing.table.shown[["y", "x"]].to_numpy()):

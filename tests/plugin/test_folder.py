@@ -7,6 +7,7 @@ import tifffile
 from drawings import discs, positions
 from PIL import Image
 
+from napari_asplund.plugin import uses
 from napari_asplund.study.runs.searching import Searcher
 
 
@@ -30,7 +31,7 @@ def test_a_folders_counts_fill_a_table_whose_rows_open_their_images(bench, folde
     (folder / "broken.png").write_bytes(b"no picture")
     (folder / "slide.xyz").write_bytes(b"unknown")
     tab = bench.widget.check.folder
-    bench.do(bench.session.count_folder, folder, folder.parent / "m.csv")
+    bench.do(uses.count_folder, bench.session, folder, folder.parent / "m.csv")
     assert tab.table.shown["count"].tolist()[:3] == [2, 3, 5]
     assert "doubtful" in tab.table.shown
     assert ("1 could not be searched" in bench.status.text, "slide.xyz" in bench.status.text) == (True, True)
@@ -56,7 +57,7 @@ def test_a_cancelled_run_resumes_and_old_results_are_replaced_only_when_asked(be
     monkeypatch.setattr(Searcher, "search", held)
     monkeypatch.setattr("napari_asplund.study.runs.run.available_cores", lambda: 1)
     output = folder.parent / "m.csv"
-    bench.session.count_folder(folder, output)
+    uses.count_folder(bench.session, folder, output)
     bench.qtbot.waitUntil(lambda: len(tab.table.shown) == 1, timeout=60_000)
     assert tab.progress.text().startswith("1 of 3")
     tab.cancel.native.click()
@@ -66,7 +67,7 @@ def test_a_cancelled_run_resumes_and_old_results_are_replaced_only_when_asked(be
     assert len(searched) <= 4
 
     bench.study.set(max_matches=1)
-    bench.do(bench.session.count_folder, folder, output)
+    bench.do(uses.count_folder, bench.session, folder, output)
     assert ("exists" in bench.status.text, len(pd.read_csv(output))) == (True, 10)
     bench.press(tab.resume)
     assert ("'At most'" in bench.status.text, len(pd.read_csv(output))) == (True, 10)
@@ -82,8 +83,8 @@ def test_a_row_opens_with_its_files_channels_and_pixel_size(bench, tmp_path):
     tifffile.imwrite(tmp_path / "in" / "a.tif", planes, imagej=True, resolution=(4, 4), metadata=about)
     bench.viewer.add_image(planes, axis_labels=("channel", "y", "x"))
     bench.draw((0, *centres[0]), 13)
-    bench.do(bench.session.count_folder, tmp_path / "in", tmp_path / "m.csv")
-    bench.do(bench.session.open_counted, bench.session.folder.rows[0])
+    bench.do(uses.count_folder, bench.session, tmp_path / "in", tmp_path / "m.csv")
+    bench.do(uses.open_counted, bench.session, bench.session.folder.rows[0])
     world = ["world-0", "world-1"]
     np.testing.assert_array_equal(bench.count.table()[world], pd.read_csv(tmp_path / "m.csv")[world])
     assert bench.count.table()["world-0"][0] == centres[0][0] / 4

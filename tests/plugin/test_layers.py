@@ -12,6 +12,7 @@ from watched import Watched
 
 from napari_asplund import find_matches, load_probe
 from napari_asplund.core.search import overview, pyramid
+from napari_asplund.plugin import uses
 from napari_asplund.plugin.layers import Slot, show_map
 from napari_asplund.plugin.versions import camera, canvas_size
 from napari_asplund.study import details
@@ -200,7 +201,7 @@ def test_channels_split_into_layers(bench, tmp_path):
     assert same_places(bench.run(), centres[::2])
     bench.image.lay_out(ticked=(0, 2))
     assert same_places(bench.run(), centres)
-    bench.session.save_probe(tmp_path / "p.tif")
+    uses.save_probe(bench.session, tmp_path / "p.tif")
     bench.wait()
     assert same_places(find_matches(colours, load_probe(tmp_path / "p.tif")), centres)
     bench.viewer.layers["c"].translate = (0, 3)
@@ -325,3 +326,20 @@ def test_the_next_image_in_split_layers_is_searched_with_the_same_channels(bench
     for layer in list(bench.viewer.layers[:3]):
         bench.do(bench.viewer.layers.remove, layer)
     assert same_places(bench.run(), (169, 0) + centres[::2] * (-1, 1))
+
+
+def test_a_count_is_corrected_in_a_3d_view_and_its_layers_go_with_its_axes(bench):
+    stack, expected = stack_with_spots_on(0, 2, depth=3)
+    image = bench.viewer.add_image(stack)
+    bench.draw((0, *SPOTS[0]), 13, name="drawn")
+    bench.viewer.dims.ndisplay = 3
+    bench.run()
+    bench.points.selected_data = {0}
+    bench.do(bench.points.remove_selected)
+    assert len(bench.points.data) == len(bench.outlines.data) / 4 == len(expected) - 1
+    bench.viewer.dims.ndisplay = 2
+    bench.viewer.add_image(GREY)
+    bench.viewer.layers.remove("drawn")
+    bench.do(bench.viewer.layers.remove, image)
+    assert bench.viewer.dims.ndim == 2
+    assert same_places(bench.run(), SPOTS)

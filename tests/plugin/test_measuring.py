@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 from drawings import discs, positions, same_places
 
+from napari_asplund.plugin import uses
+
 IMAGE, CENTRES = discs([(60, 90, 150)] * 4, (210, 200, 205), noise=2)
 DISC = np.pi * 8**2
 
@@ -16,7 +18,7 @@ def measured(bench):
     bench.viewer.add_image(IMAGE, scale=(0.5, 0.5), translate=(7, 3), units="um")
     bench.draw(CENTRES[0], 13, scale=(0.5, 0.5), translate=(7, 3), units="um")
     bench.run()
-    bench.do(bench.session.measure)
+    bench.do(uses.measure, bench.session)
     return bench
 
 
@@ -39,7 +41,7 @@ def test_the_labels_lie_on_the_image_carry_the_table_and_follow_the_count(measur
     assert (labels(measured), layer.data[*CENTRES[0]]) == (layer, 0)
     agrees_with_the_count(measured)
     measured.count.correct(add=[CENTRES[0]], reject=[CENTRES[1]])
-    measured.do(measured.session.export, tmp_path / "m.csv")
+    measured.do(uses.export, measured.session, tmp_path / "m.csv")
     table = pd.read_csv(tmp_path / "m.csv")
     assert same_places(table, CENTRES[[0, 2, 3]])
     assert same_places(table[["centroid-0", "centroid-1"]].to_numpy(), CENTRES[[0, 2, 3]])
@@ -77,9 +79,9 @@ def test_with_channels_on_a_slider_the_labels_show_and_can_be_painted_on_each(be
     bench.viewer.add_image(IMAGE.transpose(2, 0, 1), axis_labels=("c", "y", "x"))
     bench.draw((0, *CENTRES[0]), 13)
     bench.run()
-    bench.do(bench.session.measure)
+    bench.do(uses.measure, bench.session)
     data = labels(bench).data
     data[2, 140:145, 20:25] = data[0, *CENTRES[0]]
-    bench.do(bench.session.measure)
+    bench.do(uses.measure, bench.session)
     assert labels(bench).data[:, 142, 22].tolist() == [1, 1, 1]
     assert labels(bench).features["area"][0] == pytest.approx(DISC + 25, rel=0.08)

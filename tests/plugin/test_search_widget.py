@@ -25,6 +25,7 @@ from qtpy.QtWidgets import (
 from napari_asplund import Probe, find_matches, load_probe, save_probe
 from napari_asplund import _scenes as scenes
 from napari_asplund.cli import main
+from napari_asplund.plugin import uses
 from napari_asplund.plugin.reader import probe_reader
 from napari_asplund.plugin.samples import PLUGIN
 from napari_asplund.plugin.versions import camera
@@ -195,7 +196,7 @@ def test_a_sorted_table_centres_the_view_on_the_clicked_row_and_exports(ready, t
     assert camera(ready.viewer).center[-2:] == pytest.approx(points[-1])
     ring = ready.viewer.layers["Asplund marks"].data[:, 0]
     assert ring.mean(axis=0) == pytest.approx(points[-1])
-    ready.do(ready.session.export, tmp_path / "m.csv")
+    ready.do(uses.export, ready.session, tmp_path / "m.csv")
     assert positions(pd.read_csv(tmp_path / "m.csv")).tolist() == points.tolist()
     assert csv_to_layer_data(tmp_path / "m.csv")[0].tolist() == points.tolist()
 
@@ -357,7 +358,7 @@ def test_widget_api_and_command_line_agree_on_a_saved_probe(ready, tmp_path):
     controls = find.more.controls
     choose(85, "exposure", "0.9, 1", 5, Qt.CheckState.Unchecked)
     points = ready.run().tolist()
-    ready.do(ready.session.save_probe, path)
+    ready.do(uses.save_probe, ready.session, path)
     assert load_probe(path).settings["use_channels"] == (0, 2)
     assert positions(find_matches(IMAGE, load_probe(path))).tolist() == points
     Image.fromarray(IMAGE).save(tmp_path / "a.png")

@@ -18,7 +18,7 @@ from ..study import Count, Place, Result, Study
 from . import geometry, segments
 from .layers import Slot, show_map
 from .lazy_detail import Detail
-from .sources import source_of
+from .sources import image_layers, source_of
 from .style import ADDED_COLOUR, AREA_COLOUR, REJECTED_COLOUR, SELECTED_COLOUR
 from .versions import camera
 from .worker import Later
@@ -140,7 +140,7 @@ class CountLayers:
             else "black",
             "size": round(0.2 * count.result.size[count.result.plane].min(), 2),
         }
-        style = _ON_TOP | {"canvas_size_limits": (3, 7), "border_width": 0.15}
+        style = _ON_TOP | {"canvas_size_limits": (4, 7), "border_width": 0.15}
         places = source.on_layer_axes(count.tally.places.astype(float), self._channel)
         self.points.show(Points, "Asplund matches", places, geometry.frame_of(source.layer) | dots, style)
         self.shown = count.tally
@@ -226,7 +226,10 @@ class CountLayers:
 
     def _empty(self, slot: Slot) -> None:
         layer = slot.layer
-        if layer is not None and len(layer.data):
+        if layer is not None and all(layer.ndim > image.ndim for image in image_layers(self._viewer)):
+            # Its axes would stay in the viewer.
+            slot.remove()
+        elif layer is not None and len(layer.data):
             nothing = {"features": layer.features[:0]} if slot is self.points else {}
             slot.show(type(layer), layer.name, layer.data[:0], geometry.frame_of(layer) | nothing, {})
 

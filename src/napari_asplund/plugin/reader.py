@@ -16,7 +16,7 @@ def _load(path: str | list[str]) -> list[tuple[None]]:
     import napari
 
     from ..io import load_probe
-    from .session import session_of, unwrapped
+    from .attaching import session_of, unwrapped
 
     file = Path(path if isinstance(path, str | Path) else path[0])
     viewer = unwrapped(napari.current_viewer())

@@ -10,8 +10,8 @@ from qtpy.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
 from ...core.metric import Explanation
 from ...study import Place, Result, verdict
+from ..attaching import session_of, unwrapped
 from ..pixel_readings import explain_at
-from ..session import session_of, unwrapped
 from ..sources import source_of
 from ..worker import Runner
 from .bounds_plot import describe_probing, draw_probing

@@ -6,7 +6,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QKeySequence, QShortcut
 from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QWidget
 
-from ..session import session_of, unwrapped
+from ..attaching import attached, unwrapped
 from ..wording import time_left
 from ..worker import compile_in_background
 from .check_step import CheckStep
@@ -19,8 +19,9 @@ class SearchWidget(Container):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(labels=False)
         viewer = unwrapped(napari_viewer)
-        self.session = session = session_of(viewer)
-        session.attend(self.native)
+        self._attachment = attached(viewer)
+        self.session = session = self._attachment.session
+        self._attachment.attend(self.native)
         self.find, self.check, self.use = (
             FindStep(viewer, session),
             CheckStep(viewer, session),
@@ -83,6 +84,6 @@ class SearchWidget(Container):
 
     def _on_parent(self) -> None:
         if self.native.parent() is None:
-            self.session.panels.discard(self.native)
+            self._attachment.panels.discard(self.native)
         else:
-            self.session.attend(self.native)
+            self._attachment.attend(self.native)

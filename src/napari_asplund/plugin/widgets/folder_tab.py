@@ -7,6 +7,7 @@ import pandas as pd
 from magicgui.widgets import CheckBox, Container, LineEdit
 from qtpy.QtWidgets import QProgressBar
 
+from .. import uses
 from ..session import Session
 from ..wording import CONTROLS, time_left
 from .controls import action, column, combo, follow, on_change, panel, row, show_value, tip
@@ -51,7 +52,7 @@ class FolderTab(Container):
 
     def _open(self, number: int) -> None:
         with self._session.status.reporting():
-            self._session.open_counted(self._session.folder.rows[number])
+            uses.open_counted(self._session, self._session.folder.rows[number])
 
     def _refresh(self) -> None:
         folder = self._session.folder
@@ -64,7 +65,7 @@ class FolderTab(Container):
         if step is not None:
             self.progress.setValue(round(100 * step.share))
             self.progress.setFormat(f"{step.done} of {step.total}{time_left(step.seconds_left)}")
-        corrected = self._session.corrected_counts()
+        corrected = uses.corrected_counts(self._session)
         if self._listed != (folder.rows, corrected):
             self._listed, chosen = (folder.rows, corrected), self.table.selected_rows()
             records = [

@@ -27,11 +27,20 @@ class ThemedPlot(FigureCanvasQTAgg):
     def sizeHint(self) -> QSize:
         return QSize(300, self._height)
 
+    def paintEvent(self, event: Any) -> None:
+        if self._is_due:
+            self.plot(self._painter)
+        super().paintEvent(event)
+
     def colour(self, role: str) -> str:
         return theme_colour(self._viewer.theme, role)
 
     def plot(self, painter: Callable[[Figure], None]) -> None:
         self._painter = painter
+        # Behind another dock, it would only slow the one in front.
+        self._is_due = self.isVisible() and self.visibleRegion().isEmpty()
+        if self._is_due:
+            return
         text = dict.fromkeys(
             ("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), self.colour("text")
         )

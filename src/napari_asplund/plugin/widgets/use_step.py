@@ -5,6 +5,7 @@ from pathlib import Path
 from magicgui.widgets import Container
 from qtpy.QtWidgets import QFileDialog
 
+from .. import uses
 from ..session import Session
 from .controls import action, ask_where_to_save, column, follow, heading, row
 
@@ -30,7 +31,7 @@ class UseStep(Container):
             status,
             "Outline and measure",
             "Find each object's own outline, and measure its size and its brightness in every channel.",
-            session.measure,
+            lambda: uses.measure(session),
         )
         self.folder = action(
             status, "Run on a folder…", "Count every image in a folder with this probe.", self._ask_for_folder
@@ -54,12 +55,12 @@ class UseStep(Container):
         )
         name = str(Path(self._session.directory, f"{stem.replace('.', '_')}_matches.csv"))
         if path := ask_where_to_save(self.native, "Export the count", name, "Tables (*.csv)"):
-            self._session.export(path)
+            uses.export(self._session, path)
 
     def _ask_to_save(self) -> None:
         name = str(Path(self._session.directory, "object.probe.tif"))
         if path := ask_where_to_save(self.native, "Save probe", name, "Probes (*.probe.tif)"):
-            self._session.save_probe(path)
+            uses.save_probe(self._session, path)
 
     def _ask_for_folder(self) -> None:
         folder = QFileDialog.getExistingDirectory(
@@ -73,4 +74,6 @@ class UseStep(Container):
             self.native, "Save the results as", name, "Tables (*.csv)", options=unasked
         )
         if table:
-            self._session.count_folder(Path(folder), Path(table if Path(table).suffix else f"{table}.csv"))
+            uses.count_folder(
+                self._session, Path(folder), Path(table if Path(table).suffix else f"{table}.csv")
+            )

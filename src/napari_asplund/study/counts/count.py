@@ -36,12 +36,14 @@ class Count:
         """A new search of the same image. The corrections hold."""
         self.result, self._scored = result, dict[Mark, Any]()
         settings = result.request.recipe.settings
-        self.set_limits(settings.threshold, settings.max_matches)
+        self.threshold, self.limit = settings.threshold, settings.max_matches
+        self._update()
 
     def set_limits(self, threshold: float | None, limit: int | None) -> None:
         """None makes the threshold automatic."""
-        self.threshold, self.limit = threshold, limit
-        self._update()
+        if (threshold, limit) != (self.threshold, self.limit):
+            self.threshold, self.limit = threshold, limit
+            self._update()
 
     @property
     def corrections(self) -> Corrections:

@@ -214,6 +214,9 @@ class Study:
             count = self.counts[key] = Count(result)
             count.changed.connect(self._on_count)
             self.count_changed.emit()
+        if not self.is_out_of_date(count) and not count.threshold_is_own:
+            # They may have been changed while the search ran.
+            count.set_limits(self.settings.threshold, self.settings.max_matches)
         self.select(None)
         return count
 

@@ -1,0 +1,165 @@
+"""Give a viewer its session, and keep that in step with the viewer's layers and mouse."""
+
+import weakref
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Shapes
+
+from ..io import is_probe_file
+from . import geometry
+from .layouts import LAYERS
+from .opengl import release_vertex_arrays
+from .search_regions import WHOLE_IMAGE
+from .session import Session
+from .sources import image_layers, source_of
+from .style import RESULT_KEY, SETUP_KEY
+
+_MOVES = geometry.FRAME[:-1]
+_attached: dict[int, "Attachment"] = {}
+
+
+class Attachment:
+    def __init__(self, viewer: Any) -> None:
+        self.session = session = Session(viewer)
+        self._viewer, self._study = session.viewer, session.study
+        self._image, self._examples = session.image, session.examples
+        #: The open panels. With none, new layers and clicks are none of the plugin's business.
+        self.panels: weakref.WeakSet[Any] = weakref.WeakSet()
+        self._seen: weakref.WeakSet[Any] = weakref.WeakSet()
+        viewer.layers.events.connect(self._on_layer_event)
+        viewer.mouse_drag_callbacks.append(self._on_mouse)
+
+    def attend(self, panel: Any) -> None:
+        """A panel has opened. Catch up with the layers."""
+        self.panels.add(panel)
+        images = image_layers(self._viewer)
+        for layer in list(self._viewer.layers):
+            if layer not in self._seen:
+                self._on_new(layer)
+        active = self._viewer.layers.selection.active
+        if active in images and not self._study.examples and not self._examples.homes:
+            self._image.turn_to(active)
+        if not self.session.status.text:
+            self.session.status.say("Press Draw, and drag a box round one object.")
+
+    def _on_layer_event(self, event: Any) -> None:
+        layer = event.value if event.type in ("inserted", "removed") else event.sources[0]
+        if event.type == "removed":
+            release_vertex_arrays()
+        if RESULT_KEY in getattr(layer, "metadata", ()):
+            return
+        edited = event.type == "paint" or (
+            event.type == "data" and not str(getattr(event, "action", "")).endswith("ing")
+        )
+        if (
+            (edited or event.type in ("removed", *_MOVES))
+            and self.session.work.running
+            and layer in self.session.in_use
+        ):
+            self.session.cancel(
+                f"Stopped, because '{layer.name}' was {'removed' if event.type == 'removed' else 'changed'}."
+            )
+        if event.type == "inserted" and self.panels:
+            self._on_new(layer)
+        elif event.type == "removed":
+            self._on_removed(layer)
+        elif edited:
+            self._image.note_edit(layer)
+            self._examples.on_shapes(layer)
+        if (edited or event.type in ("name", *geometry.FRAME)) and layer in self._image.inputs:
+            self._image.changed.emit()
+        if event.type in ("inserted", "removed", "moved", "name"):
+            self.session.layers_changed.emit()
+
+    def _on_new(self, layer: Any) -> None:
+        self._seen.add(layer)
+        if isinstance(layer, Shapes) and SETUP_KEY in layer.metadata:
+            self._set_up(layer, layer.metadata[SETUP_KEY])
+        elif isinstance(layer, Image) and RESULT_KEY not in layer.metadata:
+            if str(layer.source.path).lower().endswith(".probe.tif") and is_probe_file(
+                Path(layer.source.path)
+            ):
+                # napari's own reader has opened a probe file as a picture.
+                self.session.load_probe(Path(layer.source.path))
+                self.session.chores.ended.connect(partial(self._discard, weakref.ref(layer)))
+            else:
+                self._image.follow(layer)
+
+    def _discard(self, reference: Any) -> None:
+        if (layer := reference()) is not None and layer in self._viewer.layers:
+            self._viewer.layers.remove(layer)
+
+    def _on_removed(self, layer: Any) -> None:
+        self._seen.discard(layer)
+        self._examples.on_removed(layer)
+        for key, count in list(self._study.counts.items()):
+            if layer in source_of(count.result).layers:
+                self._study.drop(key)
+        if layer is self._image.region:
+            self._image.search_within(WHOLE_IMAGE)
+        if layer is self._image.layer:
+            images = image_layers(self._viewer)
+            self._image.turn_to(([image for image in images if image.visible] or images or [None])[-1])
+        elif isinstance(layer, Image):
+            self._image.changed.emit()
+
+    def _set_up(self, shapes: Any, setup: dict[str, Any]) -> None:
+        """A sample says how it is meant to be searched. It replaces no example of the user's own."""
+
+        def layer(name: str) -> Any:
+            # A sample opened twice has its later layers numbered.
+            alike = [image for image in image_layers(self._viewer) if image.name.partition(" [")[0] == name]
+            return alike[-1] if alike else None
+
+        if layer(setup["image"]) is None:
+            return
+        self._image.turn_to(layer(setup["image"]))
+        if "layers" in setup:
+            self._image.lay_out(channels=LAYERS, layers=len(setup["layers"]))
+        if self._examples.are_all_samples:
+            self._examples.clear()
+            self._examples.adopt(shapes, layer(setup.get("cut_from", setup["image"])))
+            self.session.choose_model(setup["model"])
+
+    def _on_mouse(self, viewer: Any, event: Any) -> Iterator[None]:
+        start, farthest, button = np.array(event.pos), 0, getattr(event, "button", 1)
+        yield
+        while True:
+            farthest = max(farthest, np.abs(event.pos - start).max())
+            if event.type != "mouse_move":
+                break
+            yield
+        if farthest >= 4 or button != 1 or viewer.dims.ndisplay != 2 or not self.panels:
+            return
+        # In any other mode than this, a click draws or selects.
+        if getattr(viewer.layers.selection.active, "mode", "pan_zoom") != "pan_zoom":
+            self._examples.on_click()
+        elif self.session.correcting.by_clicking and self._study.count is not None:
+            with self.session.status.reporting():
+                self.session.correcting.click(event.position)
+        else:
+            self.session.clicked.emit(event.position)
+
+
+def unwrapped(viewer: Any) -> Any:
+    """napari hands plugins a proxy, whose layers are proxies too and so never `is` one another."""
+    return getattr(viewer, "__wrapped__", viewer)
+
+
+def attached(viewer: Any) -> Attachment:
+    if id(viewer) not in _attached:
+        _attached[id(viewer)] = Attachment(viewer)
+        weakref.finalize(viewer, _end, id(viewer)).atexit = False
+    return _attached[id(viewer)]
+
+
+def session_of(viewer: Any) -> Session:
+    return attached(viewer).session
+
+
+def _end(key: int) -> None:
+    _attached.pop(key).session.owner.deleteLater()
