@@ -49,7 +49,7 @@ def gate_in_window(window, monkeypatch):
 
 
 def under_way(bench, monkeypatch):
-    bench.viewer.add_image(np.pad(IMAGE, [(0, 500), (0, 500), (0, 0)], constant_values=205), name="discs")
+    bench.viewer.add_image(np.pad(IMAGE, [(0, 280), (0, 280), (0, 0)], constant_values=205), name="discs")
     bench.draw(CENTRES[0], 13, name="drawn")
     gate = Gate(monkeypatch)
     bench.session.run()
@@ -135,7 +135,7 @@ def test_labels_are_drawn_during_a_run(window, gate_in_window, rng):
     gate.open.set()
     while bench.session.work.running:
         labels.data = rng.integers(0, 10**6, (300, 300), np.int32)
-        bench.qtbot.wait(1)
+        bench.qtbot.wait(20)
     bench.wait()
     assert same_places(bench.points.data, CENTRES[::2])
 

@@ -376,7 +376,6 @@ def test_widget_api_and_command_line_agree_on_a_saved_probe(ready, tmp_path):
     assert ready.run().tolist() == points
 
 
-@pytest.mark.binding
 def test_a_probe_file_dropped_on_napari_is_loaded_whichever_reader_takes_it(window, tmp_path):
     window.viewer.add_image(IMAGE, name="discs")
     paths = [tmp_path / f"{index}.probe.tif" for index in range(2)]

@@ -61,7 +61,7 @@ class Gallery(Container):
         self.strip.setCurrentRow(min(index, len(self.places) - 1))
 
     def _go(self, *_: Any) -> None:
-        if not self._filling and (chosen := self.strip.selectedIndexes()):
+        if self.places and not self._filling and (chosen := self.strip.selectedIndexes()):
             self._session.layers.go_to(self.places[chosen[0].row()])
 
     def _refresh(self) -> None:

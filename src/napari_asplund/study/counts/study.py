@@ -123,6 +123,8 @@ class Study:
         else:
             self.count.threshold_is_own = True
             self.count.set_limits(threshold, self.count.limit)
+        # Even with the same value, it may now apply to other images.
+        self.count_changed.emit()
 
     @property
     def recipe(self) -> Recipe:

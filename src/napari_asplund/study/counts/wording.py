@@ -34,8 +34,8 @@ def expectation(estimate: Any) -> str:
         )
     images = f"{estimate.images} images" if estimate.images > 1 else "one image"
     return (
-        f"Expect {estimate.precision:.0%} of the matches to be right and {estimate.recall:.0%} of the objects "
-        f"found, from {estimate.marks} marks in {images}."
+        f"Expect {estimate.precision:.0%} of the matches to be right and {estimate.recall:.0%} of the "
+        f"objects found, from {estimate.marks} marks in {images}."
     )
 
 
