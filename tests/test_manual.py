@@ -25,7 +25,9 @@ def runnable(page):
     """Python blocks, and shell blocks that search files, in order."""
     blocks = re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
     return [
-        (kind, code) for kind, code in blocks if kind == "python" or code.startswith("napari-asplund match")
+        (kind, code)
+        for kind, code in blocks
+        if kind == "python" or code.startswith(("napari-asplund match", "napari-asplund learn"))
     ]
 
 

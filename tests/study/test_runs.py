@@ -342,3 +342,18 @@ def test_an_old_error_stays_only_while_its_file_is_there_and_untried():
     rows = run(images=["in/*.lif"], resume=True).rows
     assert [row.name for row in rows if row.error] == ["f.png"]
     assert [row.name for row in rows[-2:]] == ["e.lif/a", "e.lif/b"]
+
+
+def test_each_row_has_the_threshold_that_gave_its_count(rng):
+    noisy = (GREY + rng.normal(0, 25, GREY.shape)).clip(0, 255).astype("u1")
+    Image.fromarray(noisy[:, CENTRES[0][1] - 6 :]).save("in/noisy.png")
+    done = run(images=["in/n*.png", "in/NA.png"])
+    for row in done.rows:
+        image, table = done.open(row.name)
+        pd.testing.assert_frame_equal(table, find_matches(image.data, PROBE, threshold=row.threshold))
+    scores = done.open("NA.png")[1]["score"]
+    assert done.rows[1].doubtful == 0
+    [strict] = run("strict", ["in/NA.png"], overrides={"threshold": scores.max() + 1e-3}).rows
+    assert strict.doubtful >= 1
+    [cut_too], [whole] = (run(e, ["in/noisy.png"], overrides={"edges": e}).rows for e in ("all", "whole"))
+    assert cut_too.count - whole.count == 2  # The edge runs through the first column of discs.

@@ -22,6 +22,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             from .demo import run_demo
 
             return run_demo(arguments.sample)
+        if arguments.command == "learn":
+            from .learn import run_learn
+
+            return run_learn(arguments)
         from .match import run_match
 
         return run_match(arguments)

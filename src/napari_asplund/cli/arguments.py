@@ -4,6 +4,7 @@ import argparse
 import os
 from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,17 @@ def build_parser() -> argparse.ArgumentParser:
     demo = commands.add_parser("demo", help="open napari on a sample with a probe drawn")
     demo.add_argument("sample", nargs="?", choices=SAMPLES, default=SAMPLES[0])
 
+    _add_match(commands)
+    _add_learn(commands)
+    return parser
+
+
+def settings_among(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Those that were given."""
+    return {item.name: getattr(arguments, item.name) for item in SETTINGS if item.name in arguments}
+
+
+def _add_match(commands: Any) -> None:
     match = commands.add_parser(
         "match",
         help="search files for a probe; needs no display",
@@ -38,12 +50,7 @@ def build_parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     match.add_argument("images", nargs="+", metavar="IMAGE", help="a file, a folder or a pattern")
-    match.add_argument(
-        "--probe",
-        required=True,
-        type=Path,
-        help="a saved probe, or a cropped picture whose alpha is its mask",
-    )
+    _add_shared(match)
     match.add_argument("--output", required=True, type=_file, metavar="CSV", help="the table of matches")
     match.add_argument(
         "--maps", type=Path, metavar="FOLDER", help="save each image's map of scores as a TIFF"
@@ -88,35 +95,76 @@ def build_parser() -> argparse.ArgumentParser:
         default="comma",
         help="'semicolon' has decimal commas too; 'plain' has no byte-order mark",
     )
-    match.add_argument(
+
+
+def _add_learn(commands: Any) -> None:
+    learn = commands.add_parser(
+        "learn",
+        help="teach a probe from the points marked on an image",
+        description="Make a new probe that has learnt from these marks, on top of what it knew, and say how "
+        "well it can be expected to count. Tables may come from napari, Fiji, a spreadsheet or 'match'.",
+        allow_abbrev=False,
+    )
+    learn.add_argument("image", type=Path, metavar="IMAGE", help="the image that was marked")
+    _add_shared(learn, without=("method", "max_matches"))
+    learn.add_argument(
+        "--output",
+        required=True,
+        type=partial(_file, example="taught.probe.tif"),
+        metavar="PROBE",
+        help="the new probe",
+    )
+    learn.add_argument("--points", type=Path, metavar="CSV", help="the middles of objects")
+    learn.add_argument("--rejected", type=Path, metavar="CSV", help="places that hold no object")
+    learn.add_argument(
+        "--region",
+        help="where every object is among the points: 'all', a box such as x=0:200,y=50:300, or a mask's file",
+    )
+    learn.add_argument(
+        "--types", metavar="LIST", help="what the table's types are, as in 1=live,2=dead,3=reject"
+    )
+    learn.add_argument(
+        "--units", choices=("pixel", "world"), help="those of the tables, where that is in doubt"
+    )
+    learn.add_argument(
+        "--series", metavar="NAME", help="which image of the file: its number from 0, or its name"
+    )
+    learn.add_argument("--overwrite", action="store_true", help="replace the output if it exists")
+
+
+def _add_shared(command: argparse.ArgumentParser, without: tuple[str, ...] = ()) -> None:
+    command.add_argument(
+        "--probe",
+        required=True,
+        type=Path,
+        help="a saved probe, or a cropped picture whose alpha is its mask",
+    )
+    command.add_argument(
         "--axes", help="the images' axes where their metadata is silent or wrong, such as ZCYX"
     )
-    match.add_argument("--probe-axes", metavar="AXES", help="the same for a cropped picture")
-    match.add_argument(
+    command.add_argument("--probe-axes", metavar="AXES", help="the same for a cropped picture")
+    command.add_argument(
         "--level", type=int, default=0, help="the level of a pyramid to search; 0 is the finest"
     )
-    match.add_argument("--quiet", action="store_true", help="show no progress")
+    command.add_argument("--quiet", action="store_true", help="show no progress")
 
-    group = match.add_argument_group(
+    group = command.add_argument_group(
         "settings",
         "They override those saved in the probe; 'auto' brings back a default. A LIST is written 0.8,1,1.25 "
         "or as start:stop:step, such as 0:360:30.",
     )
-    for item in SETTINGS:
+    for item in (item for item in SETTINGS if item.name not in without):
         group.add_argument(
             "--" + item.name.replace("_", "-"),
             default=argparse.SUPPRESS,
             help=item.metadata["doc"].replace("%", "%%"),
             **_parsing(item.name, item.default, item.metadata["choices"]),
         )
-    return parser
 
 
-def _file(text: str) -> Path:
+def _file(text: str, example: str = "matches.csv") -> Path:
     if text.endswith(("/", os.sep)) or Path(text).is_dir():
-        raise argparse.ArgumentTypeError(
-            f"{text} is a folder. Name a file, such as {Path(text, 'matches.csv')}"
-        )
+        raise argparse.ArgumentTypeError(f"{text} is a folder. Name a file, such as {Path(text, example)}")
     return Path(text)
 
 

@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from ..io import open_probe
 from ..study import FolderRun, RunOptions, WritingError
-from .arguments import SETTINGS
+from .arguments import settings_among
 from .wording import as_flag, complain
 
 _BAR = "{percentage:3.0f}%|{bar}| {desc}"
@@ -24,7 +24,7 @@ def run_match(arguments: argparse.Namespace) -> int:
         open_probe(arguments.probe, arguments.probe_axes),
         arguments.output,
         options,
-        {item.name: getattr(arguments, item.name) for item in SETTINGS if item.name in arguments},
+        settings_among(arguments),
         probe_path=arguments.probe,
         probe_axes=arguments.probe_axes,
         mention=as_flag,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Setting, SettingError, channels_first, is_lazy
-from ..core.probes import Probe, Settings, patches_of
+from ..core.probes import Probe, Settings, patches_of, teaching_of
 from .images import ImageFile, ImageFileError, open_image
 from .probes import is_probe_file, load_probe
 
@@ -39,7 +39,9 @@ def in_agreement(image: ImageFile, probe: Probe) -> tuple[Any, Probe]:
     pixels, grey = channels_first(image.data, image.channel_axis, "image"), _as_grey(probe)
     if grey is None or len(pixels) not in (1, 3) or not _is_grey(pixels):
         return pixels, probe
-    return pixels[:1], grey
+    # A probe that has learnt keeps the channels in which it did.
+    channels = len(patches_of(grey)[0].pixels)
+    return pixels[:1] if channels == 1 else np.broadcast_to(pixels, (channels, *pixels.shape[1:])), grey
 
 
 def require_chosen_channel(image: ImageFile, pixels: Any, probe: Probe, settings: Settings) -> None:
@@ -66,6 +68,8 @@ def _as_grey(probe: Probe) -> Probe | None:
         return probe
     if len(patches[0].pixels) != 3 or not all(_is_grey(patch.pixels) for patch in patches):
         return None
+    if teaching_of(probe) is not None:
+        return probe
     examples = [patch.pixels[:1] for patch in patches]
     return Probe(examples, mask=probe.masks, labels=probe.labels, channel_axis=0, **settings)
 

@@ -17,7 +17,7 @@ from .counts import (
     headline,
     verdict,
 )
-from .runs import FolderRun, ImageCount, ResultsExistError, RunOptions, Step, WritingError
+from .runs import FolderRun, ImageCount, ResultsExistError, RunOptions, Step, WritingError, one_series
 
 __all__ = [
     "Area",
@@ -38,6 +38,7 @@ __all__ = [
     "Step",
     "Study",
     "WritingError",
+    "one_series",
     "cut_example",
     "details",
     "expectation",

@@ -12,6 +12,11 @@ _MODELS = {
     "thickness": "the thickness of the section and the strength of the stain",
     "exposure": "exposure and gain",
 }
+_EDGES = {
+    "all": "Objects cut by the edge of an image were counted.",
+    "whole": "Objects cut by the edge of an image were left out.",
+    "frame": "Objects cut by the edge of an image were counted by the rule of the unbiased counting frame.",
+}
 
 
 def methods_paragraph(
@@ -23,9 +28,11 @@ def methods_paragraph(
         "compares each place with a probe by Asplund's distance in the Logarithmic Image Processing model "
         "(Noyel and Jourlin, arXiv:1803.00764).",
         _examples(probe, options.level),
+        _teaching(probe),
         _comparison(settings),
         _poses(settings),
-        _acceptance(settings, [row.threshold for row in searched if row.threshold is not None]),
+        _acceptance(settings, probe, [row.threshold for row in searched if row.threshold is not None]),
+        _EDGES[settings.edges] if settings.method != "paper" else "",
         "Each object was then outlined, and measured within its outline." if options.measure else "",
     ]
     if failed := len(rows) - len(searched):
@@ -52,14 +59,24 @@ def _examples(probe: Probe, level: int) -> str:
     )
 
 
+def _teaching(probe: Probe) -> str:
+    estimate = probe.estimate
+    if estimate is None:
+        return ""
+    if estimate.precision is None or estimate.recall is None:
+        return "It was then taught with marked places, too few to estimate its accuracy."
+    return (
+        f"It was then taught with {counted(estimate.marks, 'marked object')} in {counted(estimate.images, 'image')}. "
+        f"Leaving marks out in turn gave a precision of {estimate.precision:.2f} and a recall of {estimate.recall:.2f}."
+    )
+
+
 def _comparison(settings: Settings) -> str:
     channels = (
         f" in channel {_numbers(settings.use_channels)} (counted from 0)" if settings.use_channels else ""
     )
     ranking = (
-        "the distance itself"
-        if settings.method == "paper"
-        else "a score from 0 for a copy to 1 for background"
+        "the distance itself" if settings.method == "paper" else "a score from 0 to 1, lower being better"
     )
     return (
         f"The comparison{channels} was blind to {_MODELS[settings.model]}, and kept the best-fitting "
@@ -76,7 +93,7 @@ def _poses(settings: Settings) -> str:
     return f"The probe was tried {' and '.join(filter(None, tried))}." if any(tried) else ""
 
 
-def _acceptance(settings: Settings, thresholds: Sequence[float]) -> str:
+def _acceptance(settings: Settings, probe: Probe, thresholds: Sequence[float]) -> str:
     limit = (
         ""
         if settings.max_matches is None
@@ -85,5 +102,6 @@ def _acceptance(settings: Settings, thresholds: Sequence[float]) -> str:
     if not thresholds:
         return limit
     span = " to ".join(dict.fromkeys(f"{end(thresholds):.3g}" for end in (min, max)))
-    how = "set automatically for each image" if settings.threshold is None else "the same for all images"
+    automatic = "set automatically for each image" if probe.estimate is None else "set automatically"
+    how = automatic if settings.threshold is None else "the same for all images"
     return f"The threshold was {how} ({span}). {limit}".strip()

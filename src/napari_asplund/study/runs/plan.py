@@ -71,6 +71,20 @@ def plan_run(
     return Plan(jobs, root, skipped)
 
 
+def one_series(path: Path, wanted: str | None) -> tuple[Series, str]:
+    """The image of a file that is meant, and the longest name that a run's table may have for it."""
+    found = list_series(path)
+    picked = [
+        series for number, series in enumerate(found) if wanted is None or _picks(wanted, number, series)
+    ]
+    if len(picked) != 1:
+        raise SettingError(
+            f"Say which image of {path} is meant, with ", Setting("series"), f". {_choices(found)}"
+        )
+    name = _printable(Path(os.path.normpath(path.absolute())).as_posix())
+    return picked[0], f"{name}/{picked[0].name}" if len(found) > 1 else name
+
+
 def listed(names: Sequence[str]) -> str:
     more = len(names) - _NAMES_SHOWN
     return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")

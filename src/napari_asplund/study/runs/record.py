@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Setting, SettingError
-from ...core.probes import Probe, patches_of
+from ...core.probes import Probe, patches_of, teaching_of
 from ...io import replacing
 
 Record = dict[str, Any]
@@ -24,7 +24,10 @@ _AFRESH = (", choose another name for the results, or start afresh with ", Setti
 def fingerprint(probe: Probe) -> str:
     """Tells probes apart by all but their settings, wherever and however they were saved."""
     digest = hashlib.sha256(json.dumps(probe.labels).encode())
-    for array in (array for patch in patches_of(probe) for array in (patch.pixels, patch.mask)):
+    arrays = [array for patch in patches_of(probe) for array in (patch.pixels, patch.mask)]
+    if (teaching := teaching_of(probe)) is not None:
+        arrays += [array for _, array in sorted(teaching.arrays().items())]
+    for array in arrays:
         digest.update(f"{array.dtype.name}{array.shape}".encode())
         digest.update(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).tobytes())
     return digest.hexdigest()

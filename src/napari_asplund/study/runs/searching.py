@@ -15,7 +15,7 @@ import pandas as pd
 from ...core.arrays import channels_first, is_lazy
 from ...core.metric import clipping_notes
 from ...core.probes import Probe, Settings, settings_for
-from ...core.search import Search, prepare_search, score_levels
+from ...core.search import Search, doubtful, prepare_search, score_levels
 from ...io import (
     ImageFile,
     ImageFileError,
@@ -113,7 +113,7 @@ class Searcher:
             "axes": image.position_axes,
             "threshold": search.threshold if math.isfinite(search.threshold) else None,
             **{name: _written(getattr(search.lift, name)) for name in ("white", "black")},
-            "doubtful": int((matches["score"].to_numpy() > 0.85 * search.threshold).sum()),
+            "doubtful": int(doubtful(matches["score"].to_numpy(), search.threshold).sum()),
         }
 
     def picture(self, series: Series, table: pd.DataFrame, side: int) -> bytes:

@@ -1,0 +1,82 @@
+"""What the flags of ``learn`` say about its marks: their kinds, and the region that they cover."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Setting, SettingError
+from ..io import ImageFile, ImageFileError, MarkedPoints, open_image
+
+REJECT = "reject"
+_SPAN = re.compile(r"(?:([a-z])=)?(\d*):(\d*)")
+
+
+def kinds_of(points: MarkedPoints, kinds: Sequence[str], mapping: str | None) -> list[str | None]:
+    """Each point's kind: empty if `learn` is to tell, and None if it marks what must not be counted."""
+    types = [name for name in dict.fromkeys(points.types) if name]
+    meanings: dict[str, str | None] = {kind: kind for kind in ("", *kinds)}
+    if mapping is not None:
+        for name, _, kind in (map(str.strip, entry.partition("=")) for entry in mapping.split(",")):
+            meanings[name] = None if kind == REJECT else kind
+    elif len(kinds) == len(types) == 1 and (types[0].isdigit() or not kinds[0]):
+        meanings[types[0]] = kinds[0]
+    elif not any(kinds):  # The table brings the names.
+        meanings |= {name: name for name in types}
+    elif len(kinds) > 1 and meanings.keys().isdisjoint(types):
+        meanings |= {str(number): kind for number, kind in enumerate(kinds, points.first_type)}
+    # A slip of the pen must not become a new kind of object.
+    if unknown := [name for name in types if name not in meanings]:
+        raise SettingError(
+            f"It is not clear what the points of type {', '.join(unknown[:10])} are. Give every type one of the "
+            f"probe's kinds, a new one, or {REJECT}, as in ",
+            Setting(
+                "types", [f"{name}={kind}" for name, kind in zip(types, (kinds[0], REJECT), strict=False)]
+            ),
+            ".",
+        )
+    return [meanings[name] for name in points.types]
+
+
+def region_of(text: str | None, image: ImageFile) -> Any:
+    """'all', a box in the finest level's pixels such as x=0:200,y=50:300, or the name of a mask."""
+    if text is None:
+        return None
+    axes, shape = image.position_axes, image.position_shape
+    matches = (
+        [] if text == "all" else [_SPAN.fullmatch(part) for part in "".join(text.lower().split()).split(",")]
+    )
+    spans = [match.groups() for match in matches if match]
+    if len(spans) < len(matches):
+        return _mask(text, image)
+    # Spans without letters follow the image's axes, as in NumPy.
+    letters = [(span[0] or axis).upper() for span, axis in zip(spans[::-1], axes[::-1], strict=False)][::-1]
+    if len(set(letters) & set(axes)) != len(spans):
+        raise SettingError(
+            Setting("region", text), f" does not fit the image's axes, {axes}. Name each once at most."
+        )
+    box = dict.fromkeys(axes, slice(None))
+    for letter, (_, start, stop) in zip(letters, spans, strict=True):
+        factor = image.sampling.get(letter, (1,))[0]
+        box[letter] = slice(*(round(int(end) / factor) if end else None for end in (start, stop)))
+    if not all(range(size)[part] for size, part in zip(shape, box.values(), strict=True)):
+        raise SettingError(Setting("region", text), f" holds no pixel of the image, which is {axes} {shape}.")
+    return tuple(box.values())
+
+
+def _mask(text: str, image: ImageFile) -> Any:
+    if not Path(text).exists():
+        raise SettingError(
+            Setting("region", text), " is no file. Give all, a box such as x=0:200,y=50:300, or a mask."
+        )
+    try:
+        mask = open_image(Path(text))
+    except ImageFileError as error:
+        if "axes" not in error.settings:
+            raise SettingError(Setting("region", text), ": ", *error.args) from error
+        mask = open_image(Path(text), axes=image.position_axes)
+    inside = mask.data != 0
+    inside = inside if mask.channel_axis is None else inside.any(axis=mask.channel_axis)
+    return inside if mask.alpha is None else np.logical_and(inside, mask.alpha)
