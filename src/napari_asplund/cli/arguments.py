@@ -118,7 +118,7 @@ def _add_learn(commands: Any) -> None:
     learn.add_argument("--rejected", type=Path, metavar="CSV", help="places that hold no object")
     learn.add_argument(
         "--region",
-        help="where every object is among the points: 'all', a box such as x=0:200,y=50:300, or a mask's file",
+        help="where every object is marked: 'all', a box such as x=0:200,y=50:300, or a mask's file",
     )
     learn.add_argument(
         "--types", metavar="LIST", help="what the table's types are, as in 1=live,2=dead,3=reject"

@@ -49,9 +49,7 @@ def run_learn(arguments: argparse.Namespace) -> int:
         objects = f"{len(points)} objects" + (f" ({kinds})" if kinds else "")
         print(f"Learnt from {objects} and {len(rejected)} rejected places: {arguments.output}")
         if region is None:
-            print(
-                "If every object in the image or in a box is marked, say so with --region: it learns much more."
-            )
+            print("If every object in the image or in a box is marked, add --region: it learns much more.")
     print(taught.estimate)
     return 0
 

@@ -30,8 +30,8 @@ def kinds_of(points: MarkedPoints, kinds: Sequence[str], mapping: str | None) ->
     # A slip of the pen must not become a new kind of object.
     if unknown := [name for name in types if name not in meanings]:
         raise SettingError(
-            f"It is not clear what the points of type {', '.join(unknown[:10])} are. Give every type one of the "
-            f"probe's kinds, a new one, or {REJECT}, as in ",
+            f"It is not clear what the points of type {', '.join(unknown[:10])} are. Give every type one "
+            f"of the probe's kinds, a new one, or {REJECT}, as in ",
             Setting(
                 "types", [f"{name}={kind}" for name, kind in zip(types, (kinds[0], REJECT), strict=False)]
             ),

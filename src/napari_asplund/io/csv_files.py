@@ -59,11 +59,15 @@ def _cells(values: Any, style: _Style) -> list[str]:
             return f"'{value}" if _FORMULA.match(value) else value
         return "" if value is None or value is pd.NA else str(value)
 
+    # Whole columns of numbers take a quicker way.
     dtype = getattr(values, "dtype", None)
     if isinstance(dtype, np.dtype) and dtype.kind in "biu":
         return list(map(str, values.tolist()))
     if isinstance(dtype, np.dtype) and dtype.char == "f":  # As a Python float, it would gain false digits.
         return list(map(cell, np.asarray(values)))
+    if isinstance(dtype, np.dtype) and dtype.char == "d" and not np.isnan(np.asarray(values)).any():
+        cells = list(map(repr, values.tolist()))
+        return cells if style.decimal == "." else [text.replace(".", style.decimal) for text in cells]
     return list(map(cell, values.tolist() if hasattr(values, "tolist") else values))
 
 

@@ -66,8 +66,9 @@ def _teaching(probe: Probe) -> str:
     if estimate.precision is None or estimate.recall is None:
         return "It was then taught with marked places, too few to estimate its accuracy."
     return (
-        f"It was then taught with {counted(estimate.marks, 'marked object')} in {counted(estimate.images, 'image')}. "
-        f"Leaving marks out in turn gave a precision of {estimate.precision:.2f} and a recall of {estimate.recall:.2f}."
+        f"It was then taught with {counted(estimate.marks, 'marked object')} in "
+        f"{counted(estimate.images, 'image')}. Leaving marks out in turn gave a precision of "
+        f"{estimate.precision:.2f} and a recall of {estimate.recall:.2f}."
     )
 
 
