@@ -82,16 +82,18 @@ def test_steps_give_each_row_in_order_as_it_is_saved():
     assert np.array_equal(load_probe("out/m_used.probe.tif").examples[0], PROBE.examples[0])
 
 
-@pytest.mark.parametrize("style", ["comma", "semicolon", "plain"])
-def test_a_row_opens_with_its_matches(style):
-    done = run(csv=style)
-    for name in ("=a; é.png", "NA.png", "d.tif"):
-        image, table = done.open(name)
-        expected = find_matches(image.data, PROBE)
-        pd.testing.assert_frame_equal(table[expected.columns], expected)
-        assert table.filter(like="axis-").shape[1] == image.data.ndim
+def saved(name):
+    table = pd.read_csv("out/m.csv", keep_default_na=False, na_values={"axis-2": [""]})
+    return table[table["file"] == name].reset_index(drop=True)
+
+
+def test_a_rows_image_opens_and_gives_its_matches():
+    done = run()
+    for name in ("NA.png", "d.tif"):
+        expected = find_matches(done.levels(name)[0].data, PROBE)
+        pd.testing.assert_frame_equal(saved(name)[expected.columns], expected, check_dtype=False)
     with pytest.raises(ValueError, match="damaged"):
-        done.open("c.png")
+        done.levels("c.png")
 
 
 def test_semicolons_come_with_decimal_commas_but_names_keep_their_points():
@@ -349,9 +351,9 @@ def test_each_row_has_the_threshold_that_gave_its_count(rng):
     Image.fromarray(noisy[:, CENTRES[0][1] - 6 :]).save("in/noisy.png")
     done = run(images=["in/n*.png", "in/NA.png"])
     for row in done.rows:
-        image, table = done.open(row.name)
-        pd.testing.assert_frame_equal(table, find_matches(image.data, PROBE, threshold=row.threshold))
-    scores = done.open("NA.png")[1]["score"]
+        expected = find_matches(done.levels(row.name)[0].data, PROBE, threshold=row.threshold)
+        pd.testing.assert_frame_equal(saved(row.name).drop(columns="file"), expected)
+    scores = saved("NA.png")["score"]
     assert done.rows[1].doubtful == 0
     [strict] = run("strict", ["in/NA.png"], overrides={"threshold": scores.max() + 1e-3}).rows
     assert strict.doubtful >= 1

@@ -38,10 +38,10 @@ __all__ = [
     "Step",
     "Study",
     "WritingError",
-    "one_series",
     "cut_example",
     "details",
     "expectation",
     "headline",
+    "one_series",
     "verdict",
 ]

@@ -160,11 +160,9 @@ class Ledger:
                 table.rewrite(columns, sorted(rows, key=lambda row: rank.get(as_meant(row[0]), -1)))
         self.rows = {name: self.rows[name] for name in order}
 
-    def matches(self, name: str | None = None) -> pd.DataFrame:
-        """The saved matches of one image, or of all."""
-        columns, rows = self._matches.read()
-        rows = [row for row in rows if name is None or as_meant(row[0]) == name]
-        return self._matches.typed(columns, rows, _MATCHES_TEXT)
+    def matches(self) -> pd.DataFrame:
+        """All that are saved."""
+        return self._matches.typed(*self._matches.read(), _MATCHES_TEXT)
 
     def _row(self, summary: Mapping[str, Any]) -> ImageCount:
         def number(name: str, kind: type) -> Any:

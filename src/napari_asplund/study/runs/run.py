@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..._version import __version__
 from ...core.arrays import Compute, Setting, SettingError, available_cores, is_lazy
@@ -179,16 +178,6 @@ class FolderRun:
         methods = methods_paragraph(searcher.probe, searcher.settings, self.outputs.options, self.rows)
         with writing(path):
             write_report(path, self.outputs.matches.name, self.rows, pictures, self.skipped, methods)
-
-    def open(self, name: str) -> tuple[ImageFile, pd.DataFrame]:
-        """A row's image, at its finest level, and its matches as they were saved."""
-        image = open_image(self._series(name), axes=self.outputs.options.axes)
-        table = self._ledger.matches(name).drop(columns="file")
-        axes = [f"axis-{axis}" for axis in range(len(image.position_axes))]
-        # The columns that only other images of the run have are blank.
-        others = [column for column in table if column.startswith(("axis-", "world-")) and column not in axes]
-        blank = [column for column in others if table[column].replace("", np.nan).isna().all()]
-        return image, table.drop(columns=blank).astype(dict.fromkeys(axes, np.int64))
 
     def levels(self, name: str) -> list[ImageFile]:
         """A row's image at each level of its pyramid, finest first."""
