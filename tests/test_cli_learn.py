@@ -11,7 +11,10 @@ from PIL import Image
 from napari_asplund import Probe, find_matches, learn, load_probe, save_probe
 from napari_asplund.cli import main
 
-IMAGE, CENTRES = discs([(60, 90, 150), (60, 90, 150), (150, 90, 60)] * 8, (210, 200, 205), noise=2)
+COLOURS = [(60, 90, 150), (60, 90, 150), (150, 90, 60)] * 2
+PARTS = [discs(COLOURS, (210, 200, 205), noise=noise) for noise in (1, 1.5, 2, 2.5)]
+IMAGE = np.vstack([image for image, _ in PARTS])
+CENTRES = np.vstack([centres + np.array([170 * at, 0]) for at, (_, centres) in enumerate(PARTS)])
 BLUE, BROWN = np.delete(CENTRES, np.s_[2::3], axis=0), CENTRES[2::3]
 PROBE = Probe(cut(IMAGE, CENTRES[0], 14), channel_axis=-1)
 
@@ -61,19 +64,17 @@ def test_cell_counters_types_become_kinds_or_are_rejected(types, expected):
     assert counted()["label"].value_counts().to_dict() == expected
 
 
-@pytest.mark.parametrize("region", ["y=:100", "0:100,:", "mask.png"])
+@pytest.mark.parametrize("region", ["y=:340", "0:340,:", "mask.png"])
 def test_a_region_is_a_box_or_a_mask(region):
-    Image.fromarray(np.indices(IMAGE.shape[:2])[0] < 100).save("mask.png")
-    inside = BLUE[BLUE[:, 0] < 100]
+    Image.fromarray(np.indices(IMAGE.shape[:2])[0] < 340).save("mask.png")
+    inside = BLUE[BLUE[:, 0] < 340]
     pd.DataFrame(inside, columns=["y", "x"]).to_csv("part.csv", index=False, sep=";")
     assert teach("--points", "part.csv", "--region", region) == 0
     assert 0 < load_probe("t.probe.tif").estimate.marks == len(inside) < len(BLUE)
 
 
-def test_a_rejected_match_goes_and_a_run_of_the_untaught_probe_is_not_resumed(capsys):
-    assert (
-        main(["match", "a.tif", "--probe", "p.probe.tif", "--output", "old.csv", "--threshold", "0.99"]) == 0
-    )
+def test_a_run_is_not_resumed_with_a_probe_that_has_learnt_since(capsys):
+    assert main(["match", "a.tif", "--probe", "p.probe.tif", "--output", "old.csv"]) == 0
     pd.DataFrame(BLUE[-1:], columns=["y", "x"]).to_csv("no.csv", index=False)
     assert teach("--rejected", "no.csv") == 0
     assert "0 objects and 1 rejected" in capsys.readouterr().out
@@ -84,8 +85,6 @@ def test_a_rejected_match_goes_and_a_run_of_the_untaught_probe_is_not_resumed(ca
         "t.probe.tif",
         "--output",
         "old.csv",
-        "--threshold",
-        "0.99",
         "--resume",
     ]
     assert main(again) == 2
@@ -104,7 +103,7 @@ def test_a_probe_taught_on_grey_saved_as_colour_keeps_its_teaching_on_grey():
 
 
 def test_one_series_learns_from_its_own_rows_of_a_runs_table(capsys):
-    write_lif(Path("a.lif"), [("all", "YX", IMAGE[..., 0]), ("top", "YX", IMAGE[:100, :, 0])])
+    write_lif(Path("a.lif"), [("all", "YX", IMAGE[..., 0]), ("top", "YX", IMAGE[:170, :, 0])])
     Image.fromarray(cut(IMAGE, CENTRES[0], 14)[..., 0]).save("crop.png")
     assert main(["match", "a.lif", "--probe", "crop.png", "--output", "run.csv"]) == 0
     assert teach("--points", "run.csv", image="a.lif", probe="crop.png") == 2
