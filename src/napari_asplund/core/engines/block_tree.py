@@ -1,11 +1,14 @@
-"""The tables by which the strict kernel prunes: nested blocks of the probe, flat extremes of the image."""
+"""The tables by which the kernels prune: nested blocks of the probe."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .strict import LEAF_SIDE, Samples, Side, Tree
+from .gathering import SPARE, Side
+from .maxima import LEAF_SIDE, block_maxima
+from .strict import LEAF_SAMPLES, Samples, Tree
+from .vectors import LANES, aligned
 
 Array = NDArray[Any]
 
@@ -46,34 +49,60 @@ class BlockTree:
         cells[:, -2:] = np.minimum(cells[:, -2:] * side, mask.shape[-2:] - side)
         self.corners, self.level, self.least, self.most = cells, level, least, most
         self.children = children.astype(np.int32).ravel()
-        self.roots = np.arange(first, len(cells), dtype=np.int32)
+        self.roots = np.pad(np.arange(first, len(cells), dtype=np.int32), (0, (first - len(cells)) % 4))
 
-    def tables(self, image: Array, strides: Array) -> tuple[Samples, Tree, Side, Side]:
-        """What the kernel needs for a flat `image` with these element strides."""
-        count = len(self.corners)
-        offsets = self.corners @ strides + self.level * len(image)
-        above, below = (
-            Side(
-                self._flat_extremes(extreme, image, strides[-2]),
-                opposites.astype(image.dtype),
-                _room(4 * count),
-            )
-            for extreme, opposites in ((np.maximum, self.least), (np.minimum, self.most))
+    def tables(self, image: Array, strides: Array, sign: int) -> tuple[Samples, Tree]:
+        """What the kernel needs for a flat `image` with these element strides, or with `sign` -1 its negative."""
+        count, image = len(self.corners), image if sign > 0 else -image
+        samples = Samples(
+            image, (self.where @ strides).astype(np.int32), (sign * self.values).astype(image.dtype)
         )
-        samples = Samples(image, (self.where @ strides).astype(np.int32), self.values.astype(image.dtype))
-        return samples, Tree(offsets, self.children, self.roots, self.depth, _room(count + 1)), above, below
+        return samples, Tree(
+            maxima=block_maxima(image, int(strides[-2]), self.depth + 1),
+            offsets=self.corners @ strides + self.level * len(image),
+            least=(self.least if sign > 0 else -self.most).astype(image.dtype),
+            children=self.children,
+            roots=self.roots,
+            depth=self.depth,
+            queue=_room(count + 1),
+            winners=_room(4 * count),
+        )
 
-    def _flat_extremes(self, extreme: np.ufunc, image: Array, row: int) -> Array:
-        """The extreme over the block at each position, for each level, by doubling the block."""
-        levels = np.empty((self.depth + 1, len(image)), image.dtype)
-        wider, side = np.empty_like(image), 1
-        while side < LEAF_SIDE << self.depth:
-            doubled = levels[max((2 * side // LEAF_SIDE).bit_length() - 1, 0)]
-            for source, step, target in ((image, side, wider), (wider, side * row, doubled)):
-                extreme(source[:-step], source[step:], out=target[:-step])
-                target[-step:] = source[-step:]
-            image, side = doubled, 2 * side
-        return levels.ravel()
+
+class Leaves:
+    """A probe's pixels, each with all its channels, grouped into squares over its last two axes."""
+
+    def __init__(self, where: Array, samples: Array, shape: tuple[int, ...]) -> None:
+        self.corners, members = _grouped(where, LEAF_SIDE, shape)
+        self.corners[:, -2:] = np.clip(
+            self.corners[:, -2:] * LEAF_SIDE, 0, np.maximum(np.subtract(shape[-2:], LEAF_SIDE), 0)
+        )
+        self.where, self.values = where[members[members >= 0]], samples.T[members[members >= 0]]
+        self.starts = np.append(0, (members >= 0).sum(axis=1).cumsum())
+
+    def side(self, image: Array, strides: Array, sign: int) -> Side:
+        """As `BlockTree.tables`."""
+        values, pixels = (sign * self.values).astype(image.dtype), len(self.where)
+        image, at_once = image if sign > 0 else -image, LANES * LEAF_SAMPLES
+        return Side(
+            image=image,
+            maxima=block_maxima(image, int(strides[-2]), 1),
+            channels=values.shape[1],
+            channel_stride=int(strides[0]),
+            reach=max(int(image.max()) - int(values.min()), int(values.max()) - int(image.min())),
+            offsets=(self.where @ strides[1:]).astype(np.int32),
+            values=values.ravel(),
+            leaf_starts=self.starts,
+            leaf_offsets=self.corners @ strides[1:],
+            leaf_least=np.minimum.reduceat(values, self.starts[:-1]).ravel(),
+            leaf_channels=np.zeros(len(self.corners) + LANES, np.int32),
+            read=aligned(at_once * LANES, image.dtype),
+            read_pixels=_room(at_once),
+            flags=aligned(at_once + LANES, np.int8),
+            kept=aligned((pixels + SPARE) * LANES, image.dtype),
+            packed=aligned((pixels + SPARE) * LANES // 2, image.dtype),
+            kept_pixels=_room(pixels),
+        )
 
 
 def _grouped(where: Array, side: int, shape: tuple[int, ...]) -> tuple[Array, Array]:

@@ -3,7 +3,6 @@
 Flat, a probe of any shape in any number of axes is a list of offsets, so one kernel serves them all.
 """
 
-import functools
 import math
 from typing import Any
 
@@ -11,14 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import placements
-from . import strict, tolerant, weighted
-from .block_tree import BlockTree, worth_pruning
+from . import optimal, podium, strict, tolerant, weighted
+from .block_tree import BlockTree, Leaves, worth_pruning
 from .ranks import balanced_split
-from .vectors import LANES
+from .vectors import LANES, aligned
 
 Array = NDArray[Any]
-
-_CACHE_LINE = 64
 
 add_weighted = weighted.add_weighted
 
@@ -50,8 +47,10 @@ class _Strips:
         raise NotImplementedError
 
     def _all_samples(self, flat: Array, strides: Array) -> strict.Samples:
-        offsets = np.add.outer(np.arange(len(self.samples)) * strides[0], self.where @ strides[1:])
-        return strict.Samples(flat, offsets.astype(np.int32).ravel(), self.samples.astype(flat.dtype).ravel())
+        offsets = np.add.outer(self.where @ strides[1:], np.arange(len(self.samples)) * strides[0])
+        return strict.Samples(
+            flat, offsets.astype(np.int32).ravel(), self.samples.T.astype(flat.dtype).ravel()
+        )
 
 
 class Range(_Strips):
@@ -60,50 +59,53 @@ class Range(_Strips):
         self.k, self.discard = k, discard
         self.tree = BlockTree(probe, mask) if k == 0 and worth_pruning(self.shape) else None
         if k:
-            self.cost = 3 * self.cost + 8e-10 * len(self.where) + 1e-7 * k * (discard == "optimal")
+            self.leaves = Leaves(self.where, self.samples, self.shape)
+            self.cost += k * (4e-9 if discard == "optimal" else 1e-9)
 
     def _run(self, flat: Array, strides: Array, corners: Array, out: Array) -> None:
-        if self.k:
-            self._tolerant(flat, strides, corners, out)
-        elif self.tree is not None:
-            strict.pruned_range(*self.tree.tables(flat, strides), corners, out)
+        out[:] = 0
+        if not self.k:
+            self._strict(flat, strides, corners, out)
+        elif len(self.where) >= np.iinfo(flat.dtype).max:
+            # Pixels are counted in the image's type.
+            self._run(flat.astype(np.int32), strides, corners, wide := out.astype(np.int32))
+            out[:] = wide
+        elif self.discard == "balanced":
+            self._balanced(flat, strides, corners, out)
         else:
-            strict.unpruned_range(self._all_samples(flat, strides), corners, out)
+            self._optimal(flat, strides, corners, out)
 
-    def _tolerant(self, flat: Array, strides: Array, corners: Array, out: Array) -> None:
-        pixels, k = len(self.where), self.k
-        largest = max(int(flat.max()) - int(self.samples.min()), int(self.samples.max()) - int(flat.min()))
-        room = math.ceil(pixels / tolerant.UNROLL) * tolerant.UNROLL * LANES
-        windows = tolerant.Windows(
-            image=flat,
-            offsets=(self.where @ strides[1:]).astype(np.int32),
-            values=self.samples.T.astype(flat.dtype).ravel(),
-            channels=len(self.samples),
-            channel_stride=int(strides[0]),
-            top_shift=max(largest.bit_length() - 7, 0),
-            upper_bytes=_aligned(room, np.int8, -128),
-            lower_bytes=_aligned(room, np.int8, -128),
-        )
-        if self.discard == "balanced":
-            tolerant.balanced_range(windows, corners, *balanced_split(k), out)
+    def _strict(self, flat: Array, strides: Array, corners: Array, out: Array) -> None:
+        given_up = np.full(len(corners), self.tree is None, np.uint8)
+        if self.tree is not None:
+            for sign in (1, -1):
+                strict.add_maximum(*self.tree.tables(flat, strides, sign), corners, given_up, out)
+        if given_up.any():
+            strict.unpruned_range(self._all_samples(flat, strides), corners, np.flatnonzero(given_up), out)
+
+    def _balanced(self, flat: Array, strides: Array, corners: Array, out: Array) -> None:
+        skips = balanced_split(self.k)
+        if max(skips) < podium.PLACES:
+            samples, least = self._all_samples(flat, strides), np.iinfo(flat.dtype).min
+            podium.balanced_range(samples, corners, len(self.samples), skips, least, out)
             return
-        slots = (k + 1) * LANES
-        high, low = (
-            tolerant.Outliers(
-                _aligned(slots, flat.dtype), _aligned(slots, np.int32), _aligned(LANES, np.int32)
+        for sign, skip in zip((1, -1), skips, strict=True):
+            tolerant.add_ranked(self.leaves.side(flat, strides, sign), corners, skip, out)
+
+    def _optimal(self, flat: Array, strides: Array, corners: Array, out: Array) -> None:
+        pixels, k, kind = len(self.where), self.k, flat.dtype
+        sides = tuple(self.leaves.side(flat, strides, sign) for sign in (1, -1))
+        outliers = tuple(
+            optimal.Outliers(
+                state=np.repeat([0, side.reach + 1], LANES).astype(kind),
+                values=aligned((pixels + 1) * LANES, kind),
+                lanes=np.zeros(pixels, np.uint32),
+                order=np.empty(k, np.int32),
+                taken=np.empty(k, np.int32),
             )
-            for _ in range(2)
+            for side in sides
         )
-        rank = np.full(pixels + 1, k + 1, np.int32)
-        spill = _aligned(LANES, flat.dtype)
-        tolerant.optimal_range(windows, corners, k, high, low, _sorting_network(k), rank, spill, out)
-
-
-def _aligned(size: int, dtype: Any, fill: int = 0) -> Array:
-    """An array that starts on a cache line, so that no vector in it straddles two."""
-    spare = np.full(size + _CACHE_LINE, fill, dtype)
-    start = -spare.ctypes.data % _CACHE_LINE // spare.itemsize
-    return spare[start : start + size]
+        optimal.optimal_range(sides, outliers, corners, k, np.full(pixels, k + 1, np.int32), out)
 
 
 def _flatten(image: Array) -> tuple[Array, Array]:
@@ -111,23 +113,7 @@ def _flatten(image: Array) -> tuple[Array, Array]:
     width = image.shape[-1]
     # An odd number of cache lines per row spreads a column of the image over the whole cache.
     padded = (math.ceil((width + LANES - 1) / LANES) | 1) * LANES
-    copy = np.empty((*image.shape[:-1], padded), image.dtype)
+    copy = aligned(math.prod(image.shape[:-1]) * padded, image.dtype).reshape(*image.shape[:-1], padded)
     copy[..., :width] = image
     copy[..., width:] = image[..., -1:]
     return copy.ravel(), np.array(copy.strides) // copy.itemsize
-
-
-@functools.lru_cache(maxsize=4)
-def _sorting_network(size: int) -> Array:
-    """The pairs that Batcher's merge exchange compares to sort `size` items, one after another."""
-    pairs, index = [np.empty((0, 2), int)], np.arange(size)
-    top = 1 << (size - 1).bit_length() >> 1
-    span = top
-    while span:
-        outer, remainder, gap = top, 0, span
-        while gap:
-            first = index[((index & span) == remainder) & (index + gap < size)]
-            pairs.append(np.column_stack([first, first + gap]))
-            gap, outer, remainder = outer - span, outer >> 1, span
-        span >>= 1
-    return np.concatenate(pairs).astype(np.int32).ravel()

@@ -1,19 +1,20 @@
 """The strict range: a dilation minus an erosion, pruned exactly.
 
-Over a block of the probe, no residual exceeds (the image's maximum there) - (the block's minimum), and
-likewise from below. A block whose bound does not pass the running extreme is skipped unread. The blocks that
-moved the extreme on the previous row go first, so it is nearly final before the rest are sifted.
+Over a block of the probe, no residual exceeds (the image's maximum there) - (the block's minimum). A block
+whose bound does not pass the running maximum is skipped unread. The blocks that raised the maximum on the
+previous row go first, so it is nearly final before the rest are sifted. The erosion is the same on the
+negated image and probe.
 """
 
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from .maxima import LEAF_SIDE
 from .vectors import LANES, Vec, bits, inlined, item, kernel, load, maximum, minimum, put, store
 
 Array = NDArray[Any]
 
-LEAF_SIDE = 4
 LEAF_SAMPLES = LEAF_SIDE**2
 # Noise defeats the bounds. When a strip reads this share of the leaves, pruning pauses, ever longer.
 _TOO_MANY_LEAVES = 0.25
@@ -31,18 +32,13 @@ class Samples(NamedTuple):
 class Tree(NamedTuple):
     """Square blocks of the probe. The leaves come first, and each level's blocks hold four of the last."""
 
-    offsets: Array  # where a block's flat extreme lies, relative to the window's corner
+    maxima: Array  # of the image
+    offsets: Array  # where a block's maximum lies, relative to the window's corner
+    least: Array  # of the probe
     children: Array  # four per block; block 0 is a dummy that stands for a missing one
-    roots: Array
+    roots: Array  # filled up with dummies to a multiple of four
     depth: int  # levels above the leaves
     queue: Array  # room for every block
-
-
-class Side(NamedTuple):
-    """What bounds the residuals of each block from above, or from below."""
-
-    flat_extremes: Array  # of the image
-    opposites: Array  # the other extreme, of the probe
     winners: Array  # room for two lists of leaves, used by turns
 
 
@@ -51,87 +47,116 @@ def residual_at(samples: Samples, corner: int, index: int) -> Vec:
     return load(samples.image, corner + item(samples.offsets, index)) - item(samples.values, index)
 
 
-@inlined
-def _unpruned(samples: Samples, corner: int) -> Vec:
-    lo = hi = residual_at(samples, corner, 0)
-    for index in range(len(samples.offsets)):
-        residual = residual_at(samples, corner, index)
-        lo, hi = minimum(lo, residual), maximum(hi, residual)
-    return hi - lo
-
-
 @kernel
-def unpruned_range(samples: Samples, corners: Array, out: Array) -> None:
-    for strip in range(len(corners)):
-        store(out, strip * LANES, _unpruned(samples, corners[strip]))
+def unpruned_range(samples: Samples, corners: Array, strips: Array, out: Array) -> None:
+    """Of these strips. Four at a time share each sample of the probe, and do not wait for one another."""
+    last = len(strips) - 1
+    for first in range(0, len(strips), 4):
+        s, t = item(strips, first), item(strips, min(first + 1, last))
+        u, v = item(strips, min(first + 2, last)), item(strips, min(first + 3, last))
+        a, b, c, d = item(corners, s), item(corners, t), item(corners, u), item(corners, v)
+        lo_a = hi_a = residual_at(samples, a, 0)
+        lo_b = hi_b = residual_at(samples, b, 0)
+        lo_c = hi_c = residual_at(samples, c, 0)
+        lo_d = hi_d = residual_at(samples, d, 0)
+        for index in range(len(samples.offsets)):
+            at_a, at_b = residual_at(samples, a, index), residual_at(samples, b, index)
+            at_c, at_d = residual_at(samples, c, index), residual_at(samples, d, index)
+            lo_a, lo_b, lo_c, lo_d = (
+                minimum(lo_a, at_a),
+                minimum(lo_b, at_b),
+                minimum(lo_c, at_c),
+                minimum(lo_d, at_d),
+            )
+            hi_a, hi_b, hi_c, hi_d = (
+                maximum(hi_a, at_a),
+                maximum(hi_b, at_b),
+                maximum(hi_c, at_c),
+                maximum(hi_d, at_d),
+            )
+        store(out, s * LANES, hi_a - lo_a)
+        store(out, t * LANES, hi_b - lo_b)
+        store(out, u * LANES, hi_c - lo_c)
+        store(out, v * LANES, hi_d - lo_d)
 
 
 @inlined
-def _passes(a: Vec, extreme: Vec, upper: bool) -> bool:
-    return bits(a > extreme if upper else extreme > a) != 0
+def _may_pass(tree: Tree, block: int, corner: int, highest: Vec) -> bool:
+    bound = load(tree.maxima, corner + item(tree.offsets, block)) - item(tree.least, block)
+    return (bits(bound > highest) != 0) & (block != 0)
 
 
 @inlined
-def _may_pass(tree: Tree, side: Side, block: int, corner: int, extreme: Vec, upper: bool) -> bool:
-    bound = load(side.flat_extremes, corner + item(tree.offsets, block)) - item(side.opposites, block)
-    return _passes(bound, extreme, upper)
+def _sift_four(tree: Tree, blocks: Array, first: int, corner: int, highest: Vec, stop: int) -> int:
+    """All four are tested first, since a store to a place that is not yet known holds up later loads."""
+    a, b, c, d = (
+        item(blocks, first),
+        item(blocks, first + 1),
+        item(blocks, first + 2),
+        item(blocks, first + 3),
+    )
+    after_a = stop + _may_pass(tree, a, corner, highest)
+    after_b = after_a + _may_pass(tree, b, corner, highest)
+    after_c = after_b + _may_pass(tree, c, corner, highest)
+    after_d = after_c + _may_pass(tree, d, corner, highest)
+    put(tree.queue, stop, a)
+    put(tree.queue, after_a, b)
+    put(tree.queue, after_b, c)
+    put(tree.queue, after_c, d)
+    return after_d
 
 
 @inlined
-def _sift(tree: Tree, side: Side, corner: int, extreme: Vec, upper: bool) -> tuple[int, int]:
-    """Queue the leaves that may pass `extreme`, level by level, with no branch to mispredict."""
+def _sift(tree: Tree, corner: int, highest: Vec) -> tuple[int, int]:
+    """Queue the leaves that may pass `highest`, level by level, with no branch to mispredict."""
     start = stop = 0
-    for root in range(len(tree.roots)):
-        put(tree.queue, stop, item(tree.roots, root))
-        stop += _may_pass(tree, side, item(tree.roots, root), corner, extreme, upper)
+    for first in range(0, len(tree.roots), 4):
+        stop = _sift_four(tree, tree.roots, first, corner, highest, stop)
     for _ in range(tree.depth):
         parents, start = range(start, stop), stop
         for parent in parents:
-            first = 4 * item(tree.queue, parent)
-            for quarter in range(4):
-                child = item(tree.children, first + quarter)
-                put(tree.queue, stop, child)
-                stop += _may_pass(tree, side, child, corner, extreme, upper) & (child != 0)
+            stop = _sift_four(tree, tree.children, 4 * item(tree.queue, parent), corner, highest, stop)
     return start, stop
 
 
 @inlined
-def _extreme(
-    samples: Samples, tree: Tree, side: Side, corner: int, seeds: tuple[int, int], upper: bool
+def _highest(
+    samples: Samples, tree: Tree, corner: int, seeds: tuple[int, int]
 ) -> tuple[Vec, tuple[int, int], int]:
-    """One side's extreme, where in `side.winners` the leaves that moved it are, and how many were read."""
-    extreme = residual_at(samples, corner, 0)
-    leaves, (start, stop) = side.winners, seeds
-    first = won = len(side.winners) // 2 - start
+    """The maximum, where in `tree.winners` the leaves that raised it are, and how many were read."""
+    highest = residual_at(samples, corner, 0)
+    leaves, (start, stop) = tree.winners, seeds
+    first = won = len(tree.winners) // 2 - start
     for sifted in range(2):
         if sifted:
-            leaves, (start, stop) = tree.queue, _sift(tree, side, corner, extreme, upper)
+            leaves, (start, stop) = tree.queue, _sift(tree, corner, highest)
         # Last first: the latest winner beat all the earlier ones.
         for index in range(stop - 1, start - 1, -1):
-            leaf, before = item(leaves, index), extreme
-            for sample in range(LEAF_SAMPLES):
-                residual = residual_at(samples, corner, leaf * LEAF_SAMPLES + sample)
-                extreme = maximum(extreme, residual) if upper else minimum(extreme, residual)
-            put(side.winners, won, leaf)
-            won += _passes(extreme, before, upper)
-    return extreme, (first, won), stop - start
+            leaf = item(leaves, index)
+            own = residual_at(samples, corner, leaf * LEAF_SAMPLES)
+            for sample in range(1, LEAF_SAMPLES):
+                own = maximum(own, residual_at(samples, corner, leaf * LEAF_SAMPLES + sample))
+            put(tree.winners, won, leaf)
+            won += bits(own > highest) != 0
+            highest = maximum(highest, own)
+    return highest, (first, won), stop - start
 
 
 @kernel
-def pruned_range(samples: Samples, tree: Tree, above: Side, below: Side, corners: Array, out: Array) -> None:
-    too_many = _TOO_MANY_LEAVES * 2 * len(samples.offsets) / LEAF_SAMPLES
-    high_seeds = low_seeds = (0, 0)
-    strikes, unpruned_until, pause = 0, 0, _FIRST_PAUSE
+def add_maximum(samples: Samples, tree: Tree, corners: Array, given_up: Array, out: Array) -> None:
+    """Add each strip's largest residual to `out`, or mark the strip as better left to `unpruned_range`."""
+    too_many = _TOO_MANY_LEAVES * len(samples.offsets) / LEAF_SAMPLES
+    seeds = (0, 0)
+    strikes, paused_until, pause = 0, 0, _FIRST_PAUSE
     for strip in range(len(corners)):
-        if strip < unpruned_until:
-            store(out, strip * LANES, _unpruned(samples, corners[strip]))
+        if strip < paused_until or item(given_up, strip):
+            put(given_up, strip, 1)
             continue
-        hi, high_seeds, read_above = _extreme(samples, tree, above, corners[strip], high_seeds, True)
-        lo, low_seeds, read_below = _extreme(samples, tree, below, corners[strip], low_seeds, False)
-        store(out, strip * LANES, hi - lo)
+        highest, seeds, read = _highest(samples, tree, item(corners, strip), seeds)
+        store(out, strip * LANES, load(out, strip * LANES) + highest)
         # One bad strip may only have had stale seeds.
-        strikes = strikes + 1 if read_above + read_below > too_many else 0
+        strikes = strikes + 1 if read > too_many else 0
         if strikes == 0:
             pause = _FIRST_PAUSE
         elif strikes == 2:
-            strikes, unpruned_until, pause = 0, strip + pause, min(4 * pause, _LONGEST_PAUSE)
+            strikes, paused_until, pause = 0, strip + pause, min(4 * pause, _LONGEST_PAUSE)

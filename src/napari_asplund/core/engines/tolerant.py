@@ -1,221 +1,99 @@
-"""The tolerant range: order statistics of the residuals, found by counting.
+"""The tolerant range: a rank from the top of the residuals, and the same on the negated image and probe.
 
-A rank is found a byte at a time. Residuals are written as saturated bytes relative to a centre, and eight
-counting passes bisect for the byte of the wanted rank. The previous row's answer is the centre, so one
-round is usually enough. When the answer saturates, rounds run from the top byte down instead.
-
-The lower side is negated, so that both sides look for a rank from the top.
+The rank lies near that of the previous row, so a floor a little below that one leaves few pixels. Their
+residuals are written as saturated bytes above the floor, and eight counting passes bisect for the rank's
+byte. Further rounds settle its lower bits, or start again from a lower floor if too few pixels passed.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from numpy.typing import NDArray
 
+from .gathering import SPARE, Side, gather
 from .vectors import (
     LANES,
     Vec,
     bits,
-    convert,
     inlined,
     item,
     kernel,
     load,
-    lowest_bit,
     maximum,
     minimum,
     splat,
     store,
+    tallied,
     where,
 )
 
 Array = NDArray[Any]
 
-#: Pixels counted per turn of the loop. Byte buffers are padded to a multiple of it with -128.
-UNROLL = 4
-_COUNTABLE_IN_A_BYTE = 124
-
-
-class Windows(NamedTuple):
-    """The probe over a flat image, with room for one strip's residuals."""
-
-    image: Array
-    offsets: Array  # of each pixel, relative to the window's corner
-    values: Array  # pixel by pixel, each with all its channels
-    channels: int
-    channel_stride: int
-    top_shift: int  # any residual shifted right by this fits a byte
-    upper_bytes: Array
-    lower_bytes: Array
-
-
-class Outliers(NamedTuple):
-    """Room for one side's pixels beyond its rank, as [slot, lane]."""
-
-    value: Array
-    pixel: Array
-    filled: Array
+_LEAST_MARGIN = 12
+_COUNTABLE_IN_A_BYTE = 252
 
 
 @inlined
-def _pixel_extremes(windows: Windows, corner: int, pixel: int, channels: int) -> tuple[Vec, Vec]:
-    at, sample = corner + item(windows.offsets, pixel), pixel * channels
-    lo = hi = load(windows.image, at) - item(windows.values, sample)
-    for channel in range(1, channels):
-        residual = load(windows.image, at + channel * windows.channel_stride)
-        residual -= item(windows.values, sample + channel)
-        lo, hi = minimum(lo, residual), maximum(hi, residual)
-    return lo, hi
+def _pack(side: Side, kept: int, low: Vec, shift: int) -> int:
+    """Write the kept residuals as signed bytes, two to a lane: -128 up to `low`, then steps of 1 << shift."""
+    count = (kept + SPARE - 1) // SPARE * SPARE // 2
+    below, limit = low + 1, (255 << shift) - 1
+    for index in range(count):
+        a = (minimum(maximum(load(side.kept, 2 * index * LANES) - below, -1), limit) >> shift) - 127
+        b = (minimum(maximum(load(side.kept, (2 * index + 1) * LANES) - below, -1), limit) >> shift) - 127
+        store(side.packed, index * LANES, (a & 255) | (b << 8))
+    return count
 
 
 @inlined
-def _fill(windows: Windows, corner: int, upper: Vec, lower: Vec, shift: int, channels: int) -> None:
-    negated = splat(0, windows.image) - lower
-    for pixel in range(len(windows.offsets)):
-        lo, hi = _pixel_extremes(windows, corner, pixel, channels)
-        above = maximum(minimum((hi - upper) >> shift, 127), -128)
-        below = maximum(minimum((negated - lo) >> shift, 127), -128)
-        store(windows.upper_bytes, pixel * LANES, convert(above, windows.upper_bytes))
-        store(windows.lower_bytes, pixel * LANES, convert(below, windows.lower_bytes))
-
-
-@inlined
-def _ranked_byte(data: Array, skip: int, wide: Array) -> Vec:
-    """Per lane, the smallest byte that no more than `skip` of `data` exceed."""
-    answer = splat(127, data)
+def _ranked_byte(packed: Array, count: int, skip: int) -> Vec:
+    """Per lane, the least byte that no more than `skip` exceed, counted from 0."""
+    answer = splat(255, packed)
     for bit in range(7, -1, -1):
         trial = answer - (1 << bit)
-        exceeding = splat(0, wide)
-        for start in range(0, len(data), _COUNTABLE_IN_A_BYTE * LANES):
-            a = b = splat(0, data)
-            for at in range(start, min(start + _COUNTABLE_IN_A_BYTE * LANES, len(data)), UNROLL * LANES):
-                a -= convert(load(data, at) > trial, data)
-                b -= convert(load(data, at + LANES) > trial, data)
-                a -= convert(load(data, at + 2 * LANES) > trial, data)
-                b -= convert(load(data, at + 3 * LANES) > trial, data)
-            exceeding += convert(a + b, wide)
+        level, exceeding = ((trial - 128) & 255) | ((trial - 128) << 8), splat(0, packed)
+        for start in range(0, count * LANES, _COUNTABLE_IN_A_BYTE * LANES):
+            a = b = c = d = splat(0, packed)
+            for at in range(start, min(start + _COUNTABLE_IN_A_BYTE * LANES, count * LANES), 4 * LANES):
+                a = tallied(a, load(packed, at), level)
+                b = tallied(b, load(packed, at + LANES), level)
+                c = tallied(c, load(packed, at + 2 * LANES), level)
+                d = tallied(d, load(packed, at + 3 * LANES), level)
+            both = a + b + c + d
+            exceeding += (both & 255) + ((both >> 8) & 255)
         answer = where(exceeding > skip, answer, trial)
     return answer
 
 
 @inlined
-def _ranks(windows: Windows, corner: int, upper: Vec, lower: Vec, above: int, below: int) -> tuple[Vec, Vec]:
-    """The largest `hi` after skipping `above`, and the largest `-lo` after skipping `below`.
-
-    `upper` and `lower` are guesses at them.
-    """
-    image, shift, guessing = windows.image, 0, True
+def ranked(side: Side, corner: int, skip: int, guess: Vec, margin: Vec) -> tuple[Vec, Vec, int]:
+    """The largest residual after skipping `skip`, the margin for the next guess, and the pixels kept."""
+    step = margin
+    low = maximum(guess - step, -side.reach - 1)
+    top, high, kept, stale = low, low, 0, True
     while True:
-        # With the channel count a constant, LLVM unrolls the loop over channels.
-        if windows.channels == 3:
-            _fill(windows, corner, upper, lower, shift, 3)
-        else:
-            _fill(windows, corner, upper, lower, shift, windows.channels)
-        up = convert(_ranked_byte(windows.upper_bytes, above, windows.offsets), image)
-        down = convert(_ranked_byte(windows.lower_bytes, below, windows.offsets), image)
-        if guessing and bits((maximum(up, down) > 126) | (splat(-127, image) > minimum(up, down))):
-            upper = lower = splat(0, image)
-            shift, guessing = windows.top_shift, False
-            continue
-        upper, lower = upper + (up << shift), lower + (down << shift)
-        if shift == 0:
-            return upper, lower
-        shift = max(shift - 8, 0)
-        upper, lower = upper + (128 << shift), lower + (128 << shift)
+        if stale:
+            top, kept = gather(side, corner, low)
+            high = minimum(top, guess + margin)
+        # The rank should lie above `low`, and probably lies no higher than `high`.
+        shift = 0
+        while bits((high - low) >> shift > 254):
+            shift += 1
+        byte = _ranked_byte(side.packed, _pack(side, kept, low, shift), skip)
+        short = splat(1, side.image) > byte
+        stale = bits(short) != 0
+        high = where(byte > 254, top, low + (byte << shift))
+        step = minimum(step, side.reach // 4 + 1) << 2
+        low = where(short, maximum(low - step, -side.reach - 1), low + ((byte - 1) << shift))
+        if not (stale or bits(high - low > 1)):
+            break
+    change = minimum(maximum(high - guess, guess - high), side.reach // 4)
+    return high, maximum(margin - (margin >> 3) - 1, (change << 1) + _LEAST_MARGIN), kept
 
 
 @kernel
-def balanced_range(windows: Windows, corners: Array, above: int, below: int, out: Array) -> None:
-    upper = lower = splat(0, out)
+def add_ranked(side: Side, corners: Array, skip: int, out: Array) -> None:
+    """Add to `out` each strip's largest residual after skipping `skip`."""
+    value, margin = splat(0, out), splat(side.reach + 1, out)
     for strip in range(len(corners)):
-        upper, lower = _ranks(windows, corners[strip], upper, lower, above, below)
-        store(out, strip * LANES, upper + lower)
-
-
-@inlined
-def _reset(side: Outliers, bound: Vec, nobody: int) -> None:
-    for at in range(0, len(side.value), LANES):
-        store(side.value, at, bound)
-        store(side.pixel, at, splat(nobody, side.pixel))
-    store(side.filled, 0, splat(0, side.filled))
-
-
-@inlined
-def _collect(side: Outliers, values: Vec, bound: Vec, pixel: int, spill: Array) -> None:
-    lanes = bits(values > bound)
-    store(spill, 0, values)
-    while lanes:
-        lane = lowest_bit(lanes)
-        lanes &= lanes - 1
-        slot = item(side.filled, lane)
-        side.filled[lane] = slot + 1
-        side.value[slot * LANES + lane] = item(spill, lane)
-        side.pixel[slot * LANES + lane] = pixel
-
-
-@inlined
-def _sort(side: Outliers, network: Array) -> None:
-    """Largest first, in every lane at once."""
-    for pair in range(0, len(network), 2):
-        first, second = item(network, pair) * LANES, item(network, pair + 1) * LANES
-        a, b = load(side.value, first), load(side.value, second)
-        a_pixel, b_pixel = load(side.pixel, first), load(side.pixel, second)
-        store(side.value, first, maximum(a, b))
-        store(side.value, second, minimum(a, b))
-        store(side.pixel, first, where(b > a, b_pixel, a_pixel))
-        store(side.pixel, second, where(b > a, a_pixel, b_pixel))
-
-
-@inlined
-def _best_split(high: Outliers, low: Outliers, lane: int, k: int, rank: Array) -> int:
-    """The narrowest range over all ways to share k discards, moving them from the top to the bottom.
-
-    `rank` maps a pixel to its slot in `high`; it is k + 1 for all others and -1 once a pixel has gone.
-    """
-    nobody = len(rank) - 1
-    for slot in range(k):
-        rank[item(high.pixel, slot * LANES + lane)] = slot
-    rank[nobody] = k + 1
-    ceiling = k
-    best = item(high.value, k * LANES + lane) + item(low.value, lane)
-    for j in range(item(low.filled, lane)):
-        pixel = item(low.pixel, j * LANES + lane)
-        already_gone = item(rank, pixel) < ceiling
-        if item(rank, pixel) <= k:
-            rank[pixel] = -1
-        if not already_gone:
-            ceiling -= 1
-            while item(rank, item(high.pixel, ceiling * LANES + lane)) < 0:
-                ceiling -= 1
-        best = min(best, item(high.value, ceiling * LANES + lane) + item(low.value, (j + 1) * LANES + lane))
-    for slot in range(k):
-        rank[item(high.pixel, slot * LANES + lane)] = k + 1
-    return best
-
-
-@kernel
-def optimal_range(
-    windows: Windows,
-    corners: Array,
-    k: int,
-    high: Outliers,
-    low: Outliers,
-    network: Array,
-    rank: Array,
-    spill: Array,
-    out: Array,
-) -> None:
-    """Only the k pixels beyond each side's rank k can be discarded: collect them, sort them, share k out."""
-    upper = lower = splat(0, out)
-    pixels = len(windows.offsets)
-    for strip in range(len(corners)):
-        upper, lower = _ranks(windows, corners[strip], upper, lower, k, k)
-        _reset(high, upper, pixels)
-        _reset(low, lower, pixels)
-        for pixel in range(pixels):
-            lo, hi = _pixel_extremes(windows, corners[strip], pixel, windows.channels)
-            _collect(high, hi, upper, pixel, spill)
-            _collect(low, splat(0, out) - lo, lower, pixel, spill)
-        _sort(high, network)
-        _sort(low, network)
-        for lane in range(LANES):
-            out[strip * LANES + lane] = _best_split(high, low, lane, k, rank)
+        value, margin, _ = ranked(side, item(corners, strip), skip, value, margin)
+        store(out, strip * LANES, load(out, strip * LANES) + value)

@@ -6,10 +6,12 @@ LLVM vector, which LLVM lowers to whatever the processor has (SSE, AVX, NEON). I
     load(array, i), store(array, i, v)   the LANES elements of a flat array from index i
     splat(x, array)                      x in every lane, in the array's element type
     a + b, a - b, a << n, a >> n         lane by lane, wrapping
-    a > b, a | b                         a vector of flags
+    a & b, a | b                         bit by bit, or flag by flag
+    a > b                                a vector of flags
     maximum, minimum, absolute, where    as in NumPy
     bits(flags)                          an integer with one bit per lane; 0 if no flag is set
     convert(v, array)                    v in the array's element type; a flag becomes -1
+    tallied(counts, a, b)                counts + (a > b), with each byte taken as a signed lane of its own
     item(array, i), put(array, i, x)     array[i], without the cost of allowing a negative i
 
 Loads and stores honour NUMBA_BOUNDSCHECK.
@@ -20,6 +22,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -27,6 +30,7 @@ from numba.extending import intrinsic, models, overload, register_model
 
 # A power of two: other counts are many times slower.
 LANES = 32
+_CACHE_LINE = 64
 
 Vec = Any  # How kernels annotate a Vector.
 
@@ -43,6 +47,13 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 #: Compiles a part of a kernel.
 inlined = numba.njit(_nrt=False, error_model="numpy", forceinline=True, no_cpython_wrapper=True)
+
+
+def aligned(size: int, dtype: Any) -> Any:
+    """An array that starts on a cache line, so that no vector in it straddles two."""
+    spare = np.empty(size + _CACHE_LINE, dtype)
+    start = -spare.ctypes.data % _CACHE_LINE // spare.itemsize
+    return spare[start : start + size]
 
 
 class Vector(types.Type):
@@ -159,6 +170,18 @@ def absolute(_: Any, a: Any) -> Any:
 
 
 @intrinsic
+def tallied(_: Any, tally: Any, values: Any, level: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        in_bytes = ir.VectorType(ir.IntType(8), LANES * tally.width // 8)
+        counts, a, b = (builder.bitcast(arg, in_bytes) for arg in args)
+        return builder.bitcast(
+            builder.sub(counts, builder.sext(builder.icmp_signed(">", a, b), in_bytes)), tally.llvm
+        )
+
+    return tally(tally, values, level), emit
+
+
+@intrinsic
 def where(_: Any, flags: Any, a: Any, b: Any) -> Any:
     return a(flags, a, b), lambda c, builder, s, args: builder.select(*args)
 
@@ -191,4 +214,5 @@ _as_operator(_lanewise(ir.IRBuilder.sub), operator.sub, operator.isub)
 _as_operator(_lanewise(ir.IRBuilder.shl), operator.lshift)
 _as_operator(_lanewise(ir.IRBuilder.ashr), operator.rshift)
 _as_operator(_lanewise(ir.IRBuilder.or_), operator.or_)
+_as_operator(_lanewise(ir.IRBuilder.and_), operator.and_)
 _as_operator(_lanewise(lambda builder, a, b: builder.icmp_signed(">", a, b), _FLAGS), operator.gt)
