@@ -52,7 +52,7 @@ class BlockTree:
         self.roots = np.pad(np.arange(first, len(cells), dtype=np.int32), (0, (first - len(cells)) % 4))
 
     def tables(self, image: Array, strides: Array, sign: int) -> tuple[Samples, Tree]:
-        """What the kernel needs for a flat `image` with these element strides, or with `sign` -1 its negative."""
+        """What the kernel needs for a flat `image` with these element strides; `sign` -1 negates both."""
         count, image = len(self.corners), image if sign > 0 else -image
         samples = Samples(
             image, (self.where @ strides).astype(np.int32), (sign * self.values).astype(image.dtype)

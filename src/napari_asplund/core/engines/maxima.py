@@ -13,7 +13,7 @@ LEAF_SIDE = 4
 
 
 def block_maxima(image: Array, row: int, count: int) -> Array:
-    """For blocks of `count` sides, each twice the last, one after another. `image` is flat, in rows of `row`."""
+    """For `count` sides in turn, each twice the last. `image` is flat, with `row` elements to a row."""
     levels = aligned(count * len(image), image.dtype).reshape(count, -1)
     _largest_of_four(image, 1, 2, 3, levels[0])
     _largest_of_four(levels[0], row, 2 * row, 3 * row, levels[0])

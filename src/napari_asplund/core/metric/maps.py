@@ -51,7 +51,8 @@ class TileMapper:
     def __call__(self, pixels: NDArray[Any]) -> Map:
         if tabulable(pixels.dtype):
             if pixels.dtype not in self._tables:
-                self._tables[pixels.dtype] = [self.slider.fixed(u) for u in self.lift.tables(pixels.dtype)]
+                steps = self.slider.fixed(np.array(self.lift.tables(pixels.dtype)))
+                self._tables[pixels.dtype] = list(self.slider.narrowed(steps))
             return self.slider.distances(looked_up(self._tables[pixels.dtype], pixels))
         u = self.lift(pixels)
         bad = np.isnan(u)

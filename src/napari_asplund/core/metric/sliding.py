@@ -65,7 +65,7 @@ class Slider:
         least, most = int(steps.min()), int(steps.max())
         if most - least + 2 * self._reach > _INT16_SPAN:
             return steps.astype(np.int32, copy=False)
-        if steps.dtype == np.int16 and abs(least + most) <= 1:
+        if steps.dtype == np.int16 and 2 * (max(-least, most) + self._reach) <= _INT16_SPAN:
             return steps
         return np.subtract(steps, (least + most) // 2, out=np.empty(steps.shape, np.int16), casting="unsafe")
 
