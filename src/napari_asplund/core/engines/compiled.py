@@ -100,12 +100,13 @@ class Range(_Strips):
                 state=np.repeat([0, side.reach + 1], LANES).astype(kind),
                 values=aligned((pixels + 1) * LANES, kind),
                 lanes=np.zeros(pixels, np.uint32),
-                order=np.empty(k, np.int32),
-                taken=np.empty(k, np.int32),
+                kept_at=np.empty(pixels, np.int32),
+                taken=np.empty(k + LANES, np.int32),
             )
             for side in sides
         )
-        optimal.optimal_range(sides, outliers, corners, k, np.full(pixels, k + 1, np.int32), out)
+        tangle = optimal.Tangle(*(np.empty(size, np.int32) for size in (pixels, k + LANES, k + LANES)))
+        optimal.optimal_range(sides, outliers, corners, k, tangle, out)
 
 
 def _flatten(image: Array) -> tuple[Array, Array]:

@@ -23,6 +23,7 @@ from .vectors import (
     maximum,
     minimum,
     put,
+    splat,
     store,
 )
 
@@ -35,8 +36,16 @@ class Outliers(NamedTuple):
     state: Array  # a strip of ranks, and one of margins
     values: Array  # a strip per pixel, and one more
     lanes: Array  # for each pixel, a bit for each lane in which it is one of them
-    order: Array  # for one lane, their pixels from the largest down
-    taken: Array  # for each place in `order`, how many pixels of that value have been named
+    kept_at: Array  # for each pixel, where its residuals are kept
+    taken: Array  # for each of the k places in one lane, how many pixels of its value have been placed
+
+
+class Tangle(NamedTuple):
+    """Room for the pixels that lie beyond both ranks."""
+
+    pixels: Array
+    partner: Array  # for each low place in one lane, the high place of the same pixel, or else k + 1
+    gone: Array  # for each high place, whether its pixel was discarded as a low one
 
 
 @inlined
@@ -44,7 +53,9 @@ def _sorted_beyond(side: Side, kept: int, rank: Vec, k: int, outliers: Outliers)
     """Leave the k + 1 largest residuals of each lane in `outliers.values`, in order."""
     values, count = outliers.values, 0
     for index in range(kept):
-        put(outliers.lanes, item(side.kept_pixels, index), bits(load(side.kept, index * LANES) > rank))
+        pixel = item(side.kept_pixels, index)
+        put(outliers.lanes, pixel, bits(load(side.kept, index * LANES) > rank))
+        put(outliers.kept_at, pixel, index)
     for index in range(kept):
         store(values, count * LANES, maximum(load(side.kept, index * LANES), rank))
         count += item(outliers.lanes, item(side.kept_pixels, index)) != 0
@@ -68,50 +79,72 @@ def _sorted_beyond(side: Side, kept: int, rank: Vec, k: int, outliers: Outliers)
 
 
 @inlined
-def _name(side: Side, kept: int, lane: int, k: int, outliers: Outliers) -> int:
-    """Put the lane's outlying pixels in `outliers.order`, and count them."""
-    count = 0
-    for slot in range(k):
-        put(outliers.taken, slot, 0)
-    for index in range(kept):
-        pixel = item(side.kept_pixels, index)
-        if item(outliers.lanes, pixel) >> lane & 1:
-            value, first, last = item(side.kept, index * LANES + lane), 0, k
-            while first < last:
-                middle = (first + last) >> 1
-                larger = item(outliers.values, middle * LANES + lane) > value
-                first, last = (middle + 1, last) if larger else (first, middle)
-            put(outliers.order, first + item(outliers.taken, first), pixel)
-            put(outliers.taken, first, item(outliers.taken, first) + 1)
-            count += 1
-    return count
+def _place(side: Side, outliers: Outliers, pixel: int, lane: int, k: int) -> int:
+    """Where the pixel stands among the lane's sorted outliers."""
+    value = item(side.kept, item(outliers.kept_at, pixel) * LANES + lane)
+    first, length = 0, k
+    while length > 1:
+        half = length >> 1
+        first += half * (item(outliers.values, (first + half - 1) * LANES + lane) > value)
+        length -= half
+    ties = item(outliers.taken, first)
+    put(outliers.taken, first, ties + 1)
+    return first + ties
 
 
 @inlined
-def _best_split(
-    high: Outliers, low: Outliers, counts: tuple[int, int], lane: int, k: int, slots: Array
-) -> int:
-    """The narrowest range in one lane, as the discards move one by one from the top to the bottom.
-
-    `slots` maps a pixel to its place in `high`; it is k + 1 for all others and -1 once a pixel has gone.
-    """
-    for slot in range(counts[0]):
-        put(slots, item(high.order, slot), slot)
+def _best_split(high: Outliers, low: Outliers, tangle: Tangle, lane: int, k: int) -> int:
+    """The narrowest range in one lane, as the discards move one by one from the top to the bottom."""
     ceiling = k
     best = item(high.values, k * LANES + lane) + item(low.values, lane)
-    for j in range(counts[1]):
-        pixel = item(low.order, j)
-        already_gone = item(slots, pixel) < ceiling
-        if item(slots, pixel) <= k:
-            put(slots, pixel, -1)
-        if not already_gone:
+    for j in range(k):
+        # A pixel that had gone from the top already costs nothing more.
+        if item(tangle.partner, j) >= ceiling:
             ceiling -= 1
-            while ceiling < counts[0] and item(slots, item(high.order, ceiling)) < 0:
+            while item(tangle.gone, ceiling):
                 ceiling -= 1
+        else:
+            put(tangle.gone, item(tangle.partner, j), 1)
         best = min(best, item(high.values, ceiling * LANES + lane) + item(low.values, (j + 1) * LANES + lane))
-    for slot in range(counts[0]):
-        put(slots, item(high.order, slot), k + 1)
     return best
+
+
+@inlined
+def _untangle(
+    sides: tuple[Side, Side],
+    high: Outliers,
+    low: Outliers,
+    tangle: Tangle,
+    kept: int,
+    k: int,
+    out: Array,
+    at: int,
+) -> None:
+    """Correct the strip at `at` in the lanes where any of the `kept` high pixels is a low one too."""
+    count = lanes = 0
+    for index in range(kept):
+        pixel = item(sides[0].kept_pixels, index)
+        both = item(high.lanes, pixel) & item(low.lanes, pixel)
+        if both:
+            put(tangle.pixels, count, pixel)
+            count, lanes = count + 1, lanes | both
+    while lanes:
+        lane = lowest_bit(lanes)
+        lanes &= lanes - 1
+        for place in range(0, k, LANES):
+            store(high.taken, place, splat(0, high.taken))
+            store(low.taken, place, splat(0, low.taken))
+            store(tangle.gone, place, splat(0, tangle.gone))
+            store(tangle.partner, place, splat(k + 1, tangle.partner))
+        for index in range(count):
+            pixel = item(tangle.pixels, index)
+            if (item(high.lanes, pixel) & item(low.lanes, pixel)) >> lane & 1:
+                put(
+                    tangle.partner,
+                    _place(sides[1], low, pixel, lane, k),
+                    _place(sides[0], high, pixel, lane, k),
+                )
+        put(out, at + lane, _best_split(high, low, tangle, lane, k))
 
 
 @kernel
@@ -120,7 +153,7 @@ def optimal_range(
     outliers: tuple[Outliers, Outliers],
     corners: Array,
     k: int,
-    slots: Array,
+    tangle: Tangle,
     out: Array,
 ) -> None:
     high, low = outliers
@@ -139,15 +172,6 @@ def optimal_range(
         for j in range(1, k + 1):
             best = minimum(best, load(high.values, (k - j) * LANES) + load(low.values, j * LANES))
         store(out, strip * LANES, best)
-        tangled = 0
-        for index in range(kept[0]):
-            pixel = item(sides[0].kept_pixels, index)
-            tangled |= item(high.lanes, pixel) & item(low.lanes, pixel)
-        while tangled:
-            lane, counts = lowest_bit(tangled), (0, 0)
-            for way in range(2):
-                counts = (counts[1], _name(sides[way], kept[way], lane, k, outliers[way]))
-            put(out, strip * LANES + lane, _best_split(high, low, counts, lane, k, slots))
-            tangled &= tangled - 1
+        _untangle(sides, high, low, tangle, kept[0], k, out, strip * LANES)
         for index in range(kept[1]):
             put(low.lanes, item(sides[1].kept_pixels, index), 0)
