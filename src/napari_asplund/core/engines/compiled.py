@@ -23,8 +23,6 @@ add_weighted = weighted.add_weighted
 class _Strips:
     """A probe that a kernel slides over a tile, one strip of outputs at a time."""
 
-    out_type: Any = None  # by default the image's
-
     def __init__(self, probe: Array, mask: Array) -> None:
         self.shape = np.atleast_2d(mask).shape
         self.where = np.argwhere(np.atleast_2d(mask))
@@ -38,7 +36,7 @@ class _Strips:
         # Each column of strips is walked downwards, so that a strip can learn from the one above.
         row_starts = sum(np.ix_(*(np.arange(n) * s for n, s in zip(rows, strides[1:-1], strict=True))))
         corners = np.add.outer(np.arange(0, width, LANES), np.ravel(row_starts)).ravel()
-        out = np.empty(len(corners) * LANES, self.out_type or flat.dtype)
+        out = np.empty(len(corners) * LANES, flat.dtype)
         self._run(flat, strides, corners, out)
         values = out.reshape(-1, math.prod(rows), LANES).swapaxes(0, 1).reshape(*rows, -1)[..., :width]
         return values[0] if image.ndim == 2 else values

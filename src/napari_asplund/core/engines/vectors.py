@@ -8,9 +8,8 @@ LLVM vector, which LLVM lowers to whatever the processor has (SSE, AVX, NEON). I
     a + b, a - b, a << n, a >> n         lane by lane, wrapping
     a & b, a | b                         bit by bit, or flag by flag
     a > b                                a vector of flags
-    maximum, minimum, absolute, where    as in NumPy
+    maximum, minimum, where              as in NumPy
     bits(flags)                          an integer with one bit per lane; 0 if no flag is set
-    convert(v, array)                    v in the array's element type; a flag becomes -1
     tallied(counts, a, b)                counts + (a > b), with each byte taken as a signed lane of its own
     item(array, i), put(array, i, x)     array[i], without the cost of allowing a negative i
 
@@ -135,18 +134,6 @@ def splat(_: Any, value: Any, array: Any) -> Any:
 
 
 @intrinsic
-def convert(_: Any, source: Any, array: Any) -> Any:
-    target = Vector(array.dtype.bitwidth)
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        if source == target:
-            return args[0]
-        return (builder.sext if source.width < target.width else builder.trunc)(args[0], target.llvm)
-
-    return target(source, array), emit
-
-
-@intrinsic
 def bits(_: Any, flags: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.zext(builder.bitcast(args[0], ir.IntType(LANES)), ir.IntType(64))
@@ -157,16 +144,6 @@ def bits(_: Any, flags: Any) -> Any:
 @intrinsic
 def lowest_bit(_: Any, value: Any) -> Any:
     return value(value), lambda c, builder, s, args: builder.cttz(args[0], ir.IntType(1)(0))
-
-
-@intrinsic
-def absolute(_: Any, a: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(
-            builder.icmp_signed("<", args[0], a.llvm(None)), builder.sub(a.llvm(None), args[0]), args[0]
-        )
-
-    return a(a), emit
 
 
 @intrinsic
