@@ -156,7 +156,7 @@ def test_results_do_not_depend_on_tiles_threads_or_laziness(monkeypatch):
     monkeypatch.setattr(outlining, "_TILE_PIXELS", 3000)
     monkeypatch.setattr(outlining, "_OBJECTS_AT_ONCE", 3)
     assert np.array_equal(outline(image, example(5), points, threads=3), whole)
-    assert np.array_equal(outline(da.from_array(image, 47), example(5), points), whole)
+    assert np.array_equal(outline(da.from_array(image, 47), example(5), points).compute(), whole)
 
 
 def test_a_lazy_image_is_read_only_when_and_where_it_is_needed():
