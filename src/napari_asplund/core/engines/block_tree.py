@@ -12,6 +12,9 @@ from .vectors import LANES, aligned
 
 Array = NDArray[Any]
 
+# With this share skipped most pixels pass, and up to this many it is cheaper to keep them all.
+_MUCH_SKIPPED, _FEW_PIXELS = 0.1, 1500
+
 
 def worth_pruning(shape: tuple[int, ...]) -> bool:
     """Whether a probe is large and wide enough for the bounds to save more than they cost."""
@@ -80,8 +83,8 @@ class Leaves:
         self.where, self.values = where[members[members >= 0]], samples.T[members[members >= 0]]
         self.starts = np.append(0, (members >= 0).sum(axis=1).cumsum())
 
-    def side(self, image: Array, strides: Array, sign: int) -> Side:
-        """As `BlockTree.tables`."""
+    def side(self, image: Array, strides: Array, sign: int, skip: int) -> Side:
+        """As `BlockTree.tables`, for the rank after `skip` pixels."""
         values, pixels = (sign * self.values).astype(image.dtype), len(self.where)
         image, at_once = image if sign > 0 else -image, LANES * LEAF_SAMPLES
         return Side(
@@ -90,6 +93,7 @@ class Leaves:
             channels=values.shape[1],
             channel_stride=int(strides[0]),
             reach=max(int(image.max()) - int(values.min()), int(values.max()) - int(image.min())),
+            keeps_all=skip > _MUCH_SKIPPED * pixels and pixels <= _FEW_PIXELS,
             offsets=(self.where @ strides[1:]).astype(np.int32),
             values=values.ravel(),
             leaf_starts=self.starts,
@@ -101,7 +105,7 @@ class Leaves:
             flags=aligned(at_once + LANES, np.int8),
             kept=aligned((pixels + SPARE) * LANES, image.dtype),
             packed=aligned((pixels + SPARE) * LANES // 2, image.dtype),
-            kept_pixels=_room(pixels),
+            kept_pixels=np.arange(pixels, dtype=np.int32),
         )
 
 

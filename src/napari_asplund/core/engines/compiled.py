@@ -88,11 +88,11 @@ class Range(_Strips):
             podium.balanced_range(samples, corners, len(self.samples), skips, least, out)
             return
         for sign, skip in zip((1, -1), skips, strict=True):
-            tolerant.add_ranked(self.leaves.side(flat, strides, sign), corners, skip, out)
+            tolerant.add_ranked(self.leaves.side(flat, strides, sign, skip), corners, skip, out)
 
     def _optimal(self, flat: Array, strides: Array, corners: Array, out: Array) -> None:
         pixels, k, kind = len(self.where), self.k, flat.dtype
-        sides = tuple(self.leaves.side(flat, strides, sign) for sign in (1, -1))
+        sides = tuple(self.leaves.side(flat, strides, sign, k) for sign in (1, -1))
         outliers = tuple(
             optimal.Outliers(
                 state=np.repeat([0, side.reach + 1], LANES).astype(kind),

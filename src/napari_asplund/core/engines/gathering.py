@@ -24,6 +24,7 @@ class Side(NamedTuple):
     channels: int
     channel_stride: int
     reach: int  # no residual is larger than this, or smaller than its negative
+    keeps_all: bool  # so many pixels would pass that picking them out would not pay
     offsets: Array  # of each pixel, relative to the window's corner
     values: Array  # pixel by pixel, each with all its channels
     leaf_starts: Array  # a leaf's pixels end where the next one's start
@@ -55,15 +56,21 @@ def _sift(side: Side, corner: int, floor: Vec, channels: int) -> None:
 
 
 @inlined
+def _residual(side: Side, corner: int, pixel: int, first: int, channels: int) -> Vec:
+    at, sample = corner + item(side.offsets, pixel), pixel * side.channels + first
+    residual = load(side.image, at) - item(side.values, sample)
+    for channel in range(1, channels):
+        other = load(side.image, at + channel * side.channel_stride) - item(side.values, sample + channel)
+        residual = maximum(residual, other)
+    return residual
+
+
+@inlined
 def _read(side: Side, corner: int, leaf: int, first: int, channels: int, floor: Vec, count: int) -> int:
     """Add the leaf's pixels to the `count` that were read, looking at `channels` from the `first`."""
     corner += first * side.channel_stride
     for pixel in range(item(side.leaf_starts, leaf), item(side.leaf_starts, leaf + 1)):
-        at, sample = corner + item(side.offsets, pixel), pixel * side.channels + first
-        residual = load(side.image, at) - item(side.values, sample)
-        for channel in range(1, channels):
-            other = load(side.image, at + channel * side.channel_stride) - item(side.values, sample + channel)
-            residual = maximum(residual, other)
+        residual = _residual(side, corner, pixel, first, channels)
         store(side.read, count * LANES, residual)
         put(side.read_pixels, count, pixel)
         put(side.flags, count, bits(residual > floor) != 0)
@@ -73,8 +80,14 @@ def _read(side: Side, corner: int, leaf: int, first: int, channels: int, floor: 
 
 @inlined
 def _gather_channels(side: Side, corner: int, floor: Vec, channels: int) -> tuple[Vec, int]:
-    _sift(side, corner, floor, channels)
     top, kept = floor, 0
+    if side.keeps_all:
+        for pixel in range(len(side.offsets)):
+            residual = _residual(side, corner, pixel, 0, channels)
+            store(side.kept, pixel * LANES, residual)
+            top = maximum(top, residual)
+        return top, len(side.offsets)
+    _sift(side, corner, floor, channels)
     for start in range(0, len(side.leaf_offsets), LANES):
         codes, count = load(side.leaf_channels, start), 0
         several = bits(codes > 2 * channels)
@@ -94,8 +107,6 @@ def _gather_channels(side: Side, corner: int, floor: Vec, channels: int) -> tupl
                 store(side.kept, kept * LANES, residual)
                 put(side.kept_pixels, kept, item(side.read_pixels, index))
                 top, kept, passed = maximum(top, residual), kept + 1, passed & (passed - 1)
-    for spare in range(SPARE):
-        store(side.kept, (kept + spare) * LANES, floor)
     return top, kept
 
 
@@ -104,5 +115,9 @@ def gather(side: Side, corner: int, floor: Vec) -> tuple[Vec, int]:
     """Fill `side.kept`. Gives the largest residual, or `floor` if that is larger, and the pixels kept."""
     # With the channel count a constant, LLVM unrolls the loops over channels.
     if side.channels == 3:
-        return _gather_channels(side, corner, floor, 3)
-    return _gather_channels(side, corner, floor, side.channels)
+        top, kept = _gather_channels(side, corner, floor, 3)
+    else:
+        top, kept = _gather_channels(side, corner, floor, side.channels)
+    for spare in range(SPARE):
+        store(side.kept, (kept + spare) * LANES, floor)
+    return top, kept
