@@ -15,7 +15,7 @@ from napari_asplund.plugin.samples import open_with_widget
 from napari_asplund.plugin.versions import camera
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
-AREA = ((262, 160), (420, 262))
+AREA = ((262, 160), (480, 262))
 MORE_EXAMPLES = ((425, 171), (230, 283))
 
 
@@ -36,7 +36,7 @@ def save(viewer: Any, session: Any, name: str) -> None:
 def correct_as_a_user_would(count: Any, tissue: np.ndarray) -> None:
     """The peaks of the blue stain stand in for the user's judgement."""
     blue = ndimage.gaussian_filter(color.rgb2hed(tissue)[..., 0], 2.5)
-    nuclei = feature.peak_local_max(blue, 5, threshold_abs=0.035)
+    nuclei = feature.peak_local_max(blue, 5, threshold_abs=0.024)
     area, places = count.mark_area(*AREA), count.tally.places
     apart = np.linalg.norm(places[:, None] - nuclei, axis=-1)
     missed, wrong = (apart.min(axis=0) > 6) & area.holds(nuclei), (apart.min(axis=1) > 6) & area.holds(places)

@@ -67,7 +67,7 @@ class Correcting:
 
     def ask_for_area(self) -> None:
         ask_for_box(self._viewer, self._source.layer, "Area", self._take_area)
-        self._status.say("Drag a box round a typical part of the image, with ten or more objects in it.")
+        self._status.say("Drag a box round a typical part of the image, with 20 or more objects in it.")
 
     @property
     def _source(self) -> Source:

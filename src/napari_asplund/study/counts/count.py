@@ -119,7 +119,7 @@ class Count:
         start, stop = (np.clip(np.rint(corner), 0, room).astype(int) for corner in (start, stop))
         plane = self.result.plane
         if ((stop - start)[plane] < 1.5 * self.result.size[plane]).any() or (stop <= start).any():
-            raise ValueError("That area has no room for objects. Drag a box round ten or more of them.")
+            raise ValueError("That area has no room for objects. Drag a box round 20 or more of them.")
         area = Area(tuple(start.tolist()), tuple(stop.tolist()))
         self._do(replace(self.corrections, areas=(*self.corrections.areas, area)), "marking an area")
         return area

@@ -29,9 +29,7 @@ def details(count: Count) -> str:
 def expectation(estimate: Any) -> str:
     """What a taught probe's `estimate` says, in two lines."""
     if estimate.precision is None:
-        return (
-            f"Learnt. Marked areas hold {estimate.marks} objects, too few to say how accurate the count is."
-        )
+        return f"Learnt. To see how accurate it is, mark more: your areas hold {estimate.marks} objects."
     images = f"{estimate.images} images" if estimate.images > 1 else "one image"
     return (
         f"Expect {estimate.precision:.0%} of the matches to be right and {estimate.recall:.0%} of the "
