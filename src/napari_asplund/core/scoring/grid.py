@@ -27,7 +27,9 @@ def candidate_type(ndim: int) -> np.dtype[Any]:
 
 def corrected(scores: Array, corrections: Array) -> Array:
     """Background, and noise that the guard has pushed there, stays where it is."""
-    return np.clip(scores + corrections * np.minimum(5 * (1 - scores), 1), 0, 1)
+    moved = np.clip(scores + corrections * np.minimum(5 * (1 - scores), 1), 0, 1)
+    # The paper's distances have no correction, and may exceed 1.
+    return np.where(corrections == 0, scores, moved)
 
 
 @dataclass(frozen=True)
