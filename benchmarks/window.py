@@ -114,7 +114,8 @@ def main() -> None:
     watch.time("Open the panel", lambda: viewer.window.add_plugin_dock_widget(PLUGIN, "Find objects"), never)
     session = session_of(viewer)
     watch.time("Compile, in the background", lambda: None, compile_in_background().is_alive)
-    watch.time("The first Run", session.run, busy)
+    watch.time("The first Run", session.run, lambda: session.layers.points.layer is None)
+    watch.spin(busy)
 
     viewer.add_image(spots(200), name="large")
     viewer.reset_view()
@@ -134,15 +135,15 @@ def main() -> None:
 
     viewer.layers.remove("large")
     slide = np.full((6144, 6144), 100, np.uint16)
-    slide[:1600, :1600] = spots(100)
+    slide[:640, :640] = spots(40)
     viewer.add_image([da.from_array(slide, 1024, name=False), slide[::8, ::8]], multiscale=True)
     viewer.reset_view()
     watch.spin(busy, 0.5)
     watch.time("Run, on a lazy image of 6144 x 6144", session.run, busy)
-    scores = session.layers.scores
+    scores = session.layers.maps.scores
+    watch.time("Compute and show its map", lambda: session.show_map(plain=False), busy)
     assert scores.layer.multiscale
-    watch.time("Show its map", lambda: setattr(scores.layer, "visible", True), never)
-    centres, detail = iter([(500, 500), (1500, 1000), (1000, 2000)]), session.layers.details[scores]
+    centres, detail = iter([(300, 300), (1500, 1000), (1000, 2000)]), session.layers.maps.details[scores]
     watch.time(
         "Zoom into the map",
         lambda: (look(1.5, next(centres)), watch.spin(never, 0.2)),

@@ -90,7 +90,7 @@ class Bench:
 
     @property
     def map(self):
-        return self.session.layers.scores.layer
+        return self.session.layers.maps.scores.layer
 
     @property
     def probe(self):

@@ -277,9 +277,11 @@ def test_a_lazy_layer_is_read_off_the_gui_thread_and_its_map_only_where_looked_a
     bench.qtbot.wait(100)
     finest.threads.clear()
     assert len(bench.run()) == 3 * 8 * 8
+    assert bench.map is None
+    bench.press(bench.widget.find.more.score_map)
     assert threading.main_thread() not in finest.threads
     bench.wait(bench.widget.check.gallery.runner)
-    finest.read, bench.map.visible = 0, True
+    finest.read = 0
     bench.viewer.screenshot()
     assert (bench.map.multiscale, finest.read) == (True, 0)
     assert np.asarray(bench.map.data[0][*CENTRES[0]]) == 0

@@ -1,8 +1,7 @@
-"""The current count on the canvas: its points, their outlines, the user's marks and the map of scores."""
+"""The current count on the canvas: its points, their outlines, and the user's marks."""
 
 import time
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,11 @@ from napari.utils.colormaps.standardize_color import transform_color
 from numpy.typing import NDArray
 from psygnal import Signal
 
-from ..core.arrays import box_start
 from ..io import axis_columns, numbered_colour
-from ..study import Count, Place, Result, Study
+from ..study import Count, Place, Study
 from . import geometry, segments
-from .layers import Slot, show_map
-from .lazy_detail import Detail
+from .layers import Slot
+from .maps import Maps
 from .sources import image_layers, source_of
 from .style import ADDED_COLOUR, AREA_COLOUR, REJECTED_COLOUR, SELECTED_COLOUR
 from .versions import camera
@@ -25,7 +23,6 @@ from .worker import Later
 
 Array = NDArray[Any]
 
-SCORE_MAP, DISTANCE_MAP = "Asplund score map", "Asplund distance map"
 # Beyond this napari draws too slowly. Outlines are then drawn only in the view, once few enough are in it.
 _MOST_SEGMENTS = 16_000
 _TURN_SECONDS = 0.1
@@ -40,12 +37,10 @@ class CountLayers:
 
     def __init__(self, viewer: Any, owner: Any, study: Study) -> None:
         self._viewer, self._study = viewer, study
-        self.scores, self.plain_map, self.outlines, self.marks, self.points = (Slot(viewer) for _ in range(5))
-        self.details = {slot: Detail(owner) for slot in (self.scores, self.plain_map)}
+        self.outlines, self.marks, self.points = (Slot(viewer) for _ in range(3))
+        self.maps = Maps(viewer, owner, study)
         #: What the points show, which the user's edits are compared with.
         self.shown: Any = None
-        self._mapped: Result | None = None
-        self._mapped_on: Any = None
         self._channel, self._culled = 0, False
         self._due: dict[Callable[[], None], None] = {}
         self.draw, self.follow_view = Later(owner, self._draw_next, 1), Later(owner, self._fit_view, 120)
@@ -56,7 +51,7 @@ class CountLayers:
         viewer.dims.events.point.connect(self._on_slider)
 
     def refresh(self) -> None:
-        self._schedule(self._draw_outlines, self._draw_marks, self._draw_points, self._draw_scores)
+        self._schedule(self._draw_outlines, self._draw_marks, self._draw_points, self.maps.draw)
 
     def colour(self, kind: str) -> str:
         return numbered_colour(self._study.colour_number(kind))
@@ -76,12 +71,6 @@ class CountLayers:
         """In places, along each axis."""
         return geometry.screen_pixel(self._viewer, source_of(count).matrix)[source_of(count).axes]
 
-    def show_plain_map(self, result: Result) -> None:
-        self._show_map(self.plain_map, f"Plain {DISTANCE_MAP}", result, result.score_range)
-        self.plain_map.layer.visible = True
-        if self.scores.layer is not None:
-            self.scores.layer.visible = False
-
     def _schedule(self, *steps: Callable[[], None]) -> None:
         self._due |= dict.fromkeys(steps)
         self.draw()
@@ -95,33 +84,6 @@ class CountLayers:
             step()
         if self._due:
             self.draw()
-
-    def _draw_scores(self) -> None:
-        count = self._study.count
-        result = None if count is None else count.result
-        if result is not self._mapped:
-            self.plain_map.remove()
-        if count is None or result is None:
-            self.scores.remove()
-        elif result is not self._mapped or not np.array_equal(self._mapped_on, source_of(count).matrix):
-            name = DISTANCE_MAP if result.search.settings.method == "paper" else SCORE_MAP
-            # It starts hidden, since any map tints the stain that the user is judging.
-            self._show_map(self.scores, name, result, _telling_range(result), visible=False)
-        self._mapped = result
-
-    def _show_map(self, slot: Slot, name: str, result: Result, limits: Any, **style: Any) -> None:
-        source = source_of(result)
-        self._mapped_on = geometry.world_matrix(self._viewer, source.layer)
-        show_map(
-            slot,
-            name,
-            result.levels,
-            source,
-            box_start(result.search.region.box),
-            limits,
-            partial(self.details[slot].level, slot),
-            **style,
-        )
 
     def _draw_points(self) -> None:
         if (count := self._study.count) is None:
@@ -263,10 +225,3 @@ class CountLayers:
                 draw()
             elif slot.layer is not None:
                 slot.layer.edge_width = self._width(count, width)
-
-
-def _telling_range(result: Result) -> tuple[float, float]:
-    (best, usual), threshold = result.score_range, result.default_threshold
-    # The example itself scores 0, and would leave every other match dim.
-    low, high = min([best, *result.scores[1:2]][-1], 0.8 * threshold), min(usual, 1.3 * threshold)
-    return (best, usual) if result.search.settings.method == "paper" or low >= high else (low, high)

@@ -11,7 +11,7 @@ from qtpy.QtCore import QCoreApplication, QObject
 
 from ..core.probes import Probe, patches_of
 from ..io import is_probe_file, open_probe
-from ..study import Request, Result, Study
+from ..study import Request, Result, ScoreMap, Study
 from . import segments
 from .chosen_image import ChosenImage
 from .correcting import Correcting
@@ -59,7 +59,7 @@ class Session:
         self._shown_for: Any = None
         self.last_directory: Path | None = None
         self._carry_on = Later(owner, self._go_on)
-        for runner in (self.work, self.chores, self.image.glances):
+        for runner in (self.work, self.chores, self.image.glances, self.layers.maps.runner):
             runner.failed.connect(self.status.complain)
         self.work.changed.connect(self._on_work)
         self.measuring.runner.changed.connect(self._on_work)
@@ -76,6 +76,7 @@ class Session:
             self.chores,
             self.measuring.runner,
             self.folder.runner,
+            self.layers.maps.runner,
             *self._preparing,
             *self._saving,
         )
@@ -196,13 +197,14 @@ class Session:
         if was_taught:
             self.when_ready(lambda: self._search("Forgot what was learnt, and counted again."))
 
-    def show_plain_map(self) -> None:
-        def show(result: Result) -> None:
-            self.layers.show_plain_map(result)
-            self.status.say("This is the paper's distance map. Untick its eye to see the image alone.")
+    def show_map(self, *, plain: bool) -> None:
+        def show(made: ScoreMap) -> None:
+            self.layers.maps.take(result, made, plain=plain)
+            what = "the paper's distance map" if plain else "the map of scores"
+            self.status.say(f"This is {what}. Click its eye to see the image alone.")
 
-        request = self.correcting.count.result.request
-        self.start("Computing the plain map…", partial(Result, request, plain=True), show)
+        result = self.correcting.count.result
+        self.start("Computing the map…", partial(ScoreMap, result, plain=plain), show)
 
     def probe_maker(self) -> Callable[[], Probe]:
         """The study's probe as it is now, to be made in a worker."""

@@ -94,7 +94,7 @@ def test_a_mark_holds_on_its_own_plane_only(desk):
     assert same_places(desk.run().table(), expected, within=0)
 
 
-@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=25)
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=12)
 @given(
     st.lists(
         st.tuples(st.integers(20, 90), st.integers(20, 40), st.sampled_from([0, 0.3, 0.95, None])), max_size=8

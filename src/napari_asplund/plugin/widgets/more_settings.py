@@ -41,11 +41,17 @@ class MoreSettings(QTabWidget):
             )
             for which, where in (("white", "bare glass"), ("black", "empty, dark background"))
         }
+        self.score_map = action(
+            status,
+            "Score map",
+            "Show the score at every pixel as a layer.",
+            partial(session.show_map, plain=False),
+        )
         self.plain_map = action(
             status,
             "Plain map",
             "Add the paper's own distance map for this probe as a layer.",
-            session.show_plain_map,
+            partial(session.show_map, plain=True),
         )
         self._tabs = {
             "Count": Container(),
@@ -60,7 +66,7 @@ class MoreSettings(QTabWidget):
             self.add_page(name, tab)
         self.files = FilesPanel(session)
         self.add_page("Files", self.files)
-        self._tabs["Method"].append(self.plain_map)
+        self._tabs["Method"].append(row(self.score_map, self.plain_map))
         self.setStyleSheet("QTabBar::tab { padding: 2px 6px; }")
         for name, control in self.controls.items():
             on_change(status, control, partial(self._set, name))
@@ -198,7 +204,7 @@ class MoreSettings(QTabWidget):
             known = result is not None and getattr(result.request.recipe.settings, name) is None
             used = f": {getattr(result.search.lift, name)[0]:g}" if result is not None and known else ""
             self.controls[name].native.setPlaceholderText(f"automatic{used}")
-        self.plain_map.enabled = study.count is not None
+        self.plain_map.enabled = self.score_map.enabled = study.count is not None
 
 
 def _written(numbers: Any) -> str:

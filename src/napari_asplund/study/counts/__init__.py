@@ -7,7 +7,7 @@ from .exporting import Export
 from .measurements import Measurements, Repainting
 from .picture import Picture
 from .recipe import Recipe
-from .result import Request, Result
+from .result import Request, Result, ScoreMap
 from .study import Study
 from .wording import details, expectation, headline, verdict
 
@@ -23,6 +23,7 @@ __all__ = [
     "Repainting",
     "Request",
     "Result",
+    "ScoreMap",
     "Study",
     "cut_example",
     "details",

@@ -42,23 +42,13 @@ class Request:
 class Result:
     """The matches and the runners-up, best first. Making one is the search itself, and slow."""
 
-    def __init__(self, request: Request, progress: Progress, *, plain: bool = False) -> None:
-        """A `plain` result is the paper's map for the same probe and tolerance, with no matches."""
-        only_map = {"method": "paper", "keep": request.recipe.settings.keep, "threshold": 0, "max_matches": 0}
+    def __init__(self, request: Request, progress: Progress) -> None:
         self.request, self.picture, listeners = request, request.picture, [progress]
-        self.search = search = request.search(
-            lambda share: listeners[-1](share), **(only_map if plain else {})
-        )
-        overview = search.overview()
-        table = search.run(overview, 0 if plain else RUNNERS_UP)
-        self.scores = table["score"].to_numpy()
-        self.levels = score_levels(search, overview, positions_in(table), self.scores)
-        self.table = self._placed(table)
-        self.places = positions_in(self.table)
-        #: The best score in the map, and a usual one.
-        self.score_range = _best_and_usual(overview.scores, self.scores)
+        self.search = request.search(lambda share: listeners[-1](share))
+        self.table = self._placed(self.search.run(None, RUNNERS_UP))
+        self.scores, self.places = self.table["score"].to_numpy(), positions_in(self.table)
         self.tree = KDTree(self.places / self.size)
-        self.default_threshold = 0.0 if plain else search.default_threshold
+        self.default_threshold = self.search.default_threshold
         # The search is asked for more rows later, when the job that listened to it is over.
         listeners[:] = [lambda share: None]
 
@@ -131,8 +121,26 @@ class Result:
         return on_finest_level(table, self.picture.factors.tolist()).assign(variant=variants)
 
 
-def _best_and_usual(overview: Array, scores: Array) -> tuple[float, float]:
-    sample = overview.ravel()[:: max(overview.size // 200_000, 1) | 1]
-    sample = sample[np.isfinite(sample)]
-    best, usual = (float(sample.min()), float(np.median(sample))) if sample.size else (0.0, 1.0)
-    return min([best, *scores[:1]]), usual
+class ScoreMap:
+    """A result's score at every pixel. Making one takes several times as long as the search did."""
+
+    def __init__(
+        self, result: Result, progress: Progress, *, plain: bool = False, threads: int | None = None
+    ) -> None:
+        """A `plain` one is the paper's map for the same probe and tolerance."""
+        paper = {"method": "paper", "keep": result.request.recipe.settings.keep} if plain else {}
+        search = result.request.search(progress, threshold=0, max_matches=0, threads=threads, **paper)
+        overview = search.overview()
+        search.run(overview)
+        rows = slice(0 if plain else None)
+        positions, scores = result.picture.positions(result.places)[rows], result.scores[rows]
+        overview.stamp(positions, scores)
+        self.levels = score_levels(search, overview, positions, scores)
+        sample = overview.scores.ravel()[:: max(overview.scores.size // 200_000, 1) | 1]
+        sample = sample[np.isfinite(sample)]
+        best, usual = (float(sample.min()), float(np.median(sample))) if sample.size else (0.0, 1.0)
+        # The example itself scores 0, and would leave every other match dim.
+        low = min([best, *scores[1:2]][-1], 0.8 * result.default_threshold)
+        high = min(usual, 1.3 * result.default_threshold)
+        #: The scores to spread the colours over.
+        self.limits = (best, usual) if search.settings.method == "paper" or low >= high else (low, high)
