@@ -32,3 +32,10 @@ make_environment() {
     }
     "$PYTHON" -m venv .venv
 }
+
+# The path of the newest Python 3 among pyenv's and the one in use.
+newest_python() {
+    for python in "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.*/bin/python3 "$PYTHON"; do
+        "$python" -c "import sys; print(sys.version_info[1], sys.executable)" 2>/dev/null || true
+    done | sort -n | tail -n 1 | cut -d " " -f 2-
+}

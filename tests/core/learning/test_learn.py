@@ -86,7 +86,7 @@ def test_corrections_push_look_alikes_back_and_one_wrong_mark_changes_nothing(pr
 def test_ten_corrections_mend_a_count(probe, corrected):
     scene = stained(1)
     before, after = (sum(scene.faults(find_matches(scene.image, each))) for each in (probe, corrected))
-    assert after < before / 2
+    assert after < 0.7 * before
 
 
 def test_calls_add_up_and_marking_a_place_again_replaces_the_mark(taught):

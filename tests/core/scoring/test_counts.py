@@ -26,7 +26,7 @@ def test_noise_is_judged_where_it_is(rng):
     scene = spots(rng, 11, 50)
     loud = 225 + rng.normal(0, 25, (240, 400))
     image = np.hstack([scene.image, loud.astype(np.uint16)])
-    assert scene.faults(find_matches(image, scene.example, model="exposure", threshold=0.6)) == (0, 0)
+    assert scene.faults(find_matches(image, scene.example, model="exposure", threshold=0.5)) == (0, 0)
 
 
 @pytest.mark.parametrize(
@@ -44,9 +44,9 @@ def test_more_poses_keep_the_objects_and_the_threshold(tissue, poses):
 
 
 def test_the_threshold_falls_in_the_gap_however_large_the_image(rng):
-    kin, clutter = rng.normal(0.2, 0.03, 40), rng.uniform(0.4, 0.7, 120)
+    kin, clutter = rng.normal(0.14, 0.02, 40), rng.uniform(0.3, 0.6, 120)
     for times in (1, 1000):
-        assert np.sort(kin)[-2] < automatic_threshold(np.tile([*kin, *clutter], times), [0.15]) < 0.4
+        assert np.sort(kin)[-2] < automatic_threshold(np.tile([*kin, *clutter], times), [0.15]) < 0.3
 
 
 @pytest.mark.parametrize(("deep", "planes"), [(1.0, {3, 4, 5}), (5.0, {5, 6, 7})])

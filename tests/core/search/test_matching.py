@@ -300,3 +300,13 @@ def test_progress_runs_to_one_and_an_exception_in_it_stops_the_search(tissue):
 def test_bad_input_names_the_mend(probe, options, message):
     with pytest.raises(ValueError, match=message):
         find_matches(np.ones((50, 50, 3)), probe, **RGB, **options)
+
+
+@pytest.mark.parametrize("edges", ["all", "whole"])
+def test_a_limit_or_a_threshold_spares_work_but_changes_no_row(tissue, edges):
+    probe, options = cut(tissue, (291, 317), 7), {"edges": edges, **RGB}
+    everything = find_matches(tissue, probe, threshold=1, **options)
+    for limits in ({"max_matches": 1}, {"max_matches": 40}, {"threshold": everything["score"][25]}):
+        table = find_matches(tissue, probe, **limits, **options)
+        assert len(table) == limits.get("max_matches", 26)
+        pd.testing.assert_frame_equal(table, everything.head(len(table)), check_exact=True)

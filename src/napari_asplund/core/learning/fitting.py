@@ -22,7 +22,7 @@ from ..probes import (
     taught,
     teaching_of,
 )
-from ..scoring import WORST_CONSIDERED, scoring_of, variants_of
+from ..scoring import WORST_CONSIDERED, Demand, scoring_of, variants_of
 from .cells import bins_for, object_size
 from .corrector import fit_corrector
 from .detector import fit_detector
@@ -136,7 +136,7 @@ def _matches(
         for crop, pixels in zip(one.lesson.crops, one.pixels, strict=True):
             block, shape = Block(pixels, (0,) * len(crop.origin)), crop.known.shape
             scans = (
-                scorer.scan(block, window(block.origin, shape), shape, paint=False)
+                scorer.scan(block, window(block.origin, shape), shape, Demand(ceiling=WORST_CONSIDERED))
                 for scorer in scoring.scorers
             )
             some = np.sort(np.concatenate([scan.candidates for scan in scans]), order="score")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..arrays import Block, Patch, Region, Shape, Tile
 from ..metric import Lift
 from ..probes import Teaching
-from ..scoring import Scan, Scorer, Scoring, Variant, candidate_type, corrected
+from ..scoring import Demand, Scan, Scorer, Scoring, Variant, candidate_type, corrected
 from .cells import Cells
 from .model import THRESHOLD, Model, as_scores
 from .peaks import peaks_of, room_in_pixels, smoothed
@@ -81,7 +81,7 @@ class _Detecting:
         self.halo, self.cost, self.samples = reader.halo, reader.cost, reader.samples
         self.reach = reader.long * 0
 
-    def scan(self, block: Block, tile: Tile, shape: Shape, *, paint: bool) -> Scan:
+    def scan(self, block: Block, tile: Tile, shape: Shape, demand: Demand) -> Scan:
         reader, model = self._reader, self._reader.model
         first, stop = reader.span(tile, _CONTEXT - 1, shape)
         heights = reader.values(reader.features(block, first - reader.long, stop + reader.long, shape))
@@ -91,7 +91,7 @@ class _Detecting:
         found["score"], found["variant"] = as_scores(peaks, model.least_peak), self.variant
         found["position"] = np.floor(reader.cells.places(points + first) + 0.5).clip(0, np.subtract(shape, 1))
         found = found[Region(tile).contains(found["position"])]
-        if not paint:
+        if not demand.paint:
             return Scan(found)
         scores = reader.cells.grid.spread(as_scores(heights, model.least_peak), first, tile)
         return Scan(found, scores, np.broadcast_to(np.int32(self.variant), scores.shape))
@@ -103,14 +103,14 @@ class _Corrected:
         self.halo = np.maximum(scorer.halo, reader.halo + scorer.reach)
         self.cost, self.samples = scorer.cost + reader.cost / 3, max(scorer.samples, reader.samples)
 
-    def scan(self, block: Block, tile: Tile, shape: Shape, *, paint: bool) -> Scan:
-        scan, reader = self._scorer.scan(block, tile, shape, paint=paint), self._reader
+    def scan(self, block: Block, tile: Tile, shape: Shape, demand: Demand) -> Scan:
+        scan, reader = self._scorer.scan(block, tile, shape, Demand(demand.paint)), self._reader
         # A candidate may lie a little outside the tile that it belongs to.
         first, stop = reader.span(tile, _CONTEXT, shape)
         features, grid = reader.features(block, first, stop, shape), reader.cells.grid
         points = np.clip(grid.nearest(scan.candidates["position"]), first, stop - 1) - first
         scan.candidates["correction"] = reader.values(features[:, *points.T]) + np.float32(reader.model.bias)
-        if not paint:
+        if not demand.paint:
             return scan
         corrections = grid.spread(reader.values(features) + np.float32(reader.model.bias), first, tile)
         return replace(scan, scores=corrected(scan.scores, corrections))

@@ -1,13 +1,26 @@
 """How well a window fits a probe, and where to cut."""
 
-from .grid import Grid, Scan, Scorer, between_points, candidate_type, corrected, lowest_points
+from .grid import (
+    LOOKS_ALIKE,
+    Demand,
+    Grid,
+    Scan,
+    Scorer,
+    between_points,
+    candidate_type,
+    corrected,
+    lowest_points,
+)
 from .plan import Scoring, scoring_of
 from .sampling import Sampling
-from .threshold import WORST_CONSIDERED, automatic_threshold, doubtful
+from .scale import WORST_CONSIDERED
+from .threshold import automatic_threshold, doubtful
 from .variants import Variant, variants_of
 
 __all__ = [
+    "LOOKS_ALIKE",
     "WORST_CONSIDERED",
+    "Demand",
     "Grid",
     "Sampling",
     "Scan",

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,11 @@ class View:
     mask: Mask
     corner: Array
     variant: int = 0
+
+    @cached_property
+    def offsets(self) -> Array:
+        """Of each cell from the point that is scored, shaped (axes, cells)."""
+        return np.indices(self.mask.shape).reshape(self.mask.ndim, -1) + self.corner[:, None]
 
     @property
     def level_cells(self) -> Array:

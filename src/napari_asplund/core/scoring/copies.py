@@ -14,6 +14,7 @@ from scipy import fft
 from ..arrays import Block, Patch, Shape, bounding_box, box_start
 from ..probes import filled
 from .appearance import Appearance, View
+from .scale import as_score
 from .terms import Fit
 
 Array = NDArray[Any]
@@ -58,6 +59,7 @@ class CopyFinder:
             scores = self._fit(windows, at_most=unlike)
             if not self._coloured:
                 scores = np.minimum(scores, unlike)
+            scores = as_score(scores)
             better = (alike > 0.5) & (scores <= batch["score"])
             batch["position"][better], batch["score"][better] = positions[better], scores[better]
         return found

@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from ..arrays import Block, Positions, Shape, Tile, eroded
+from ..arrays import Block, Positions, Shape, Tile, eroded, window
 
 Array = NDArray[Any]
 
+#: A candidate that correlates this well with the probe may prove a copy of it, whatever it scores.
+LOOKS_ALIKE = 0.5
 _WIDEST_COMPANY = 15
 _FEW_TIES = 2000
 
@@ -58,12 +60,24 @@ class Grid:
 
 
 @dataclass(frozen=True)
+class Demand:
+    """What is asked of a scan. A scorer may leave out the candidates that it rules out."""
+
+    paint: bool = False
+    ceiling: float = np.inf
+    #: So many of each tile's best candidates are probably enough.
+    wanted: int | None = None
+
+
+@dataclass(frozen=True)
 class Scan:
     """What a scorer makes of one tile. The maps have the tile's shape, and exist only if asked for."""
 
     candidates: Array
     scores: Any = None
     variants: Any = None
+    #: No candidate that scores this or better was left out.
+    complete_to: float = np.inf
 
 
 class Scorer(Protocol):
@@ -75,7 +89,7 @@ class Scorer(Protocol):
     cost: float  # rough seconds per pixel
     samples: float  # held in memory, per pixel and channel
 
-    def scan(self, block: Block, tile: Tile, shape: Shape, *, paint: bool) -> Scan:
+    def scan(self, block: Block, tile: Tile, shape: Shape, demand: Demand) -> Scan:
         """`shape` is the whole image's."""
         ...
 
@@ -91,11 +105,11 @@ def lowest_points(scores: Array, radius: Array, first: Array, ceiling: float = n
     A small plateau gives a central point, and a wide one points scattered over it. Ties are broken within
     the radius alone, so that scores further than three radii away change nothing.
     """
-    scores = np.where(np.isnan(scores), np.inf, scores)
-    lowest = (scores == eroded(scores, radius)) & (scores < ceiling)
-    points = np.column_stack(np.unravel_index(np.flatnonzero(lowest), lowest.shape))
+    points = _no_higher_than_their_neighbours(scores, radius, ceiling)
     if not _may_be_tied(points, scores[*points.T], radius):
         return points
+    lowest = np.zeros(scores.shape, bool)
+    lowest[*points.T] = True
     company = lowest.astype(np.int16)
     for axis, extra in enumerate(np.minimum(radius, _WIDEST_COMPANY)):
         if extra:
@@ -106,6 +120,24 @@ def lowest_points(scores: Array, radius: Array, first: Array, ceiling: float = n
     rank = np.zeros(scores.shape, np.int32)
     rank[*points.T] = scrambled - (company[*points.T].astype(np.int32) << 16)
     return points[rank[*points.T] == eroded(rank, radius)[*points.T]]
+
+
+def _no_higher_than_their_neighbours(scores: Array, radius: Array, ceiling: float) -> Positions:
+    padded = np.full(scores.shape + 2 * radius, np.inf, scores.dtype)
+    np.fmin(scores, np.inf, out=padded[window(radius, scores.shape)])
+    flat, steps = padded.ravel(), np.cumprod([1, *padded.shape[:0:-1]])[::-1]
+    # The nearest neighbours rule out most points at little cost.
+    lowest = flat < ceiling
+    for step in steps[radius > 0]:
+        lowest[step:] &= flat[step:] <= flat[:-step]
+        lowest[:-step] &= flat[:-step] <= flat[step:]
+    at = np.flatnonzero(lowest)
+    offsets = (np.argwhere(np.ones(2 * radius + 1)) - radius) @ steps
+    if len(at) * len(offsets) > 4 * flat.size:
+        at = at[flat[at] == eroded(padded, radius).ravel()[at]]
+    else:
+        at = at[flat[at] <= flat.take(offsets[:, None] + at).min(axis=0)]
+    return np.column_stack(np.unravel_index(at, padded.shape)) - radius
 
 
 def _may_be_tied(points: Positions, values: Array, radius: Array) -> bool:

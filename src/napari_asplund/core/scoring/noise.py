@@ -45,12 +45,16 @@ class NoiseGuard:
         np.abs(steps, out=rough[window([part.start for part in seen], steps.shape)])
         return rough
 
-    def __call__(self, scores: Array, responses: Array, rough: Array, points: Positions) -> Array:
-        """The scores, pushed towards 1 as far as the responses at these points could be noise."""
+    def trust(self, responses: Array, rough: Array, points: Positions) -> Array:
+        """From next to 0 where a response could be noise, to 1 where it stands well above."""
         steps = np.cumprod([1, *rough.shape[:0:-1]])[::-1]
         near = np.sort(rough.take((points @ steps)[:, None] + self._offsets @ steps), axis=1)
         rank = (np.isfinite(near).sum(axis=1) * _QUANTILE).astype(int)
         noise = np.nan_to_num(near[np.arange(len(near)), rank], posinf=0) * self._gain
         height = responses / (noise + np.float32(1e-12))
-        trust = np.clip((height - _NOISE) / (_SIGNAL - _NOISE), _LEAST_TRUST, 1)
-        return np.where(trust < 1, scores / (scores + trust * (1 - scores)), scores)
+        return np.clip((height - _NOISE) / (_SIGNAL - _NOISE), _LEAST_TRUST, 1)
+
+
+def distrusted(scores: Array, trust: Array) -> Array:
+    """The scores, pushed towards 1 as far as they are not trusted."""
+    return np.where(trust < 1, scores / (scores + trust * (1 - scores)), scores)

@@ -10,7 +10,7 @@ from ..arrays import Block, Patch, Region, Shape, Tile
 from ..metric import FixedPoint, Lift, Slider, TileMapper, covering
 from ..probes import Settings
 from .appearance import Appearance, is_faint, is_featureless
-from .grid import Grid, Scan, candidate_type, lowest_points, spacing_radius
+from .grid import Demand, Grid, Scan, candidate_type, lowest_points, spacing_radius
 from .terms import contrast, evenly_sampled, hue_stretched
 
 Array = NDArray[Any]
@@ -36,7 +36,7 @@ class _PlainScorer:
     def _scores(self, pixels: Array) -> Array:
         raise NotImplementedError
 
-    def scan(self, block: Block, tile: Tile, shape: Shape, *, paint: bool) -> Scan:
+    def scan(self, block: Block, tile: Tile, shape: Shape, demand: Demand) -> Scan:
         grid, fitting = self._grid, (self._before, shape - self._after)
         ends = [part.start for part in tile], [part.stop - 1 for part in tile]
         first, last = (grid.nearest(np.clip(end, *fitting)) for end in ends)
@@ -48,7 +48,7 @@ class _PlainScorer:
         found["score"], found["variant"] = scores[*points.T], self.variant
         found["position"] = np.clip(grid.anchors(points + first), *fitting)
         found = found[Region(tile).contains(found["position"])]
-        if not paint:
+        if not demand.paint:
             return Scan(found)
         scores = grid.spread(scores, first, tile)
         for axis, part in enumerate(tile):

@@ -11,15 +11,18 @@ from .appearance import Appearance
 from .copies import CopyFinder
 from .grid import Scorer
 from .plain import FlatScorer, PaperScorer
-from .robust import Family, RobustScorer
-from .threshold import expected_score
+from .robust import RobustScorer
+from .threshold import expected_misfit
 from .variants import Variant
+from .windows import Family
 
 _SIZES = (1, 0.82, 1.22)
 # What a middling score is raised by in a view that is not the probe as drawn, and in the snug one.
 _HANDICAP, _SNUG_HANDICAP = 0.02, 0.06
 # Beside rounded views, the probe as drawn is scored only where it correlates this well.
 _LIKE_THE_EXAMPLE = 0.6
+# Without its background almost any blob is like an object, so the snug view must correlate this well.
+_SNUGLY_ALIKE = 0.8
 # A probe that correlates this well with its rounded view is an object, and no mere patch of texture.
 _CLEARLY_ROUND = 0.75
 
@@ -31,7 +34,7 @@ class Scoring:
     copies: dict[int, CopyFinder] = field(default_factory=dict)
     #: The default threshold of each kind whose threshold does not depend on the image.
     fixed: list[float] = field(default_factory=list)
-    #: For each of the other kinds, what its kin can be expected to score.
+    #: For each of the other kinds, the misfit to expect of its kin.
     expected: list[float] = field(default_factory=list)
     #: By variant, the box that a match keeps to itself, where that is not `Variant.room`.
     rooms: dict[int, Any] = field(default_factory=dict)
@@ -101,7 +104,7 @@ class _Planner:
         self.scoring.scorers.append(scorer)
         if examples:
             fits = [*scorer.fits[0], *(scorer.fits[1] if rounded else ())]
-            self.scoring.expected.append(expected_score(looks, fits, leader.patch, examples))
+            self.scoring.expected.append(expected_misfit(looks, fits, leader.patch, examples))
 
         coloured = leader.body.alone or (bool(rounded) and looks.likeness(rounded[0]) >= _CLEARLY_ROUND)
         by_index = {variant.index: variant for variant in (leader, *kin)}
@@ -116,5 +119,5 @@ class _Planner:
         """Where objects touch, neighbours take the place of a lone example's background."""
         looks = Appearance(leader.patch, leader.body.snug, self._lift, leader.index)
         if not looks.flat:
-            family = Family(looks.rounded(_SIZES[:1]) or [looks.own], False, _SNUG_HANDICAP)
+            family = Family(looks.rounded(_SIZES[:1]) or [looks.own], False, _SNUG_HANDICAP, _SNUGLY_ALIKE)
             self.scoring.scorers.append(RobustScorer(looks, [family], self._settings, self._engine))

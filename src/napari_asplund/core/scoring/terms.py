@@ -26,8 +26,6 @@ _HUE_GAIN = 1.4
 # The misfit lies between this share and all of what no multiple of the probe explains. A tolerance alone
 # would discard the tail that tells a fibre's end from a spot, and a lift cannot follow a camera's offset.
 _LEAST_OF_UNEXPLAINED = 0.6
-# A copy but for some specks fits to within this, and is spared that floor.
-_EXACT = 0.02
 # What the likeness would lose if none of the probe's edges showed: a part of anything fits more easily.
 _COST_OF_A_CUT = 0.8
 
@@ -41,16 +39,25 @@ class Fit:
         level = levelled(cells, view.mask)
         self._whole, self._edges = WholeTerm(level, view.mask, metric), EdgeTerm(level, view.mask)
         coloured = metric.channels == "joint" and len(cells) > 1
-        self._colour = ColourTerm(cells, view.mask, metric.model) if coloured else None
+        self.colour = ColourTerm(cells, view.mask, metric.model) if coloured else None
 
     def __call__(self, windows: Array, seen: Mask | None = None, at_most: Any = 1) -> Array:
         """`seen`, shaped (windows, cells), is False off the image. `at_most` caps the misfit of shape."""
         level = levelled(windows, self._mask)
         (whole, unexplained), (edges, shown) = self._whole(level, seen), self._edges(level, seen)
         shape = whole if edges is None else (whole + edges) / 2
-        shape = np.clip(shape, unexplained * _LEAST_OF_UNEXPLAINED * (shape > _EXACT), unexplained)
+        shape = np.clip(shape, least_misfit(unexplained), unexplained)
         likeness = (1 - np.minimum(shape, at_most)) * (1 - _COST_OF_A_CUT * (1 - shown))
-        return 1 - (likeness if self._colour is None else likeness * self._colour(windows))
+        return 1 - (
+            likeness
+            if self.colour is None
+            else likeness * self.colour.at(windows.take(self.colour.cells, -1))
+        )
+
+
+def least_misfit(unexplained: Array) -> Array:
+    # Less a little, so that rounding leaves an exact copy its 0.
+    return np.maximum(unexplained * _LEAST_OF_UNEXPLAINED - 0.003, 0)
 
 
 def misfit(apart: Array, window_contrast: Array, probe_contrast: Array) -> Array:
@@ -176,27 +183,30 @@ class ColourTerm:
     # The distance at which a colour is half rejected. A mottled stain is allowed more: this many times the
     # spread of its own colours, up to a limit. A dye's glow keeps its hue however strong it is.
     _OTHER, _MOTTLING_GAIN, _MOST_LENIENT = 0.4, 17, 1.3
+    _SAMPLES = 16
 
     def __init__(self, cells: Array, mask: Mask, model: str) -> None:
         outwards = np.flatnonzero(mask)[np.argsort(from_middle(mask)[mask], kind="stable")]
         fifth = max(len(outwards) // 5, 1)
-        self._core, self._ground = outwards[:fifth], outwards[-fifth:]
+        step = -(-fifth // self._SAMPLES)
+        #: Those of a window that are looked at: the first half in its middle, the second on its rim.
+        self.cells = np.append(outwards[:fifth:step], outwards[-fifth::step])
         self._sign = 1 if model == "thickness" else -1
-        self._colour, self._own = self._colours(cells)
-        core = cells[:, 0, self._core]
-        glows = core.mean() < cells[..., self._ground].mean()
+        self._colour, self._own = self._colours(cells.take(self.cells, -1))
+        core = cells[:, 0, outwards[:fifth]]
+        glows = core.mean() < cells[..., outwards[-fifth:]].mean()
         mottling = 0 if glows else np.median(np.ptp(core - np.median(core, axis=1, keepdims=True), axis=0))
         self._other = np.float32(np.clip(self._MOTTLING_GAIN * mottling, self._OTHER, self._MOST_LENIENT))
 
-    def _colours(self, windows: Array) -> tuple[Array, Array]:
-        core, ground = (windows.take(part, -1).mean(axis=-1) for part in (self._core, self._ground))
+    def _colours(self, samples: Array) -> tuple[Array, Array]:
+        core, ground = (half.mean(axis=-1) for half in np.split(samples, 2, axis=-1))
         # Stains add their densities, and fluorophores their light.
         own = np.exp(np.minimum(self._sign * core, 80)) - np.exp(np.minimum(self._sign * ground, 80))
         return core, own / (np.abs(own).max(axis=0) + np.float32(1e-12))
 
-    def __call__(self, windows: Array) -> Array:
-        """From 1 for the probe's colour down to 0 for another."""
-        colour, own = self._colours(windows)
+    def at(self, samples: Array) -> Array:
+        """From 1 for the probe's colour down to 0 for another, given each window's `cells`."""
+        colour, own = self._colours(samples)
         apart = np.minimum(np.ptp(colour - self._colour, axis=0), np.ptp(own - self._own, axis=0))
         squared = np.square(apart / self._other)
         return 1 / (1 + squared * squared * squared)

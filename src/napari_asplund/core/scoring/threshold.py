@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 from ..arrays import Mask, Patch, window
 from ..probes import warped
 from .appearance import Appearance
+from .scale import as_misfit, as_score
 from .terms import Fit
 
 Array = NDArray[Any]
 
 _STRICTEST, _LAXEST = 0.28, 0.8
-#: Matches that score worse than this have no say in the threshold.
-WORST_CONSIDERED = 0.9
 # A mirror image differs from the example on both their accounts, and so more than most kin do.
 _KIN_PER_MIRROR = 0.72
 _CLUSTER = 8
@@ -25,9 +24,9 @@ _DOUBT = 0.05
 
 @dataclass(frozen=True)
 class Rule:
-    """The constants that were fitted. benchmarks/counting.py fits them again with each set left out."""
+    """The fitted constants, in misfits. benchmarks/thresholds.py fits them again with each set left out."""
 
-    #: A probe suggests this threshold, plus a share of what its kin are expected to score.
+    #: A probe suggests this threshold, plus a share of its kin's expected misfit.
     base: float = 0.38
     share_of_kin: float = 0.5
     #: Straying this far from the suggestion costs as much as a count that changes e-fold.
@@ -41,8 +40,8 @@ class Rule:
 _RULE = Rule()
 
 
-def expected_score(looks: Appearance, fits: Sequence[Fit], probe: Patch, examples: Sequence[Patch]) -> float:
-    """What a usual object of the kind scores, judged by the probe's mirror images and by its examples.
+def expected_misfit(looks: Appearance, fits: Sequence[Fit], probe: Patch, examples: Sequence[Patch]) -> float:
+    """A usual object's misfit, judged by the probe's mirror images and by its examples.
 
     `fits` are those of the probe as drawn and then of its rounded views.
     """
@@ -63,8 +62,8 @@ def expected_score(looks: Appearance, fits: Sequence[Fit], probe: Patch, example
 
 
 def automatic_threshold(scores: Array, expected: Sequence[float], rule: Rule = _RULE) -> float:
-    """From the scores of an image's matches up to `WORST_CONSIDERED`, and each kind's expected score."""
-    trials, scores = np.arange(round(_LAXEST * 100) + 1) / 100, np.sort(scores)
+    """From the scores of an image's matches up to `WORST_CONSIDERED`, and each kind's expected misfit."""
+    trials, scores = np.arange(round(_LAXEST * 100) + 1) / 100, as_misfit(np.sort(scores))
     suggested = min(rule.base + rule.share_of_kin * min(expected), _LAXEST)
 
     def count(shift: float) -> Array:
@@ -74,7 +73,7 @@ def automatic_threshold(scores: Array, expected: Sequence[float], rule: Rule = _
     apart = (count(0) >= _CLUSTER) & (count(0.04) - count(-0.04) <= rule.gap * count(0))
     apart &= (count(0.2) >= 2 * count(0)) & (trials >= _STRICTEST) & (trials <= suggested)
     if apart.any():
-        return float(trials[apart][0])
+        return float(as_score(trials[apart][0]))
     # So many matches are taken as read, so that one or two more are no great change.
     few = max(10, 0.15 * len(scores))
     change = np.mean(
@@ -82,7 +81,7 @@ def automatic_threshold(scores: Array, expected: Sequence[float], rule: Rule = _
     )
     cost = change + np.square((trials - suggested) / rule.leeway)
     # Far below the suggestion the count is steady only because it is nil.
-    return float(trials[np.where(trials < suggested - rule.below, np.inf, cost).argmin()])
+    return float(as_score(trials[np.where(trials < suggested - rule.below, np.inf, cost).argmin()]))
 
 
 def doubtful(scores: Any, threshold: float) -> Mask:

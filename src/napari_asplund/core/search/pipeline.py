@@ -27,12 +27,12 @@ from ..arrays import (
     window,
 )
 from ..metric import TILE_SECONDS, spaced
-from ..scoring import WORST_CONSIDERED, Variant, automatic_threshold, candidate_type, corrected
+from ..scoring import LOOKS_ALIKE, WORST_CONSIDERED, Variant, automatic_threshold, candidate_type, corrected
 from .binding import Binding
 from .edges import counted
 from .measuring import match_table, measured_type
 from .overview import Overview
-from .scanner import LOOKS_ALIKE, Scanner
+from .scanner import Scanner
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,6 +55,7 @@ class Search:
         self.halo = np.max([scorer.halo for scorer in self._scoring.scorers], axis=0)
         self.scanner = Scanner(self.variants, self._scoring, self.lift, self.settings, self.shape)
         self._plausible: Array | None = None
+        self._done = 0.0
 
     @property
     def kinds(self) -> list[str]:
@@ -66,7 +67,7 @@ class Search:
         thresholds = list(self._scoring.fixed)
         if self._scoring.expected:
             if self._plausible is None:
-                self._candidates(WORST_CONSIDERED, None)
+                self._candidates(WORST_CONSIDERED, None, None)
             scores = self._spaced(self._plausible, None)["score"]
             thresholds.append(automatic_threshold(scores, self._scoring.expected))
         return float(f"{min(thresholds):.3g}")
@@ -84,14 +85,22 @@ class Search:
     def run(self, overview: Overview | None = None, runners_up: int = 0) -> "pd.DataFrame":
         """The matches, best first, and after them as many `runners_up` as are asked for and exist."""
         limit, given = self.settings.max_matches, self.settings.threshold
-        unbounded = runners_up or (given is None and limit is not None)
-        ceiling = math.inf if unbounded else max(given or 0, WORST_CONSIDERED, *self._scoring.fixed)
-        candidates = self._settled(self._candidates(ceiling, overview))
-        candidates["score"] = corrected(candidates["score"], candidates["correction"])
-        accepted = candidates[candidates["score"] <= self.threshold]
-        if runners_up:
-            limit, accepted = len(self._spaced(accepted, limit)) + runners_up, candidates
-        matches = self._matches(accepted, limit)
+        if given is None and limit is None:
+            given = (
+                max([WORST_CONSIDERED, *self._scoring.fixed]) if self._scoring.expected else self.threshold
+            )
+        ceiling = math.inf if runners_up or given is None else given
+        # With a limit, each tile need only score its best. If that proves too few, all are scored after all.
+        for wanted in (3 * limit + 16, None) if limit is not None and not runners_up else (None,):
+            candidates, complete_to = self._candidates(ceiling, wanted, overview)
+            candidates = self._settled(candidates)
+            candidates["score"] = corrected(candidates["score"], candidates["correction"])
+            accepted = candidates[candidates["score"] <= min(self.threshold, complete_to)]
+            if runners_up:
+                limit, accepted = len(self._spaced(accepted, limit)) + runners_up, candidates
+            matches = self._matches(accepted, limit)
+            if len(matches) == limit or complete_to >= ceiling:
+                break
         if overview is not None:
             overview.stamp(matches["position"], matches["score"])
         self._report(1, 1)(1)
@@ -122,7 +131,13 @@ class Search:
 
     def _report(self, start: float, stop: float) -> Callable[[float], None]:
         progress = self.compute.progress or (lambda share: None)
-        return lambda share: progress(stop if share == 1 else start + share * (stop - start))
+
+        def report(share: float) -> None:
+            # It never runs backwards, even if a step is done again.
+            self._done = max(self._done, stop if share == 1 else start + share * (stop - start))
+            progress(self._done)
+
+        return report
 
     def _on_blocks(self, function: Callable[[Block, Any], Any], jobs: Any, *span: float) -> Iterator[Any]:
         return on_blocks(self.image, function, jobs, self.compute.threads, self._report(*span))
@@ -144,7 +159,10 @@ class Search:
             shape, tuple(halo), positions, max(_TILE_SAMPLES / channels, 2 ** np.sum(halo > 0) * least)
         )
 
-    def _candidates(self, ceiling: float, overview: Overview | None) -> Array:
+    def _candidates(
+        self, ceiling: float, wanted: int | None, overview: Overview | None
+    ) -> tuple[Array, float]:
+        """And the score up to which none is left out."""
         # A match just inside the region may have its point of the grid just outside.
         near = self.region.widened(np.max([s.reach for s in self._scoring.scorers], axis=0), self.shape)
         parts: list[Tile] = []
@@ -152,16 +170,25 @@ class Search:
             parts += filter(None, [near.narrowed(tile)])
             self._report(0, 0)(0)
         jobs = [(grown(part, self.halo, self.shape), part) for part in parts]
-        scanner = replace(self.scanner, ceiling=ceiling, pooling=overview.pooling if overview else None)
+        scanner = replace(
+            self.scanner, ceiling=ceiling, wanted=wanted, pooling=overview.pooling if overview else None
+        )
         found = [np.empty(0, candidate_type(len(self.shape)))]
-        for part, (some, scores) in zip(parts, self._on_blocks(scanner.scan, jobs, 0, _SCANNED), strict=True):
+        complete_to = math.inf
+        for part, (some, exact_to, scores) in zip(
+            parts, self._on_blocks(scanner.scan, jobs, 0, _SCANNED), strict=True
+        ):
+            complete_to = min(complete_to, exact_to)
             found.append(some[near.contains(some["position"])])
             if overview is not None and scores is not None:
                 overview.add(part, scores)
         candidates = np.concatenate(found)
         first = np.array([variant.first for variant in self.variants])
-        self._plausible = candidates[(candidates["score"] <= WORST_CONSIDERED) & first[candidates["variant"]]]
-        return candidates
+        if min(ceiling, complete_to) >= WORST_CONSIDERED:
+            self._plausible = candidates[
+                (candidates["score"] <= WORST_CONSIDERED) & first[candidates["variant"]]
+            ]
+        return candidates, complete_to
 
     def _settled(self, candidates: Array) -> Array:
         """Those that could be copies are moved and rescored before any compete, so that an exact one wins."""

@@ -11,14 +11,11 @@ from numpy.typing import NDArray
 from ..arrays import Block, Shape, Tile, box_start, relative, shared, window
 from ..metric import Lift
 from ..probes import Settings
-from ..scoring import Scoring, Variant, candidate_type
+from ..scoring import LOOKS_ALIKE, Demand, Scoring, Variant, candidate_type
 from .measuring import measured
 from .overview import Pooling
 
 Array = NDArray[Any]
-
-#: A candidate that correlates this well with the probe may prove a copy of it, whatever it scores.
-LOOKS_ALIKE = 0.5
 
 
 @dataclass(frozen=True)
@@ -31,26 +28,31 @@ class Scanner:
     settings: Settings
     shape: Shape
     ceiling: float = math.inf
+    wanted: int | None = None
     pooling: Pooling | None = None
 
-    def scan(self, block: Block, tile: Tile) -> tuple[Array, Array | None]:
-        """The candidates anchored in `tile` and, if there is a `pooling`, the part of its map in the box."""
+    def scan(self, block: Block, tile: Tile) -> tuple[Array, float, Array | None]:
+        """The candidates in `tile`, the score up to which none is left out, and any part of the map."""
         shown = self.pooling and shared(tile, self.pooling.box)
-        scans = [scorer.scan(block, tile, self.shape, paint=bool(shown)) for scorer in self.scoring.scorers]
+        demand = Demand(bool(shown), self.ceiling, self.wanted)
+        scans = [scorer.scan(block, tile, self.shape, demand) for scorer in self.scoring.scorers]
+        complete_to = min(scan.complete_to for scan in scans)
         found = np.concatenate([scan.candidates for scan in scans])
         found = found[
             (found["score"] + np.minimum(found["correction"], 0) <= self.ceiling)
             | (found["likeness"] >= LOOKS_ALIKE)
         ]
         if not (self.pooling and shown):
-            return found, None
+            return found, complete_to, None
         best = np.fmin.reduce([scan.scores[relative(shown, tile)] for scan in scans])
-        return found, self.pooling(best, shown)
+        return found, complete_to, self.pooling(best, shown)
 
     def paint(self, block: Block, tile: Tile) -> Array:
         """The best score at each pixel of `tile`."""
         scorers = self.scoring.scorers
-        return np.fmin.reduce([scorer.scan(block, tile, self.shape, paint=True).scores for scorer in scorers])
+        return np.fmin.reduce(
+            [scorer.scan(block, tile, self.shape, Demand(paint=True, ceiling=0)).scores for scorer in scorers]
+        )
 
     def look_up(self, block: Block, asked: tuple[Array, str | None]) -> Array:
         """Some positions as candidates, of the kind named or else of the one that fits best."""
@@ -61,7 +63,10 @@ class Scanner:
         found["variant"] = next(v.index for v in self.variants if v.first and kind in (None, v.label))
         for scorer in self.scoring.scorers:
             if kind is None or self.variants[scorer.variant].label == kind:
-                scan, at = scorer.scan(block, tile, self.shape, paint=True), (positions - box_start(tile)).T
+                scan, at = (
+                    scorer.scan(block, tile, self.shape, Demand(paint=True, ceiling=0)),
+                    (positions - box_start(tile)).T,
+                )
                 better = np.isfinite(scan.scores[*at]) & ~(found["score"] <= scan.scores[*at])
                 found["score"][better], found["variant"][better] = (
                     scan.scores[*at][better],

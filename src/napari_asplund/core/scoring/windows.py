@@ -1,0 +1,135 @@
+"""Score the windows at some points of a tile, with the cheap questions first."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Positions, Tile
+from .appearance import View
+from .noise import NoiseGuard, distrusted
+from .terms import Fit, least_misfit
+from .scale import WORST_CONSIDERED, as_score
+
+Array = NDArray[Any]
+#: For each view, its response at every point and the spread of the window there.
+Responses = Sequence[tuple[Array, Array]]
+
+#: A window that correlates less than this with every view is background, and scores 1.
+UNRELATED = 0.25
+# The screen's correlation is rough, so the least score that it implies is lowered by this.
+_SLACK = 0.04
+_SAMPLES_AT_ONCE = 1 << 17
+
+
+@dataclass(frozen=True)
+class Family:
+    """Views of which only the one that correlates best is scored at each place."""
+
+    views: Sequence[View]
+    #: Whether they are the probe as drawn or posed, of which a window could be an exact copy.
+    exact: bool
+    #: What a middling score is raised by, since each further view is another chance for clutter to fit.
+    handicap: float = 0.0
+    #: Its candidates correlate at least this well.
+    least: float = -np.inf
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A tile's lifted cells, with their margin."""
+
+    lifted: Array
+    mixed: Array
+    rough: Array
+    seen: Tile  # the box of those that lie on the image
+
+
+class Windows:
+    """Correlation, colour and noise each set a floor under a score. Only windows that clear it are fitted."""
+
+    def __init__(
+        self,
+        family: Family,
+        fits: Sequence[Fit],
+        guard: NoiseGuard,
+        cells: Cells,
+        responses: Responses,
+        points: Positions,
+        margin: Array,
+    ) -> None:
+        self._family, self._fits, self._guard, self._cells = family, fits, guard, cells
+        at, self._points = tuple(points.T), points + margin
+        self._steps = np.cumprod([1, *cells.mixed.shape[:0:-1]])[::-1]
+        found, spreads = (np.array([pair[part][at] for pair in responses]) for part in (0, 1))
+        self._views = np.argmax(found / spreads, axis=0)
+        self._responses, spread = (np.take_along_axis(a, self._views[None], 0)[0] for a in (found, spreads))
+        self._correlations = self._responses / spread
+        self.variants = np.array([view.variant for view in family.views])[self._views]
+
+    def best_scores(self, ceiling: float, wanted: int | None) -> tuple[Array, float]:
+        """The scores, and up to which they are exact: `ceiling`, or less if the `wanted` best are below that.
+
+        A window that is sure to score worse gets its floor.
+        """
+        scores = np.ones(len(self._points), np.float32)
+        related = np.flatnonzero(self._correlations > UNRELATED)
+        unexplained = np.sqrt(np.maximum(1 - np.square(self._correlations[related]), 0))
+        scores[related] = np.maximum(least_misfit(unexplained) - _SLACK, 0)
+        waiting = related[as_score(scores[related]) <= ceiling]
+        for view, fit, rows in self._batches(waiting, 8):
+            if fit.colour is not None:
+                scores[rows] = 1 - (1 - scores[rows]) * fit.colour.at(self._gathered(view, rows, fit.colour.cells))
+        scores = as_score(scores)
+        waiting = waiting[scores[waiting] <= min(ceiling, WORST_CONSIDERED)]
+        if wanted is not None and len(waiting) > 3 * wanted:
+            first, waiting = np.split(waiting[np.argsort(scores[waiting], kind="stable")], [2 * wanted])
+            self._fit(scores, first)
+            ceiling = min(ceiling, float(np.sort(scores[first])[wanted]))
+            waiting = np.sort(waiting[scores[waiting] <= ceiling])
+        self._fit(scores, waiting)
+        return scores, ceiling
+
+    def _fit(self, scores: Array, rows: Positions) -> None:
+        """Raise the floors of these rows to their scores."""
+        trust = np.ones_like(scores)
+        for start in range(0, len(rows), 1024):
+            some = rows[start : start + 1024]
+            trust[some] = self._guard.trust(self._responses[some], self._cells.rough, self._points[some])
+        for view, fit, some in self._batches(rows[distrusted(scores[rows], trust[rows]) <= WORST_CONSIDERED]):
+            fitted = self._fitted(view, fit, some)
+            fitted += np.float32(4 * self._family.handicap) * fitted * (1 - fitted)
+            scores[some] = np.maximum(scores[some], as_score(fitted))
+        scores[rows] = distrusted(scores[rows], trust[rows])
+
+    def _batches(self, rows: Positions, times: int = 1) -> list[tuple[View, Fit, Positions]]:
+        batches = []
+        for number, (view, fit) in enumerate(zip(self._family.views, self._fits, strict=True)):
+            own, at_once = (
+                rows[self._views[rows] == number],
+                max(times * _SAMPLES_AT_ONCE // view.cells.size, 1),
+            )
+            batches += [(view, fit, own[start : start + at_once]) for start in range(0, len(own), at_once)]
+        return batches
+
+    def _gathered(self, view: View, rows: Positions, which: Any = slice(None)) -> Array:
+        """Some cells of each window, shaped (channels, windows, cells)."""
+        offsets = self._steps @ view.offsets[:, which]
+        lifted = self._cells.lifted
+        return lifted.reshape(len(lifted), -1).take((self._points[rows] @ self._steps)[:, None] + offsets, 1)
+
+    def _fitted(self, view: View, fit: Fit, rows: Positions) -> Array:
+        windows, points = self._gathered(view, rows), self._points[rows]
+        start, stop = np.array([(part.start, part.stop) for part in self._cells.seen]).T
+        cut = ((points + view.corner < start) | (points + view.corner + view.mask.shape > stop)).any(axis=1)
+        if not cut.any():
+            return fit(windows)
+        places = points[cut, :, None] + view.offsets
+        seen: Any = ((places >= start[:, None]) & (places < stop[:, None])).all(axis=1)
+        scores = np.empty(len(rows), np.float32)
+        scores[cut] = fit(windows[:, cut], seen)
+        if not cut.all():
+            scores[~cut] = fit(windows[:, ~cut])
+        return scores
