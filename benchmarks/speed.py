@@ -22,7 +22,7 @@ from scipy import ndimage
 from skimage import data
 from skimage.feature import match_template
 
-from napari_asplund import distance_map, find_matches
+from napari_asplund import Probe, distance_map, find_matches, learn
 from napari_asplund.core.engines import compiled
 
 Array = np.ndarray
@@ -87,6 +87,7 @@ OURS = {
     "`distance_map`, keep=0.98, optimal": (partial(distance_map, keep=0.98, discard="optimal", **RGB), 127),
     "`distance_map`, strict, round mask": (lambda i, p: distance_map(i, p, mask=disc(len(p)), **RGB), 127),
     "`find_matches`, 50 matches": (partial(find_matches, max_matches=50, **RGB), 127),
+    "`find_matches`, automatic threshold": (partial(find_matches, **RGB), 127),
 }
 OTHERS = {
     "OpenCV, round mask": (lambda i, p: opencv(i, p, mask=disc(len(p)).astype(np.uint8)), 127),
@@ -120,6 +121,27 @@ def print_ratios(image: Array, quick: bool) -> None:
                 f"{statistics.mean(ratios):.{1 if max(ratios) > 3 else 2}f}" if ratios else "not run"
             )
         print(f"| {name} |", " | ".join(cells), "|", flush=True)
+
+
+def print_turns_and_learning(image: Array) -> None:
+    turns = [
+        seconds(partial(find_matches, image, probe, rotations=range(0, 360, 30), max_matches=50, **RGB))
+        / seconds(partial(find_matches, image, probe, max_matches=50, **RGB))
+        for probe in probes(image, 31)
+    ]
+    print(f"\nTwelve turns over one pose, 31 px: {statistics.mean(turns):.1f}")
+
+    # Enlarged, so that a nucleus fills a box of 31 px.
+    tissue = cv2.resize(data.immunohistochemistry(), None, fx=2, fy=2)
+    probe = Probe(tissue[567:598, 619:650], **RGB)
+    area = np.s_[450:850, 450:850]
+    marks = find_matches(tissue, probe, region=area, max_matches=40)
+    teach = partial(learn, tissue, probe, marks, region=area)
+    print(f"Learning from {len(marks)} marks: {seconds(teach, 3):.2f} s")
+    taught, reference = teach(), seconds(partial(opencv, tissue, probe.examples[0]))
+    print(
+        f"A taught search over OpenCV's: {seconds(partial(find_matches, tissue, taught), 2) / reference:.1f}"
+    )
 
 
 def print_scaling(image: Array) -> None:
@@ -193,6 +215,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="only our own calls, and no large tolerant maps")
     quick, image = parser.parse_args().quick, mosaic()
     print_ratios(image, quick)
+    print_turns_and_learning(image)
     if not quick:
         print_scaling(image)
         print_start_up()

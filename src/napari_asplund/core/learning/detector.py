@@ -54,9 +54,9 @@ class _Disguise:
 
 
 _DISGUISES = (
-    _Disguise(0.7, 1.5, 1.3, 1.3),
+    _Disguise(0.7, 1.9, 1.3, 1.3),
     _Disguise(1.4, 0.67, 0.77, 1.3),
-    _Disguise(0.85, 0.7, 0.77, 0.77),
+    _Disguise(0.85, 0.5, 0.77, 0.77),
     _Disguise(1.2, 1.4, 1.3, 0.77),
 )
 

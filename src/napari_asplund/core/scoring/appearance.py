@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..arrays import Mask, Patch, bounding_box, box_start, window
 from ..metric import Lift
 from ..probes import Pose, SoftLift, filled, warped
+from .body import from_middle
 from .grid import Grid
 from .sampling import Sampling, covers, first_sampling
 
@@ -55,7 +56,7 @@ class Appearance:
         box = bounding_box(compared) or ()
         content = Patch(filled(probe)[:, *box], probe.mask[box])
         anchor = np.subtract(probe.anchor, box_start(box))
-        sampling = first_sampling(content)
+        sampling, self._trimmed = first_sampling(content), compared.sum() < probe.mask.sum()
         # Fine detail needs cells that overlap, or smaller ones, for a copy to show wherever it lies.
         while True:
             self._adopt(sampling, content, anchor, lift)
@@ -124,6 +125,9 @@ class Appearance:
         if len(shape) < 2 or min(shape[-2:]) < 5:
             return []
         patch, aspect = Patch(own.cells, own.mask).reshaped(shape), shape[-1] / shape[-2]
+        # What was trimmed round an object need not have it in the very middle.
+        off = _off_middle(patch) if self._trimmed else np.zeros(len(shape))
+        patch = warped(patch, np.eye(len(shape)), shape, -off) if self._trimmed else patch
         square = [
             warped(patch, Pose(angle).matrix(len(shape), aspect), shape)
             for angle in (0, 30, 60, 90, 120, 150)
@@ -134,7 +138,10 @@ class Appearance:
             total, cover = total + np.flip(total, axis), cover + np.flip(cover, axis)
         mean = Patch(total / np.maximum(cover, 1), cover > 0)
         views = [
-            replace(own, cells=warped(mean, size * np.eye(len(shape)), shape).pixels.reshape(own.cells.shape))
+            replace(
+                own,
+                cells=warped(mean, size * np.eye(len(shape)), shape, off).pixels.reshape(own.cells.shape),
+            )
             for size in sizes
         ]
         return views if self.likeness(views[0]) >= _ROUND_ENOUGH else []
@@ -142,6 +149,14 @@ class Appearance:
     def likeness(self, view: View) -> float:
         """How well another view of the same cells correlates with the probe as drawn."""
         return correlation(view.pattern, self.own.pattern)
+
+
+def _off_middle(patch: Patch) -> Array:
+    """How far the object's centre of mass lies from the middle of the patch."""
+    ground = np.median(patch.pixels[:, patch.mask & (from_middle(patch.mask) > 0.6)], axis=1, keepdims=True)
+    away = np.abs(patch.samples - ground).max(axis=0)
+    weights = np.maximum(away - away.max() / 3, 0) + 1e-12
+    return np.average(np.argwhere(patch.mask), 0, weights) - np.subtract(patch.shape, 1) / 2
 
 
 def levelled(windows: Array, mask: Mask) -> Array:

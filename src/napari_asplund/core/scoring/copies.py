@@ -14,6 +14,7 @@ from scipy import fft
 from ..arrays import Block, Patch, Shape, bounding_box, box_start
 from ..probes import filled
 from .appearance import Appearance, View
+from .noise import distrusted
 from .scale import as_score
 from .terms import Fit
 
@@ -59,7 +60,7 @@ class CopyFinder:
             scores = self._fit(windows, at_most=unlike)
             if not self._coloured:
                 scores = np.minimum(scores, unlike)
-            scores = as_score(scores)
+            scores = distrusted(as_score(scores), batch["trust"])
             better = (alike > 0.5) & (scores <= batch["score"])
             batch["position"][better], batch["score"][better] = positions[better], scores[better]
         return found

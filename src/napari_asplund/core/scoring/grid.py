@@ -21,9 +21,10 @@ _FEW_TIES = 2000
 def candidate_type(ndim: int) -> np.dtype[Any]:
     """`variant` is the kind and pose, and `likeness` the correlation with the probe as drawn, or 0.
 
+    `trust` is the noise guard's, for those that have a likeness.
     `correction` is what a few marks have taught. It is applied once the threshold is chosen.
     """
-    extras = [("likeness", "f4"), ("correction", "f4")]
+    extras = [("likeness", "f4"), ("trust", "f4"), ("correction", "f4")]
     return np.dtype([("score", "f4"), ("position", "i4", (ndim,)), ("variant", "i4"), *extras])
 
 

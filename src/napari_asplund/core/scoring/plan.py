@@ -22,7 +22,7 @@ _HANDICAP, _SNUG_HANDICAP = 0.02, 0.06
 # Beside rounded views, the probe as drawn is scored only where it correlates this well.
 _LIKE_THE_EXAMPLE = 0.6
 # Without its background almost any blob is like an object, so the snug view must correlate this well.
-_SNUGLY_ALIKE = 0.8
+_SNUGLY_ALIKE = 0.55
 # A probe that correlates this well with its rounded view is an object, and no mere patch of texture.
 _CLEARLY_ROUND = 0.75
 

@@ -71,7 +71,7 @@ class RobustScorer:
             ]
             windows = Windows(family, self.fits[index], self._guard, cells, responses, peaks, self._before)
             scores, ceiling = windows.best_scores(ceiling, demand.wanted)
-            likeness = -unlike[*peaks.T] * family.exact
+            likeness, trust = windows.likeness()
             kept = (scores <= ceiling) | (likeness >= LOOKS_ALIKE)
             some = np.zeros(kept.sum(), candidate_type(len(shape)))
             some["score"], some["variant"], some["likeness"] = (
@@ -79,6 +79,7 @@ class RobustScorer:
                 windows.variants[kept],
                 likeness[kept],
             )
+            some["trust"] = trust[kept]
             exact = grid.anchors(peaks[kept] + first + between_points(unlike, peaks[kept], self._radius))
             some["position"] = np.clip(np.floor(exact + 0.5), 0, np.subtract(shape, 1))
             found.append(some)

@@ -15,7 +15,8 @@ from .appearance import View
 
 Array = NDArray[Any]
 
-_LEAST_SAMPLES = 64
+# Larger probes are smoothed, so that every other cell will do. Faint small ones need them all.
+_MOST_UNTHINNED = 125
 
 
 def thinned(mask: Mask, most: int) -> Mask:
@@ -50,7 +51,8 @@ class Screen:
 
     def __init__(self, views: Sequence[View], mixture: Mixture, engine: str) -> None:
         mask, self._engine = views[0].mask, engine
-        self.corner, self.mask = views[0].corner, thinned(mask, max(_LEAST_SAMPLES, int(mask.sum()) // 2))
+        count, self.corner = int(mask.sum()), views[0].corner
+        self.mask = mask if count <= _MOST_UNTHINNED else thinned(mask, count // 2)
         patterns = np.array([mixture(view.level_cells)[self.mask] for view in views], np.float64)
         patterns -= patterns.mean(axis=1, keepdims=True)
         self.patterns = patterns / (np.linalg.norm(patterns, axis=1, keepdims=True) + 1e-20)

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from ..arrays import Positions, Tile
 from .appearance import View
+from .grid import LOOKS_ALIKE
 from .noise import NoiseGuard, distrusted
-from .terms import Fit, least_misfit
 from .scale import WORST_CONSIDERED, as_score
+from .terms import Fit, least_misfit
 
 Array = NDArray[Any]
 #: For each view, its response at every point and the spread of the window there.
@@ -81,7 +82,9 @@ class Windows:
         waiting = related[as_score(scores[related]) <= ceiling]
         for view, fit, rows in self._batches(waiting, 8):
             if fit.colour is not None:
-                scores[rows] = 1 - (1 - scores[rows]) * fit.colour.at(self._gathered(view, rows, fit.colour.cells))
+                scores[rows] = 1 - (1 - scores[rows]) * fit.colour.at(
+                    self._gathered(view, rows, fit.colour.cells)
+                )
         scores = as_score(scores)
         waiting = waiting[scores[waiting] <= min(ceiling, WORST_CONSIDERED)]
         if wanted is not None and len(waiting) > 3 * wanted:
@@ -92,12 +95,23 @@ class Windows:
         self._fit(scores, waiting)
         return scores, ceiling
 
+    def likeness(self) -> tuple[Array, Array]:
+        """The correlation and the trust of those windows that could be copies of the probe; 0 for the rest."""
+        rows = np.flatnonzero((self._correlations >= LOOKS_ALIKE) & self._family.exact)
+        likeness, trust = np.zeros((2, len(self._points)), np.float32)
+        likeness[rows], trust[rows] = self._correlations[rows], self._trust(rows)
+        return likeness, trust
+
+    def _trust(self, rows: Positions) -> Array:
+        parts = np.array_split(rows, len(rows) // 1024 + 1)
+        return np.concatenate(
+            [self._guard.trust(self._responses[p], self._cells.rough, self._points[p]) for p in parts]
+        )
+
     def _fit(self, scores: Array, rows: Positions) -> None:
         """Raise the floors of these rows to their scores."""
         trust = np.ones_like(scores)
-        for start in range(0, len(rows), 1024):
-            some = rows[start : start + 1024]
-            trust[some] = self._guard.trust(self._responses[some], self._cells.rough, self._points[some])
+        trust[rows] = self._trust(rows)
         for view, fit, some in self._batches(rows[distrusted(scores[rows], trust[rows]) <= WORST_CONSIDERED]):
             fitted = self._fitted(view, fit, some)
             fitted += np.float32(4 * self._family.handicap) * fitted * (1 - fitted)

@@ -64,13 +64,17 @@ class Search:
     @cached_property
     def default_threshold(self) -> float:
         """The strictest that any kind asks for. It may depend on the image, which `run` has then read."""
-        thresholds = list(self._scoring.fixed)
-        if self._scoring.expected:
-            if self._plausible is None:
-                self._candidates(WORST_CONSIDERED, None, None)
-            scores = self._spaced(self._plausible, None)["score"]
-            thresholds.append(automatic_threshold(scores, self._scoring.expected))
+        evidence = self.threshold_evidence()
+        thresholds = self._scoring.fixed + ([automatic_threshold(*evidence)] if evidence else [])
         return float(f"{min(thresholds):.3g}")
+
+    def threshold_evidence(self) -> tuple[Array, list[float]] | None:
+        """The scores of the matches in the first pose, and what the examples expect, if they matter."""
+        if not self._scoring.expected:
+            return None
+        if self._plausible is None:
+            self._candidates(WORST_CONSIDERED, None, None)
+        return self._spaced(self._plausible, None)["score"], self._scoring.expected
 
     @property
     def threshold(self) -> float:

@@ -51,7 +51,7 @@ def _painted(
 ) -> Array:
     painted = scanner.paint(block, tile)
     here = Region(tile).contains(positions)
-    painted[*(positions[here] - box_start(tile)).T] = scores[here]
+    np.fmin.at(painted, tuple((positions[here] - box_start(tile)).T), scores[here])
     return painted if region.inside is None else np.where(region.inside(tile), painted, np.nan)
 
 

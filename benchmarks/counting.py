@@ -1,0 +1,155 @@
+"""Count real objects from examples and after teaching, and judge the estimate and the thresholds.
+
+python benchmarks/counting.py FOLDER [--trials 6]
+
+benchmarks/labelled.py says what FOLDER holds, and docs/benchmarks.md gives the method.
+"""
+
+import argparse
+import itertools
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from labelled import Picture, Trial, Verdicts, draw_trial, figures, markdown
+from threadpoolctl import threadpool_limits
+
+from napari_asplund import Probe, find_matches, learn
+from napari_asplund.core.scoring.threshold import Rule, automatic_threshold
+from napari_asplund.core.search import prepare_search
+
+LEVELS = np.arange(0.1, 0.85, 0.01)
+RULES = [
+    Rule(*constants)
+    for constants in itertools.product((0.34, 0.38, 0.42), (0.3, 0.5), (0.3, 0.4), (0.1, 0.15))
+]
+
+
+@dataclass(frozen=True)
+class Counted:
+    verdicts: list[Verdicts]
+    thresholds: list[float]
+    #: For each picture, the threshold under each of RULES.
+    by_rule: list[list[float]]
+
+    def figures(self) -> dict[str, float]:
+        best = max(figures(self.verdicts, level)["F1"] for level in LEVELS)
+        return figures(self.verdicts, self.thresholds) | {"best": best}
+
+
+def counted(pictures: list[Picture], probe: Probe) -> Counted:
+    usual = np.median(np.concatenate([picture.sides[picture.whole].prod(axis=1) for picture in pictures]))
+    result = Counted([], [], [])
+    for picture in pictures:
+        search = prepare_search(picture.pixels, probe, None, {"threshold": 0.85, "threads": 1})
+        result.verdicts.append(Verdicts.of(search.run(), picture, usual))
+        result.thresholds.append(search.default_threshold)
+        if evidence := search.threshold_evidence():
+            result.by_rule.append([automatic_threshold(*evidence, rule) for rule in RULES])
+    return result
+
+
+def drifted(trial: Trial) -> list[Picture]:
+    """From half to twice as thick or, in the exposure model, from a quarter as bright to as bright."""
+    changed = []
+    for picture, times in zip(
+        trial.counted, np.resize([0.5, 2, 0.7, 1.4, 1], len(trial.counted)), strict=True
+    ):
+        thicker = trial.options["model"] == "thickness"
+        pixels = 255 * (picture.pixels / 255) ** times if thicker else picture.pixels * times / 2
+        changed.append(replace(picture, pixels=np.rint(pixels).astype(picture.pixels.dtype)))
+    return changed
+
+
+def corrected(trial: Trial, count: int) -> Probe:
+    """With so many of its own mistakes put right, chosen at random, and no area marked."""
+    probe, mistakes = trial.probe(), []
+    for number, (picture, _, _) in enumerate(trial.marked[:6]):
+        places = find_matches(picture.pixels, probe, threads=1)[["axis-0", "axis-1"]].to_numpy()
+        claims = picture.claims(places)
+        missed = picture.centres[np.setdiff1d(np.flatnonzero(picture.whole), claims)]
+        mistakes += [(number, False, *place) for place in places[claims < 0]] + [
+            (number, True, *p) for p in missed
+        ]
+    chosen = np.random.default_rng(0).permutation(np.reshape(mistakes, (-1, 4)))[:count]
+    for number in np.unique(chosen[:, 0]):
+        rows = chosen[chosen[:, 0] == number]
+        points, rejected = (rows[rows[:, 1] == verdict, 2:] for verdict in (1, 0))
+        probe = learn(trial.marked[int(number)][0].pixels, probe, points, rejected=rejected, threads=1)
+    return probe
+
+
+def run_trial(folder: Path, seed: int) -> tuple[dict[str, Counted], Any]:
+    trial = draw_trial(folder, seed)
+    taught = trial.taught()
+    probes = {"one example": trial.probe(1), "three examples": trial.probe()}
+    probes |= {f"three, and {n} corrections": corrected(trial, n) for n in (2, 10)} | {"taught": taught}
+    results = {name: counted(trial.counted, probe) for name, probe in probes.items()}
+    return results | {"taught, with drift": counted(drifted(trial), taught)}, taught.estimate
+
+
+def left_out(sets: list[str], f1: Any) -> pd.Series:
+    """`f1` is by trial and choice. Each set gets the choice that is best on the others."""
+    means = pd.DataFrame(f1, index=sets).groupby(level=0).mean()
+    return pd.Series({name: means.loc[name, means.drop(name).mean().idxmax()] for name in means.index})
+
+
+def quietly() -> None:
+    warnings.simplefilter("ignore")
+    threadpool_limits(1)
+
+
+def over_trials(
+    function: Callable[[Path, int], Any], folder: Path, trials: int
+) -> tuple[list[str], list[Any]]:
+    """Each trial's set and result."""
+    jobs = [(about.parent, seed) for about in sorted(folder.glob("*/about.json")) for seed in range(trials)]
+    if not jobs:
+        raise SystemExit(f"{folder} holds no set. Each needs a folder with an about.json.")
+    with ProcessPoolExecutor(initializer=quietly) as pool:
+        return [path.name for path, _ in jobs], list(pool.map(function, *zip(*jobs, strict=True)))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--trials", type=int, default=6)
+    arguments = parser.parse_args()
+    sets, outcomes = over_trials(run_trial, arguments.folder, arguments.trials)
+    results, estimates = zip(*outcomes, strict=True)
+    rows = {name: pd.DataFrame([result[name].figures() for result in results], sets) for name in results[0]}
+    means = {name: table.groupby(level=0).mean() for name, table in rows.items()}
+
+    f1 = {name: table["F1"] for name, table in means.items()}
+    for name in ("one example", "three examples"):
+        trials = [result[name] for result in results]
+        by_rule = [[figures(t.verdicts, cuts)["F1"] for cuts in np.transpose(t.by_rule)] for t in trials]
+        f1[f"{name}, set left out"] = left_out(sets, by_rule)
+    by_level = [[figures(result["taught"].verdicts, level)["F1"] for level in LEVELS] for result in results]
+    f1["taught, set left out"] = left_out(sets, by_level)
+    table = pd.DataFrame(f1).T
+    print(markdown(table.assign(mean=table.mean(axis=1)), "F1"))
+    print(
+        markdown(
+            pd.DataFrame({name: table.mean()[["best", "error", "cut"]] for name, table in means.items()}).T
+        )
+    )
+    for name in ("three, and 2 corrections", "three, and 10 corrections"):
+        print(
+            f"{name}: the worst trial's F1 changes by {(rows[name] - rows['three examples'])['F1'].min():+.2f}"
+        )
+    for figure in ("precision", "recall"):
+        off = np.array([getattr(estimate, figure) for estimate in estimates], float) - rows["taught"][figure]
+        print(
+            f"Estimated less true {figure}, over {off.count()} trials: {off.mean():+.2f} on average, "
+            f"{off.abs().median():.2f} in the median size, {off.max():+.2f} at the most hopeful"
+        )
+
+
+if __name__ == "__main__":
+    main()
