@@ -15,7 +15,7 @@ from napari_asplund.plugin.samples import open_with_widget
 from napari_asplund.plugin.versions import camera
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
-AREA = ((262, 160), (480, 262))
+AREA = ((255, 160), (445, 320))
 MORE_EXAMPLES = ((425, 171), (230, 283))
 
 
@@ -34,9 +34,11 @@ def save(viewer: Any, session: Any, name: str) -> None:
 
 
 def correct_as_a_user_would(count: Any, tissue: np.ndarray) -> None:
-    """The peaks of the blue stain stand in for the user's judgement."""
+    """The peaks of the blue stain, outside the glands, stand in for the user's judgement."""
     blue = ndimage.gaussian_filter(color.rgb2hed(tissue)[..., 0], 2.5)
     nuclei = feature.peak_local_max(blue, 5, threshold_abs=0.024)
+    red_over_blue = ndimage.gaussian_filter(tissue[..., 0] - tissue[..., 2].astype(float), 2.5)
+    nuclei = nuclei[red_over_blue[*nuclei.T] < -8]
     area, places = count.mark_area(*AREA), count.tally.places
     apart = np.linalg.norm(places[:, None] - nuclei, axis=-1)
     missed, wrong = (apart.min(axis=0) > 6) & area.holds(nuclei), (apart.min(axis=1) > 6) & area.holds(places)

@@ -269,6 +269,7 @@ def test_a_region_limits_matches_and_map(bench, kind):
 def test_a_lazy_layer_is_read_off_the_gui_thread_and_its_map_only_where_looked_at(window, monkeypatch):
     bench = window
     monkeypatch.setattr(overview, "MOST_PIXELS", 100_000)
+    monkeypatch.setattr("napari_asplund.plugin.maps._MOST_UNASKED", 100_000)
     monkeypatch.setattr(pyramid, "_CHUNK_SIDE", 128)
     slide = np.tile(IMAGE[:160, :160], (8, 8, 1))
     finest = Watched(slide, (128, 128, 3))

@@ -16,7 +16,7 @@ from .worker import Runner
 
 SCORE_MAP, DISTANCE_MAP = "Asplund score map", "Asplund distance map"
 # A larger map is made only for a user who asks for it, or is looking at the last.
-_MOST_UNASKED = 1 << 20
+_MOST_UNASKED = 1 << 21
 
 
 class Maps:
