@@ -164,7 +164,10 @@ class CheckStep(Container):
         self.undo.enabled, self.redo.enabled = bool(count.history.done), bool(count.history.undone)
         self.forget.enabled = study.taught is not None or bool(count.corrections.areas)
         estimate = None if study.taught is None else study.taught.probe.estimate
-        self.estimate.say("" if estimate is None else expectation(estimate))
+        by_hand = " That is at the automatic threshold." * (
+            count.threshold is not None and estimate is not None and estimate.precision is not None
+        )
+        self.estimate.say("" if estimate is None else expectation(estimate) + by_hand)
         self.estimate.setToolTip("" if estimate is None else tip(str(estimate)))
 
     def _show_kinds(self, count: Count) -> None:
