@@ -175,7 +175,7 @@ def test_threshold_and_count_refilter_without_searching(ready):
     expected = find_matches(IMAGE, cut(IMAGE, CENTRES[0], 13), channel_axis=-1, threshold=1.0)
     assert ready.points.data.tolist() == positions(expected).tolist()
     assert check.histogram.counts.sum() >= len(expected) > 3
-    assert (check.applies_to.value, check.stale.isHidden()) == ("All images", True)
+    assert (check.applies_to.value, check.stale.isHidden()) == ("Fixed for all", True)
     ready.do(setattr, check.applies_to, "value", "Automatic")
     assert len(ready.points.data) == check.listing.table.model().rowCount() == 3
 

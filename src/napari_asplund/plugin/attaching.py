@@ -142,6 +142,10 @@ class Attachment:
             with self.session.status.reporting():
                 self.session.correcting.click(event.position)
         else:
+            if self._study.count is not None:
+                self.session.status.say(
+                    "To add or reject an object with a click, first press Correct by clicking."
+                )
             self.session.clicked.emit(event.position)
 
 

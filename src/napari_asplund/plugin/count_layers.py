@@ -53,6 +53,14 @@ class CountLayers:
     def refresh(self) -> None:
         self._schedule(self._draw_outlines, self._draw_marks, self._draw_points, self.maps.draw)
 
+    @property
+    def outlines_shown(self) -> bool:
+        return self.outlines.layer is None or bool(self.outlines.layer.visible)
+
+    def show_outlines(self, shown: bool) -> None:
+        if self.outlines.layer is not None:
+            self.outlines.layer.visible = shown
+
     def colour(self, kind: str) -> str:
         return numbered_colour(self._study.colour_number(kind))
 

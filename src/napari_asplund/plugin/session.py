@@ -238,6 +238,8 @@ class Session:
             self.study.take(key, result)
             self._on_image()
             used = len(request.recipe.examples)
+            if not (notes or result.notes or request.recipe.taught):
+                notes.append("If the count is far off, press Mark an area, correct it, and press Learn.")
             self.status.say(
                 " ".join(
                     [then_say or f"Searched with {used} example{'s' * (used > 1)}.", *notes, *result.notes]

@@ -168,6 +168,7 @@ def test_the_export_stands_alone_and_has_the_settings_that_gave_it(desk, count, 
     beside = Export(count).write(tmp_path / "m.csv")
     table, record = pd.read_csv(tmp_path / "m.csv"), json.loads(beside.read_text())
     assert positions(table).tolist() == [BLUE[0].tolist(), BLUE[2].tolist(), list(EMPTY)]
+    assert table[["y", "x"]].to_numpy().tolist() == positions(table).tolist()
     assert table["origin"].tolist() == ["found", "found", "added"]
     assert table[["world-0", "world-1"]].to_numpy().tolist() == (positions(table) / 2).tolist()
     assert table.loc[0, ["file", "axes", "world-units"]].tolist() == ["discs", "YX", "µm µm"]

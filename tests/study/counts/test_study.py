@@ -96,3 +96,14 @@ def test_an_added_point_is_of_the_kind_that_was_asked_for(desk, study):
     count.correct(add=[(140, 60)], label="brown")
     count.correct(add=[CENTRES[2]], label="brown")
     assert desk.run().table()["label"].value_counts().to_dict() == {"brown": 5, "": 2}
+
+
+def test_undo_takes_back_a_whole_drag_of_the_threshold_and_then_the_correction_before(study):
+    def state():
+        return len(study.count.tally), study.settings.threshold
+
+    study.count.correct(add=[(140, 60)])
+    for threshold in (0.2, 0.1, 0):
+        study.set_threshold(threshold)
+    steps = (study.count.undo, study.count.undo, study.count.redo, study.count.redo)
+    assert [step() and state() for step in steps] == [(4, None), (3, None), (4, None), (2, 0)]

@@ -4,7 +4,7 @@ import html
 import math
 from typing import Any
 
-from magicgui.widgets import Container, FloatSlider, Label
+from magicgui.widgets import CheckBox, Container, FloatSlider, Label
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QDoubleSpinBox, QHBoxLayout, QLabel, QTabWidget, QWidget
 
@@ -18,7 +18,7 @@ from .histogram import Histogram
 from .listing import Listing
 from .measures_tab import MeasuresTab
 
-AUTOMATIC, THIS_IMAGE, ALL_IMAGES = "Automatic", "This image", "All images"
+AUTOMATIC, THIS_IMAGE, ALL_IMAGES = "Automatic", "Fixed here", "Fixed for all"
 _BEST_FIT = "the kind that fits best"
 
 
@@ -32,7 +32,11 @@ class CheckStep(Container):
         self.total, self.stale, self.details, self.legend = QLabel(), QLabel(), Words(), QLabel()
         self.total.setStyleSheet("font-size: 24px; font-weight: bold;")
         self.stale.setStyleSheet("color: black; background: #ffc400; border-radius: 3px; padding: 2px 5px;")
-        self.stale.setText("Out of date: press Run")
+        self.stale.setText("Out of date")
+        self.stale.setToolTip(tip("The examples or the settings have changed. Press Run."))
+        self.boxes = CheckBox(
+            text="Boxes", value=True, tooltip=tip("Untick to see only a dot on each object.")
+        )
         self.legend.setWordWrap(True)
         self.histogram = Histogram(
             viewer,
@@ -55,16 +59,17 @@ class CheckStep(Container):
             "Choose the threshold anew for each image, set it for this one, or fix it for the whole study.",
             [AUTOMATIC, THIS_IMAGE, ALL_IMAGES],
         )
-        self.applies_to.native.setFixedWidth(112)
+        self.applies_to.native.setFixedWidth(124)
         self.correct = action(
             status,
             "Correct by clicking",
             "While this is on, click a match on the image to reject it, and a missed object to add it.",
             self._toggle_clicking,
-            main=True,
         )
         self.correct.native.setMinimumWidth(150)
-        self.undo = action(status, "Undo", "Take back the last correction (Ctrl+Z).", correcting.undo)
+        self.undo = action(
+            status, "Undo", "Take back the last correction or change of threshold (Ctrl+Z).", correcting.undo
+        )
         self.redo = action(status, "Redo", "Make it again (Ctrl+Shift+Z).", correcting.redo)
         self.explain = action(
             status, "Explain", "Show why a match, or any pixel, counts or not.", self._explain
@@ -100,6 +105,7 @@ class CheckStep(Container):
         on_change(
             status, self.add_as, lambda kind: setattr(correcting, "kind", None if kind == _BEST_FIT else kind)
         )
+        on_change(status, self.boxes, session.layers.show_outlines)
         self.histogram.picked.connect(self._set_threshold)
         signals = [self._study.count_changed, self._study.recipe_changed, correcting.changed]
         follow(signals, self.native, lambda: self._refresh())
@@ -112,6 +118,7 @@ class CheckStep(Container):
         line = QHBoxLayout(top)
         line.setContentsMargins(0, 0, 0, 0)
         line.addWidget(self.total, 1)
+        line.addWidget(self.boxes.native)
         line.addWidget(self.stale, 0, Qt.AlignmentFlag.AlignVCenter)
         cutting = row(Label(value="Threshold"), self.threshold, self.applies_to)
         correcting = row(self.correct, self.undo, self.redo, self.explain)
@@ -157,10 +164,14 @@ class CheckStep(Container):
         self.total.setText(headline(count))
         self.details.say(details(count))
         self.stale.setVisible(study.is_out_of_date(count))
+        show_value(self.boxes, self._session.layers.outlines_shown)
         self._show_kinds(count)
         self._show_threshold(count)
         clicking = self._session.correcting.by_clicking
         self.correct.text = "Stop correcting" if clicking else "Correct by clicking"
+        look = "background: #ffab00; color: black; font-weight: bold;" * clicking
+        if look != self.correct.native.styleSheet():
+            self.correct.native.setStyleSheet(look)
         self.undo.enabled, self.redo.enabled = bool(count.history.done), bool(count.history.undone)
         self.forget.enabled = study.taught is not None or bool(count.corrections.areas)
         estimate = None if study.taught is None else study.taught.probe.estimate

@@ -1,5 +1,6 @@
 """What the user has said about an image. It names places, not matches, and so outlives any search."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
@@ -60,13 +61,26 @@ class History:
 
     def __init__(self) -> None:
         self.now = Corrections()
-        self.done: list[tuple[Corrections, str]] = []
-        self.undone: list[tuple[Corrections, str]] = []
+        self.done: list[tuple[Any, str]] = []
+        self.undone: list[tuple[Any, str]] = []
 
     def do(self, corrections: Corrections, what: str) -> None:
         if corrections != self.now:
             self.done.append((self.now, what))
             self.now, self.undone = corrections, []
+
+    def note(self, restore: Callable[[], Any], what: str) -> None:
+        """A step that is no correction. `restore` takes it back, and gives what takes that back.
+
+        Several in a row are one step, as a drag of the slider is.
+        """
+        if self.undone or not self.done or not callable(self.done[-1][0]):
+            self.done.append((restore, what))
+        self.undone = []
+
+    def keep_only_corrections(self) -> None:
+        for steps in (self.done, self.undone):
+            steps[:] = [step for step in steps if not callable(step[0])]
 
     def undo(self) -> str | None:
         return self._move(self.done, self.undone)
@@ -78,6 +92,9 @@ class History:
         if not out_of:
             return None
         then, what = out_of.pop()
-        into.append((self.now, what))
-        self.now = then
+        if callable(then):
+            into.append((then(), what))
+        else:
+            into.append((self.now, what))
+            self.now = then
         return what

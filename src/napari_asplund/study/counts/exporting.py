@@ -20,6 +20,10 @@ class Export:
         table = count.table().assign(
             axes="".join(names).upper() if max(map(len, names)) == 1 else ", ".join(names)
         )
+        # As the panel names them, beside the numbered columns that napari reads.
+        for axis, name in reversed(list(enumerate(names))):
+            if name.isalpha() and name not in table:
+                table.insert(0, name, table[f"axis-{axis}"])
         table.insert(0, "file", count.picture.name)
         self.table = (table if measurements is None else table.join(measurements)).reset_index()
         self._record: dict[str, Any] = {

@@ -98,6 +98,7 @@ class Study:
         if changes.get("method", self.settings.method) != self.settings.method:
             # Each method has its own scale of scores and its own usual tolerance.
             paper = {"model": "thickness", "channels": "joint"} if changes["method"] == "paper" else {}
+            self._release_threshold()
             changes = {"keep": None, "threshold": None, **paper, **changes}
         before, self.settings = self.settings, replace(self.settings, **changes)
         if changes.keys() & {"threshold", "max_matches"}:
@@ -115,6 +116,8 @@ class Study:
 
     def set_threshold(self, threshold: float | None, *, everywhere: bool | None = None) -> None:
         """Unless told, it changes no other image's count that does not already follow a fixed threshold."""
+        if self.count is not None:
+            self.count.history.note(self._thresholds_as_now(), "the change of threshold")
         if everywhere is None:
             fixed = self.settings.threshold is not None
             everywhere = not self.threshold_is_own and (fixed or len(self.counts) < 2)
@@ -241,7 +244,22 @@ class Study:
             now.settings.method,
         )
 
+    def _thresholds_as_now(self) -> Callable[[], Any]:
+        def restore() -> Callable[[], Any]:
+            inverse, self.settings = self._thresholds_as_now(), replace(self.settings, threshold=fixed)
+            for count, threshold, is_own in each:
+                count.threshold_is_own = is_own
+                count.set_limits(threshold, count.limit)
+            self.recipe_changed.emit()
+            return inverse
+
+        fixed = self.settings.threshold
+        each = [(count, count.threshold, count.threshold_is_own) for count in self.counts.values()]
+        return restore
+
     def _release_threshold(self) -> None:
+        for count in self.counts.values():
+            count.history.keep_only_corrections()
         self.settings = replace(self.settings, threshold=None)
         if self.count is not None and self.count.threshold is not None:
             self.count.set_limits(None, self.count.limit)

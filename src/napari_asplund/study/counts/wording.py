@@ -21,6 +21,8 @@ def details(count: Count) -> str:
         text += f" On {planes} planes: an object counts once on each of its planes."
     if count.may_be_short:
         text += " There may be more: run again to look further."
+    elif count.threshold is not None and tally.within == len(result.table) > 0:
+        text += " No threshold gives more: try Mark an area and Learn."
     elif not len(tally) and len(result.table):
         text += " Raise the threshold to see the nearest."
     return text
