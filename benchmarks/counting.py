@@ -146,8 +146,8 @@ def main() -> None:
     for figure in ("precision", "recall"):
         off = np.array([getattr(estimate, figure) for estimate in estimates], float) - rows["taught"][figure]
         print(
-            f"Estimated less true {figure}, over {off.count()} trials: {off.mean():+.2f} on average, "
-            f"{off.abs().median():.2f} in the median size, {off.max():+.2f} at the most hopeful"
+            f"Estimated less true {figure}, {off.count()} trials: {off.mean():+.2f} on average, "
+            f"{off.abs().median():.2f} typically, {off.max():+.2f} at worst"
         )
 
 

@@ -303,10 +303,17 @@ def test_bad_input_names_the_mend(probe, options, message):
 
 
 @pytest.mark.parametrize("edges", ["all", "whole"])
-def test_a_limit_or_a_threshold_spares_work_but_changes_no_row(tissue, edges):
+def test_a_limit_or_a_threshold_changes_no_row(tissue, edges):
     probe, options = cut(tissue, (291, 317), 7), {"edges": edges, **RGB}
     everything = find_matches(tissue, probe, threshold=1, **options)
     for limits in ({"max_matches": 1}, {"max_matches": 40}, {"threshold": everything["score"][25]}):
         table = find_matches(tissue, probe, **limits, **options)
         assert len(table) == limits.get("max_matches", 26)
         pd.testing.assert_frame_equal(table, everything.head(len(table)), check_exact=True)
+
+
+def test_the_papers_scores_may_exceed_one(tissue, rng):
+    image, probe = rng.integers(1, 255, (30, 30, 3), np.uint8), tissue[:9, :9]
+    best = find_matches(image, probe, method="paper", max_matches=1, **RGB)["score"][0]
+    assert best == pytest.approx(np.nanmin(window_by_window(image, probe)), abs=2e-3)
+    assert best > 1

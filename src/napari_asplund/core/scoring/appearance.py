@@ -18,7 +18,7 @@ from .sampling import Sampling, covers, first_sampling
 Array = NDArray[Any]
 
 # A probe that correlates less than this with its rounded view has a shape or a direction of its own.
-_ROUND_ENOUGH = 0.5
+_ROUND_ENOUGH = 0.35
 # The least that an exact copy may correlate for lying between the points of the grid.
 _WORST_OFF_GRID = 0.7
 _FLAT_CONTRAST = 0.15

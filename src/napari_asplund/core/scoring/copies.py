@@ -21,22 +21,24 @@ from .terms import Fit
 Array = NDArray[Any]
 
 _SAMPLES_AT_ONCE = 1 << 19
-_LEAST_REACH = 5
+_LEAST_REACH = 8
+# A copy's misfit is at most this many times what its correlation lacks. An object's kin correlate well too.
+_STEEPNESS, _FOR_AN_OBJECT = 1.4, 2
 # Powers of the probe that are tried: a camera's curve steepens a patch that sinks into the shadows.
 _TONE_CURVES = (1, 1.6)
 
 
 class CopyFinder:
     def __init__(
-        self, probe: Patch, compared: Array, looks: Appearance, view: View, fit: Fit, coloured: bool
+        self, probe: Patch, compared: Array, looks: Appearance, view: View, fit: Fit, is_object: bool
     ) -> None:
-        """With `coloured`, a copy of another colour is no copy; a tone curve may shift a texture's."""
+        """An object of another colour is no copy, while a tone curve may shift a texture's."""
         box = bounding_box(compared) or ()
         self._mask, self._looks, self._view, self._fit = compared[box], looks, view, fit
         self._lead = np.subtract(probe.anchor, box_start(box))
         pixels = filled(probe)[:, *box].astype(np.float64)
         self._patterns = [_standardised(self._tones(pixels) ** power, self._mask) for power in _TONE_CURVES]
-        self._coloured = coloured
+        self._is_object = is_object
         self.reach = np.maximum(3 * looks.grid.stride // 2, _LEAST_REACH) * (np.array(view.mask.shape) > 1)
         self.margin = probe.anchor + self.reach + looks.grid.stride
         #: Any window that correlates this well on the grid could be an exact copy.
@@ -56,9 +58,9 @@ class CopyFinder:
             windows = self._looks.soft(self._looks.sampling.cells(pixels)).reshape(
                 len(pixels), len(batch), -1
             )
-            unlike = (2 * (1 - alike)).astype(np.float32)
+            unlike = ((_FOR_AN_OBJECT if self._is_object else _STEEPNESS) * (1 - alike)).astype(np.float32)
             scores = self._fit(windows, at_most=unlike)
-            if not self._coloured:
+            if not self._is_object:
                 scores = np.minimum(scores, unlike)
             scores = distrusted(as_score(scores), batch["trust"])
             better = (alike > 0.5) & (scores <= batch["score"])

@@ -66,8 +66,6 @@ class Demand:
 
     paint: bool = False
     ceiling: float = np.inf
-    #: So many of each tile's best candidates are probably enough.
-    wanted: int | None = None
 
 
 @dataclass(frozen=True)
@@ -77,8 +75,6 @@ class Scan:
     candidates: Array
     scores: Any = None
     variants: Any = None
-    #: No candidate that scores this or better was left out.
-    complete_to: float = np.inf
 
 
 class Scorer(Protocol):

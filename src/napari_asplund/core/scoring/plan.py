@@ -24,7 +24,7 @@ _LIKE_THE_EXAMPLE = 0.6
 # Without its background almost any blob is like an object, so the snug view must correlate this well.
 _SNUGLY_ALIKE = 0.55
 # A probe that correlates this well with its rounded view is an object, and no mere patch of texture.
-_CLEARLY_ROUND = 0.75
+_CLEARLY_ROUND = 0.55
 
 
 @dataclass
@@ -106,12 +106,12 @@ class _Planner:
             fits = [*scorer.fits[0], *(scorer.fits[1] if rounded else ())]
             self.scoring.expected.append(expected_misfit(looks, fits, leader.patch, examples))
 
-        coloured = leader.body.alone or (bool(rounded) and looks.likeness(rounded[0]) >= _CLEARLY_ROUND)
+        is_object = leader.body.alone or (bool(rounded) and looks.likeness(rounded[0]) >= _CLEARLY_ROUND)
         by_index = {variant.index: variant for variant in (leader, *kin)}
         for view, fit in zip([own, *turned], [*scorer.fits[0], *scorer.fits[-1]], strict=False):
             variant = by_index[view.variant]
             self.scoring.copies[view.variant] = CopyFinder(
-                variant.patch, variant.body.compared, looks, view, fit, coloured
+                variant.patch, variant.body.compared, looks, view, fit, is_object
             )
         return {view.variant for view in turned}
 

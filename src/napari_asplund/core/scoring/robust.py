@@ -43,7 +43,7 @@ class RobustScorer:
             axis=0,
         )
         stride, long = looks.grid.stride, np.array(looks.own.mask.shape) > 1
-        self.reach = np.maximum(2 * stride, 6) * long
+        self.reach = np.maximum(2 * stride, 8 + stride) * long
         cells = 3 * self._radius + np.maximum(self._before, self._after) + 1
         self.halo = long * (cells * stride + looks.sampling.footprint)
         self.samples = (2 + len(views) / len(looks.own.cells)) / stride.prod()
@@ -59,7 +59,7 @@ class RobustScorer:
         cells = self._cells(block, first - self._before, last + self._after, shape)
         points = window(self._before, last - first + 1)
         screened = [screen(cells.mixed, points, cells.seen) for screen in self._screens]
-        found, ceiling, maps = [], demand.ceiling, []
+        found, maps = [], []
         for index, family in enumerate(self.families):
             responses = [
                 (screened[screen][0][view], screened[screen][1]) for screen, view in self._places[index]
@@ -70,9 +70,9 @@ class RobustScorer:
                 Region(tile).contains(np.clip(grid.anchors(peaks + first), 0, np.subtract(shape, 1)))
             ]
             windows = Windows(family, self.fits[index], self._guard, cells, responses, peaks, self._before)
-            scores, ceiling = windows.best_scores(ceiling, demand.wanted)
+            scores = windows.scores(demand.ceiling)
             likeness, trust = windows.likeness()
-            kept = (scores <= ceiling) | (likeness >= LOOKS_ALIKE)
+            kept = (scores <= demand.ceiling) | (likeness >= LOOKS_ALIKE)
             some = np.zeros(kept.sum(), candidate_type(len(shape)))
             some["score"], some["variant"], some["likeness"] = (
                 scores[kept],
@@ -86,13 +86,13 @@ class RobustScorer:
             if demand.paint:
                 maps.append(self._painted(index, cells, responses, unlike))
         if not demand.paint:
-            return Scan(np.concatenate(found), complete_to=ceiling)
+            return Scan(np.concatenate(found))
         scores, variants = (np.array(layers) for layers in zip(*maps, strict=True))
         best = scores.argmin(axis=0)[None]
         scores, variants = (
             grid.spread(np.take_along_axis(a, best, 0)[0], first, tile) for a in (scores, variants)
         )
-        return Scan(np.concatenate(found), scores, variants, ceiling)
+        return Scan(np.concatenate(found), scores, variants)
 
     def _painted(self, index: int, cells: Cells, responses: Responses, unlike: Array) -> tuple[Array, Array]:
         """The score and the variant at every point."""
@@ -103,7 +103,7 @@ class RobustScorer:
         )
         worth = np.argwhere(unlike < -max(family.least, UNRELATED))
         windows = Windows(family, self.fits[index], self._guard, cells, responses, worth, self._before)
-        scores[*worth.T], variants[*worth.T] = windows.best_scores(np.inf, None)[0], windows.variants
+        scores[*worth.T], variants[*worth.T] = windows.scores(), windows.variants
         return scores, variants
 
     def _cells(self, block: Block, first: Array, last: Array, shape: Shape) -> Cells:

@@ -19,20 +19,22 @@ _STRICTEST, _LAXEST = 0.28, 0.8
 # A mirror image differs from the example on both their accounts, and so more than most kin do.
 _KIN_PER_MIRROR = 0.72
 _CLUSTER = 8
+# A count that changes by less than this share has come to its end.
+_CALM = 0.1
 _DOUBT = 0.05
 
 
 @dataclass(frozen=True)
 class Rule:
-    """The fitted constants, in misfits. benchmarks/thresholds.py fits them again with each set left out."""
+    """The fitted constants, in misfits. benchmarks/counting.py fits them again with each set left out."""
 
     #: A probe suggests this threshold, plus a share of its kin's expected misfit.
     base: float = 0.38
     share_of_kin: float = 0.5
     #: Straying this far from the suggestion costs as much as a count that changes e-fold.
     leeway: float = 0.4
-    #: The furthest below the suggestion that the threshold goes, but for a gap.
-    below: float = 0.1
+    #: The furthest from the suggestion that the threshold goes, but for a gap or the end of the matches.
+    furthest: float = 0.1
     #: A gap holds no more than this share of the cluster before it.
     gap: float = 0.15
 
@@ -81,7 +83,10 @@ def automatic_threshold(scores: Array, expected: Sequence[float], rule: Rule = _
     )
     cost = change + np.square((trials - suggested) / rule.leeway)
     # Far below the suggestion the count is steady only because it is nil.
-    return float(as_score(trials[np.where(trials < suggested - rule.below, np.inf, cost).argmin()]))
+    allowed = (trials >= suggested - rule.furthest) & (
+        (trials <= suggested + rule.furthest) | (change <= _CALM)
+    )
+    return float(as_score(trials[np.where(allowed, cost, np.inf).argmin()]))
 
 
 def doubtful(scores: Any, threshold: float) -> Mask:

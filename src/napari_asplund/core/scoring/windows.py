@@ -70,11 +70,8 @@ class Windows:
         self._correlations = self._responses / spread
         self.variants = np.array([view.variant for view in family.views])[self._views]
 
-    def best_scores(self, ceiling: float, wanted: int | None) -> tuple[Array, float]:
-        """The scores, and up to which they are exact: `ceiling`, or less if the `wanted` best are below that.
-
-        A window that is sure to score worse gets its floor.
-        """
+    def scores(self, ceiling: float = np.inf) -> Array:
+        """A window that is sure to score worse than `ceiling` gets its floor."""
         scores = np.ones(len(self._points), np.float32)
         related = np.flatnonzero(self._correlations > UNRELATED)
         unexplained = np.sqrt(np.maximum(1 - np.square(self._correlations[related]), 0))
@@ -86,17 +83,11 @@ class Windows:
                     self._gathered(view, rows, fit.colour.cells)
                 )
         scores = as_score(scores)
-        waiting = waiting[scores[waiting] <= min(ceiling, WORST_CONSIDERED)]
-        if wanted is not None and len(waiting) > 3 * wanted:
-            first, waiting = np.split(waiting[np.argsort(scores[waiting], kind="stable")], [2 * wanted])
-            self._fit(scores, first)
-            ceiling = min(ceiling, float(np.sort(scores[first])[wanted]))
-            waiting = np.sort(waiting[scores[waiting] <= ceiling])
-        self._fit(scores, waiting)
-        return scores, ceiling
+        self._fit(scores, waiting[scores[waiting] <= min(ceiling, WORST_CONSIDERED)])
+        return scores
 
     def likeness(self) -> tuple[Array, Array]:
-        """The correlation and the trust of those windows that could be copies of the probe; 0 for the rest."""
+        """The correlation and the trust of the windows that could be copies of the probe; else 0."""
         rows = np.flatnonzero((self._correlations >= LOOKS_ALIKE) & self._family.exact)
         likeness, trust = np.zeros((2, len(self._points)), np.float32)
         likeness[rows], trust[rows] = self._correlations[rows], self._trust(rows)

@@ -73,7 +73,7 @@ class Search:
         if not self._scoring.expected:
             return None
         if self._plausible is None:
-            self._candidates(WORST_CONSIDERED, None, None)
+            self._candidates(WORST_CONSIDERED, None)
         return self._spaced(self._plausible, None)["score"], self._scoring.expected
 
     @property
@@ -94,17 +94,12 @@ class Search:
                 max([WORST_CONSIDERED, *self._scoring.fixed]) if self._scoring.expected else self.threshold
             )
         ceiling = math.inf if runners_up or given is None else given
-        # With a limit, each tile need only score its best. If that proves too few, all are scored after all.
-        for wanted in (3 * limit + 16, None) if limit is not None and not runners_up else (None,):
-            candidates, complete_to = self._candidates(ceiling, wanted, overview)
-            candidates = self._settled(candidates)
-            candidates["score"] = corrected(candidates["score"], candidates["correction"])
-            accepted = candidates[candidates["score"] <= min(self.threshold, complete_to)]
-            if runners_up:
-                limit, accepted = len(self._spaced(accepted, limit)) + runners_up, candidates
-            matches = self._matches(accepted, limit)
-            if len(matches) == limit or complete_to >= ceiling:
-                break
+        candidates = self._settled(self._candidates(ceiling, overview))
+        candidates["score"] = corrected(candidates["score"], candidates["correction"])
+        accepted = candidates[candidates["score"] <= self.threshold]
+        if runners_up:
+            limit, accepted = len(self._spaced(accepted, limit)) + runners_up, candidates
+        matches = self._matches(accepted, limit)
         if overview is not None:
             overview.stamp(matches["position"], matches["score"])
         self._report(1, 1)(1)
@@ -163,10 +158,7 @@ class Search:
             shape, tuple(halo), positions, max(_TILE_SAMPLES / channels, 2 ** np.sum(halo > 0) * least)
         )
 
-    def _candidates(
-        self, ceiling: float, wanted: int | None, overview: Overview | None
-    ) -> tuple[Array, float]:
-        """And the score up to which none is left out."""
+    def _candidates(self, ceiling: float, overview: Overview | None) -> Array:
         # A match just inside the region may have its point of the grid just outside.
         near = self.region.widened(np.max([s.reach for s in self._scoring.scorers], axis=0), self.shape)
         parts: list[Tile] = []
@@ -174,25 +166,19 @@ class Search:
             parts += filter(None, [near.narrowed(tile)])
             self._report(0, 0)(0)
         jobs = [(grown(part, self.halo, self.shape), part) for part in parts]
-        scanner = replace(
-            self.scanner, ceiling=ceiling, wanted=wanted, pooling=overview.pooling if overview else None
-        )
+        scanner = replace(self.scanner, ceiling=ceiling, pooling=overview.pooling if overview else None)
         found = [np.empty(0, candidate_type(len(self.shape)))]
-        complete_to = math.inf
-        for part, (some, exact_to, scores) in zip(
-            parts, self._on_blocks(scanner.scan, jobs, 0, _SCANNED), strict=True
-        ):
-            complete_to = min(complete_to, exact_to)
+        for part, (some, scores) in zip(parts, self._on_blocks(scanner.scan, jobs, 0, _SCANNED), strict=True):
             found.append(some[near.contains(some["position"])])
             if overview is not None and scores is not None:
                 overview.add(part, scores)
         candidates = np.concatenate(found)
         first = np.array([variant.first for variant in self.variants])
-        if min(ceiling, complete_to) >= WORST_CONSIDERED:
+        if ceiling >= WORST_CONSIDERED:
             self._plausible = candidates[
                 (candidates["score"] <= WORST_CONSIDERED) & first[candidates["variant"]]
             ]
-        return candidates, complete_to
+        return candidates
 
     def _settled(self, candidates: Array) -> Array:
         """Those that could be copies are moved and rescored before any compete, so that an exact one wins."""

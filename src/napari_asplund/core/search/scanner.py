@@ -28,24 +28,22 @@ class Scanner:
     settings: Settings
     shape: Shape
     ceiling: float = math.inf
-    wanted: int | None = None
     pooling: Pooling | None = None
 
-    def scan(self, block: Block, tile: Tile) -> tuple[Array, float, Array | None]:
-        """The candidates in `tile`, the score up to which none is left out, and any part of the map."""
+    def scan(self, block: Block, tile: Tile) -> tuple[Array, Array | None]:
+        """The candidates anchored in `tile` and, if there is a `pooling`, the part of its map in the box."""
         shown = self.pooling and shared(tile, self.pooling.box)
-        demand = Demand(bool(shown), self.ceiling, self.wanted)
+        demand = Demand(bool(shown), self.ceiling)
         scans = [scorer.scan(block, tile, self.shape, demand) for scorer in self.scoring.scorers]
-        complete_to = min(scan.complete_to for scan in scans)
         found = np.concatenate([scan.candidates for scan in scans])
         found = found[
             (found["score"] + np.minimum(found["correction"], 0) <= self.ceiling)
             | (found["likeness"] >= LOOKS_ALIKE)
         ]
         if not (self.pooling and shown):
-            return found, complete_to, None
+            return found, None
         best = np.fmin.reduce([scan.scores[relative(shown, tile)] for scan in scans])
-        return found, complete_to, self.pooling(best, shown)
+        return found, self.pooling(best, shown)
 
     def paint(self, block: Block, tile: Tile) -> Array:
         """The best score at each pixel of `tile`."""
