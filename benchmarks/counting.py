@@ -140,13 +140,11 @@ def main() -> None:
         )
     )
     for name in ("three, and 2 corrections", "three, and 10 corrections"):
-        print(
-            f"{name}: the worst trial's F1 changes by {(rows[name] - rows['three examples'])['F1'].min():+.2f}"
-        )
+        print(f"{name}: the worst trial changes by {(rows[name] - rows['three examples'])['F1'].min():+.2f}")
     for figure in ("precision", "recall"):
         off = np.array([getattr(estimate, figure) for estimate in estimates], float) - rows["taught"][figure]
         print(
-            f"Estimated less true {figure}, {off.count()} trials: {off.mean():+.2f} on average, "
+            f"{figure} overestimated, {off.count()} trials: {off.mean():+.2f} in the mean, "
             f"{off.abs().median():.2f} typically, {off.max():+.2f} at worst"
         )
 

@@ -118,3 +118,12 @@ def test_a_map_too_large_to_hold_is_a_pyramid_that_reads_only_for_its_finest_lev
     np.testing.assert_array_equal(half[::2, ::2], quarter)
     assert watched.read == 0
     np.testing.assert_array_equal(finest, whole)
+
+
+def test_empty_chunks_as_a_mask_leaves_them(image):
+    deep, kept = image * np.uint16(9), np.arange(len(image)) // 40 != 1
+    lazy = da.from_array(deep, (40, 100, 3))[da.from_array(kept, 40)].compute_chunk_sizes()
+    assert 0 in lazy.chunks[0]
+    probe = deep[100:121, 50:71]
+    np.testing.assert_array_equal(distance_map(lazy, probe, **RGB), distance_map(deep[kept], probe, **RGB))
+    pd.testing.assert_frame_equal(*(find_matches(array, probe, **RGB) for array in (lazy, deep[kept])))

@@ -65,6 +65,9 @@ def as_array(value: Any, name: str, *, stay_lazy: bool = False) -> Any:
         )
         if np.isnan(array.shape).any():
             raise ValueError(f"The {name}'s size is unknown. Call compute_chunk_sizes() on it first.")
+        if array.size and any(0 in sizes for sizes in array.chunks):
+            # A mask leaves empty chunks, on which Dask's reductions fail.
+            array = array.rechunk(tuple(tuple(filter(None, sizes)) for sizes in array.chunks))
     else:
         array = np.asarray(value)
     if array.dtype.kind not in "biuf":
