@@ -86,7 +86,8 @@ def scenes_lost(name: str) -> int:
     with patch.object(*SCORE[name]):
         scenes = [make(np.random.default_rng(0)) for make in FIELDS.values()]
         return sum(
-            sum(s.faults(find_matches(s.image, s.example, model="exposure"))) > len(s.centres) // 20
+            sum(s.faults(find_matches(s.image, s.example, model="exposure", threads=1)))
+            > len(s.centres) // 20
             for s in scenes
         )
 

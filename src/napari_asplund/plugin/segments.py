@@ -59,11 +59,14 @@ def _in_plane(result: Result, flat: Array) -> Array:
 
 
 def _outline(variant: Variant, aspect: float, show_pose: bool) -> Array:
-    mask, plane = variant.patch.mask, variant.patch.plane
+    # An object that runs on through the probe shows on further planes too, where it would seem to be missed.
+    extra = np.multiply(variant.patch.anchor, variant.body.runs_on)
+    mask, plane = np.pad(variant.patch.mask, np.column_stack([extra, extra]), "edge"), variant.patch.plane
+    anchor = variant.patch.anchor + extra
     others = [axis for axis in range(mask.ndim) if axis not in plane]
     planes, parts = mask.transpose(*others, *plane), []
     for index in np.argwhere(planes.any(axis=(-2, -1))) if others else [()]:
-        flat = outline(planes[tuple(index)]) - np.take(variant.patch.anchor, plane)
+        flat = outline(planes[tuple(index)]) - np.take(anchor, plane)
         if show_pose:
             # A flag that points to the probe's top and flies to its right shows what a circle cannot.
             flag = np.array([[(0, 0), (-1, 0)], [(-1, 0), (-0.7, 0.4)]]) * 0.4 * min(planes.shape[-2:])
@@ -71,7 +74,7 @@ def _outline(variant: Variant, aspect: float, show_pose: bool) -> Array:
         segments = np.empty((len(flat), 2, mask.ndim))
         segments[..., plane], segments[..., others] = (
             flat,
-            np.subtract(index, np.take(variant.patch.anchor, others)),
+            np.subtract(index, np.take(anchor, others)),
         )
         parts.append(segments)
     return np.concatenate(parts)

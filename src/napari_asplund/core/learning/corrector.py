@@ -22,10 +22,10 @@ Array = NDArray[Any]
 # The odds that a match is right change e-fold over this much of the score.
 _SOFTNESS = 0.05
 # How far, in log odds, one mark can move the places like it, and all places.
-_LOCAL, _EVERYWHERE = 1.2, 0.2
+_LOCAL, _EVERYWHERE = 1.2, 0.05
 # The weight of a match that was left as it is, beside a mark's.
-_UNMARKED = 0.1
-_FEW_MISTAKES = 4
+_UNMARKED = 0.2
+_LITTLE_COMPANY = 2.5
 _MOST_PLACES = 400
 
 
@@ -48,10 +48,12 @@ def fit_corrector(
     squashed = embedding.squashed(features)
     embedding = embedding.along(np.linalg.svd(squashed - squashed.mean(axis=0))[2][:MOST_AXES].T, squashed)
     centres = embedding.embedded(squashed)
-    # Many mistakes of a kind are no accident, and may move their like a long way.
-    mistakes = np.count_nonzero((right != (margins >= 0)) & (weights == 1))
-    local = _LOCAL * np.clip(mistakes / _FEW_MISTAKES, 1, 3)
-    prior = local * likeness(centres, centres).astype(np.float64) + _EVERYWHERE
+    alike = likeness(centres, centres).astype(np.float64)
+    # Many mistakes that look the same are no accident, and may move their like a long way.
+    mistaken = (right != (margins >= 0)) & (weights == 1)
+    company = (np.square(alike) * (right[:, None] == right))[np.ix_(mistaken, mistaken)].sum(axis=1)
+    local = _LOCAL * np.clip(company.sum() / max(len(company), 1) / _LITTLE_COMPANY, 1, 3)
+    prior = local * alike + _EVERYWHERE
     odds, pulls = np.clip(margins / _SOFTNESS, -6, 6), np.zeros(len(margins))
     for _ in range(8):
         shifts = prior @ pulls
