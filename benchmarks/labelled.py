@@ -147,6 +147,7 @@ def figures(verdicts: list[Verdicts], thresholds: Any) -> dict[str, float]:
 def markdown(table: pd.DataFrame, corner: str = "", decimals: int = 2) -> str:
     rows = [[corner, *table.columns], ["---"] * (1 + table.shape[1])]
     rows += [
-        [name, *(f"{v:.{decimals}f}".replace("nan", "") for v in values)] for name, values in table.iterrows()
+        [name, *(f"{v:.{decimals}f}".replace("nan", "").removesuffix(".000") for v in values)]
+        for name, values in table.iterrows()
     ]
     return "".join(f"| {' | '.join(map(str, row))} |\n" for row in rows)

@@ -185,7 +185,7 @@ class Session:
     def learn(self) -> None:
         def take(taught: Any) -> None:
             self.study.take_taught(taught)
-            self._search("Learnt, and counted again.")
+            self._search("Learnt. In your areas, new matches that you had not marked are crossed out.")
 
         stop_asking(self.viewer)
         self.when_ready(lambda: self.start("Learning…", self.study.learning(), take))
@@ -238,13 +238,12 @@ class Session:
             self.study.take(key, result)
             self._on_image()
             used = len(request.recipe.examples)
+            means = "what was learnt" if request.recipe.taught else f"{used} example{'s' * (used > 1)}"
+            if request.recipe.taught and not then_say:
+                notes.append("If it errs here, mark an area of this image too.")
             if not (notes or result.notes or request.recipe.taught):
                 notes.append("If the count is far off, press Mark an area, correct it, and press Learn.")
-            self.status.say(
-                " ".join(
-                    [then_say or f"Searched with {used} example{'s' * (used > 1)}.", *notes, *result.notes]
-                )
-            )
+            self.status.say(" ".join([then_say or f"Searched with {means}.", *notes, *result.notes]))
 
         request, key = self.request(), self.image.key
         notes = [*self.image.notes(self.image.source()), *self.examples.notes()]

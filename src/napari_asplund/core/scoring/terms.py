@@ -57,7 +57,9 @@ class Fit:
 
 def least_misfit(unexplained: Array) -> Array:
     # Less a little, so that rounding leaves an exact copy its 0.
-    return np.maximum(unexplained * _LEAST_OF_UNEXPLAINED - 0.003, 0)
+    floor = np.maximum(unexplained * _LEAST_OF_UNEXPLAINED - 0.003, 0)
+    # It levels off among poor fits, which the distances rank better.
+    return np.minimum(floor, 0.36 + 0.09 * unexplained)
 
 
 def misfit(apart: Array, window_contrast: Array, probe_contrast: Array) -> Array:
