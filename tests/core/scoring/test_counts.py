@@ -77,3 +77,12 @@ def test_a_patch_of_a_photograph_is_found_again_in_the_shadows_of_a_tone_curve(r
     ]
     assert len(places) > 10
     assert (np.abs(np.subtract(best, places)).max(axis=1) > 3).sum() <= 1
+
+
+def test_the_example_in_every_frame_of_a_film_does_not_crowd_out_its_kin(tissue):
+    frame, probe = tissue[200:400, 200:400], cut(tissue, (291, 317), 8)
+    still, film = (
+        len(find_matches(image, probe, channel_axis=-1)) for image in (frame, np.stack([frame] * 10))
+    )
+    assert still > 20
+    assert film == pytest.approx(10 * still, rel=0.3)

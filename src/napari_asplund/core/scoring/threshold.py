@@ -73,7 +73,9 @@ def automatic_threshold(scores: Array, expected: Sequence[float], rule: Rule = _
 
     # A cluster of close kin, then a gap, then more of something else: spots amid fibres.
     apart = (count(0) >= _CLUSTER) & (count(0.04) - count(-0.04) <= rule.gap * count(0))
-    apart &= (count(0.2) >= 2 * count(0)) & (trials >= _STRICTEST) & (trials <= suggested)
+    apart &= (count(0.2) >= 2 * count(0)) & (trials <= suggested)
+    # A cluster far better than kin are expected to be is the example itself, as in each frame of a film.
+    apart &= trials >= max(_STRICTEST, min(expected) + 0.08)
     if apart.any():
         return float(as_score(trials[apart][0]))
     # So many matches are taken as read, so that one or two more are no great change.
