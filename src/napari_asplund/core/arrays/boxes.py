@@ -50,3 +50,8 @@ def placements(shape: Sequence[int], probe_shape: Sequence[int]) -> Shape:
 
 def bounding_box(mask: Mask) -> Tile | None:
     return next(iter(ndimage.find_objects(np.ascontiguousarray(mask).view(np.uint8))), None)
+
+
+def flat_steps(shape: Any) -> Any:
+    """How far one step along each axis moves in a flattened array of this shape."""
+    return np.cumprod([1, *shape[:0:-1]])[::-1]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-from ..arrays import placements
+from ..arrays import flat_steps, placements
 from .choice import load_engine
 
 Array = NDArray[Any]
@@ -15,7 +15,7 @@ Array = NDArray[Any]
 def weighted_sums(values: Array, mask: Array, weights: Array, engine: str) -> NDArray[np.float32]:
     """For each row of `weights`, which has one per pixel of `mask`, the sum wherever the mask fits."""
     values = np.ascontiguousarray(values, np.float32)
-    strides = np.cumprod([1, *values.shape[:0:-1]])[::-1]
+    strides = flat_steps(values.shape)
     shape, count = placements(values.shape, mask.shape), weights.shape[1]
     # Kernels take four pixels at a time.
     offsets, padded = (

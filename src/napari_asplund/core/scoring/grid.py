@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from ..arrays import Block, Positions, Shape, Tile, eroded, window
+from ..arrays import Block, Positions, Shape, Tile, eroded, flat_steps, window
 
 Array = NDArray[Any]
 
@@ -122,7 +122,7 @@ def lowest_points(scores: Array, radius: Array, first: Array, ceiling: float = n
 def _no_higher_than_their_neighbours(scores: Array, radius: Array, ceiling: float) -> Positions:
     padded = np.full(scores.shape + 2 * radius, np.inf, scores.dtype)
     np.fmin(scores, np.inf, out=padded[window(radius, scores.shape)])
-    flat, steps = padded.ravel(), np.cumprod([1, *padded.shape[:0:-1]])[::-1]
+    flat, steps = padded.ravel(), flat_steps(padded.shape)
     # The nearest neighbours rule out most points at little cost.
     lowest = flat < ceiling
     for step in steps[radius > 0]:

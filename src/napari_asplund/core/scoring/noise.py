@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Positions, Tile, window
+from ..arrays import Positions, Tile, flat_steps, window
 from .sampling import Sampling
 from .screening import Screen, thinned
 
@@ -47,7 +47,7 @@ class NoiseGuard:
 
     def trust(self, responses: Array, rough: Array, points: Positions) -> Array:
         """From next to 0 where a response could be noise, to 1 where it stands well above."""
-        steps = np.cumprod([1, *rough.shape[:0:-1]])[::-1]
+        steps = flat_steps(rough.shape)
         near = np.sort(rough.take((points @ steps)[:, None] + self._offsets @ steps), axis=1)
         rank = (np.isfinite(near).sum(axis=1) * _QUANTILE).astype(int)
         noise = np.nan_to_num(near[np.arange(len(near)), rank], posinf=0) * self._gain

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Mask
+from ..arrays import Mask, flat_steps
 from ..metric import Metric, log_bounds
 from .appearance import View, levelled
 from .body import from_middle
@@ -137,7 +137,7 @@ class EdgeTerm:
     """
 
     def __init__(self, cells: Array, mask: Mask) -> None:
-        steps = np.cumprod([1, *mask.shape[:0:-1]])[::-1]
+        steps = flat_steps(mask.shape)
         self._steps = [int(step) for step, size in zip(steps, mask.shape, strict=True) if size > 1]
         blocks = mask.copy()
         for axis in np.flatnonzero(np.array(mask.shape) > 1):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Positions, Tile
+from ..arrays import Positions, Tile, flat_steps
 from .appearance import View
 from .grid import LOOKS_ALIKE
 from .noise import NoiseGuard, distrusted
@@ -63,7 +63,7 @@ class Windows:
     ) -> None:
         self._family, self._fits, self._guard, self._cells = family, fits, guard, cells
         at, self._points = tuple(points.T), points + margin
-        self._steps = np.cumprod([1, *cells.mixed.shape[:0:-1]])[::-1]
+        self._steps = flat_steps(cells.mixed.shape)
         found, spreads = (np.array([pair[part][at] for pair in responses]) for part in (0, 1))
         self._views = np.argmax(found / spreads, axis=0)
         self._responses, spread = (np.take_along_axis(a, self._views[None], 0)[0] for a in (found, spreads))

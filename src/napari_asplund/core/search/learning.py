@@ -14,16 +14,15 @@ from ..arrays import (
     Layout,
     Patch,
     Region,
-    as_array,
     as_region,
-    channels_first,
     grown,
     takes_options,
     window,
 )
 from ..learning import Marks, detects, enough_to_detect, fitted, object_size, with_marks
-from ..probes import Probe, Settings, as_probe, patches_of, settings_for, taught, teaching_of, with_examples
+from ..probes import Probe, Settings, patches_of, settings_for, taught, teaching_of, with_examples
 from .binding import Binding
+from .matching import image_and_probe
 from .pipeline import Search
 
 Array = NDArray[Any]
@@ -72,11 +71,9 @@ def learn(
     >>> corrected.estimate.precision is None  # too few marks to say
     True
     """
-    layout, compute, saved = Layout.among(options), Compute.among(options), isinstance(probe, Probe)
-    array = as_array(image, "image", stay_lazy=True)
-    axis = probe.channel_axis if saved and "channel_axis" not in options else layout.channel_axis
-    pixels = channels_first(array, axis, "image")
-    probe, shape = as_probe(probe, array.ndim, layout), pixels.shape[1:]
+    compute = Compute.among(options)
+    pixels, probe, own_levels = image_and_probe(image, probe, options)
+    shape = pixels.shape[1:]
     (accepted, labels), (refused, _) = _places(points, "points", shape), _places(rejected, "rejected", shape)
     marks = Marks(accepted, labels, refused, None if region is None else as_region(region, shape))
     _require_sense(marks)
@@ -85,7 +82,6 @@ def learn(
     before = teaching_of(probe)
     if before is not None and detects(before):
         settings = replace(settings, threshold=None)
-    own_levels = [name for name in ("white", "black") if saved and name not in options]
     report = compute.progress or (lambda share: None)
     quiet = replace(compute, progress=lambda share: report(0))
     around = _surroundings(marks, shape)

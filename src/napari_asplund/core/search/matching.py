@@ -16,15 +16,19 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def prepare_search(image: Any, probe: Any, region: Any, options: Mapping[str, Any]) -> Search:
-    """The search that `find_matches` runs for these arguments."""
+def image_and_probe(image: Any, probe: Any, options: Mapping[str, Any]) -> tuple[Any, Probe, list[str]]:
+    """The image, channels first, the probe as a Probe, and which levels are in the probe's own units."""
     saved, layout = isinstance(probe, Probe), Layout.among(options)
     array = as_array(image, "image", stay_lazy=True)
     axis = probe.channel_axis if saved and "channel_axis" not in options else layout.channel_axis
-    pixels = channels_first(array, axis, "image")
-    probe = as_probe(probe, array.ndim, layout)
-    compute, within = Compute.among(options), as_region(region, pixels.shape[1:])
     own_levels = [name for name in ("white", "black") if saved and name not in options]
+    return channels_first(array, axis, "image"), as_probe(probe, array.ndim, layout), own_levels
+
+
+def prepare_search(image: Any, probe: Any, region: Any, options: Mapping[str, Any]) -> Search:
+    """The search that `find_matches` runs for these arguments."""
+    pixels, probe, own_levels = image_and_probe(image, probe, options)
+    compute, within = Compute.among(options), as_region(region, pixels.shape[1:])
     binding = Binding.of(pixels, probe, settings_for(probe, options), compute, within, own_levels)
     return Search(binding, compute, within)
 

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from ...core.arrays import flat_steps
 from ...io import positions_in
 from .corrections import REACH, Corrections, Mark, Place, Verdict
 from .result import Result
@@ -71,7 +72,7 @@ class Tally:
         """One number for each place on the image."""
         picture = self.result.picture
         room = np.ceil(np.multiply(picture.shape, picture.factors)).astype(int) + 1
-        return np.reshape(places, (-1, len(room))).astype(np.int64) @ np.cumprod([1, *room[:0:-1]])[::-1]
+        return np.reshape(places, (-1, len(room))).astype(np.int64) @ flat_steps(room)
 
     def nearest(self, place: Place, among: Array, reach: Any) -> Place | None:
         """The nearest of the places `among`, if it is within `reach` pixels along each axis."""
