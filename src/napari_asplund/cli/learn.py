@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from ..core.arrays import Setting, SettingError
+from ..core.arrays import Refusal, Setting, SettingError
 from ..core.probes import Probe, settings_for
 from ..core.search import learn
 from ..io import (
@@ -61,7 +61,7 @@ def _check_output(arguments: argparse.Namespace) -> None:
     inputs = (arguments.image, arguments.points, arguments.rejected, arguments.region)
     # The probe itself may be replaced when asked, since the new one holds all that it did.
     if any(given and Path(given).exists() and output.samefile(given) for given in inputs):
-        raise ValueError(f"{output} is one of the inputs. Save the probe under another name.")
+        raise Refusal(f"{output} is one of the inputs. Save the probe under another name.")
     if not arguments.overwrite:
         raise SettingError(
             f"{output} exists. Choose another name, or replace it with ", Setting("overwrite"), "."
@@ -84,7 +84,7 @@ def _marks(
             )
             tables.append(pd.DataFrame(marked.positions, columns=columns).assign(label=kinds))
     if not tables and arguments.region is None:
-        raise ValueError("Nothing is marked. Give --points, --rejected, or a --region that holds no object.")
+        raise Refusal("Nothing is marked. Give --points, --rejected, or a --region that holds no object.")
     marks = pd.concat(tables) if tables else pd.DataFrame(columns=[*columns, "label"])
     is_rejected = marks["label"].isna().to_numpy()
     return marks[~is_rejected], marks[is_rejected][columns]

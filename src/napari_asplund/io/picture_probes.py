@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Setting, SettingError, channels_first, is_lazy
+from ..core.arrays import Refusal, Setting, SettingError, channels_first, is_lazy
 from ..core.probes import Probe, Settings, patches_of, teaching_of
 from .images import ImageFile, ImageFileError, open_image
 from .probes import is_probe_file, load_probe
@@ -25,7 +25,7 @@ def open_probe(path: Path, axes: str | None = None) -> Probe:
     while pixels.ndim > 3 and pixels.shape[1] == 1:
         pixels = pixels[:, 0]
     if picture.alpha is not None and not picture.alpha.any():
-        raise ValueError(f"The probe {path} is wholly transparent. Make the object itself opaque.")
+        raise Refusal(f"The probe {path} is wholly transparent. Make the object itself opaque.")
     mask = None if picture.alpha is None else picture.alpha.reshape(pixels.shape[1:])
     return Probe(pixels, mask=mask, channel_axis=0)
 

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._version import __version__
+from ..core.arrays import Refusal
 from ..core.probes import Probe, Teaching, patches_of, taught, teaching_of
 from .atomic import replacing
 from .rendering import as_rgb, middle_plane
@@ -100,19 +101,19 @@ def load_probe(path: str | os.PathLike[str]) -> Probe:
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist. Check the probe's path.")
     if not is_probe_file(path):
-        raise ValueError(f"{path} is no probe file. Save one with the widget's Save button or save_probe.")
+        raise Refusal(f"{path} is no probe file. Save one with the widget's Save button or save_probe.")
     stated = re.search(re.escape(_MARK) + rb', "version": (\d{1,9})', _head(path))
     if stated and int(stated[1]) > VERSION:
-        raise ValueError(
+        raise Refusal(
             f"{path} has format version {int(stated[1])}, and this release reads up to {VERSION}. "
             "Upgrade napari-asplund."
         )
     try:
         if not stated:
-            raise ValueError("only a picture is left, without the probe's own pixels and settings")
+            raise Refusal("only a picture is left, without the probe's own pixels and settings")
         return _version_1(path) if int(stated[1]) == 1 else _version_2(path)
     except Exception as error:  # Decoders raise all kinds on a damaged file.
-        raise ValueError(
+        raise Refusal(
             f"{path} is damaged, or was saved again by another program ({error}). Use the original probe "
             "file, or save the probe anew."
         ) from error
@@ -120,14 +121,14 @@ def load_probe(path: str | os.PathLike[str]) -> Probe:
 
 def _version_2(path: Path) -> Probe:
     if not zipfile.is_zipfile(path):
-        raise ValueError("the probe's own pixels and settings, which follow the picture, are missing")
+        raise Refusal("the probe's own pixels and settings, which follow the picture, are missing")
     with zipfile.ZipFile(path) as archive:
         entries, size = archive.infolist(), path.stat().st_size
         if (
             sum(e.compress_size for e in entries) > size
             or sum(e.file_size for e in entries) > _BEST_COMPRESSION * size
         ):
-            raise ValueError("it claims more pixels than it can hold")
+            raise Refusal("it claims more pixels than it can hold")
         header = json.loads(archive.read("probe.json"))
         # Reading an entry whole checks its checksum before anything in it is believed.
         arrays = {name: _array_in(archive.read(f"{name}.npy")) for name in header["arrays"]}
@@ -161,12 +162,12 @@ def _version_1(path: Path) -> Probe:
         entries = header["examples"]
         wanted = [math.prod(entry[key]) for entry in entries for key in ("shape", "mask_shape")]
         if len(pages) != len(wanted) or [page.size for page in pages] != wanted:
-            raise ValueError("its pixels are missing")
+            raise Refusal("its pixels are missing")
         if (
             max(max(page.nbytes, *page.databytecounts) for page in pages)
             > _BEST_COMPRESSION * path.stat().st_size
         ):
-            raise ValueError("it claims more pixels than it can hold")
+            raise Refusal("it claims more pixels than it can hold")
         arrays = [page.asarray() for page in pages]
     return Probe(
         [array.reshape(entry["shape"]) for array, entry in zip(arrays[::2], entries, strict=True)],

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 from psygnal import Signal
 
-from ..core.arrays import Region
+from ..core.arrays import Refusal, Region
 from . import geometry
 from .calibration import Calibration, read_calibration
 from .layouts import (
@@ -153,7 +153,7 @@ class ChosenImage:
         """The chosen image, or another."""
         layer = self.layer if layer is None else layer
         if layer is None:
-            raise ValueError("There is no image to search. Open one, or a sample from File, Open Sample.")
+            raise Refusal("There is no image to search. Open one, or a sample from File, Open Sample.")
         layout = self.layout_of(layer)
         layers = layers_of(self._viewer, layer, layout)
         return make_source(self._viewer, layers, layout.axis, layout.level, self.stated.get(layer))
@@ -161,9 +161,9 @@ class ChosenImage:
     def to_search(self) -> tuple[Source, Region]:
         source, layout = self.source(), self.layout
         if layout.ticked == ():
-            raise ValueError("No channel is ticked. Tick at least one, under More settings, Stack.")
+            raise Refusal("No channel is ticked. Tick at least one, under More settings, Stack.")
         if source.channel_slider in geometry.plane_axes(self._viewer, source.layer):
-            raise ValueError(
+            raise Refusal(
                 f"The channel axis of '{source.name}' must be one with a slider. Choose another, or "
                 "roll the axes."
             )
@@ -172,7 +172,7 @@ class ChosenImage:
         ] or source.layers
         for other in others:
             if not lines_up(self._viewer, first, other):
-                raise ValueError(
+                raise Refusal(
                     f"The layers '{first.name}' and '{other.name}' do not line up: their scales or positions "
                     "differ. Untick one, or give both the same."
                 )

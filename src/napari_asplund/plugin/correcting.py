@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from psygnal import Signal
 
+from ..core.arrays import Refusal
 from ..study import Count, Study
 from . import geometry
 from .count_layers import CountLayers
@@ -33,7 +34,7 @@ class Correcting:
     @property
     def count(self) -> Count:
         if self._study.count is None:
-            raise ValueError("This image has not been counted yet. Press Run.")
+            raise Refusal("This image has not been counted yet. Press Run.")
         return self._study.count
 
     def set_clicking(self, on: bool) -> None:
@@ -129,7 +130,7 @@ class Correcting:
             now, before = shown.keys(places[inside]), shown.keys(shown.places)
             added, rejected = places[inside][~np.isin(now, before)], shown.places[~np.isin(before, now)]
             if not inside.all():
-                raise ValueError(f"That point lies off the image '{count.picture.name}', and was not taken.")
+                raise Refusal(f"That point lies off the image '{count.picture.name}', and was not taken.")
             if len(added) or len(rejected):
                 count.correct(add=added, reject=rejected, label=self.kind)
                 self._status.say(f"Added {len(added)} and rejected {len(rejected)}.")

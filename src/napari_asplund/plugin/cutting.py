@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ..core.arrays import Patch, Tile, window
+from ..core.arrays import Patch, Refusal, Tile, window
 from ..core.probes import depth_of, unposed
 from ..study import Example, Place, Result, cut_example
 from .drawn_shapes import Figure
@@ -24,7 +24,7 @@ def _deepened(source: Source, figure: Figure, box: Tile, depth: int) -> Tile:
         return box
     axis = others[-1]
     if source.shape[axis] < 3:
-        raise ValueError(
+        raise Refusal(
             f"cannot be a volume, since {source.axis_names[axis]} has only two planes. If they are channels, "
             "choose that axis as Channels"
         )
@@ -40,7 +40,7 @@ def cut_match(result: Result, place: Place, variant_index: int, label: str) -> E
     picture, variant = result.picture, result.search.variants[variant_index]
     box = window(picture.positions(place) - variant.patch.anchor, variant.patch.shape)
     if picture.box(picture.positions(place) - variant.patch.anchor, variant.patch.shape) != box:
-        raise ValueError(f"The image's edge cuts the match at {picture.spoken(place)}. Choose a whole one.")
+        raise Refusal(f"The image's edge cuts the match at {picture.spoken(place)}. Choose a whole one.")
     patch = unposed(
         Patch(picture.read(box), variant.patch.mask), variant.pose, result.search.settings.pixel_aspect
     )

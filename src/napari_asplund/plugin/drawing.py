@@ -6,6 +6,7 @@ from typing import Any
 from napari.layers import Shapes
 from qtpy.QtCore import QTimer
 
+from ..core.arrays import Refusal
 from . import geometry
 from .layers import bring_into_sight
 from .sources import levels_of
@@ -15,7 +16,7 @@ from .style import AREA_COLOUR, PROBE_STYLE, RESULT_KEY
 def new_shapes(viewer: Any, image: Any, name: str, **options: Any) -> Any:
     """An empty layer on `image`, whose lines are about two screen pixels wide."""
     if image is None:
-        raise ValueError("There is no image to draw on. Open one, or a sample from File, Open Sample.")
+        raise Refusal("There is no image to draw on. Open one, or a sample from File, Open Sample.")
     pixel = geometry.screen_pixel(viewer, geometry.world_matrix(viewer, image))[-1]
     style = PROBE_STYLE | {"edge_width": min(2 * pixel, max(levels_of(image)[0].shape) / 200)}
     return viewer.add_shapes(name=name, ndim=image.ndim, **geometry.frame_of(image), **style | options)

@@ -8,6 +8,7 @@ import numpy as np
 from napari.layers import Shapes
 from numpy.typing import NDArray
 
+from ..core.arrays import Refusal
 from ..study import Example, Study
 from . import geometry
 from .chosen_image import ChosenImage
@@ -136,7 +137,7 @@ class DrawnExamples:
 
     def require_some(self) -> None:
         if self.faults and not self._study.examples:
-            raise ValueError(f"{self.faults[0]} {what_to_draw_on(self._image.source())}")
+            raise Refusal(f"{self.faults[0]} {what_to_draw_on(self._image.source())}")
 
     def accept(self, rows: Sequence[int], runner: Runner, then: Any) -> None:
         """Make examples of these rows of the current count."""
@@ -144,7 +145,7 @@ class DrawnExamples:
         assert count is not None
         result, cutting, table = count.result, self._image.layout.cutting, count.tally.rows
         if count.scope != result.request.scope:
-            raise ValueError("The result is out of date. Press Run first.")
+            raise Refusal("The result is out of date. Press Run first.")
         matches = {
             (id(image), place): (place, table.at[row, "variant"], table.at[row, "label"])
             for row, place in zip(rows, map(tuple, count.tally.places[list(rows)].tolist()), strict=True)

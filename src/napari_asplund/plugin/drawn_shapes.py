@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from skimage.measure import grid_points_in_poly
 
-from ..core.arrays import Mask, Shape, Tile, box_shape, box_start, window
+from ..core.arrays import Mask, Refusal, Shape, Tile, box_shape, box_start, window
 from . import geometry
 from .sources import Source
 
@@ -55,16 +55,16 @@ class Figure:
 def as_figure(pixels: Array, shape_type: str) -> Figure:
     """From corners in an image's pixels."""
     if shape_type not in _CLOSED:
-        raise ValueError(f"is a {shape_type}, which encloses nothing")
+        raise Refusal(f"is a {shape_type}, which encloses nothing")
     spans = np.ptp(pixels, axis=0)
     *others, first, second = np.argsort(spans, kind="stable").tolist()
     if (spans[others] > 0.5).any():
-        raise ValueError("cuts through several planes of the image")
+        raise Refusal("cuts through several planes of the image")
     plane = (min(first, second), max(first, second))
     corners = np.round(pixels[:, plane] / _GRID) * _GRID
     centred = corners - corners.mean(axis=0)
     if np.ptp(centred @ np.linalg.svd(centred, full_matrices=False)[2][-1]) < 1 - 2 * _GRID:
-        raise ValueError("is under a pixel wide")
+        raise Refusal("is under a pixel wide")
     place = tuple(np.rint(pixels.mean(axis=0)).astype(int).tolist())
     return Figure(corners, shape_type == "ellipse", plane, place)
 
@@ -84,7 +84,7 @@ def labels_of(shapes: Any) -> list[str]:
 def figures_of(viewer: Any, shapes: Any, source: Source, *, every_plane: bool = False) -> list[Figure]:
     """The shapes of a layer that enclose pixels of `source`. There is at least one."""
     if not len(shapes.data):
-        raise ValueError(f"The layer '{shapes.name}' has no shape yet. {WHAT_TO_DRAW}")
+        raise Refusal(f"The layer '{shapes.name}' has no shape yet. {WHAT_TO_DRAW}")
     matrix, figures, faults = geometry.world_matrix(viewer, shapes), [], []
     for number, (corners, shape_type) in enumerate(zip(shapes.data, shapes.shape_type, strict=True), 1):
         try:
@@ -93,12 +93,12 @@ def figures_of(viewer: Any, shapes: Any, source: Source, *, every_plane: bool = 
         except ValueError as fault:
             faults.append(f"Shape {number} of '{shapes.name}' {fault}.")
     if not figures:
-        raise ValueError(f"{faults[0]} {what_to_draw_on(source)}")
+        raise Refusal(f"{faults[0]} {what_to_draw_on(source)}")
     return figures
 
 
 def figure_on(source: Source, places: Array, shape_type: str, *, every_plane: bool = False) -> Figure:
     figure = as_figure((places + 0.5) / source.factors - 0.5, shape_type)
     if figure.box(source.shape, every_plane=every_plane) is None:
-        raise ValueError(f"lies off the image '{source.name}'")
+        raise Refusal(f"lies off the image '{source.name}'")
     return figure

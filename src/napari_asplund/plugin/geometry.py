@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.arrays import Refusal
 from .versions import camera, canvas_size, shown_units
 
 Array = NDArray[Any]
@@ -72,7 +73,7 @@ def plane_axes(viewer: Any, layer: Any) -> tuple[int, ...]:
 def view_corners(viewer: Any) -> Array:
     """The corners of the canvas, in the world."""
     if viewer.dims.ndisplay != 2:
-        raise ValueError("A 3-D view has no edges to search within. Switch to 2-D, or choose another region.")
+        raise Refusal("A 3-D view has no edges to search within. Switch to 2-D, or choose another region.")
     half = np.array(canvas_size(viewer)) / 2 / camera(viewer).zoom
     corners = np.tile(np.array(viewer.dims.point, float), (4, 1))
     corners[:, viewer.dims.displayed] = camera(viewer).center[-2:] + half * [

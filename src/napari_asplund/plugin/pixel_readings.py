@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import Region, Tile, box_shape, is_lazy, window
+from ..core.arrays import Refusal, Region, Tile, box_shape, is_lazy, window
 from ..core.metric import Explanation, distance, explain, pointwise_distance
 from ..core.search import Search, Variant
 from ..io import as_rgb, display_range
@@ -44,7 +44,7 @@ def level_under(source: Source, figure: Figure, which: str) -> tuple[float, ...]
     samples = source.read(box)[:, figure.mask(box)].astype(float)
     samples = samples[:, np.isfinite(samples).all(axis=0)]
     if not samples.size:
-        raise ValueError("That region holds no usable pixels. Draw a larger one.")
+        raise Refusal("That region holds no usable pixels. Draw a larger one.")
     if which == "white":
         return tuple(np.percentile(samples, 99.5, axis=1).tolist())
     low = np.percentile(samples, 0.5, axis=1)
@@ -99,13 +99,13 @@ class Comparison:
 def compare(one: Source, other: Source, region: Region, ticked: Any, metric: dict[str, Any]) -> Comparison:
     """The paper's distances between two images of one shape, over a region."""
     if (one.shape, len(one.channel_names)) != (other.shape, len(other.channel_names)):
-        raise ValueError(
+        raise Refusal(
             f"'{one.layer.name}' has {len(one.channel_names)} channels of {one.shape} pixels and "
             f"'{other.layer.name}' {len(other.channel_names)} of {other.shape}. Choose two of one size."
         )
     samples = len(one.channel_names) * np.prod(box_shape(region.box), dtype=float)
     if samples > _MOST_COMPARED and any(map(is_lazy, [*one.parts(), *other.parts()])):
-        raise ValueError(f"That region holds {samples / 1e6:.0f} million values. Draw a smaller one.")
+        raise Refusal(f"That region holds {samples / 1e6:.0f} million values. Draw a smaller one.")
     pair = [source.read(region.box) for source in (one, other)]
     if ticked is not None and max(ticked) < len(one.channel_names):
         pair = [pixels[list(ticked)] for pixels in pair]
@@ -116,7 +116,7 @@ def compare(one: Source, other: Source, region: Region, ticked: Any, metric: dic
     if region.inside is not None:
         mask &= region.inside(region.box)
     if not mask.any():
-        raise ValueError("The region holds no pixels of this plane. Choose another region.")
+        raise Refusal("The region holds no pixels of this plane. Choose another region.")
     options: Any = {"mask": mask, "channel_axis": 0, **metric}
     levels = {name: value for name, value in options.items() if name not in ("channels", "keep", "discard")}
     return Comparison(

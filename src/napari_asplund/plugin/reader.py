@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ..core.arrays import Refusal
 from .samples import PLUGIN
 
 
@@ -21,7 +22,7 @@ def _load(path: str | list[str]) -> list[tuple[None]]:
     file = Path(path if isinstance(path, str | Path) else path[0])
     viewer = unwrapped(napari.current_viewer())
     if viewer is None:
-        raise ValueError(f"{file.name} is a probe, not an image. Open it in a viewer, or with load_probe.")
+        raise Refusal(f"{file.name} is a probe, not an image. Open it in a viewer, or with load_probe.")
     probe = load_probe(file)
     viewer.window.add_plugin_dock_widget(PLUGIN, "Find objects")
     session_of(viewer).use_probe(probe, file.name)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels
 
-from ..core.arrays import Mask, Region, Shape, Tile, box_shape, box_start, window
+from ..core.arrays import Mask, Refusal, Region, Shape, Tile, box_shape, box_start, window
 from . import geometry
 from .drawn_shapes import Figure, as_figure, figures_of
 from .sources import Source, levels_of
@@ -43,7 +43,7 @@ def current_plane(viewer: Any, source: Source) -> list[slice | None]:
 def _within(figures: list[Figure], shape: Shape) -> Region:
     boxes = [box for figure in figures if (box := figure.box(shape, every_plane=True))]
     if not boxes:
-        raise ValueError("The region lies off the image. Move it onto the image, or search the whole image.")
+        raise Refusal("The region lies off the image. Move it onto the image, or search the whole image.")
     start = np.min([box_start(box) for box in boxes], axis=0)
     stop = np.max([[part.stop for part in box] for box in boxes], axis=0)
     return Region(window(start, stop - start), partial(_in_any, figures))
@@ -63,7 +63,7 @@ def _in_any(figures: list[Figure], tile: Tile) -> Mask:
 def _labels_lookup(viewer: Any, labels: Any, source: Source) -> Any:
     ndim = source.layer.ndim
     if labels.ndim > ndim:
-        raise ValueError(f"'{labels.name}' has more axes than '{source.layer.name}'. Choose another region.")
+        raise Refusal(f"'{labels.name}' has more axes than '{source.layer.name}'. Choose another region.")
     # Fewer axes than the image mean the same labels on every plane.
     matrix = np.linalg.inv(geometry.world_matrix(viewer, labels)) @ source.level_matrix[ndim - labels.ndim :]
     spans_channels = source.channel_slider is not None and matrix[:-1, source.channel_slider].any()

@@ -9,6 +9,7 @@ from typing import Any
 from psygnal import Signal
 from qtpy.QtCore import QCoreApplication, QObject
 
+from ..core.arrays import Refusal
 from ..core.probes import Probe, patches_of
 from ..io import is_probe_file, open_probe
 from ..study import Request, Result, ScoreMap, Study
@@ -122,7 +123,7 @@ class Session:
 
     def request(self) -> Request:
         for fault in self.unreadable.values():
-            raise ValueError(fault)
+            raise Refusal(fault)
         source, region = self.image.to_search()
         self.examples.require_some()
         return self.study.request(source, region, self.image.scope)
@@ -179,7 +180,7 @@ class Session:
 
     def accept(self, rows: list[int]) -> None:
         if not rows:
-            raise ValueError("Select a match in the table first.")
+            raise Refusal("Select a match in the table first.")
         self.examples.accept(rows, self.chores, self.run)
 
     def learn(self) -> None:
@@ -209,7 +210,7 @@ class Session:
     def probe_maker(self) -> Callable[[], Probe]:
         """The study's probe as it is now, to be made in a worker."""
         for fault in self.unreadable.values():
-            raise ValueError(fault)
+            raise Refusal(fault)
         self.study.require_examples()
         axis = -1 if self.image.layer is None else self.image.source().channel_axis
         return partial(self.study.recipe.probe, axis)

@@ -10,7 +10,7 @@ import numpy as np
 from napari.layers import Image
 from numpy.typing import NDArray
 
-from ..core.arrays import as_array, channels_first
+from ..core.arrays import Refusal, as_array, channels_first
 from ..study import Count, Picture, Result
 from . import geometry
 from .calibration import Calibration
@@ -115,7 +115,7 @@ def make_source(
     level = min(level, *(len(levels_of(layer)) - 1 for layer in layers))
     arrays = tuple(levels_of(layer)[level] for layer in layers)
     if len({array.shape[: first.ndim] for array in arrays}) > 1:
-        raise ValueError(
+        raise Refusal(
             f"The layers {[each.name for each in layers]} differ in size at this level. Pick level 0."
         )
     slider = None if axis is None else axis + first.ndim

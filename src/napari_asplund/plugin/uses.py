@@ -5,6 +5,7 @@ from typing import Any
 
 from napari.layers import Image
 
+from ..core.arrays import Refusal
 from ..io import save_probe as write_probe
 from ..study import Export, ImageCount
 from . import geometry
@@ -80,7 +81,7 @@ def open_counted(session: Session, row: ImageCount) -> None:
             session.run()
 
     if row.count is None:
-        raise ValueError(f"{row.name}: {row.error}")
+        raise Refusal(f"{row.name}: {row.error}")
     key = session.folder.key(row.name)
     if opened := [image for image in image_layers(session.viewer) if image.metadata.get(FILE_KEY) == key]:
         show(opened[0])

@@ -28,7 +28,7 @@ from .checks import (
     require_same_channels,
     require_searchable,
 )
-from .errors import Setting, SettingError
+from .errors import Refusal, Setting, SettingError
 from .filters import eroded
 from .lazy_maps import lazy_map
 from .memory import available_memory, require_memory
@@ -45,6 +45,7 @@ __all__ = [
     "Mask",
     "Patch",
     "Positions",
+    "Refusal",
     "Region",
     "Setting",
     "SettingError",

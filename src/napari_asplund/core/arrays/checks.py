@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import Setting, SettingError
+from .errors import Refusal, Setting, SettingError
 
 Mask = NDArray[np.bool_]
 Positions = NDArray[np.intp]
@@ -64,7 +64,7 @@ def as_array(value: Any, name: str, *, stay_lazy: bool = False) -> Any:
             value if isinstance(value, da.Array) else da.from_array(value, value.chunks or "auto", name=False)
         )
         if np.isnan(array.shape).any():
-            raise ValueError(f"The {name}'s size is unknown. Call compute_chunk_sizes() on it first.")
+            raise Refusal(f"The {name}'s size is unknown. Call compute_chunk_sizes() on it first.")
         if array.size and any(0 in sizes for sizes in array.chunks):
             # A mask leaves empty chunks, on which Dask's reductions fail.
             array = array.rechunk(tuple(tuple(filter(None, sizes)) for sizes in array.chunks))
@@ -77,9 +77,9 @@ def as_array(value: Any, name: str, *, stay_lazy: bool = False) -> Any:
             if name == "probe" and isinstance(value, str | PathLike)
             else ""
         )
-        raise ValueError(f"The {name} {what}. Give an array of real numbers.{hint}")
+        raise Refusal(f"The {name} {what}. Give an array of real numbers.{hint}")
     if not array.size:
-        raise ValueError(f"The {name} is empty: its shape is {array.shape}. Check how it was cropped.")
+        raise Refusal(f"The {name} is empty: its shape is {array.shape}. Check how it was cropped.")
     return array.astype(np.float32) if array.dtype.kind == "b" else array
 
 
@@ -109,12 +109,12 @@ def as_patch(probe: Any, mask: Any, channel_axis: int | None) -> Patch:
     shape = pixels.shape[1:]
     mask = np.ones(shape, bool) if mask is None else np.asarray(mask).astype(bool)
     if mask.shape != shape:
-        raise ValueError(
+        raise Refusal(
             f"The mask's shape is {mask.shape}, but must be {shape}: the probe's, less the channel axis. "
             "Crop the mask as the probe was, and set channel_axis if the probe has channels."
         )
     if not mask.any():
-        raise ValueError("The mask is empty. Set it to True on the pixels that belong to the probe.")
+        raise Refusal("The mask is empty. Set it to True on the pixels that belong to the probe.")
     return Patch(pixels, mask)
 
 
@@ -147,7 +147,7 @@ def require_searchable(image: Any, patch: Patch, *, must_fit: bool = True) -> No
             " if there are channels.",
         )
     if not np.isfinite(patch.samples).all():
-        raise ValueError("The probe holds NaN or infinite values. Leave those pixels out with a mask.")
+        raise Refusal("The probe holds NaN or infinite values. Leave those pixels out with a mask.")
 
 
 def fits(probe_shape: Shape, image_shape: Shape) -> bool:

@@ -1,4 +1,4 @@
-"""Refusals that name a setting, so that the API, the command and the window can each word it their way."""
+"""Refusals of bad input. One that names a setting is worded by the API, the command and the window."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,7 +22,11 @@ class Setting:
         return f"{self.name}={self.value!r}" if self.has_value else self.name
 
 
-class SettingError(ValueError):
+class Refusal(ValueError):
+    """Bad input, with its cause and its mend. Any other ValueError is a bug, and keeps its traceback."""
+
+
+class SettingError(Refusal):
     """Its arguments are the pieces of its message: text, and a `Setting` for each mention of one."""
 
     @property

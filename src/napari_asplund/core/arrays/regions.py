@@ -8,7 +8,7 @@ import numpy as np
 
 from .boxes import Tile, bounding_box, box_shape, box_start, grown, moved, relative, shared, window
 from .checks import Mask, Positions, Shape, as_array, is_lazy
-from .errors import Setting, SettingError
+from .errors import Refusal, Setting, SettingError
 from .filters import eroded
 
 _LOOKUP_SIDE = 512
@@ -77,7 +77,7 @@ def as_region(region: Any, shape: Shape) -> Region:
         return Region(tuple(slice(span.start, span.stop) for span in spans))
     mask = as_array(region, "region", stay_lazy=True) if is_lazy(region) else np.asarray(region)
     if not mask.ndim or mask.shape != shape[-mask.ndim :]:
-        raise ValueError(
+        raise Refusal(
             f"The region's shape is {mask.shape}, but must be {shape}: the image's, less the channel axis."
         )
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Block, Patch, window
+from ..arrays import Block, Patch, Refusal, window
 from ..metric import choose_lift, spaced
 from ..probes import (
     Estimate,
@@ -105,7 +105,7 @@ def _marked(probe: Probe, lesson: Lesson, settings: Settings) -> Marked:
     chosen = [chosen_channels(crop.pixels, patches_of(probe), settings) for crop in lesson.crops]
     pixels, examples, settings = chosen[0]
     if len(pixels) != len(examples[0].pixels) or examples[0].mask.ndim > len(lesson.shape):
-        raise ValueError(
+        raise Refusal(
             "The marks were made on images with other channels or axes than the examples. Use examples from "
             "images of that kind, or forget what was learnt."
         )

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..arrays import (
     Layout,
     Mask,
+    Refusal,
     as_array,
     as_patch,
     channels_first,
@@ -66,7 +67,7 @@ def _residuals(image: ArrayLike, probe: ArrayLike, options: Any) -> tuple[Floats
     patch = as_patch(probe, layout.mask, layout.channel_axis)
     require_same_channels(pixels, patch)
     if pixels.shape != patch.pixels.shape:
-        raise ValueError(
+        raise Refusal(
             f"The image's shape, {pixels.shape[1:]}, differs from the probe's, {patch.shape}. Crop them to "
             "one shape, or use distance_map to slide the probe over the image."
         )
@@ -149,7 +150,7 @@ def pointwise_distance(
     [0.009, 0.88]
     """
     if reduce not in (None, "mean", "max"):
-        raise ValueError(f"reduce={reduce!r} is unknown. Use 'mean' for d1, 'max' for d∞, or None.")
+        raise Refusal(f"reduce={reduce!r} is unknown. Use 'mean' for d1, 'max' for d∞, or None.")
     residuals, mask, _ = _residuals(image, probe, options)
     distances = np.ptp(residuals, axis=0)
     if reduce is not None:

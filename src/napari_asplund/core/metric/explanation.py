@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Mask, Patch
+from ..arrays import Mask, Patch, Refusal
 from .distances import bounds_of
 from .lift import Lift
 from .parameters import Metric
@@ -50,7 +50,7 @@ def explain(window: Array, probe: Patch, lift: Lift, metric: Metric) -> Explanat
     u = lift(probe.pixels)
     residuals = (lift(window) - u)[:, probe.mask]
     if np.isnan(residuals).any():
-        raise ValueError("The probe covers a NaN or infinite pixel here. Pick another place.")
+        raise Refusal("The probe covers a NaN or infinite pixel here. Pick another place.")
 
     def probing(metric: Metric) -> Probing:
         found = bounds_of(residuals, probe.mask, metric)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from ..arrays import Mask, Positions, as_array, eroded, require_count, require_number
+from ..arrays import Mask, Positions, Refusal, as_array, eroded, require_count, require_number
 
 DEFAULT_OVERLAP = 0.4
 _LEAST_BATCH = 256
@@ -60,12 +60,10 @@ def find_minima(
     require_number("overlap", overlap, most=1, optional=False)
     require_count("max_matches", max_matches)
     if probe_shape is not None and not (np.ndim(probe_shape) == 1 and min(probe_shape, default=0) > 0):
-        raise ValueError(
-            f"probe_shape={probe_shape!r} is no shape. Give one size per axis, such as (15, 15)."
-        )
+        raise Refusal(f"probe_shape={probe_shape!r} is no shape. Give one size per axis, such as (15, 15).")
     axes = values.ndim if probe_shape is None else len(probe_shape)
     if not 0 < axes <= values.ndim:
-        raise ValueError(
+        raise Refusal(
             f"The map has {values.ndim} axes and probe_shape {axes}. Leave the channel axis out of both."
         )
     positions = _regional_minima(values, axes)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Patch, Setting, SettingError, Shape, as_array, require_searchable
+from ..arrays import Patch, Refusal, Setting, SettingError, Shape, as_array, require_searchable
 from ..metric import Lift, choose_lift
 from ..probes import Settings
 
@@ -93,7 +93,7 @@ def as_channel_names(names: Sequence[str] | None, count: int) -> list[str]:
 def as_labels(labels: Any, shape: Shape) -> Any:
     array = as_array(labels, "label image", stay_lazy=True)
     if array.shape != shape or array.dtype.kind not in "iu":
-        raise ValueError(
+        raise Refusal(
             f"The label image is {array.shape} of {array.dtype}, but must be {shape} of integers: the "
             "image's shape, less the channel axis. Give what outline returned for this image."
         )

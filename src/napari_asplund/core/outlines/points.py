@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from ..arrays import Setting, SettingError, Shape
+from ..arrays import Refusal, Setting, SettingError, Shape
 
 Array = NDArray[Any]
 
@@ -34,7 +34,7 @@ def as_points(points: Any, shape: Shape) -> Points:
     outside = ~((positions >= -0.5) & (positions < shape)).all(axis=1)
     if outside.any():
         first = int(outside.argmax())
-        raise ValueError(
+        raise Refusal(
             f"Point {first}, at {positions[first].tolist()}, is outside the image, whose shape is {shape} "
             f"({outside.sum()} of {len(positions)} points are). Give positions in pixels, in the order of "
             "the image's axes: row before column."
@@ -54,12 +54,12 @@ def _positions(points: Any, ndim: int) -> Array:
         count = sum(str(name).startswith("axis-") for name in points.columns)
         names = [f"axis-{axis}" for axis in range(count)]
         if len(points) and not (names and set(names) <= set(points.columns)):
-            raise ValueError("The table of points lacks the columns axis-0, axis-1, ... Give a match table.")
+            raise Refusal("The table of points lacks the columns axis-0, axis-1, ... Give a match table.")
         points = points[names] if len(points) else []
     try:
         positions = np.asarray(points, float)
     except (TypeError, ValueError):
-        raise ValueError(
+        raise Refusal(
             "The points are not rows of numbers. Give an (n, axes) array or a match table."
         ) from None
     if positions.shape[:1] == (0,):
@@ -83,9 +83,7 @@ def apart(pixels: Array, shape: Shape, axes: list[int]) -> Array:
     for row in np.setdiff1d(np.arange(len(pixels)), first):
         free = next((place for place in _around(pixels[row], shape, axes) if place not in taken), None)
         if free is None:
-            raise ValueError(
-                f"Too many points lie at {pixels[row].tolist()}. Give one point for each object."
-            )
+            raise Refusal(f"Too many points lie at {pixels[row].tolist()}. Give one point for each object.")
         pixels[row] = free
         taken.add(free)
     return pixels

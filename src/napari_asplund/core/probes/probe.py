@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Layout, Mask, Patch, as_array, as_patch, probe_channel_axis, takes_options
+from ..arrays import Layout, Mask, Patch, Refusal, as_array, as_patch, probe_channel_axis, takes_options
 from .settings import Settings
 from .teaching import Estimate, Teaching
 
@@ -50,14 +50,14 @@ class Probe:
         names = [labels or ""] * len(arrays) if isinstance(labels, str | None) else list(labels)
         for what, items in (("masks", masks), ("labels", names)):
             if len(items) != len(arrays):
-                raise ValueError(f"There are {len(items)} {what} for {len(arrays)} examples. Give one each.")
+                raise Refusal(f"There are {len(items)} {what} for {len(arrays)} examples. Give one each.")
         # Copies, so that the probe neither changes with the image it was cut from nor keeps it alive.
         self._patches = tuple(
             as_patch(array.copy(), mask, layout.channel_axis)
             for array, mask in zip(arrays, masks, strict=True)
         )
         if len({(len(patch.pixels), patch.mask.ndim) for patch in self._patches}) > 1:
-            raise ValueError(
+            raise Refusal(
                 f"The examples' shapes, {[a.shape for a in arrays]}, differ in their channels or number of "
                 "axes. Cut them all from images of one kind."
             )
@@ -118,7 +118,7 @@ def is_example_list(examples: Any) -> bool:
 def example_arrays(examples: Any) -> list[NDArray[Any]]:
     arrays = [as_array(item, "probe") for item in (examples if is_example_list(examples) else [examples])]
     if not arrays:
-        raise ValueError("The list of examples is empty. Give at least one picture of the object.")
+        raise Refusal("The list of examples is empty. Give at least one picture of the object.")
     return arrays
 
 
@@ -160,5 +160,5 @@ def as_probe(probe: Any, image_ndim: int, layout: Layout) -> Probe:
         axis = probe_channel_axis(layout.channel_axis, image_ndim, example_arrays(probe)[0].ndim)
         return Probe(probe, mask=layout.mask, channel_axis=axis)
     if layout.mask is not None:
-        raise ValueError("A Probe carries its own masks. Leave out mask, or give it to Probe().")
+        raise Refusal("A Probe carries its own masks. Leave out mask, or give it to Probe().")
     return probe

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Setting, SettingError, option, require_count, require_number
+from ..arrays import Refusal, Setting, SettingError, option, require_count, require_number
 from ..metric import DEFAULT_OVERLAP, MapOptions, Metric
 
 DEFAULT_KEEP = {"robust": 0.7, "paper": 1.0}
@@ -122,5 +122,5 @@ def parse_numbers(text: str) -> tuple[float, ...]:
     except (ValueError, ZeroDivisionError):
         numbers = []
     if not numbers:
-        raise ValueError(f"{text!r} is no list of numbers. Write it as 0.8, 1, 1.25 or as start:stop:step.")
+        raise Refusal(f"{text!r} is no list of numbers. Write it as 0.8, 1, 1.25 or as start:stop:step.")
     return tuple(numbers)

@@ -13,6 +13,7 @@ from ..arrays import (
     Compute,
     Layout,
     Patch,
+    Refusal,
     Region,
     as_region,
     grown,
@@ -93,7 +94,7 @@ def learn(
         before.lessons if before else (), pixels, replace(marks, kinds=kinds), size, lambda: report(0)
     )
     if not lessons[index].crops:
-        raise ValueError("The region is empty, and nothing is marked. Give a region that covers some pixels.")
+        raise Refusal("The region is empty, and nothing is marked. Give a region that covers some pixels.")
     lessons[index] = replace(lessons[index], maximum=binding.maximum)
     if not enough_to_detect(lessons):
         lessons[index] = replace(lessons[index], threshold=search.threshold)
@@ -113,23 +114,23 @@ def _places(given: Any, name: str, shape: tuple[int, ...]) -> tuple[Array, Array
             labels = given["label"].fillna("").astype(str).to_numpy(str)
         names = [f"axis-{axis}" for axis in range(len(given.columns)) if f"axis-{axis}" in given]
         if len(given) and not names:
-            raise ValueError(f"The table of {name} has no positions. Give it the columns axis-0, axis-1, ...")
+            raise Refusal(f"The table of {name} has no positions. Give it the columns axis-0, axis-1, ...")
         given = given[names]
     try:
         places = np.array([] if given is None else given, dtype=np.float64)
     except (TypeError, ValueError):
-        raise ValueError(
+        raise Refusal(
             f"{name} holds something other than numbers. Give one row of pixels per place."
         ) from None
     places = places if places.size else np.empty((0, len(shape)))
     if places.ndim != 2 or places.shape[1] != len(shape):
-        raise ValueError(
+        raise Refusal(
             f"{name} has the shape {places.shape}, but must be (n, {len(shape)}): one row per place, and one "
             "column for each axis of the image but its channels."
         )
     outside = ~((places >= -1) & (places <= shape)).all(axis=1)
     if outside.any():
-        raise ValueError(
+        raise Refusal(
             f"{outside.sum()} of {name} lie outside the image, whose shape is {shape}, such as "
             f"{places[outside][0].tolist()}. Give pixels, in the image's order: row before column."
         )
@@ -138,12 +139,12 @@ def _places(given: Any, name: str, shape: tuple[int, ...]) -> tuple[Array, Array
 
 def _require_sense(marks: Marks) -> None:
     if not len(marks.places) and marks.region is None:
-        raise ValueError(
+        raise Refusal(
             "Nothing is marked. Give some points, some rejected places, or a region with no object."
         )
     both = marks.rejected[KDTree(marks.accepted).query(marks.rejected)[0] < 1]
     if len(both):
-        raise ValueError(f"{both[0].tolist()} is both among the points and rejected. Take it out of one.")
+        raise Refusal(f"{both[0].tolist()} is both among the points and rejected. Take it out of one.")
 
 
 def _surroundings(marks: Marks, shape: tuple[int, ...]) -> Region:

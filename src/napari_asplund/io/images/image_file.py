@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import SettingError
+from ...core.arrays import Refusal, SettingError
 from .units import conversion, unit_named
 
 SAMPLES = "S"
@@ -160,7 +160,7 @@ def positions_along(
     """A name and an index for each image that lies along the axes in `words`, such as stage positions."""
     sizes = {letter: size for letter, size in zip(axes, shape, strict=True) if letter in words}
     if math.prod(sizes.values()) > _MOST_IMAGES:
-        raise ValueError(f"its header claims {math.prod(sizes.values())} images")
+        raise Refusal(f"its header claims {math.prod(sizes.values())} images")
     indices = [dict(zip(sizes, index, strict=True)) for index in np.ndindex(*sizes.values())]
     return [
         (" ".join(f"{words[letter]} {at}" for letter, at in index.items() if sizes[letter] > 1), index)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from ...core.arrays import Refusal
 from ..atomic import replacing
 from .planes import as_tzyx
 
@@ -59,7 +60,7 @@ def _pieces(
     for done, (t, z, y, x) in enumerate(np.ndindex(counts), 1):
         piece = np.asarray(labels[t, z, y * rows : (y + 1) * rows, x * columns : (x + 1) * columns])
         if piece.min() < 0 or piece.max() > np.iinfo(dtype).max:
-            raise ValueError(f"Labels run from {piece.min()} to {piece.max()}, which {dtype} cannot hold.")
+            raise Refusal(f"Labels run from {piece.min()} to {piece.max()}, which {dtype} cannot hold.")
         yield piece.astype(dtype)
         report(done / np.prod(counts))
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.arrays import Refusal
 from ..images import ImageFile, unit_named
 from .sheet import read_sheet
 
@@ -30,7 +31,7 @@ class PointTable:
         """`name` is what a table that holds several images calls this one."""
         sheet = read_sheet(path, _names_positions)
         if sheet is None:
-            raise ValueError(f"{path} has no columns of positions. Head them X and Y, or axis-0 and axis-1.")
+            raise Refusal(f"{path} has no columns of positions. Head them X and Y, or axis-0 and axis-1.")
         self.sheet, self._image = sheet, image
         self._headings = [_heading(cell) for cell in sheet.header]
         self._places: dict[str, int] = {}
@@ -95,14 +96,14 @@ class PointTable:
             return
         own = [end for end in set(given) if f"/{name}".endswith(f"/{end}") or end == PurePosixPath(name).stem]
         if not own:
-            raise ValueError(f"{self.sheet.path} holds the points of several images, and none is {name}.")
+            raise Refusal(f"{self.sheet.path} holds the points of several images, and none is {name}.")
         longest = max(own, key=len)
         self._keep([cell == longest for cell in given])
 
     def _numbered_axes(self) -> dict[str, str]:
         image, path = self._image, self.sheet.path
         if "shape type" in self._places:
-            raise ValueError(f"{path} holds shapes. Mark the objects in a Points layer, and save that.")
+            raise Refusal(f"{path} holds shapes. Mark the objects in a Points layer, and save that.")
         words = [word for axis in range(9) if (word := f"axis {axis}") in self._places]
         # A run's table has room for the axes of its other images.
         while len(words) > 2 and not any(self._column(words[-1])):
@@ -112,7 +113,7 @@ class PointTable:
         for axes in (image.position_axes, image.axes, long):
             if len(axes) == len(words) and not (axes.endswith("C") and image.sizes["C"] == 3):
                 return {letter: word for letter, word in zip(axes, words, strict=True) if letter != "C"}
-        raise ValueError(
+        raise Refusal(
             f"{path} gives {len(words)} axes for each point, but the image has {len(image.position_axes)}, "
             f"{image.position_axes}. Give the points that were marked on this image."
         )
@@ -133,11 +134,9 @@ class PointTable:
             and "C" not in image.axes[:-1]
             and any(len(set(self._column(found[a]))) > 1 for a in given)
         ):
-            raise ValueError(
-                f"{path} has points on several planes, but the image has one. Keep only its own."
-            )
+            raise Refusal(f"{path} has points on several planes, but the image has one. Keep only its own.")
         for letter in () if self._is_cell_counter else set(long) - set(found):
-            raise ValueError(
+            raise Refusal(
                 f"{path} does not say where along {letter} its points lie. Add a column {letter}, counted "
                 f"from 0, or {_HEADINGS[letter][-1].title()}, counted from 1 (Stack position in Fiji)."
             )

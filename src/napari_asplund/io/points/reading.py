@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Setting, SettingError
+from ...core.arrays import Refusal, Setting, SettingError
 from ..images import ImageFile, conversion
 from .columns import PointTable
 
@@ -43,9 +43,7 @@ def read_points(path: Path, image: ImageFile, name: str, units: str | None = Non
         units = "pixel" if table.unit == "pixel" else "world"
     units = units or _likely_units(readings, image, table, bool((values % 1 == 0).all()))
     if units not in readings:
-        raise ValueError(
-            f"{path} is in world units, but the image has no pixel size. Give positions in pixels."
-        )
+        raise Refusal(f"{path} is in world units, but the image has no pixel size. Give positions in pixels.")
     unit = "pixels" if units == "pixel" else table.unit or image.units.get("X", "world units")
     reading = f"{', '.join(lengths.values())} read in {unit}"
     return MarkedPoints(_on_image(readings[units], image, table), *table.types(), reading)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...core.arrays import Refusal
 from ..csv_files import as_meant
 
 _MARKS = (
@@ -49,7 +50,7 @@ class Sheet:
         usual = "," if self.separator == ";" else "."
         unusual = [cell for cell in marked if usual not in cell]
         if unusual and all(abs(float(re.sub("[.,]", "", cell))) <= largest for cell in unusual):
-            raise ValueError(
+            raise Refusal(
                 f"{self.path}: {unusual[0]} may have decimals or thousands. Save it with no "
                 "separator for thousands, or with another number of decimals."
             )
@@ -66,7 +67,7 @@ class Sheet:
         except ValueError:
             pass
         what = f"is {cell!r}, which is no number like the others" if cell else "is empty"
-        raise ValueError(f"{self.path}, line {line}: {self.header[place]} {what}. Mend or delete that row.")
+        raise Refusal(f"{self.path}, line {line}: {self.header[place]} {what}. Mend or delete that row.")
 
 
 def read_sheet(path: Path, is_header: Callable[[list[str]], bool]) -> Sheet | None:
@@ -90,7 +91,7 @@ def _text_of(path: Path) -> str:
         raise FileNotFoundError(f"{path} is no file. Check its path.")
     content = path.read_bytes()
     if content.startswith(_WORKBOOKS):
-        raise ValueError(f"{path} is a workbook or an archive. Save the table as CSV.")
+        raise Refusal(f"{path} is a workbook or an archive. Save the table as CSV.")
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in content[:2]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
@@ -109,13 +110,13 @@ def _records(text: str, separator: str, path: Path) -> dict[int, list[str]]:
     try:
         rows = [(reader.line_num, [as_meant(cell.strip()) for cell in row]) for row in reader]
     except csv.Error as error:
-        raise ValueError(f"{path} is no table ({error}). Save it as CSV.") from error
+        raise Refusal(f"{path} is no table ({error}). Save it as CSV.") from error
     return {line: row for line, row in rows if any(row) and not (row[0].startswith("#") and not any(row[1:]))}
 
 
 def _fitted(row: list[str], header: list[str], line: int, path: Path) -> list[str]:
     if any(row[len(header) :]):
-        raise ValueError(
+        raise Refusal(
             f"{path}, line {line} has {len(row)} cells under {len(header)} headings. If its numbers "
             "have decimal commas, save it with semicolons between the cells."
         )

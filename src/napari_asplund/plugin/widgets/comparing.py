@@ -6,7 +6,7 @@ import numpy as np
 from magicgui.widgets import Container
 from napari.layers import Image
 
-from ...core.arrays import box_start
+from ...core.arrays import Refusal, box_start
 from ..layers import Slot, show_map
 from ..pixel_readings import Comparison, compare
 from ..search_regions import make_region
@@ -48,7 +48,7 @@ class ComparePanel(Container):
     def run(self) -> None:
         try:
             if self.first.value is None:
-                raise ValueError("There are no images to compare. Open two of the same size.")
+                raise Refusal("There are no images to compare. Open two of the same size.")
             image, settings = self._session.image, self._session.study.settings
             one, other = (image.source(box.value) for box in (self.first, self.second))
             ticked = image.layout_of(self.first.value).ticked or None

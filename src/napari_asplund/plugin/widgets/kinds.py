@@ -5,6 +5,7 @@ from typing import Any
 from magicgui.widgets import Container, LineEdit
 from napari.layers import Shapes
 
+from ...core.arrays import Refusal
 from ..session import Session
 from .controls import action, combo, follow, named, panel, row, show_value, tip
 from .example_strip import ExampleStrip
@@ -46,6 +47,6 @@ class KindsPanel(Container):
 
     def _take(self) -> None:
         if self.shapes.value is None:
-            raise ValueError("There is no Shapes layer. Press Draw, and drag a box round one object.")
+            raise Refusal("There is no Shapes layer. Press Draw, and drag a box round one object.")
         self._session.image.source()
         self._session.examples.adopt(self.shapes.value)

@@ -5,6 +5,7 @@ import pandas as pd
 from magicgui.widgets import Container
 from qtpy.QtCore import Qt
 
+from ...core.arrays import Refusal
 from ...io import positions_in
 from ...study import Count
 from ..session import Session
@@ -58,7 +59,7 @@ class Listing(Container):
             self.table.currentIndex().row(),
         )
         if not rows:
-            raise ValueError("Select a row of the table first.")
+            raise Refusal("Select a row of the table first.")
         count.correct(reject=count.tally.places[rows])
         self._session.status.say(f"Rejected {len(rows)}.")
         self.table.choose_line(max(line, 0))

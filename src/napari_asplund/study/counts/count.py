@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from psygnal import Signal
 
+from ...core.arrays import Refusal
 from .corrections import REACH, Area, Corrections, History, Mark, Place, Verdict
 from .picture import Picture
 from .result import RUNNERS_UP, Result
@@ -83,7 +84,7 @@ class Count:
         tally, ndim = self.tally, len(self.picture.shape)
         add, reject = (np.rint(np.reshape(places, (-1, ndim))).astype(np.int64) for places in (add, reject))
         if not self.result.picture.holds(add).all():
-            raise ValueError(f"That point lies off the image '{self.picture.name}', and was left out.")
+            raise Refusal(f"That point lies off the image '{self.picture.name}', and was left out.")
         marks = {mark.place: mark for mark in self.corrections.marks}
         rows = dict(
             zip(map(tuple, tally.places[tally.rows_at(reject)].tolist()), tally.rows_at(reject), strict=True)
@@ -119,7 +120,7 @@ class Count:
         start, stop = (np.clip(np.rint(corner), 0, room).astype(int) for corner in (start, stop))
         plane = self.result.plane
         if ((stop - start)[plane] < 1.5 * self.result.size[plane]).any() or (stop <= start).any():
-            raise ValueError("That area has no room for objects. Drag a box round 20 or more of them.")
+            raise Refusal("That area has no room for objects. Drag a box round 20 or more of them.")
         area = Area(tuple(start.tolist()), tuple(stop.tolist()))
         self._do(replace(self.corrections, areas=(*self.corrections.areas, area)), "marking an area")
         return area

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Mask, Patch, Tile, bounding_box
+from ...core.arrays import Mask, Patch, Refusal, Tile, bounding_box
 from ...core.probes import Probe, Settings
 from .picture import Picture
 
@@ -28,7 +28,7 @@ def cut_example(picture: Picture, box: Tile, mask: Mask, label: str = "") -> Exa
     mask = mask & np.isfinite(pixels).all(axis=0)
     tight = bounding_box(mask)
     if tight is None or mask.sum() < 2:
-        raise ValueError(f"covers next to no usable pixels of '{picture.name}'")
+        raise Refusal(f"covers next to no usable pixels of '{picture.name}'")
     patch = Patch(pixels[:, *tight].copy(), mask[tight])
     aspect = round(float(np.divide(*picture.spacing[patch.plane])), 6)
     return Example(patch, label, picture.name, aspect, (float(picture.spacing[-1]), picture.units[-1]))
@@ -46,7 +46,7 @@ def probe_of(examples: Sequence[Example], settings: Settings, channel_axis: int)
     """`channel_axis`, counted from the end, lays the examples out as the image's file is."""
     if len({len(example.patch.pixels) for example in examples}) > 1:
         origins = ", ".join(dict.fromkeys(f"{len(e.patch.pixels)} in '{e.origin}'" for e in examples))
-        raise ValueError(f"The examples differ in their channels: {origins}. Remove those that do not fit.")
+        raise Refusal(f"The examples differ in their channels: {origins}. Remove those that do not fit.")
     ndim = max(example.patch.mask.ndim for example in examples)
     patches = [example.patch.with_axes(ndim) for example in examples]
     # Leading axes one plane thick are dropped, so that the probe also suits a single plane.

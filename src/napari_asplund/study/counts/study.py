@@ -6,7 +6,7 @@ from typing import Any
 
 from psygnal import Signal
 
-from ...core.arrays import Region, Setting, SettingError
+from ...core.arrays import Refusal, Region, Setting, SettingError
 from ...core.probes import Probe, Settings, patches_of
 from .corrections import Place
 from .count import Count
@@ -77,7 +77,7 @@ class Study:
 
     def require_examples(self) -> None:
         if not self.examples:
-            raise ValueError("There is no example yet. Press Draw, and drag a box round one object.")
+            raise Refusal("There is no example yet. Press Draw, and drag a box round one object.")
 
     @property
     def left_out(self) -> list[Example]:
@@ -156,7 +156,7 @@ class Study:
                 self._lessons.pop(key, None)
                 self._lessons[key] = Lesson(count.tally)
         if not self._lessons:
-            raise ValueError(
+            raise Refusal(
                 "There is nothing to learn from yet. Press Mark an area, and correct the count in it."
             )
         recipe, lessons, earlier = (

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
-from ...core.arrays import Setting, SettingError
+from ...core.arrays import Refusal, Setting, SettingError
 from ...io import remove_abandoned_drafts, try_writing_in
 from .options import RunOptions
 from .plan import Job
@@ -75,12 +75,12 @@ class Outputs:
         inputs = {os.path.realpath(path) for path in (probe_path, *(job.path for job in jobs)) if path}
         for name, times in Counter(map(os.path.realpath, self._shared)).items():
             if times > 1:
-                raise ValueError(f"Two results would both be saved as {name}. Give each its own name.")
+                raise Refusal(f"Two results would both be saved as {name}. Give each its own name.")
         for path in filter(Path.exists, paths):
             if path.is_dir():
-                raise ValueError(f"{path} is a folder. Choose another name for the results.")
+                raise Refusal(f"{path} is a folder. Choose another name for the results.")
             if os.path.realpath(path) in inputs:
-                raise ValueError(f"{path} is one of the inputs. Send the results somewhere else.")
+                raise Refusal(f"{path} is one of the inputs. Send the results somewhere else.")
             if not may_replace:
                 raise ResultsExistError(
                     f"{path} exists. Choose another name, replace it with ",
@@ -93,7 +93,7 @@ class Outputs:
         folders = list(dict.fromkeys(path.parent for path in reversed(paths)))
         for folder in folders:
             for taken in filter(Path.is_file, (folder, *folder.parents)):
-                raise ValueError(
+                raise Refusal(
                     f"{taken} is a file, but must be a folder to hold results. Choose another name."
                 )
         for folder in folders:

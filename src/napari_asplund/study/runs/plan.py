@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
 
-from ...core.arrays import Setting, SettingError
+from ...core.arrays import Refusal, Setting, SettingError
 from ...io import ImageFileError, Series, find_images, is_probe_file, list_series
 
 _NAMES_SHOWN = 8
@@ -60,7 +60,7 @@ def plan_run(
     skipped = [_printable(str(path) + os.sep * path.is_dir()) for path in others if not is_own(path)]
     if not paths:
         rest = f" Skipped, as no images: {listed(skipped)}." if skipped else ""
-        raise ValueError(f"No image was found in {', '.join(arguments)}. Check the path or pattern.{rest}")
+        raise Refusal(f"No image was found in {', '.join(arguments)}. Check the path or pattern.{rest}")
     root = root or _common_folder(paths)
     nothing = ValueError("no image was found there. Check the path or pattern.")
     jobs = [Job(_printable(argument), "", nothing) for argument in dict.fromkeys(fruitless)]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._version import __version__
-from ...core.arrays import Compute, Setting, SettingError, available_cores, is_lazy
+from ...core.arrays import Compute, Refusal, Setting, SettingError, available_cores, is_lazy
 from ...core.probes import Probe, settings_for
 from ...core.search import match_table, measured_type
 from ...io import ImageFile, Series, open_image, save_probe
@@ -191,7 +191,7 @@ class FolderRun:
 
     def _series(self, name: str) -> Series:
         if name not in self._jobs:
-            raise ValueError(f"{name} was searched earlier, and is not among the images of this run.")
+            raise Refusal(f"{name} was searched earlier, and is not among the images of this run.")
         if isinstance(source := self._jobs[name].source, Exception):
             raise source
         return source
