@@ -20,12 +20,12 @@ from labelled import Picture, Trial, Verdicts, draw_trial, figures, markdown
 from threadpoolctl import threadpool_limits
 
 from napari_asplund import Probe, find_matches, learn
-from napari_asplund.core.scoring.threshold import Rule, automatic_threshold
+from napari_asplund.core.scoring.threshold import ThresholdRule, automatic_threshold
 from napari_asplund.core.search import prepare_search
 
 LEVELS = np.arange(0.1, 0.85, 0.01)
 RULES = [
-    Rule(*constants)
+    ThresholdRule(*constants)
     for constants in itertools.product((0.34, 0.38, 0.42), (0.3, 0.5), (0.3, 0.4), (0.1, 0.15))
 ]
 

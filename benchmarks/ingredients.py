@@ -17,7 +17,7 @@ from labelled import draw_trial, markdown
 
 from napari_asplund import find_matches
 from napari_asplund.core.learning import cells, detector, features
-from napari_asplund.core.scoring import appearance, noise, plan, sampling, terms
+from napari_asplund.core.scoring import noise, plan, sampled_probe, sampling, terms
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from micrographs import FIELDS
@@ -51,7 +51,7 @@ SCORE: dict[str, Any] = {
     "stretching hue": (terms, "_HUE_GAIN", 1),
     "the floor from correlation": (terms, "_LEAST_OF_UNEXPLAINED", 0),
     "the cost of a cut": (terms, "_COST_OF_A_CUT", 0),
-    "rounded views": (appearance.Appearance, "rounded", lambda self, sizes: []),
+    "rounded views": (sampled_probe.SampledProbe, "rounded", lambda self, sizes: []),
     "other sizes": (plan, "_SIZES", (1,)),
     "the snug view": (plan._Planner, "_add_snug", lambda self, leader: None),
     "the noise guard": (noise, "_LEAST_TRUST", 1),
@@ -59,9 +59,9 @@ SCORE: dict[str, Any] = {
 }
 LEARNING: dict[str, Any] = {
     "nothing": (terms, "np", np),
-    "Asplund's distances": (features.Lens, "_distances", lambda self, found: ()),
-    "the lift": (cells.Cells, "lifted", _unlifted),
-    "disguises": (detector, "_DISGUISES", ()),
+    "Asplund's distances": (features.FeatureExtractor, "_distances", lambda self, found: ()),
+    "the lift": (cells.CellBinning, "lifted", _unlifted),
+    "other sizes, stains and noise": (detector, "_AUGMENTATIONS", ()),
 }
 
 

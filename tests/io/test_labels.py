@@ -12,7 +12,7 @@ from napari_asplund.io import open_image, write_geojson, write_labels, write_roi
 from napari_asplund.io.labels import polygons
 
 
-def tangle(shape=(23, 31), seed=0):
+def random_labels(shape=(23, 31), seed=0):
     """Three labels in many parts, with holes, islands in holes, and pixels that meet at a corner."""
     return np.random.default_rng(seed).choice([0, 1, 2, 70_000], shape, p=[0.15, 0.65, 0.1, 0.1])
 
@@ -72,7 +72,7 @@ def test_labels_that_cannot_be_saved_leave_the_old_file(tmp_path, labels, axes, 
 @pytest.mark.parametrize("tile", [(1024, 1024), (7, 9)])
 def test_shapes_cover_exactly_their_pixels(tmp_path, monkeypatch, tile):
     monkeypatch.setattr(polygons, "_TILE", tile)
-    labels = tangle()
+    labels = random_labels()
     write_geojson(da.from_array(labels, 10), tmp_path / "a.geojson", "YX")
     write_rois(labels, tmp_path / "a.zip", "YX")
     rois = roifile.roiread(tmp_path / "a.zip")

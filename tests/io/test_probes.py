@@ -120,7 +120,7 @@ def test_a_taught_probe_comes_back_with_no_fitting_and_learns_on(tmp_path, rng, 
     probe = learn(first.image, first.example, first.centres, region=region, model="exposure")
     save_probe(probe, tmp_path / "p.probe.tif")
     with monkeypatch.context() as patch:
-        patch.setattr(fitting, "lens_for", None)
+        patch.setattr(fitting, "extractor_for", None)
         loaded = load_probe(tmp_path / "p.probe.tif")
         tables = [find_matches(second.image, each, max_matches=60) for each in (probe, loaded)]
     pd.testing.assert_frame_equal(*tables, check_exact=True)

@@ -22,7 +22,9 @@ def scene(rng, kind, shape, reach):
 def assert_agree(image, probe, mask, share, discard):
     arguments = (probe.astype(np.int32), mask, int(share * mask.sum()), discard)
     before = image.copy()
-    assert np.array_equal(compiled.Range(*arguments)(image), reference.Range(*arguments)(image))
+    assert np.array_equal(
+        compiled.prepare_range(*arguments)(image), reference.prepare_range(*arguments)(image)
+    )
     assert np.array_equal(image, before)
 
 

@@ -217,6 +217,6 @@ def test_progress_runs_to_one_and_an_exception_in_it_stops_the_learning(probe):
         ([(1, 1)], {"channel_axis": 0}, "channels"),
     ],
 )
-def test_bad_marks_name_the_mend(probe, points, options, message):
+def test_bad_marks_name_the_remedy(probe, points, options, message):
     with pytest.raises(ValueError, match=message):
         learn(stained(0).image, probe, points, **options)

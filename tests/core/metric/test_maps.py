@@ -181,7 +181,7 @@ def test_values_below_zero(rng, engine, dtype):
         (np.ones((5, 5, 3), complex), np.ones((2, 2, 3)), "real numbers"),
     ],
 )
-def test_bad_arrays_name_the_mend(image, probe, message):
+def test_bad_arrays_name_the_remedy(image, probe, message):
     with pytest.raises(ValueError, match=message):
         distance_map(image, probe, **RGB)
 

@@ -145,7 +145,7 @@ def test_a_clipped_probe_warns():
         ({"channel_axis": 2}, "no axis"),
     ],
 )
-def test_bad_options_name_the_mend(options, message):
+def test_bad_options_name_the_remedy(options, message):
     with pytest.raises(ValueError, match=message):
         distance(IMAGE, PROBE, **RGB | options)
 

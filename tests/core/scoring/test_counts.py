@@ -44,9 +44,9 @@ def test_more_poses_keep_the_objects_and_the_threshold(tissue, poses):
 
 
 def test_the_threshold_falls_in_the_gap_however_large_the_image(rng):
-    kin, clutter = rng.normal(0.14, 0.02, 40), rng.uniform(0.3, 0.6, 120)
+    objects, clutter = rng.normal(0.14, 0.02, 40), rng.uniform(0.3, 0.6, 120)
     for times in (1, 1000):
-        assert np.sort(kin)[-2] < automatic_threshold(np.tile([*kin, *clutter], times), [0.15]) < 0.3
+        assert np.sort(objects)[-2] < automatic_threshold(np.tile([*objects, *clutter], times), [0.15]) < 0.3
 
 
 @pytest.mark.parametrize(("deep", "planes"), [(1.0, {3, 4, 5}), (5.0, {5, 6, 7})])
@@ -79,7 +79,7 @@ def test_a_patch_of_a_photograph_is_found_again_in_the_shadows_of_a_tone_curve(r
     assert (np.abs(np.subtract(best, places)).max(axis=1) > 3).sum() <= 1
 
 
-def test_the_example_in_every_frame_of_a_film_does_not_crowd_out_its_kin(tissue):
+def test_the_example_in_every_frame_of_a_film_does_not_crowd_out_other_objects(tissue):
     frame, probe = tissue[200:400, 200:400], cut(tissue, (291, 317), 8)
     still, film = (
         len(find_matches(image, probe, channel_axis=-1)) for image in (frame, np.stack([frame] * 10))

@@ -297,7 +297,7 @@ def test_progress_runs_to_one_and_an_exception_in_it_stops_the_search(tissue):
         (Probe(np.ones((5, 5, 3)), **RGB), {"mask": np.ones((5, 5))}, "its own masks"),
     ],
 )
-def test_bad_input_names_the_mend(probe, options, message):
+def test_bad_input_names_the_remedy(probe, options, message):
     with pytest.raises(ValueError, match=message):
         find_matches(np.ones((50, 50, 3)), probe, **RGB, **options)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-_UNSAID = ...
+_NO_VALUE = ...
 
 
 @dataclass(frozen=True)
@@ -12,11 +12,11 @@ class Setting:
     """A mention of an option, by its name in the API and perhaps with a value."""
 
     name: str
-    value: Any = _UNSAID
+    value: Any = _NO_VALUE
 
     @property
     def has_value(self) -> bool:
-        return self.value is not _UNSAID
+        return self.value is not _NO_VALUE
 
     def __str__(self) -> str:
         return f"{self.name}={self.value!r}" if self.has_value else self.name

@@ -9,6 +9,6 @@ def available_memory() -> int:
     return int(psutil.virtual_memory().available)
 
 
-def require_memory(size: float, what: str = "The map", mend: str = _TILE_IT) -> None:
+def require_memory(size: float, what: str = "The map", remedy: str = _TILE_IT) -> None:
     if size > 1e8 and size > (available := available_memory()):
-        raise MemoryError(f"{what} needs {size / 1e9:.1f} GB, but {available / 1e9:.1f} GB is free. {mend}")
+        raise MemoryError(f"{what} needs {size / 1e9:.1f} GB, but {available / 1e9:.1f} GB is free. {remedy}")

@@ -67,8 +67,8 @@ class BlockTree:
             children=self.children,
             roots=self.roots,
             depth=self.depth,
-            queue=_room(count + 1),
-            winners=_room(4 * count),
+            queue=_scratch(count + 1),
+            winners=_scratch(4 * count),
         )
 
 
@@ -101,7 +101,7 @@ class Leaves:
             leaf_least=np.minimum.reduceat(values, self.starts[:-1]).ravel(),
             leaf_channels=np.zeros(len(self.corners) + LANES, np.int32),
             read=aligned(at_once * LANES, image.dtype),
-            read_pixels=_room(at_once),
+            read_pixels=_scratch(at_once),
             flags=aligned(at_once + LANES, np.int8),
             kept=aligned((pixels + SPARE) * LANES, image.dtype),
             packed=aligned((pixels + SPARE) * LANES // 2, image.dtype),
@@ -119,5 +119,5 @@ def _grouped(where: Array, side: int, shape: tuple[int, ...]) -> tuple[Array, Ar
     return cell[first], members
 
 
-def _room(size: int) -> Array:
+def _scratch(size: int) -> Array:
     return np.empty(size, np.int32)

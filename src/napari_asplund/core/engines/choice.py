@@ -23,7 +23,7 @@ class Windowed(Protocol):
 class Engine(Protocol):
     """Probes are shaped (channels, *axes), and masks (*axes)."""
 
-    def Range(self, probe: NDArray[Any], mask: NDArray[Any], k: int, discard: str) -> Windowed:
+    def prepare_range(self, probe: NDArray[Any], mask: NDArray[Any], k: int, discard: str) -> Windowed:
         """The range of the residuals when `k` pixels may go."""
         ...
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import placements
-from . import optimal, podium, strict, tolerant, weighted
+from . import optimal, strict, tolerant, top_four, weighted
 from .block_tree import BlockTree, Leaves, worth_pruning
 from .ranks import balanced_split
 from .vectors import LANES, aligned
@@ -51,7 +51,7 @@ class _Strips:
         )
 
 
-class Range(_Strips):
+class CompiledRange(_Strips):
     def __init__(self, probe: Array, mask: Array, k: int, discard: str) -> None:
         super().__init__(probe, mask)
         self.k, self.discard = k, discard
@@ -83,9 +83,9 @@ class Range(_Strips):
 
     def _balanced(self, flat: Array, strides: Array, corners: Array, out: Array) -> None:
         skips = balanced_split(self.k)
-        if max(skips) < podium.PLACES:
+        if max(skips) < top_four.TRACKED:
             samples, least = self._all_samples(flat, strides), np.iinfo(flat.dtype).min
-            podium.balanced_range(samples, corners, len(self.samples), skips, least, out)
+            top_four.balanced_range(samples, corners, len(self.samples), skips, least, out)
             return
         for sign, skip in zip((1, -1), skips, strict=True):
             tolerant.add_ranked(self.leaves.side(flat, strides, sign, skip), corners, skip, out)
@@ -103,8 +103,13 @@ class Range(_Strips):
             )
             for side in sides
         )
-        tangle = optimal.Tangle(*(np.empty(size, np.int32) for size in (pixels, k + LANES, k + LANES)))
-        optimal.optimal_range(sides, outliers, corners, k, tangle, out)
+        shared = optimal.SharedOutliers(
+            *(np.empty(size, np.int32) for size in (pixels, k + LANES, k + LANES))
+        )
+        optimal.optimal_range(sides, outliers, corners, k, shared, out)
+
+
+prepare_range = CompiledRange
 
 
 def _flatten(image: Array) -> tuple[Array, Array]:

@@ -40,7 +40,7 @@ class Outliers(NamedTuple):
     taken: Array  # for each of the k places in one lane, how many pixels of its value have been placed
 
 
-class Tangle(NamedTuple):
+class SharedOutliers(NamedTuple):
     """Room for the pixels that lie beyond both ranks."""
 
     pixels: Array
@@ -93,28 +93,28 @@ def _place(side: Side, outliers: Outliers, pixel: int, lane: int, k: int) -> int
 
 
 @inlined
-def _best_split(high: Outliers, low: Outliers, tangle: Tangle, lane: int, k: int) -> int:
+def _best_split(high: Outliers, low: Outliers, shared: SharedOutliers, lane: int, k: int) -> int:
     """The narrowest range in one lane, as the discards move one by one from the top to the bottom."""
     ceiling = k
     best = item(high.values, k * LANES + lane) + item(low.values, lane)
     for j in range(k):
         # A pixel that had gone from the top already costs nothing more.
-        if item(tangle.partner, j) >= ceiling:
+        if item(shared.partner, j) >= ceiling:
             ceiling -= 1
-            while item(tangle.gone, ceiling):
+            while item(shared.gone, ceiling):
                 ceiling -= 1
         else:
-            put(tangle.gone, item(tangle.partner, j), 1)
+            put(shared.gone, item(shared.partner, j), 1)
         best = min(best, item(high.values, ceiling * LANES + lane) + item(low.values, (j + 1) * LANES + lane))
     return best
 
 
 @inlined
-def _untangle(
+def _correct_for_shared(
     sides: tuple[Side, Side],
     high: Outliers,
     low: Outliers,
-    tangle: Tangle,
+    shared: SharedOutliers,
     kept: int,
     k: int,
     out: Array,
@@ -126,7 +126,7 @@ def _untangle(
         pixel = item(sides[0].kept_pixels, index)
         both = item(high.lanes, pixel) & item(low.lanes, pixel)
         if both:
-            put(tangle.pixels, count, pixel)
+            put(shared.pixels, count, pixel)
             count, lanes = count + 1, lanes | both
     while lanes:
         lane = lowest_bit(lanes)
@@ -134,17 +134,17 @@ def _untangle(
         for place in range(0, k, LANES):
             store(high.taken, place, splat(0, high.taken))
             store(low.taken, place, splat(0, low.taken))
-            store(tangle.gone, place, splat(0, tangle.gone))
-            store(tangle.partner, place, splat(k + 1, tangle.partner))
+            store(shared.gone, place, splat(0, shared.gone))
+            store(shared.partner, place, splat(k + 1, shared.partner))
         for index in range(count):
-            pixel = item(tangle.pixels, index)
+            pixel = item(shared.pixels, index)
             if (item(high.lanes, pixel) & item(low.lanes, pixel)) >> lane & 1:
                 put(
-                    tangle.partner,
+                    shared.partner,
                     _place(sides[1], low, pixel, lane, k),
                     _place(sides[0], high, pixel, lane, k),
                 )
-        put(out, at + lane, _best_split(high, low, tangle, lane, k))
+        put(out, at + lane, _best_split(high, low, shared, lane, k))
 
 
 @kernel
@@ -153,7 +153,7 @@ def optimal_range(
     outliers: tuple[Outliers, Outliers],
     corners: Array,
     k: int,
-    tangle: Tangle,
+    shared: SharedOutliers,
     out: Array,
 ) -> None:
     high, low = outliers
@@ -172,6 +172,6 @@ def optimal_range(
         for j in range(1, k + 1):
             best = minimum(best, load(high.values, (k - j) * LANES) + load(low.values, j * LANES))
         store(out, strip * LANES, best)
-        _untangle(sides, high, low, tangle, kept[0], k, out, strip * LANES)
+        _correct_for_shared(sides, high, low, shared, kept[0], k, out, strip * LANES)
         for index in range(kept[1]):
             put(low.lanes, item(sides[1].kept_pixels, index), 0)

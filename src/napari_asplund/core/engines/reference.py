@@ -12,7 +12,7 @@ from .ranks import extremes
 _RESIDUALS_AT_ONCE = 1 << 19
 
 
-class Range:
+class ReferenceRange:
     def __init__(self, probe: NDArray[Any], mask: NDArray[Any], k: int, discard: str) -> None:
         self.mask, self.k, self.discard = mask, k, discard
         self.samples = probe[:, mask]
@@ -49,6 +49,9 @@ class Range:
             lo, hi = extremes(residuals.max(axis=0), residuals.min(axis=0), self.k, self.discard)
             ranges[part] = hi - lo
         return ranges
+
+
+prepare_range = ReferenceRange
 
 
 def add_weighted(flat: NDArray[Any], offsets: NDArray[Any], weights: NDArray[Any], out: NDArray[Any]) -> None:

@@ -14,6 +14,7 @@ from .vectors import (
     LANES,
     Vec,
     bits,
+    count_greater,
     inlined,
     item,
     kernel,
@@ -22,7 +23,6 @@ from .vectors import (
     minimum,
     splat,
     store,
-    tallied,
     where,
 )
 
@@ -54,10 +54,10 @@ def _ranked_byte(packed: Array, count: int, skip: int) -> Vec:
         for start in range(0, count * LANES, _COUNTABLE_IN_A_BYTE * LANES):
             a = b = c = d = splat(0, packed)
             for at in range(start, min(start + _COUNTABLE_IN_A_BYTE * LANES, count * LANES), 4 * LANES):
-                a = tallied(a, load(packed, at), level)
-                b = tallied(b, load(packed, at + LANES), level)
-                c = tallied(c, load(packed, at + 2 * LANES), level)
-                d = tallied(d, load(packed, at + 3 * LANES), level)
+                a = count_greater(a, load(packed, at), level)
+                b = count_greater(b, load(packed, at + LANES), level)
+                c = count_greater(c, load(packed, at + 2 * LANES), level)
+                d = count_greater(d, load(packed, at + 3 * LANES), level)
             both = a + b + c + d
             exceeding += (both & 255) + ((both >> 8) & 255)
         answer = where(exceeding > skip, answer, trial)

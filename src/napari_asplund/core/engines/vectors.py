@@ -10,7 +10,7 @@ LLVM vector, which LLVM lowers to whatever the processor has (SSE, AVX, NEON). I
     a > b                                a vector of flags
     maximum, minimum, where              as in NumPy
     bits(flags)                          an integer with one bit per lane; 0 if no flag is set
-    tallied(counts, a, b)                counts + (a > b), with each byte taken as a signed lane of its own
+    count_greater(counts, a, b)          counts + (a > b), with each byte taken as a signed lane of its own
     item(array, i), put(array, i, x)     array[i], without the cost of allowing a negative i
 
 Loads and stores honour NUMBA_BOUNDSCHECK.
@@ -147,15 +147,15 @@ def lowest_bit(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def tallied(_: Any, tally: Any, values: Any, level: Any) -> Any:
+def count_greater(_: Any, counters: Any, values: Any, level: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        in_bytes = ir.VectorType(ir.IntType(8), LANES * tally.width // 8)
+        in_bytes = ir.VectorType(ir.IntType(8), LANES * counters.width // 8)
         counts, a, b = (builder.bitcast(arg, in_bytes) for arg in args)
         return builder.bitcast(
-            builder.sub(counts, builder.sext(builder.icmp_signed(">", a, b), in_bytes)), tally.llvm
+            builder.sub(counts, builder.sext(builder.icmp_signed(">", a, b), in_bytes)), counters.llvm
         )
 
-    return tally(tally, values, level), emit
+    return counters(counters, values, level), emit
 
 
 @intrinsic

@@ -40,7 +40,7 @@ def bins_for(size: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Cells:
+class CellBinning:
     sampling: Sampling
     soft: SoftLift
     level: float  # the examples' lift, which is taken off to spare float32's digits

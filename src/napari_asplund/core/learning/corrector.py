@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from scipy.special import expit
 
-from .features import Lens
-from .kernels import MOST_AXES, Embedding, KernelSum, likeness
+from .crops import TrainingCrop
+from .features import FeatureExtractor
+from .kernels import MOST_AXES, Embedding, KernelSum, similarity
 from .lessons import in_sizes
 from .model import Model
-from .sheets import Sheet
 
 Array = NDArray[Any]
 
@@ -25,16 +25,19 @@ _SOFTNESS = 0.05
 _LOCAL, _EVERYWHERE = 1.2, 0.05
 # The weight of a match that was left as it is, beside a mark's.
 _UNMARKED = 0.2
-_LITTLE_COMPANY = 2.5
+_USUAL_SUPPORT = 2.5
 _MOST_PLACES = 400
 
 
 def fit_corrector(
-    sheets: Sequence[Sheet], matches: Sequence[tuple[Array, Array]], lens: Lens, engine: str
+    crops: Sequence[TrainingCrop],
+    matches: Sequence[tuple[Array, Array]],
+    extractor: FeatureExtractor,
+    engine: str,
 ) -> Model:
     """`matches` holds for each sheet the pixels of its image at which the examples found something, and
     how far each score lies below that image's threshold."""
-    parts = [_judged(sheet, *found, lens, engine) for sheet, found in zip(sheets, matches, strict=True)]
+    parts = [_judged(crop, *found, extractor, engine) for crop, found in zip(crops, matches, strict=True)]
     features, margins, right, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
     # Mistakes say most, and then the matches near the threshold.
     order = np.lexsort((np.abs(margins) / weights, right == (margins >= 0)))[:_MOST_PLACES]
@@ -48,11 +51,11 @@ def fit_corrector(
     squashed = embedding.squashed(features)
     embedding = embedding.along(np.linalg.svd(squashed - squashed.mean(axis=0))[2][:MOST_AXES].T, squashed)
     centres = embedding.embedded(squashed)
-    alike = likeness(centres, centres).astype(np.float64)
+    alike = similarity(centres, centres).astype(np.float64)
     # Many mistakes that look the same are no accident, and may move their like a long way.
     mistaken = (right != (margins >= 0)) & (weights == 1)
-    company = (np.square(alike) * (right[:, None] == right))[np.ix_(mistaken, mistaken)].sum(axis=1)
-    local = _LOCAL * np.clip(company.sum() / max(len(company), 1) / _LITTLE_COMPANY, 1, 3)
+    support = (np.square(alike) * (right[:, None] == right))[np.ix_(mistaken, mistaken)].sum(axis=1)
+    local = _LOCAL * np.clip(support.sum() / max(len(support), 1) / _USUAL_SUPPORT, 1, 3)
     prior = local * alike + _EVERYWHERE
     odds, pulls = np.clip(margins / _SOFTNESS, -6, 6), np.zeros(len(margins))
     for _ in range(8):
@@ -65,32 +68,34 @@ def fit_corrector(
         )
     function = KernelSum(embedding, centres, (-_SOFTNESS * local * pulls[None]).astype(np.float32))
     return Model(
-        sheets[0].cells.grid.stride, lens, function, bias=float(-_SOFTNESS * _EVERYWHERE * pulls.sum())
+        crops[0].cells.grid.stride, extractor, function, bias=float(-_SOFTNESS * _EVERYWHERE * pulls.sum())
     )
 
 
-def _judged(sheet: Sheet, places: Array, margins: Array, lens: Lens, engine: str) -> tuple[Array, ...]:
+def _judged(
+    crop: TrainingCrop, places: Array, margins: Array, extractor: FeatureExtractor, engine: str
+) -> tuple[Array, ...]:
     """Features, margin, whether it is an object, and how sure that is, for each match and each lone mark."""
-    points = sheet.cells.points(places - sheet.origin)
-    points, margins = points[sheet.holds(points)], margins[sheet.holds(points)]
+    points = crop.cells.points(places - crop.origin)
+    points, margins = points[crop.holds(points)], margins[crop.holds(points)]
     # A match that was left as it is near a correction is probably right.
     right, weights = margins >= 0, np.full(len(points), _UNMARKED)
-    inner = sheet.inner[sheet.nearest_cells(points)]
+    inner = crop.inner[crop.nearest_cells(points)]
     right[inner], weights[inner] = False, 1
-    tree = KDTree(in_sizes(points, lens.size))
-    for marks, verdict in ((sheet.refused, False), (sheet.accepted, True)):
-        away, nearest = tree.query(in_sizes(marks, lens.size))
+    tree = KDTree(in_sizes(points, extractor.size))
+    for marks, verdict in ((crop.refused, False), (crop.accepted, True)):
+        away, nearest = tree.query(in_sizes(marks, extractor.size))
         right[nearest[away <= 0.5]], weights[nearest[away <= 0.5]] = verdict, 1
-        lone = marks[(away > 0.5) & sheet.holds(marks)]
+        lone = marks[(away > 0.5) & crop.holds(marks)]
         points, margins = np.vstack([points, lone]), np.append(margins, np.full(len(lone), -0.3))
         right, weights = np.append(right, np.full(len(lone), verdict)), np.append(weights, np.ones(len(lone)))
     if not len(points):
         # An empty place, so that there is something to fit.
         points, margins, right, weights = (
-            np.zeros((1, len(lens.size))),
+            np.zeros((1, len(extractor.size))),
             np.array([-1.0]),
             np.zeros(1, bool),
             np.ones(1),
         )
-    features = lens.features(sheet.cells.lifted(sheet.binned[sheet.within(lens.margin)]), engine)
-    return features[:, *sheet.nearest_cells(points)].T, margins, right, weights
+    features = extractor.features(crop.cells.lifted(crop.binned[crop.within(extractor.margin)]), engine)
+    return features[:, *crop.nearest_cells(points)].T, margins, right, weights

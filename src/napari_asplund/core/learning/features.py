@@ -28,7 +28,7 @@ _FAINTEST = 0.2
 
 
 @dataclass(frozen=True)
-class Lens:
+class FeatureExtractor:
     """How one kind of object is looked at."""
 
     size: Array  # an object's, in cells; 0 on the axes of a stack
@@ -43,33 +43,33 @@ class Lens:
 
     def features(self, cells: Array, engine: str) -> Array:
         """Shaped (features, *axes), for lifted cells that come with a margin."""
-        around = _Around(self.size, np.subtract(cells.shape[1:], 2 * self.margin), engine)
+        filters = _TileFilters(self.size, np.subtract(cells.shape[1:], 2 * self.margin), engine)
         first: Any
         others: Any
         first, *others = (sum(map(np.multiply, cells, weights.astype("f4"))) for weights in self.mixtures)
-        features = [*self._of_shape(around, first), *self._distances(around.profile(cells))]
+        features = [*self._of_shape(filters, first), *self._distances(filters.profile(cells))]
         for mixed in others:
-            middle = around.blurred(mixed, 0.18)
-            features += [middle - around.blurred(mixed, scale) for scale in (_NEAR, _WIDE)]
+            middle = filters.blurred(mixed, 0.18)
+            features += [middle - filters.blurred(mixed, scale) for scale in (_NEAR, _WIDE)]
         return np.stack(features)
 
-    def _of_shape(self, around: "_Around", mixed: Array) -> Iterator[Any]:
+    def _of_shape(self, filters: "_TileFilters", mixed: Array) -> Iterator[Any]:
         faintest = np.float32(_FAINTEST * self.contrast)
-        fine = around.blurred(mixed, _SCALES[0], around.reach(_WIDE))
-        (_, near), (ground, wide) = (around.mean_and_spread(fine, scale) for scale in (_NEAR, _WIDE))
+        fine = filters.blurred(mixed, _SCALES[0], filters.reach(_WIDE))
+        (_, near), (background, wide) = (filters.mean_and_spread(fine, scale) for scale in (_NEAR, _WIDE))
         per_near, per_wide = 1 / (near + np.float32(0.15) * wide + faintest), 1 / (wide + faintest)
         yield np.log(near + faintest / 2)
         yield near * per_wide
         for scale in _SCALES:
-            level, slope, curvature, bend = around.derivatives(mixed, scale)
-            yield level - ground
-            yield (level - ground) * per_wide
+            level, slope, curvature, bend = filters.derivatives(mixed, scale)
+            yield level - background
+            yield (level - background) * per_wide
             yield from (slope * per_near, curvature * per_near, (curvature + bend) * per_near)
 
-        soft = around.blurred(mixed, _SCALES[1], around.reach(_WIDE))
+        soft = filters.blurred(mixed, _SCALES[1], filters.reach(_WIDE))
         lowest = None
         for radius in _RINGS:
-            rays = around.ring(fine if radius < _NEAR else soft, radius) - around.middle(soft)
+            rays = filters.ring(fine if radius < _NEAR else soft, radius) - filters.middle(soft)
             rays *= per_near
             one, opposite = np.split(rays, 2)
             across = one + opposite
@@ -103,14 +103,14 @@ def margin_for(size: Array) -> Array:
 
 def profiles_of(cells: Array, size: Array, engine: str) -> Array:
     """The mean of each channel on a few rings round each cell that has a margin: (rings, channels, *axes)."""
-    return _Around(size, np.subtract(cells.shape[1:], 2 * margin_for(size)), engine).profile(cells)
+    return _TileFilters(size, np.subtract(cells.shape[1:], 2 * margin_for(size)), engine).profile(cells)
 
 
 def _radii(size: Array, scale: float) -> Array:
     return np.ceil(2 * np.maximum(scale * size, 0.5)).astype(int) * (size > 0)
 
 
-class _Around:
+class _TileFilters:
     """Filters for the cells of one tile. Arrays may come with any margin, as long as it is enough."""
 
     def __init__(self, size: Array, shape: Array, engine: str) -> None:

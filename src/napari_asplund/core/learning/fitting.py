@@ -22,13 +22,13 @@ from ..probes import (
     taught,
     teaching_of,
 )
-from ..scoring import WORST_CONSIDERED, Demand, scoring_of, variants_of
+from ..scoring import WORST_CONSIDERED, ScanRequest, scoring_of, variants_of
 from .cells import bins_for, object_size
 from .corrector import fit_corrector
+from .crops import PreparedLesson, example_crops, extractor_for, training_crops
 from .detector import fit_detector
 from .lessons import enough_to_detect, with_axes
-from .sheets import Marked, example_sheets, lens_for, sheets_of
-from .validation import Tally, checked_marks
+from .validation import ValidationCounts, checked_marks
 
 Array = NDArray[Any]
 
@@ -71,25 +71,25 @@ def fitted(
 
     settings = replace(settings, method="robust")
     ndim = max(len(lesson.shape) for lesson in lessons)
-    marked = [_marked(probe, with_axes(lesson, ndim), settings) for lesson in lessons if lesson.crops]
+    marked = [_prepared(probe, with_axes(lesson, ndim), settings) for lesson in lessons if lesson.crops]
     labels, examples = zip(*marked[0].examples, strict=True)
     variants = variants_of(examples, labels, ndim, marked[0].lift, settings)
     sizes = [object_size(variant, settings.pixel_aspect) for variant in variants if variant.first]
-    sheets = [sheets_of(marked, kind, size) for kind, size in zip(kinds, sizes, strict=True)]
-    checked = np.sum([[len(checked_marks(sheet)) for sheet in own] for own in sheets], axis=0)
-    models, total = [], Tally()
-    for done, (kind, size, own) in enumerate(zip(kinds, sizes, sheets, strict=True)):
+    crops = [training_crops(marked, kind, size) for kind, size in zip(kinds, sizes, strict=True)]
+    checked = np.sum([[len(checked_marks(crop)) for crop in own] for own in crops], axis=0)
+    models, total = [], ValidationCounts()
+    for done, (kind, size, own) in enumerate(zip(kinds, sizes, crops, strict=True)):
         report(done)
-        drawn = example_sheets(marked[0], kind, size)
-        lens = lens_for(own, drawn, size / bins_for(size), settings.channels == "joint", engine)
+        drawn = example_crops(marked[0], kind, size)
+        extractor = extractor_for(own, drawn, size / bins_for(size), settings.channels == "joint", engine)
         if not enough_to_detect(lessons):
-            models.append(fit_corrector(own, _matches(marked, kind, settings, engine), lens, engine))
+            models.append(fit_corrector(own, _matches(marked, kind, settings, engine), extractor, engine))
             continue
-        few = sum(sheet.holds(sheet.accepted).sum() for sheet in own) < _ENOUGH_WITHOUT_EXAMPLES
-        model, judged = fit_detector(own, drawn if few else [], lens, engine, partial(report, done))
+        few = sum(crop.holds(crop.accepted).sum() for crop in own) < _ENOUGH_WITHOUT_EXAMPLES
+        model, judged = fit_detector(own, drawn if few else [], extractor, engine, partial(report, done))
         models.append(model)
         total += judged
-    images = len({sheet.image for sheet, count in zip(sheets[0], checked, strict=True) if count})
+    images = len({crop.image for crop, count in zip(crops[0], checked, strict=True) if count})
     estimate = Estimate(None, None, int(checked.sum()), images)
     if total.marked >= _ENOUGH_TO_JUDGE:
         # One more of each outcome, so that forty right out of forty is not called certain.
@@ -101,7 +101,7 @@ def fitted(
     return Teaching(tuple(lessons), tuple(model.arrays() for model in models), estimate)
 
 
-def _marked(probe: Probe, lesson: Lesson, settings: Settings) -> Marked:
+def _prepared(probe: Probe, lesson: Lesson, settings: Settings) -> PreparedLesson:
     chosen = [chosen_channels(crop.pixels, patches_of(probe), settings) for crop in lesson.crops]
     pixels, examples, settings = chosen[0]
     if len(pixels) != len(examples[0].pixels) or examples[0].mask.ndim > len(lesson.shape):
@@ -111,11 +111,13 @@ def _marked(probe: Probe, lesson: Lesson, settings: Settings) -> Marked:
         )
     lift, examples = choose_lift(pixels, examples, settings, lesson.maximum, ("white", "black"))
     deep: list[Patch] = [example.with_axes(len(lesson.shape)) for example in examples]
-    return Marked(lesson, [part[0] for part in chosen], lift, list(zip(probe.labels, deep, strict=True)))
+    return PreparedLesson(
+        lesson, [part[0] for part in chosen], lift, list(zip(probe.labels, deep, strict=True))
+    )
 
 
 def _matches(
-    marked: Sequence[Marked], kind: str, settings: Settings, engine: str
+    marked: Sequence[PreparedLesson], kind: str, settings: Settings, engine: str
 ) -> list[tuple[Array, Array]]:
     """For each crop, what the examples of one kind find in it, and how far each lies below the threshold."""
     found: list[tuple[Array, Array]] = []
@@ -136,7 +138,7 @@ def _matches(
         for crop, pixels in zip(one.lesson.crops, one.pixels, strict=True):
             block, shape = Block(pixels, (0,) * len(crop.origin)), crop.known.shape
             scans = (
-                scorer.scan(block, window(block.origin, shape), shape, Demand(ceiling=WORST_CONSIDERED))
+                scorer.scan(block, window(block.origin, shape), shape, ScanRequest(ceiling=WORST_CONSIDERED))
                 for scorer in scoring.scorers
             )
             some = np.sort(np.concatenate([scan.candidates for scan in scans]), order="score")

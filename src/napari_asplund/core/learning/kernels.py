@@ -51,7 +51,7 @@ class Embedding:
         return np.clip(np.rint(places, out=places), -_LARGEST, _LARGEST, out=places)
 
 
-def likeness(places: Array, centres: Array) -> Array:
+def similarity(places: Array, centres: Array) -> Array:
     """exp(-distance) between embedded places and centres."""
     squares = places @ (-2 * centres.T)
     squares += (places * places).sum(axis=1)[:, None] + np.float32(16)
@@ -75,16 +75,16 @@ class KernelSum:
         places = self.embedding.embedded(squashed)
         values = np.empty((len(self.weights), len(places)), np.float32)
         for start in range(0, len(places), _ROWS_AT_ONCE):
-            near = likeness(np.ascontiguousarray(places[start : start + _ROWS_AT_ONCE]), self.centres)
+            near = similarity(np.ascontiguousarray(places[start : start + _ROWS_AT_ONCE]), self.centres)
             for row, weights in zip(values, self.weights, strict=True):
                 row[start : start + _ROWS_AT_ONCE] = np.einsum("ij,j->i", near, weights)
         return values
 
 
-def telling_axes(function: KernelSum, squashed: Array) -> Array:
+def informative_axes(function: KernelSum, squashed: Array) -> Array:
     """The directions in which a fitted function changes most, each stretched by how much."""
     places = function.embedding.embedded(squashed)
-    near = likeness(places, function.centres)
+    near = similarity(places, function.centres)
     pulls = near * function.weights[0] / np.maximum(-np.log(near), 0.05)
     slopes = (pulls @ function.centres - pulls.sum(axis=1)[:, None] * places) @ function.embedding.axes.T
     strengths, axes = np.linalg.eigh((slopes.T @ slopes).astype(np.float64))

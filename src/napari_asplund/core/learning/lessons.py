@@ -48,7 +48,7 @@ class Marks:
 
 
 def with_marks(
-    lessons: Sequence[Lesson], image: Any, marks: Marks, size: Array, breathe: Callable[[], Any]
+    lessons: Sequence[Lesson], image: Any, marks: Marks, size: Array, check_cancelled: Callable[[], Any]
 ) -> tuple[list[Lesson], int]:
     """The lessons with these marks on the channels-first `image`, and which of them is that image's.
 
@@ -62,14 +62,16 @@ def with_marks(
         if index < len(lessons)
         else Lesson(shape, 0.0, 0.5, nothing, np.empty(0, str), nothing)
     )
-    accepted, rejected = (_standing(places, marks, size, shape) for places in (old.accepted, old.rejected))
+    accepted, rejected = (
+        _not_replaced(places, marks, size, shape) for places in (old.accepted, old.rejected)
+    )
     lesson = replace(
         old,
         accepted=np.concatenate([old.accepted[accepted], marks.accepted]),
         kinds=np.concatenate([old.kinds[accepted], marks.kinds]),
         rejected=np.concatenate([old.rejected[rejected], marks.rejected]),
     )
-    lesson = replace(lesson, crops=_crops(image, lesson, marks.region, size, breathe))
+    lesson = replace(lesson, crops=_crops(image, lesson, marks.region, size, check_cancelled))
     return [*lessons[:index], lesson, *lessons[index + 1 :]], index
 
 
@@ -120,17 +122,17 @@ def _is_of(lesson: Lesson, image: Any) -> bool:
     if tuple(lesson.shape) != image.shape[1:] or not lesson.crops:
         return False
     # A glance first, since a lazy image is slow to read.
-    glance = window(lesson.crops[0].core[0], np.minimum(np.ptp(lesson.crops[0].core, axis=0), 16))
+    first_pixels = window(lesson.crops[0].core[0], np.minimum(np.ptp(lesson.crops[0].core, axis=0), 16))
     wholes = ((crop, relative(crop.box, crop.box)) for crop in lesson.crops)
-    return same(lesson.crops[0], glance) and all(itertools.starmap(same, wholes))
+    return same(lesson.crops[0], first_pixels) and all(itertools.starmap(same, wholes))
 
 
-def _standing(places: Array, marks: Marks, size: Array, shape: Array) -> Mask:
+def _not_replaced(places: Array, marks: Marks, size: Array, shape: Array) -> Mask:
     """Which old marks the new ones leave alone."""
-    standing = KDTree(in_sizes(marks.places, size)).query(in_sizes(places, size))[0] > SAME_PLACE
+    kept = KDTree(in_sizes(marks.places, size)).query(in_sizes(places, size))[0] > SAME_PLACE
     if marks.region is not None:
-        standing &= ~marks.region.contains(_pixels(places, shape))
-    return standing
+        kept &= ~marks.region.contains(_pixels(places, shape))
+    return kept
 
 
 def _pixels(places: Array, shape: Array) -> Array:
@@ -138,7 +140,7 @@ def _pixels(places: Array, shape: Array) -> Array:
 
 
 def _crops(
-    image: Any, lesson: Lesson, region: Region | None, size: Array, breathe: Callable[[], Any]
+    image: Any, lesson: Lesson, region: Region | None, size: Array, check_cancelled: Callable[[], Any]
 ) -> tuple[Crop, ...]:
     """Piece by piece, the most marked first, until a slide's would be too many to keep."""
     shape = tuple(lesson.shape.tolist())
@@ -166,7 +168,7 @@ def _crops(
     for index in dict.fromkeys(order):
         if len(crops) == _MOST_PIECES or sum(crop.pixels.nbytes for crop in crops) > _MOST_BYTES:
             break
-        breathe()
+        check_cancelled()
         piece = grown(window(index * side, side), 0, shape)
         wanted = known(piece)
         here = places[Region(piece).contains(places)] - box_start(piece)

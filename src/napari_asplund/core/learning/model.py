@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..probes import Teaching
-from .features import Lens
+from .features import FeatureExtractor
 from .kernels import Embedding, KernelSum
 
 Array = NDArray[Any]
@@ -21,7 +21,7 @@ class Model:
     """A detector's function peaks at about 1 on each object. A corrector's is added to the score."""
 
     bins: Array
-    lens: Lens
+    extractor: FeatureExtractor
     function: KernelSum
     #: A detector's least peak that is an object; 0 for a corrector.
     least_peak: float = 0.0
@@ -37,22 +37,24 @@ class Model:
     def for_axes(self, count: int) -> Self:
         """For an image that has more or fewer leading axes, along which it is a stack, than those marked."""
         extra = max(count - len(self.bins), 0)
-        size, bins = np.pad(self.lens.size, (extra, 0)), np.pad(self.bins, (extra, 0), constant_values=1)
-        return replace(self, bins=bins[-count:], lens=replace(self.lens, size=size[-count:]))
+        size, bins = np.pad(self.extractor.size, (extra, 0)), np.pad(self.bins, (extra, 0), constant_values=1)
+        return replace(self, bins=bins[-count:], extractor=replace(self.extractor, size=size[-count:]))
 
     def arrays(self) -> dict[str, Array]:
-        parts = vars(self) | vars(self.lens) | vars(self.function) | vars(self.function.embedding)
+        parts = vars(self) | vars(self.extractor) | vars(self.function) | vars(self.function.embedding)
         return {
             name: np.asarray(part)
             for name, part in parts.items()
-            if name not in ("lens", "function", "embedding")
+            if name not in ("extractor", "function", "embedding")
         }
 
     @classmethod
     def from_arrays(cls, a: dict[str, Array]) -> Self:
-        lens = Lens(a["size"], a["mixtures"], float(a["contrast"]), a["profiles"], bool(a["joint"]))
+        extractor = FeatureExtractor(
+            a["size"], a["mixtures"], float(a["contrast"]), a["profiles"], bool(a["joint"])
+        )
         function = KernelSum(Embedding(a["usual"], a["spread"], a["axes"]), a["centres"], a["weights"])
-        return cls(a["bins"], lens, function, float(a["least_peak"]), float(a["room"]), float(a["bias"]))
+        return cls(a["bins"], extractor, function, float(a["least_peak"]), float(a["room"]), float(a["bias"]))
 
 
 def detects(teaching: Teaching) -> bool:

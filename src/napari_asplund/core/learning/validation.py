@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from ..metric import DEFAULT_OVERLAP, spaced
+from .crops import TrainingCrop
 from .lessons import in_sizes
 from .peaks import peaks_of, room_in_pixels, smoothed
-from .sheets import Sheet
 
 Array = NDArray[Any]
 #: Places in a sheet's cells, and their heights.
@@ -19,92 +19,98 @@ Peaks = tuple[Array, Array]
 
 # The least peak and the room that usually suit. Forty marks are few, so the choice leans towards them.
 _USUAL_PEAK, _ROOMS = 0.45, (1.25, 0.9, 1.1, 1.4, 1.65)
-_LEANING = 0.9
+_PRIOR_WEIGHT = 0.9
 # A match is right within this many objects' sizes of a mark.
 _NEAR_ENOUGH = 0.5
 
 
 @dataclass(frozen=True)
-class Tally:
+class ValidationCounts:
     right: int = 0
     found: int = 0
     marked: int = 0
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(self.right + other.right, self.found + other.found, self.marked + other.marked)
+    def __add__(self, other: "ValidationCounts") -> "ValidationCounts":
+        return ValidationCounts(
+            self.right + other.right, self.found + other.found, self.marked + other.marked
+        )
 
 
-def checked_marks(sheet: Sheet) -> Array:
+def checked_marks(crop: TrainingCrop) -> Array:
     """The sheet's own marks that lie where every object is marked."""
-    marks = sheet.accepted[sheet.holds(sheet.accepted)]
-    return marks[sheet.known[sheet.nearest_cells(marks)]]
+    marks = crop.accepted[crop.holds(crop.accepted)]
+    return marks[crop.known[crop.nearest_cells(marks)]]
 
 
-def folds_of(sheets: Sequence[Sheet]) -> list[Array]:
+def folds_of(crops: Sequence[TrainingCrop]) -> list[Array]:
     """For each sheet, the quarter with which each cell is left out: to choose the threshold, and to judge.
 
     Whole images are left out where there are several; two are too few to choose the threshold by.
     """
-    counts = np.bincount([sheet.image for sheet in sheets], [len(checked_marks(sheet)) for sheet in sheets])
+    counts = np.bincount([crop.image for crop in crops], [len(checked_marks(crop)) for crop in crops])
     by_image = np.argsort(np.argsort(-counts, kind="stable")) % 4
     images, folds = np.count_nonzero(counts), []
-    for number, sheet in enumerate(sheets):
-        marks = checked_marks(sheet)
-        middle = np.median(marks, axis=0) if len(marks) > 1 else np.divide(sheet.shape, 2)
-        widest = np.argsort(sheet.shape, kind="stable")[-2:]
-        halves = [np.indices(sheet.shape)[axis] > middle[axis] for axis in widest]
+    for number, crop in enumerate(crops):
+        marks = checked_marks(crop)
+        middle = np.median(marks, axis=0) if len(marks) > 1 else np.divide(crop.shape, 2)
+        widest = np.argsort(crop.shape, kind="stable")[-2:]
+        halves = [np.indices(crop.shape)[axis] > middle[axis] for axis in widest]
         quarters = (halves[0] + 2 * halves[-1] + number) % 4
-        whole = np.full(sheet.shape, by_image[sheet.image])
+        whole = np.full(crop.shape, by_image[crop.image])
         folds.append(np.array([whole if images > 2 else quarters, whole if images > 1 else quarters]))
     return folds
 
 
-def left_out_peaks(sheet: Sheet, heights: Array, folds: Array, size: Array) -> Peaks:
+def left_out_peaks(crop: TrainingCrop, heights: Array, folds: Array, size: Array) -> Peaks:
     """`heights` has a row for each fold, from the fit that left it out."""
-    own = np.take_along_axis(heights, folds.reshape(1, -1), 0).reshape(sheet.shape)
+    own = np.take_along_axis(heights, folds.reshape(1, -1), 0).reshape(crop.shape)
     points, found = peaks_of(
         smoothed(np.pad(own, [(n, n) for n in (size > 0) * 1], "edge"), size), size, 0 * size, 0.1
     )
-    known = sheet.known[sheet.nearest_cells(points)]
+    known = crop.known[crop.nearest_cells(points)]
     order = np.argsort(-found[known], kind="stable")
     return points[known][order], found[known][order]
 
 
 def _verdicts(
-    peaks: Sequence[Peaks], sheets: Sequence[Sheet], size: Array, room: float
+    peaks: Sequence[Peaks], crops: Sequence[TrainingCrop], size: Array, room: float
 ) -> tuple[Array, Array, int]:
     """The heights of the matches, whether each is right, and how many marks there are."""
     heights, right, marked = [np.empty(0)], [np.empty(0, bool)], 0
-    for (points, found), sheet in zip(peaks, sheets, strict=True):
-        pixels = np.rint(sheet.cells.places(points)).astype(int)
-        sides = np.broadcast_to(room_in_pixels(room, size, sheet.cells.grid.stride), pixels.shape)
+    for (points, found), crop in zip(peaks, crops, strict=True):
+        pixels = np.rint(crop.cells.places(points)).astype(int)
+        sides = np.broadcast_to(room_in_pixels(room, size, crop.cells.grid.stride), pixels.shape)
         kept = spaced(pixels, sides, DEFAULT_OVERLAP, None)
-        away, nearest = KDTree(in_sizes(sheet.accepted, size)).query(in_sizes(points[kept], size))
+        away, nearest = KDTree(in_sizes(crop.accepted, size)).query(in_sizes(points[kept], size))
         hits = np.flatnonzero(away <= _NEAR_ENOUGH)
         hits = hits[np.unique(nearest[hits], return_index=True)[1]]
-        marks = sheet.accepted[nearest[hits]]
+        marks = crop.accepted[nearest[hits]]
         # A match on a mark that lies just outside counts neither way.
-        outside = hits[~(sheet.holds(marks) & sheet.known[sheet.nearest_cells(marks)])]
+        outside = hits[~(crop.holds(marks) & crop.known[crop.nearest_cells(marks)])]
         heights.append(np.delete(found[kept], outside))
         right.append(np.delete(np.isin(np.arange(len(kept)), hits), outside))
-        marked += len(checked_marks(sheet))
+        marked += len(checked_marks(crop))
     return np.concatenate(heights), np.concatenate(right), marked
 
 
-def chosen_cut(peaks: Sequence[Peaks], sheets: Sequence[Sheet], size: Array) -> tuple[float, float]:
+def chosen_threshold(
+    peaks: Sequence[Peaks], crops: Sequence[TrainingCrop], size: Array
+) -> tuple[float, float]:
     """The least peak and the room that give the best F1."""
     trials, merits = np.arange(0.12, 0.8, 0.02), []
     for room in _ROOMS:
-        heights, right, marked = _verdicts(peaks, sheets, size, room)
+        heights, right, marked = _verdicts(peaks, crops, size, room)
         taken = (1 + np.tanh((heights - trials[:, None]) / 0.06)) / 2
         f1 = 2 * (taken @ right) / (taken.sum(axis=1) + marked + 1e-9)
-        merits.append(f1 - _LEANING * np.square(trials - _USUAL_PEAK) - 0.02 * abs(room - _ROOMS[0]))
+        merits.append(f1 - _PRIOR_WEIGHT * np.square(trials - _USUAL_PEAK) - 0.02 * abs(room - _ROOMS[0]))
     best_room, best = np.unravel_index(np.argmax(merits), np.shape(merits))
     return float(trials[best]), _ROOMS[best_room]
 
 
-def tally(
-    peaks: Sequence[Peaks], sheets: Sequence[Sheet], size: Array, least_peak: float, room: float
-) -> Tally:
-    heights, right, marked = _verdicts(peaks, sheets, size, room)
-    return Tally(int(right[heights >= least_peak].sum()), int((heights >= least_peak).sum()), marked)
+def validation_counts(
+    peaks: Sequence[Peaks], crops: Sequence[TrainingCrop], size: Array, least_peak: float, room: float
+) -> ValidationCounts:
+    heights, right, marked = _verdicts(peaks, crops, size, room)
+    return ValidationCounts(
+        int(right[heights >= least_peak].sum()), int((heights >= least_peak).sum()), marked
+    )

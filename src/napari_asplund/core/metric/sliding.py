@@ -48,7 +48,7 @@ class Slider:
         self._groups = [slice(c, c + 1) for c in range(count)] if separate else [slice(count)]
         k = metric.discardable(int(probe.mask.sum()))
         self._ranges = [
-            load_engine(engine).Range(steps[g], probe.mask, k, metric.discard) for g in self._groups
+            load_engine(engine).prepare_range(steps[g], probe.mask, k, metric.discard) for g in self._groups
         ]
         self.cost = sum(windowed.cost for windowed in self._ranges)
 
@@ -74,4 +74,7 @@ def covering(bad: Array, mask: Mask, engine: str) -> Mask:
     """Which placements of `mask` cover a pixel that is `bad` in any channel."""
     # Beside a channel of zeros, a window's range is 1 exactly when it holds a 1.
     flags = np.stack([bad.any(axis=0), np.zeros_like(bad[0])]).astype(np.int16)
-    return load_engine(engine).Range(np.zeros((2, *mask.shape), np.int16), mask, 0, "balanced")(flags) > 0
+    return (
+        load_engine(engine).prepare_range(np.zeros((2, *mask.shape), np.int16), mask, 0, "balanced")(flags)
+        > 0
+    )

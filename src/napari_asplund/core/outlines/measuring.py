@@ -19,7 +19,7 @@ _SIZES = {1: "length", 2: "area", 3: "volume"}
 
 
 @dataclass(frozen=True)
-class Parts:
+class PartialMeasures:
     """What one tile holds of each object in it: pixels, their mean position and its covariance, and sums
     over them. `rings` has (label, background samples, how many pixels each sample stands for)."""
 
@@ -32,7 +32,7 @@ class Parts:
 
 
 @dataclass(frozen=True)
-class Gauge:
+class Measurer:
     """Measures objects that span `axes`, along which pixels measure `spacing`."""
 
     lift: Lift
@@ -45,14 +45,14 @@ class Gauge:
         margin[self.axes] += (width == _RING) & (margin[self.axes] == 1)
         return margin
 
-    def parts(self, pixels: Array, labels: Array, core: Tile, corner: Sequence[int]) -> Parts:
+    def parts(self, pixels: Array, labels: Array, core: Tile, corner: Sequence[int]) -> PartialMeasures:
         """Of the tile `core` within a block that has `margin` round it, and that starts at `corner`."""
         numbers, ranks = _ranked(labels)
         present, *geometry = self._moments(pixels[:, *core], ranks[core])
         counts, centres, spreads, sums = geometry
         centres += np.add(corner, box_start(core))
         rings = [(int(numbers[rank]), *rest) for rank, *rest in self._rings(pixels, ranks, core)]
-        return Parts(numbers[present], counts, centres, spreads, sums, rings)  # type: ignore[arg-type]
+        return PartialMeasures(numbers[present], counts, centres, spreads, sums, rings)  # type: ignore[arg-type]
 
     def _moments(self, pixels: Array, ranks: Array) -> tuple[Array, ...]:
         from skimage.measure import regionprops_table
@@ -95,7 +95,7 @@ class Gauge:
         return rings
 
     def columns(
-        self, parts: Sequence[Parts], least: int, ndim: int, names: Sequence[str]
+        self, parts: Sequence[PartialMeasures], least: int, ndim: int, names: Sequence[str]
     ) -> dict[str, Array]:
         """A row for each label up to `least`, and for each higher one that has pixels."""
         axes, thickness = len(self.axes), self.lift.model == "thickness"

@@ -28,14 +28,14 @@ from ..arrays import (
 )
 from ..metric import Lift, finite_maximum, needs_maximum
 from ..probes import Probe, Settings, as_probe, patches_of, settings_for
-from .appearance import appearances
 from .arguments import as_channel_names, as_labels, as_spacing, lift_of_all, object_axes, searched
 from .canvas import Canvas
-from .measuring import Gauge
+from .height_map import blur_reach
+from .measuring import Measurer
 from .painting import Drawing
 from .points import apart, as_points, neighbours
-from .relief import blur_reach
-from .surveying import survey
+from .priors import outline_priors
+from .tile_measuring import measure_tiles
 from .tracer import Batch, Tracer
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ class Outlines:
         self.trace(_ignore)
         seen = np.zeros(len(self._pixels), bool)
         for drawing in self._drawings or ():
-            seen[drawing.numbers - 1] = drawing.stand_in < 0
+            seen[drawing.numbers - 1] = drawing.fallback < 0
         return seen
 
     def labels(self) -> Any:
@@ -137,17 +137,19 @@ class Outlines:
         report, traced = progress or self.compute.progress or _ignore, 0.4 * (self._drawings is None)
         self.trace(lambda share: report(traced * share))
         maximum = self._maximum(lambda share: report(traced))
-        gauge = Gauge(self._lift(range(self.image.shape[0]), maximum)[0], self.axes, self.spacing[self.axes])
-        parts, edited = survey(
+        measurer = Measurer(
+            self._lift(range(self.image.shape[0]), maximum)[0], self.axes, self.spacing[self.axes]
+        )
+        parts, edited = measure_tiles(
             self.image,
             labels,
             self._drawings or (),
             self._tile,
-            gauge,
+            measurer,
             self.compute.threads,
             lambda share: report(traced + (1 - traced) * share),
         )
-        columns = gauge.columns(parts, len(self._pixels), len(self.shape), names)
+        columns = measurer.columns(parts, len(self._pixels), len(self.shape), names)
         boundary = np.full(len(columns["object"]), "painted", object)
         boundary[: len(self._pixels)] = np.where(self.seen, "seen", "probe")
         boundary[np.isin(columns["object"], edited)] = "painted"
@@ -176,15 +178,15 @@ class Outlines:
     def _tracer_for(self, labels: Sequence[str]) -> tuple[Tracer, list[str]]:
         """With the kind of each of its appearances."""
         lift, examples = self._lift(self._channels, -math.inf)
-        ndim, looks = len(self.shape), []
+        ndim, priors = len(self.shape), []
         kinds: list[str] = []
         examples = [e.reshaped(tuple(e.with_axes(ndim).shape[a] for a in self.axes)) for e in examples]
         for kind in dict.fromkeys(labels):
             own = [example for example, label in zip(examples, labels, strict=True) if label == kind]
-            looks += appearances(own, lift, self.spacing[self.axes])
-            kinds += [kind] * (len(looks) - len(kinds))
-        reach = np.max([look.reach for look in looks], axis=0) * max(1, *self._settings.scales)
-        return Tracer(looks, lift, self._channels, self.axes, np.ceil(reach).astype(int)), kinds
+            priors += outline_priors(own, lift, self.spacing[self.axes])
+            kinds += [kind] * (len(priors) - len(kinds))
+        reach = np.max([prior.reach for prior in priors], axis=0) * max(1, *self._settings.scales)
+        return Tracer(priors, lift, self._channels, self.axes, np.ceil(reach).astype(int)), kinds
 
     def _along_axes(self, values: Any, otherwise: int = 0) -> Array:
         spread = np.full(len(self.shape), otherwise)
@@ -202,7 +204,7 @@ class Outlines:
         may_be = self._points.kinds[:, None] == np.array(self._kinds, object)
         may_be[~may_be.any(axis=1)] = True
         others = neighbours(pixels, self.axes, tracer.reach)
-        blur = np.max([blur_reach(look.blur) for look in tracer.appearances], axis=0)
+        blur = np.max([blur_reach(prior.blur) for prior in tracer.priors], axis=0)
         margin, jobs = self._along_axes(tracer.reach + blur + 2), []
         for members in groups(np.floor_divide(pixels, self._tile), np.arange(len(pixels))):
             members = members[np.argsort(pixels[members, self.axes[0]], kind="stable")]

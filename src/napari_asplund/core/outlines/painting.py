@@ -32,13 +32,13 @@ def depths(star: Any, offsets: Sequence[Array]) -> Array:
 class Drawing:
     """Objects with their label `numbers`, the `pixels` of their points and their `stars`, which span `axes`.
 
-    An object whose `stand_in` is not -1 gets that one of `shapes` instead. None goes beyond `reach`.
+    An object whose `fallback` is not -1 gets that one of `shapes` instead. None goes beyond `reach`.
     """
 
     numbers: Array
     pixels: Array
     stars: Array
-    stand_in: Array
+    fallback: Array
     shapes: Sequence[Mask]
     axes: list[int]
     reach: Array
@@ -53,7 +53,7 @@ class Drawing:
         high = np.clip(stars["centre"] + tips.max(axis=-1) + slack, 0, self.reach).astype(int) + 1
         for index, shape in enumerate(self.shapes):
             size = np.array(shape.shape)
-            low[self.stand_in == index], high[self.stand_in == index] = -(size // 2), size - size // 2
+            low[self.fallback == index], high[self.fallback == index] = -(size // 2), size - size // 2
         starts, stops = self.pixels.copy(), self.pixels + 1
         starts[:, self.axes], stops[:, self.axes] = starts[:, self.axes] + low, starts[:, self.axes] + high
         return starts, stops
@@ -83,10 +83,10 @@ class Drawing:
             (along / reach).astype(np.float32) for along, reach in zip(offsets, self.reach, strict=True)
         )
         away = np.sqrt(sum(along * along for along in np.ix_(*shares)))
-        if self.stand_in[row] < 0:
+        if self.fallback[row] < 0:
             depth = depths(self.stars[row], offsets)
             return np.where(depth < 1, depth + _PULL_OF_THE_POINT * away, np.inf)
-        shape = self.shapes[self.stand_in[row]]
+        shape = self.shapes[self.fallback[row]]
         inside = shape[np.ix_(*(along + size // 2 for along, size in zip(offsets, shape.shape, strict=True)))]
         # A boundary that was seen goes before one that was not.
         return np.where(inside, 2 + away, np.inf)

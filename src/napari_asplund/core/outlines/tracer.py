@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from ..arrays import Block
 from ..metric import Lift
-from .appearance import Appearance
+from .height_map import HeightMap, linear_signal
 from .painting import Drawing
+from .priors import OutlinePrior
 from .rays import rays_in
-from .relief import Relief, amounts
 from .tracing import star_type, traced
 
 Array = NDArray[Any]
@@ -33,7 +33,7 @@ class Batch:
 
 @dataclass(frozen=True)
 class Tracer:
-    appearances: Sequence[Appearance]
+    priors: Sequence[OutlinePrior]
     lift: Lift
     channels: list[int]
     axes: list[int]
@@ -42,21 +42,21 @@ class Tracer:
     def __call__(self, block: Block, batch: Batch) -> Drawing:
         """An object that may be of several appearances takes the one that shows it most clearly."""
         shape = [block.pixels.shape[1 + axis] for axis in self.axes]
-        picture = amounts(block.pixels[self.channels].reshape(-1, *shape), self.lift)
+        picture = linear_signal(block.pixels[self.channels].reshape(-1, *shape), self.lift)
         pixels = (batch.pixels - block.origin)[:, self.axes]
         stars, winners = np.zeros(len(pixels), star_type(len(shape))), batch.may_be.argmax(axis=1)
         stars["clarity"] = -np.inf
         at_once = _RAYS_AT_ONCE // len(rays_in(len(shape)).weights)
-        for index, look in enumerate(self.appearances):
-            members = np.flatnonzero(batch.may_be[:, index] & ~(look.in_reserve & (stars["clarity"] >= 1)))
+        for index, prior in enumerate(self.priors):
+            members = np.flatnonzero(batch.may_be[:, index] & ~(prior.in_reserve & (stars["clarity"] >= 1)))
             if not len(members):
                 continue
-            relief = Relief(picture, look.colour, look.blur, self.reach)
+            height_map = HeightMap(picture, prior.colour, prior.blur, self.reach)
             for rows in np.array_split(members, -(-len(members) // at_once)):
-                radii = batch.scales[rows, None] * look.radii
-                found = traced(relief, pixels[rows], radii, batch.neighbours[rows], look.density)
+                radii = batch.scales[rows, None] * prior.radii
+                found = traced(height_map, pixels[rows], radii, batch.neighbours[rows], prior.density)
                 clearer = found["clarity"] > stars["clarity"][rows]
                 stars[rows[clearer]], winners[rows[clearer]] = found[clearer], index
-        stand_in = np.where(stars["clarity"] >= 1, -1, winners)
-        shapes = [look.shape for look in self.appearances]
-        return Drawing(batch.numbers, batch.pixels, stars, stand_in, shapes, self.axes, self.reach)
+        fallback = np.where(stars["clarity"] >= 1, -1, winners)
+        shapes = [prior.shape for prior in self.priors]
+        return Drawing(batch.numbers, batch.pixels, stars, fallback, shapes, self.axes, self.reach)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .height_map import HeightMap, quantile
 from .rays import Rays, rays_in
-from .relief import Relief, quantile
-from .settling import settle
+from .refining import refine
 
 Array = NDArray[Any]
 
@@ -21,7 +21,7 @@ _ROUNDS = ((0.15, 4.0, 38), (0.4, 2.2, 26), (0.55, 1.7, 22))
 _STEP = 0.12
 _SQUEEZE = 1.5
 # Ground below this level counts against a ray that crosses it, and higher ground a little for it.
-_LOW_GROUND, _MOST_CREDIT, _MOST_DEBIT = 0.4, 0.2, 0.5
+_LOW_LEVEL, _MOST_CREDIT, _MOST_DEBIT = 0.4, 0.2, 0.5
 _PASSED_FALL, _PASSED_RISE = 0.08, 0.45
 _UNEXPECTED_SIZE, _STIFFNESS = 0.06, 0.04
 
@@ -36,10 +36,10 @@ def star_type(axes: int) -> np.dtype[Any]:
     return np.dtype([*shape, ("step", "f4"), ("clarity", "f4")])
 
 
-def traced(relief: Relief, pixels: Array, radii: Array, neighbours: Array, density: float) -> Array:
+def traced(height_map: HeightMap, pixels: Array, radii: Array, neighbours: Array, density: float) -> Array:
     """The stars round (objects, axes) `pixels`, for objects expected to have these radii along the axes.
 
-    `neighbours` is (objects, n, axes): where other points lie from each, or NaN. `density` is as in `settle`.
+    `neighbours` is (objects, n, axes): where other points lie from each, or NaN. `density` is as in `refine`.
     """
     count, axes = pixels.shape
     rays, stars = rays_in(axes), np.zeros(count, star_type(axes))
@@ -51,14 +51,14 @@ def traced(relief: Relief, pixels: Array, radii: Array, neighbours: Array, densi
             stars["centre"] += (stars["frame"] @ shifts[..., None])[..., 0]
             stars["frame"] = stars["frame"] @ stretches
         logs = np.linspace(np.log(nearest), np.log(furthest), samples, dtype=np.float32)
-        heights = relief.along_rays(pixels, stars, np.exp(logs))
+        heights = height_map.along_rays(pixels, stars, np.exp(logs))
         outside = np.fmin(outside, quantile(heights[:, ::2, logs > -0.2], 0.15))
         levels = _levels(heights, logs, outside)
         others = np.linalg.inv(stars["frame"]) @ (neighbours - stars["centre"][:, None]).swapaxes(1, 2)
         costs = _costs(levels, logs, _halfway(rays, others)) + _UNEXPECTED_SIZE * logs**2
         chosen = rays.cheapest(costs, _STIFFNESS * float((logs[1] - logs[0]) / _STEP) ** 2)
         stars["radii"] = np.exp(logs[chosen])
-    settle(stars, relief, pixels, density)
+    refine(stars, height_map, pixels, density)
     return stars
 
 
@@ -83,7 +83,7 @@ def _falls(levels: Array, logs: Array) -> Array:
 def _costs(levels: Array, logs: Array, halfway: Array) -> Array:
     """A boundary is cheap on a fall, and dear behind low ground, a rise, or the half way to a neighbour."""
     falls = _falls(levels, logs)
-    passing = _known(np.clip(_LOW_GROUND - levels, -_MOST_CREDIT, _MOST_DEBIT))
+    passing = _known(np.clip(_LOW_LEVEL - levels, -_MOST_CREDIT, _MOST_DEBIT))
     passing += np.maximum(falls * (_PASSED_FALL / _STEP), falls * (-_PASSED_RISE / _STEP))
     # Nothing counts before a ray has reached high ground, since an object may be hollow.
     reached = _known(np.clip(np.fmax.accumulate(levels, axis=-1) * 2 - 0.5, 0, 1))

@@ -65,8 +65,10 @@ def _best_fit(example: Patch, target: Array, soft: SoftLift) -> tuple[Array, Arr
     shape = np.array(target.shape[1:])
     fits = []
     for matrix in map(np.diag, sorted({(1.0,) * len(shape), tuple(shape / example.shape)})):
-        room = warped(example, matrix, tuple(shape + 2 * (shape // 4)), _whole(example, matrix, tuple(shape)))
-        misfit, shift = _best_shift(_blurred(room, shape, soft), target)
+        padded = warped(
+            example, matrix, tuple(shape + 2 * (shape // 4)), _whole(example, matrix, tuple(shape))
+        )
+        misfit, shift = _best_shift(_blurred(padded, shape, soft), target)
         fits.append((misfit, matrix, shift))
     return min(fits, key=lambda fit: fit[0])[1:]
 
@@ -83,16 +85,16 @@ def _blurred(patch: Patch, probe_shape: Any, soft: SoftLift) -> Array:
     )
 
 
-def _best_shift(room: Array, target: Array) -> tuple[float, Array]:
+def _best_shift(padded: Array, target: Array) -> tuple[float, Array]:
     shape = np.array(target.shape[1:])
-    reach = (room.shape[1:] - shape) // 2
+    reach = (padded.shape[1:] - shape) // 2
     sparse: Any = [slice(None, None, step) for step in _stride(shape)]
-    windows: Any = sliding_window_view(room, tuple(shape), axis=tuple(range(1, room.ndim)))[..., *sparse]
-    wanted = target[:, *sparse].reshape(len(room), 1, -1)
-    enough = min(np.isfinite(wanted[0]).sum(), np.isfinite(room[0, *sparse]).sum()) / 2
+    windows: Any = sliding_window_view(padded, tuple(shape), axis=tuple(range(1, padded.ndim)))[..., *sparse]
+    wanted = target[:, *sparse].reshape(len(padded), 1, -1)
+    enough = min(np.isfinite(wanted[0]).sum(), np.isfinite(padded[0, *sparse]).sum()) / 2
 
     def misfits(shifts: Array) -> Array:
-        moved = windows[:, *(reach - shifts).T].reshape(len(room), len(shifts), -1)
+        moved = windows[:, *(reach - shifts).T].reshape(len(padded), len(shifts), -1)
         shared = np.isfinite(moved[0] + wanted[0])
         count = np.maximum(shared.sum(axis=-1, keepdims=True), 1).astype(np.float32)
         a, b = (np.where(shared, u, 0) for u in (moved, wanted))

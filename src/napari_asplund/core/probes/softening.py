@@ -10,7 +10,7 @@ from ..metric import LEAST_TRANSMITTANCE, Lift
 
 # ln D is all noise where the glass is nearly white, so a veil is added to the densities of a probe that
 # reaches there. It is no thicker than need be, since it spoils the blindness to thickness a little.
-_PALEST_DENSITY, _THICKEST_VEIL = 0.18, 0.1
+_PALEST_DENSITY, _LARGEST_OFFSET = 0.18, 0.1
 # The probe's darkest part counts as at least this share of its brightest.
 _DARKEST = 0.02
 # A probe with this share of its range below black is of signed data, such as a tomogram's.
@@ -23,7 +23,7 @@ class SoftLift:
 
     lift: Lift
     pedestal: float = 0.0
-    veil: float = 0.0
+    density_offset: float = 0.0
     #: Signed data have no black to take a logarithm from, and are only scaled.
     signed: bool = False
 
@@ -36,8 +36,8 @@ class SoftLift:
         pedestal = max(0.0, _DARKEST * brightest - (darkest if darkest > 0 else 3 * darkest))
         # A probe brighter than white would be flattened altogether.
         too_bright = max(0.0, np.log(brightest))
-        veil = too_bright + np.clip(_PALEST_DENSITY + np.log(brightest), 0, _THICKEST_VEIL)
-        return cls(lift, pedestal, veil, -darkest > _SIGNED * float(np.ptp(share)))
+        density_offset = too_bright + np.clip(_PALEST_DENSITY + np.log(brightest), 0, _LARGEST_OFFSET)
+        return cls(lift, pedestal, density_offset, -darkest > _SIGNED * float(np.ptp(share)))
 
     def __call__(self, pixels: NDArray[Any]) -> NDArray[np.float32]:
         share = self.transmittance(pixels)
@@ -45,7 +45,7 @@ class SoftLift:
             return 1 - share / np.float32(self.pedestal)
         np.maximum(share, max(self.pedestal / 4, LEAST_TRANSMITTANCE), out=share)
         if self.lift.model == "thickness":
-            share *= np.float32(np.exp(-self.veil) / (1 + self.pedestal))
+            share *= np.float32(np.exp(-self.density_offset) / (1 + self.pedestal))
         return self.lift.from_transmittance(share)
 
     def transmittance(self, pixels: NDArray[Any]) -> NDArray[np.float32]:

@@ -2,9 +2,9 @@
 
 from .grid import (
     LOOKS_ALIKE,
-    Demand,
     Grid,
     Scan,
+    ScanRequest,
     Scorer,
     between_points,
     candidate_type,
@@ -20,10 +20,10 @@ from .variants import Variant, variants_of
 __all__ = [
     "LOOKS_ALIKE",
     "WORST_CONSIDERED",
-    "Demand",
     "Grid",
     "Sampling",
     "Scan",
+    "ScanRequest",
     "Scorer",
     "Scoring",
     "Variant",

@@ -37,7 +37,7 @@ class Body:
     @classmethod
     def of(cls, probe: Patch) -> Self:
         """The last two are all of the probe, unless its object lies in a wide stretch of plain background."""
-        found = _on_plain_ground(probe)
+        found = _on_plain_background(probe)
         if found is None:
             return cls(_middle(probe.mask), probe.mask, probe.mask, runs_on=_runs_on(probe))
         inside, fringed = found
@@ -73,7 +73,7 @@ def _middle(mask: Mask) -> Mask:
     return middle if middle.any() else mask
 
 
-def _on_plain_ground(probe: Patch) -> tuple[Mask, Mask] | None:
+def _on_plain_background(probe: Patch) -> tuple[Mask, Mask] | None:
     """The object at half its contrast, and with its faint fringe. None unless it stands alone."""
     despeckled = despeckled_axes(probe)
     pixels = Sampling((1,) * len(despeckled), (0,) * len(despeckled), despeckled).cells(filled(probe))
@@ -82,8 +82,8 @@ def _on_plain_ground(probe: Patch) -> tuple[Mask, Mask] | None:
         rim[(slice(None),) * axis + ([0, -1],)] = True
     if not rim.any():
         return None
-    ground = np.median(pixels[:, rim], axis=1).reshape(-1, *(1,) * rim.ndim)
-    away = np.abs(pixels - ground).max(axis=0)
+    background = np.median(pixels[:, rim], axis=1).reshape(-1, *(1,) * rim.ndim)
+    away = np.abs(pixels - background).max(axis=0)
     peak = away.max()
     parts, _ = ndimage.label(away > max(6 * np.median(away[rim]), 0.12 * peak))
     # Faint parts that stand apart are noise; strong ones are the object, and must stay clear of the rim.

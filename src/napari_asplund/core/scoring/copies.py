@@ -13,8 +13,8 @@ from scipy import fft
 
 from ..arrays import Block, Patch, Shape, bounding_box, box_start
 from ..probes import filled
-from .appearance import Appearance, View
 from .noise import distrusted
+from .sampled_probe import SampledProbe, View
 from .scale import as_score
 from .terms import Fit
 
@@ -30,19 +30,19 @@ _TONE_CURVES = (1, 1.6)
 
 class CopyFinder:
     def __init__(
-        self, probe: Patch, compared: Array, looks: Appearance, view: View, fit: Fit, is_object: bool
+        self, probe: Patch, compared: Array, sampled: SampledProbe, view: View, fit: Fit, is_object: bool
     ) -> None:
         """An object of another colour is no copy, while a tone curve may shift a texture's."""
         box = bounding_box(compared) or ()
-        self._mask, self._looks, self._view, self._fit = compared[box], looks, view, fit
+        self._mask, self._sampled, self._view, self._fit = compared[box], sampled, view, fit
         self._lead = np.subtract(probe.anchor, box_start(box))
         pixels = filled(probe)[:, *box].astype(np.float64)
         self._patterns = [_standardised(self._tones(pixels) ** power, self._mask) for power in _TONE_CURVES]
         self._is_object = is_object
-        self.reach = np.maximum(3 * looks.grid.stride // 2, _LEAST_REACH) * (np.array(view.mask.shape) > 1)
-        self.margin = probe.anchor + self.reach + looks.grid.stride
+        self.reach = np.maximum(3 * sampled.grid.stride // 2, _LEAST_REACH) * (np.array(view.mask.shape) > 1)
+        self.margin = probe.anchor + self.reach + sampled.grid.stride
         #: Any window that correlates this well on the grid could be an exact copy.
-        self.could_be_exact = 1.2 * looks.off_grid - 0.22
+        self.could_be_exact = 1.2 * sampled.off_grid - 0.22
         self.pixels = self._mask.size
 
     def __call__(self, block: Block, found: Array, shape: Shape) -> Array:
@@ -52,10 +52,10 @@ class CopyFinder:
         for start in range(0, len(found), at_once):
             batch = found[start : start + at_once]
             positions, alike = self._most_alike(block, batch["position"], shape)
-            view, grid = self._view, self._looks.grid
+            view, grid = self._view, self._sampled.grid
             corners = positions - grid.origin + view.corner * grid.stride
-            pixels = np.stack([block.cut(corner, self._looks.extent(view)) for corner in corners], 1)
-            windows = self._looks.soft(self._looks.sampling.cells(pixels)).reshape(
+            pixels = np.stack([block.cut(corner, self._sampled.extent(view)) for corner in corners], 1)
+            windows = self._sampled.soft(self._sampled.sampling.cells(pixels)).reshape(
                 len(pixels), len(batch), -1
             )
             unlike = ((_FOR_AN_OBJECT if self._is_object else _STEEPNESS) * (1 - alike)).astype(np.float32)
@@ -69,7 +69,7 @@ class CopyFinder:
 
     def _tones(self, pixels: Array) -> Array:
         """The square root of the light, in which a camera's noise is about the same everywhere."""
-        soft = self._looks.soft
+        soft = self._sampled.soft
         white, black = soft.lift.levels(pixels.ndim)
         return np.sqrt(np.maximum((pixels - black) / (white - black) + soft.pedestal, 0))
 
@@ -77,8 +77,8 @@ class CopyFinder:
         """Within reach of each anchor, the one that correlates best, and how well."""
         size, axes = self._mask.shape + 2 * self.reach, tuple(range(-len(shape), 0))
         corners = anchors - self._lead - self.reach
-        rooms = self._tones(np.stack([block.cut(corner, size) for corner in corners], 1)).swapaxes(0, 1)
-        rooms[~np.isfinite(rooms)] = 0
+        areas = self._tones(np.stack([block.cut(corner, size) for corner in corners], 1)).swapaxes(0, 1)
+        areas[~np.isfinite(areas)] = 0
         padded = [fft.next_fast_len(int(side), real=True) for side in size]
         shifts = (..., *(slice(2 * extra + 1) for extra in self.reach))
 
@@ -88,9 +88,9 @@ class CopyFinder:
         def slid(product: Array) -> Array:
             return fft.irfftn(product, padded, axes)[shifts]
 
-        spectra, mask = spectrum(rooms), spectrum(self._mask.astype(float)).conj()
+        spectra, mask = spectrum(areas), spectrum(self._mask.astype(float)).conj()
         shared = np.max([slid((spectra * spectrum(tone).conj()).sum(axis=1)) for tone in self._patterns], 0)
-        squares = np.square(rooms).sum(axis=1)
+        squares = np.square(areas).sum(axis=1)
         spread = (
             slid(spectrum(squares) * mask) - np.square(slid(spectra * mask)).sum(axis=1) / self._mask.sum()
         )

@@ -14,7 +14,7 @@ Array = NDArray[Any]
 
 #: A candidate that correlates this well with the probe may prove a copy of it, whatever it scores.
 LOOKS_ALIKE = 0.5
-_WIDEST_COMPANY = 15
+_WIDEST_TIE_RADIUS = 15
 _FEW_TIES = 2000
 
 
@@ -61,7 +61,7 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Demand:
+class ScanRequest:
     """What is asked of a scan. A scorer may leave out the candidates that it rules out."""
 
     paint: bool = False
@@ -86,7 +86,7 @@ class Scorer(Protocol):
     cost: float  # rough seconds per pixel
     samples: float  # held in memory, per pixel and channel
 
-    def scan(self, block: Block, tile: Tile, shape: Shape, demand: Demand) -> Scan:
+    def scan(self, block: Block, tile: Tile, shape: Shape, request: ScanRequest) -> Scan:
         """`shape` is the whole image's."""
         ...
 
@@ -107,15 +107,15 @@ def lowest_points(scores: Array, radius: Array, first: Array, ceiling: float = n
         return points
     lowest = np.zeros(scores.shape, bool)
     lowest[*points.T] = True
-    company = lowest.astype(np.int16)
-    for axis, extra in enumerate(np.minimum(radius, _WIDEST_COMPANY)):
+    tied_nearby = lowest.astype(np.int16)
+    for axis, extra in enumerate(np.minimum(radius, _WIDEST_TIE_RADIUS)):
         if extra:
-            company = ndimage.correlate1d(company, np.ones(2 * extra + 1), axis, mode="constant")
+            tied_nearby = ndimage.correlate1d(tied_nearby, np.ones(2 * extra + 1), axis, mode="constant")
     scrambled = np.zeros(len(points), np.int64)
     for coordinate in (points + first).T:
         scrambled = (scrambled + coordinate + 1) ** 2 % 65521 * 251 % 65521
     rank = np.zeros(scores.shape, np.int32)
-    rank[*points.T] = scrambled - (company[*points.T].astype(np.int32) << 16)
+    rank[*points.T] = scrambled - (tied_nearby[*points.T].astype(np.int32) << 16)
     return points[rank[*points.T] == eroded(rank, radius)[*points.T]]
 
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ..arrays import Block, Patch, Region, Shape, Tile
 from ..metric import FixedPoint, Lift, Slider, TileMapper, covering
 from ..probes import Settings
-from .appearance import Appearance, is_faint, is_featureless
-from .grid import Demand, Grid, Scan, candidate_type, lowest_points, spacing_radius
+from .grid import Grid, Scan, ScanRequest, candidate_type, lowest_points, spacing_radius
+from .sampled_probe import SampledProbe, is_faint, is_featureless
 from .terms import contrast, evenly_sampled, hue_stretched
 
 Array = NDArray[Any]
@@ -36,7 +36,7 @@ class _PlainScorer:
     def _scores(self, pixels: Array) -> Array:
         raise NotImplementedError
 
-    def scan(self, block: Block, tile: Tile, shape: Shape, demand: Demand) -> Scan:
+    def scan(self, block: Block, tile: Tile, shape: Shape, request: ScanRequest) -> Scan:
         grid, fitting = self._grid, (self._before, shape - self._after)
         ends = [part.start for part in tile], [part.stop - 1 for part in tile]
         first, last = (grid.nearest(np.clip(end, *fitting)) for end in ends)
@@ -48,7 +48,7 @@ class _PlainScorer:
         found["score"], found["variant"] = scores[*points.T], self.variant
         found["position"] = np.clip(grid.anchors(points + first), *fitting)
         found = found[Region(tile).contains(found["position"])]
-        if not demand.paint:
+        if not request.paint:
             return Scan(found)
         scores = grid.spread(scores, first, tile)
         for axis, part in enumerate(tile):
@@ -80,12 +80,12 @@ class FlatScorer(_PlainScorer):
     threshold = 0.46
 
     def __init__(
-        self, probe: Patch, variant: int, looks: Appearance, settings: Settings, engine: str
+        self, probe: Patch, variant: int, sampled: SampledProbe, settings: Settings, engine: str
     ) -> None:
-        own, stride = looks.own, looks.grid.stride
-        grid = Grid(stride, looks.grid.origin - own.corner * stride)
-        super().__init__(probe, variant, grid, looks.extent(own), settings.overlap)
-        self._looks, self._settings, self._engine = looks, settings, engine
+        own, stride = sampled.own, sampled.grid.stride
+        grid = Grid(stride, sampled.grid.origin - own.corner * stride)
+        super().__init__(probe, variant, grid, sampled.extent(own), settings.overlap)
+        self._sampled, self._settings, self._engine = sampled, settings, engine
         u = Patch(hue_stretched(own.cells, settings), evenly_sampled(own.mask))
         # Tolerance alone would let a flat probe hang over the edge of its patch for nothing.
         metrics = settings, replace(settings, keep=1 - (1 - settings.keep) / 6)
@@ -96,10 +96,10 @@ class FlatScorer(_PlainScorer):
         self.cost = (1e-7 + sum(slider.cost for slider in self._sliders)) / stride.prod()
 
     def _scores(self, pixels: Array) -> Array:
-        u = hue_stretched(self._looks.soft(self._looks.sampling.cells(pixels)), self._settings)
+        u = hue_stretched(self._sampled.soft(self._sampled.sampling.cells(pixels)), self._settings)
         bad = np.isnan(u)
         steps = self._fixed(np.where(bad, self._fixed.origin, u))
         apart: Any = sum(slider.distances(steps) for slider in self._sliders)
         if bad.any():
-            apart[covering(bad, self._looks.own.mask, self._engine)] = np.nan
+            apart[covering(bad, self._sampled.own.mask, self._engine)] = np.nan
         return apart / (apart + self._halfway)

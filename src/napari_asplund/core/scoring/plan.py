@@ -7,18 +7,18 @@ from typing import Any
 from ..arrays import Patch
 from ..metric import Lift
 from ..probes import Pose, Settings
-from .appearance import Appearance
 from .copies import CopyFinder
 from .grid import Scorer
 from .plain import FlatScorer, PaperScorer
 from .robust import RobustScorer
+from .sampled_probe import SampledProbe
 from .threshold import expected_misfit
 from .variants import Variant
-from .windows import Family
+from .windows import ViewGroup
 
 _SIZES = (1, 0.82, 1.22)
 # What a middling score is raised by in a view that is not the probe as drawn, and in the snug one.
-_HANDICAP, _SNUG_HANDICAP = 0.02, 0.06
+_PENALTY, _SNUG_PENALTY = 0.02, 0.06
 # Beside rounded views, the probe as drawn is scored only where it correlates this well.
 _LIKE_THE_EXAMPLE = 0.6
 # Without its background almost any blob is like an object, so the snug view must correlate this well.
@@ -46,15 +46,15 @@ def scoring_of(
     lift: Lift,
     settings: Settings,
     engine: str,
-    breathe: Callable[[], Any],
+    check_cancelled: Callable[[], Any],
 ) -> Scoring:
-    """`examples` come with their labels. `breathe` is called now and then, and may raise to stop the work."""
+    """`examples` come with their labels. `check_cancelled` is called regularly, and may raise."""
     planner = _Planner(lift, settings, engine)
     for label in dict.fromkeys(variant.label for variant in variants):
         waiting = sorted((v for v in variants if v.label == label), key=lambda variant: not variant.first)
         own = [example.with_axes(waiting[0].patch.mask.ndim) for name, example in examples if name == label]
         while waiting:
-            breathe()
+            check_cancelled()
             waiting, own = planner.add(waiting[0], waiting[1:], own), []
     return planner.scoring
 
@@ -72,11 +72,11 @@ class _Planner:
         plain: PaperScorer | FlatScorer
         if self._settings.method == "paper":
             plain = PaperScorer(leader.patch, leader.index, self._lift, *how)
-        elif (looks := Appearance(leader.patch, leader.body.compared, self._lift, leader.index)).flat:
-            plain = FlatScorer(leader.patch, leader.index, looks, *how)
+        elif (sampled := SampledProbe(leader.patch, leader.body.compared, self._lift, leader.index)).flat:
+            plain = FlatScorer(leader.patch, leader.index, sampled, *how)
         else:
             served = self._add_robust(
-                leader, looks, [v for v in others if v.pose.scale == leader.pose.scale], examples
+                leader, sampled, [v for v in others if v.pose.scale == leader.pose.scale], examples
             )
             if examples and leader.body.snug.sum() < leader.body.compared.sum():
                 self._add_snug(leader)
@@ -86,38 +86,43 @@ class _Planner:
         return others
 
     def _add_robust(
-        self, leader: Variant, looks: Appearance, kin: list[Variant], examples: list[Patch]
+        self, leader: Variant, sampled: SampledProbe, same_size: list[Variant], examples: list[Patch]
     ) -> set[int]:
         # Turned and mirrored copies of one size share the binned image.
-        turned = [view for v in kin if (view := looks.view(v.patch, v.body.compared, v.index))]
-        upright, own = replace(leader.pose, scale=1) == Pose(), looks.own
-        rounded = looks.rounded(_SIZES if examples else _SIZES[:1]) if upright else []
-        handicap = 0 if examples else _HANDICAP
-        families = [
-            Family([own], True, handicap, _LIKE_THE_EXAMPLE if rounded else -2),
-            Family(rounded, False, handicap + _HANDICAP),
-            Family(turned, True, _HANDICAP),
+        turned = [view for v in same_size if (view := sampled.view(v.patch, v.body.compared, v.index))]
+        upright, own = replace(leader.pose, scale=1) == Pose(), sampled.own
+        rounded = sampled.rounded(_SIZES if examples else _SIZES[:1]) if upright else []
+        penalty = 0 if examples else _PENALTY
+        view_groups = [
+            ViewGroup([own], True, penalty, _LIKE_THE_EXAMPLE if rounded else -2),
+            ViewGroup(rounded, False, penalty + _PENALTY),
+            ViewGroup(turned, True, _PENALTY),
         ]
         scorer = RobustScorer(
-            looks, [family for family in families if family.views], self._settings, self._engine
+            sampled,
+            [view_group for view_group in view_groups if view_group.views],
+            self._settings,
+            self._engine,
         )
         self.scoring.scorers.append(scorer)
         if examples:
             fits = [*scorer.fits[0], *(scorer.fits[1] if rounded else ())]
-            self.scoring.expected.append(expected_misfit(looks, fits, leader.patch, examples))
+            self.scoring.expected.append(expected_misfit(sampled, fits, leader.patch, examples))
 
-        is_object = leader.body.alone or (bool(rounded) and looks.likeness(rounded[0]) >= _CLEARLY_ROUND)
-        by_index = {variant.index: variant for variant in (leader, *kin)}
+        is_object = leader.body.alone or (bool(rounded) and sampled.likeness(rounded[0]) >= _CLEARLY_ROUND)
+        by_index = {variant.index: variant for variant in (leader, *same_size)}
         for view, fit in zip([own, *turned], [*scorer.fits[0], *scorer.fits[-1]], strict=False):
             variant = by_index[view.variant]
             self.scoring.copies[view.variant] = CopyFinder(
-                variant.patch, variant.body.compared, looks, view, fit, is_object
+                variant.patch, variant.body.compared, sampled, view, fit, is_object
             )
         return {view.variant for view in turned}
 
     def _add_snug(self, leader: Variant) -> None:
         """Where objects touch, neighbours take the place of a lone example's background."""
-        looks = Appearance(leader.patch, leader.body.snug, self._lift, leader.index)
-        if not looks.flat:
-            family = Family(looks.rounded(_SIZES[:1]) or [looks.own], False, _SNUG_HANDICAP, _SNUGLY_ALIKE)
-            self.scoring.scorers.append(RobustScorer(looks, [family], self._settings, self._engine))
+        sampled = SampledProbe(leader.patch, leader.body.snug, self._lift, leader.index)
+        if not sampled.flat:
+            view_group = ViewGroup(
+                sampled.rounded(_SIZES[:1]) or [sampled.own], False, _SNUG_PENALTY, _SNUGLY_ALIKE
+            )
+            self.scoring.scorers.append(RobustScorer(sampled, [view_group], self._settings, self._engine))

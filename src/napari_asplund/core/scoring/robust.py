@@ -9,23 +9,31 @@ from numpy.typing import NDArray
 
 from ..arrays import Block, Region, Shape, Tile, window
 from ..probes import Settings
-from .appearance import Appearance
-from .grid import LOOKS_ALIKE, Demand, Scan, between_points, candidate_type, lowest_points, spacing_radius
+from .grid import (
+    LOOKS_ALIKE,
+    Scan,
+    ScanRequest,
+    between_points,
+    candidate_type,
+    lowest_points,
+    spacing_radius,
+)
 from .noise import NoiseGuard
+from .sampled_probe import SampledProbe
 from .screening import Mixture, Screen
 from .terms import Fit
-from .windows import UNRELATED, Cells, Family, Responses, Windows
+from .windows import UNRELATED, Responses, TileCells, ViewGroup, Windows
 
 Array = NDArray[Any]
 
 
 class RobustScorer:
     def __init__(
-        self, looks: Appearance, families: Sequence[Family], settings: Settings, engine: str
+        self, sampled: SampledProbe, view_groups: Sequence[ViewGroup], settings: Settings, engine: str
     ) -> None:
-        self.looks, self.families, self.variant = looks, families, looks.own.variant
-        views = [view for family in families for view in family.views]
-        self._mixture = Mixture(looks.own)
+        self.sampled, self.view_groups, self.variant = sampled, view_groups, sampled.own.variant
+        views = [view for view_group in view_groups for view in view_group.views]
+        self._mixture = Mixture(sampled.own)
         # Views that share a mask share the sums over it.
         groups = [
             [view for view in views if view.mask is mask]
@@ -33,24 +41,24 @@ class RobustScorer:
         ]
         self._screens = [Screen(group, self._mixture, engine) for group in groups]
         places = {id(view): (i, j) for i, group in enumerate(groups) for j, view in enumerate(group)}
-        self._places = [[places[id(view)] for view in family.views] for family in families]
-        self.fits = [[Fit(view, settings) for view in family.views] for family in families]
-        self._guard = NoiseGuard(looks.sampling, self._screens[0])
-        self._radius = spacing_radius(looks.own.mask.shape, settings.overlap)
+        self._places = [[places[id(view)] for view in view_group.views] for view_group in view_groups]
+        self.fits = [[Fit(view, settings) for view in view_group.views] for view_group in view_groups]
+        self._guard = NoiseGuard(sampled.sampling, self._screens[0])
+        self._radius = spacing_radius(sampled.own.mask.shape, settings.overlap)
         self._before = np.max([self._guard.radius, *(-view.corner for view in views)], axis=0)
         self._after = np.max(
             [self._guard.radius + (self._guard.radius > 0), *(v.corner + v.mask.shape - 1 for v in views)],
             axis=0,
         )
-        stride, long = looks.grid.stride, np.array(looks.own.mask.shape) > 1
+        stride, long = sampled.grid.stride, np.array(sampled.own.mask.shape) > 1
         self.reach = np.maximum(2 * stride, 8 + stride) * long
         cells = 3 * self._radius + np.maximum(self._before, self._after) + 1
-        self.halo = long * (cells * stride + looks.sampling.footprint)
-        self.samples = (2 + len(views) / len(looks.own.cells)) / stride.prod()
+        self.halo = long * (cells * stride + sampled.sampling.footprint)
+        self.samples = (2 + len(views) / len(sampled.own.cells)) / stride.prod()
         self.cost = 5e-9 + (1e-7 + 2e-8 * len(views)) / stride.prod() * (1 if engine == "numba" else 10)
 
-    def scan(self, block: Block, tile: Tile, shape: Shape, demand: Demand) -> Scan:
-        grid = self.looks.grid
+    def scan(self, block: Block, tile: Tile, shape: Shape, request: ScanRequest) -> Scan:
+        grid = self.sampled.grid
         (first, last), (lowest, highest) = grid.over(tile), grid.over(window([0] * len(shape), shape))
         first, last = (
             np.maximum(first - 3 * self._radius, lowest),
@@ -60,19 +68,21 @@ class RobustScorer:
         points = window(self._before, last - first + 1)
         screened = [screen(cells.mixed, points, cells.seen) for screen in self._screens]
         found, maps = [], []
-        for index, family in enumerate(self.families):
+        for index, view_group in enumerate(self.view_groups):
             responses = [
                 (screened[screen][0][view], screened[screen][1]) for screen, view in self._places[index]
             ]
             unlike = _least_alike(responses)
-            peaks = lowest_points(unlike, self._radius, first, -family.least)
+            peaks = lowest_points(unlike, self._radius, first, -view_group.least)
             peaks = peaks[
                 Region(tile).contains(np.clip(grid.anchors(peaks + first), 0, np.subtract(shape, 1)))
             ]
-            windows = Windows(family, self.fits[index], self._guard, cells, responses, peaks, self._before)
-            scores = windows.scores(demand.ceiling)
+            windows = Windows(
+                view_group, self.fits[index], self._guard, cells, responses, peaks, self._before
+            )
+            scores = windows.scores(request.ceiling)
             likeness, trust = windows.likeness()
-            kept = (scores <= demand.ceiling) | (likeness >= LOOKS_ALIKE)
+            kept = (scores <= request.ceiling) | (likeness >= LOOKS_ALIKE)
             some = np.zeros(kept.sum(), candidate_type(len(shape)))
             some["score"], some["variant"], some["likeness"] = (
                 scores[kept],
@@ -83,9 +93,9 @@ class RobustScorer:
             exact = grid.anchors(peaks[kept] + first + between_points(unlike, peaks[kept], self._radius))
             some["position"] = np.clip(np.floor(exact + 0.5), 0, np.subtract(shape, 1))
             found.append(some)
-            if demand.paint:
+            if request.paint:
                 maps.append(self._painted(index, cells, responses, unlike))
-        if not demand.paint:
+        if not request.paint:
             return Scan(np.concatenate(found))
         scores, variants = (np.array(layers) for layers in zip(*maps, strict=True))
         best = scores.argmin(axis=0)[None]
@@ -94,28 +104,30 @@ class RobustScorer:
         )
         return Scan(np.concatenate(found), scores, variants)
 
-    def _painted(self, index: int, cells: Cells, responses: Responses, unlike: Array) -> tuple[Array, Array]:
+    def _painted(
+        self, index: int, cells: TileCells, responses: Responses, unlike: Array
+    ) -> tuple[Array, Array]:
         """The score and the variant at every point."""
-        family = self.families[index]
+        view_group = self.view_groups[index]
         scores, variants = (
             np.where(np.isnan(unlike), np.nan, np.float32(1)),
             np.full(unlike.shape, self.variant),
         )
-        worth = np.argwhere(unlike < -max(family.least, UNRELATED))
-        windows = Windows(family, self.fits[index], self._guard, cells, responses, worth, self._before)
+        worth = np.argwhere(unlike < -max(view_group.least, UNRELATED))
+        windows = Windows(view_group, self.fits[index], self._guard, cells, responses, worth, self._before)
         scores[*worth.T], variants[*worth.T] = windows.scores(), windows.variants
         return scores, variants
 
-    def _cells(self, block: Block, first: Array, last: Array, shape: Shape) -> Cells:
-        sampling, stride, count = self.looks.sampling, self.looks.grid.stride, last - first + 1
-        lifted = self.looks.soft(sampling.cells(block.cut(first * stride, sampling.extent(count))))
+    def _cells(self, block: Block, first: Array, last: Array, shape: Shape) -> TileCells:
+        sampling, stride, count = self.sampled.sampling, self.sampled.grid.stride, last - first + 1
+        lifted = self.sampled.soft(sampling.cells(block.cut(first * stride, sampling.extent(count))))
         # A cell is on the image if its middle is.
         middle = sampling.footprint // 2
         start, stop = (
             np.clip(-((middle - edge) // stride) - first, 0, count) for edge in (0, np.array(shape))
         )
         mixed, seen = self._mixture(lifted), window(start, stop - start)
-        return Cells(lifted, mixed, self._guard.roughness(mixed, seen), seen)
+        return TileCells(lifted, mixed, self._guard.roughness(mixed, seen), seen)
 
 
 def _least_alike(responses: Responses) -> Array:

@@ -6,15 +6,15 @@ import numpy as np
 
 # Thresholds in scripts and saved probes were chosen on the released scale. With this, each keeps nine in ten
 # of its matches; docs/benchmarks.md has the figures.
-_EASE = 1.55
+_ODDS_DIVISOR = 1.55
 #: Matches that score worse than this are not worth fitting, and have no say in the threshold.
 WORST_CONSIDERED = 0.85
 
 
 def as_score(misfit: Any) -> Any:
-    return misfit / (misfit + _EASE * (1 - misfit))
+    return misfit / (misfit + _ODDS_DIVISOR * (1 - misfit))
 
 
 def as_misfit(score: Any) -> Any:
     score = np.minimum(score, 1)
-    return _EASE * score / (1 + (_EASE - 1) * score)
+    return _ODDS_DIVISOR * score / (1 + (_ODDS_DIVISOR - 1) * score)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Mask, Tile, box_shape, window
 from ..engines import weighted_sums
-from .appearance import View
+from .sampled_probe import View
 
 Array = NDArray[Any]
 

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Mask, flat_steps
 from ..metric import Metric, log_bounds
-from .appearance import View, levelled
 from .body import from_middle
+from .sampled_probe import View, levelled
 from .screening import thinned
 
 Array = NDArray[Any]
@@ -201,9 +201,9 @@ class ColourTerm:
         self._other = np.float32(np.clip(self._MOTTLING_GAIN * mottling, self._OTHER, self._MOST_LENIENT))
 
     def _colours(self, samples: Array) -> tuple[Array, Array]:
-        core, ground = (half.mean(axis=-1) for half in np.split(samples, 2, axis=-1))
+        core, background = (half.mean(axis=-1) for half in np.split(samples, 2, axis=-1))
         # Stains add their densities, and fluorophores their light.
-        own = np.exp(np.minimum(self._sign * core, 80)) - np.exp(np.minimum(self._sign * ground, 80))
+        own = np.exp(np.minimum(self._sign * core, 80)) - np.exp(np.minimum(self._sign * background, 80))
         return core, own / (np.abs(own).max(axis=0) + np.float32(1e-12))
 
     def at(self, samples: Array) -> Array:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Mask, Patch, window
 from ..probes import warped
-from .appearance import Appearance
+from .sampled_probe import SampledProbe
 from .scale import as_misfit, as_score
 from .terms import Fit
 
@@ -17,20 +17,20 @@ Array = NDArray[Any]
 
 _STRICTEST, _LAXEST = 0.28, 0.8
 # A mirror image differs from the example on both their accounts, and so more than most kin do.
-_KIN_PER_MIRROR = 0.72
+_MIRROR_DISCOUNT = 0.72
 _CLUSTER = 8
 # A count that changes by less than this share has come to its end.
-_CALM = 0.1
+_STEADY = 0.1
 _DOUBT = 0.05
 
 
 @dataclass(frozen=True)
-class Rule:
+class ThresholdRule:
     """The fitted constants, in misfits. benchmarks/counting.py fits them again with each set left out."""
 
     #: A probe suggests this threshold, plus a share of its kin's expected misfit.
     base: float = 0.38
-    share_of_kin: float = 0.5
+    share_of_expected: float = 0.5
     #: Straying this far from the suggestion costs as much as a count that changes e-fold.
     leeway: float = 0.4
     #: The furthest from the suggestion that the threshold goes, but for a gap or the end of the matches.
@@ -39,34 +39,38 @@ class Rule:
     gap: float = 0.15
 
 
-_RULE = Rule()
+_RULE = ThresholdRule()
 
 
-def expected_misfit(looks: Appearance, fits: Sequence[Fit], probe: Patch, examples: Sequence[Patch]) -> float:
+def expected_misfit(
+    sampled: SampledProbe, fits: Sequence[Fit], probe: Patch, examples: Sequence[Patch]
+) -> float:
     """A usual object's misfit, judged by the probe's mirror images and by its examples.
 
     `fits` are those of the probe as drawn and then of its rounded views.
     """
-    own, ndim = looks.own, probe.mask.ndim
+    own, ndim = sampled.own, probe.mask.ndim
 
     def scores(fit: Fit, windows: list[Array]) -> Array:
         return fit(np.stack([cells.reshape(len(cells), -1) for cells in windows], 1))
 
     plane = tuple(axis - ndim for axis in probe.plane)
     mirrored = [np.flip(own.cells, axes) for axes in (plane[:1], plane[-1:], plane)]
-    expected = _KIN_PER_MIRROR * scores(fits[0], mirrored).mean()
+    expected = _MIRROR_DISCOUNT * scores(fits[0], mirrored).mean()
     if len(examples) > 1:
-        box = window(probe.anchor - looks.grid.origin + own.corner * looks.grid.stride, looks.extent(own))
+        box = window(
+            probe.anchor - sampled.grid.origin + own.corner * sampled.grid.stride, sampled.extent(own)
+        )
         resized = (warped(e, np.diag(np.divide(probe.shape, e.shape)), probe.shape) for e in examples)
-        windows = [looks.soft(looks.sampling.cells(example.pixels[:, *box])) for example in resized]
+        windows = [sampled.soft(sampled.sampling.cells(example.pixels[:, *box])) for example in resized]
         expected = max(expected, np.min([scores(fit, windows) for fit in fits[1:] or fits], axis=0).mean())
     return float(expected)
 
 
-def automatic_threshold(scores: Array, expected: Sequence[float], rule: Rule = _RULE) -> float:
+def automatic_threshold(scores: Array, expected: Sequence[float], rule: ThresholdRule = _RULE) -> float:
     """From the scores of an image's matches up to `WORST_CONSIDERED`, and each kind's expected misfit."""
     trials, scores = np.arange(round(_LAXEST * 100) + 1) / 100, as_misfit(np.sort(scores))
-    suggested = min(rule.base + rule.share_of_kin * min(expected), _LAXEST)
+    suggested = min(rule.base + rule.share_of_expected * min(expected), _LAXEST)
 
     def count(shift: float) -> Array:
         return np.searchsorted(scores, trials + shift, "right")
@@ -86,7 +90,7 @@ def automatic_threshold(scores: Array, expected: Sequence[float], rule: Rule = _
     cost = change + np.square((trials - suggested) / rule.leeway)
     # Far below the suggestion the count is steady only because it is nil.
     allowed = (trials >= suggested - rule.furthest) & (
-        (trials <= suggested + rule.furthest) | (change <= _CALM)
+        (trials <= suggested + rule.furthest) | (change <= _STEADY)
     )
     return float(as_score(trials[np.where(allowed, cost, np.inf).argmin()]))
 

@@ -53,8 +53,8 @@ def variants_of(
     plainest = min(wanted, key=lambda pose: (abs(np.log(pose.scale)), pose.flipped, pose.angle % 360 != 0))
     variants: list[Variant] = []
     for label in dict.fromkeys(labels):
-        kin = [example for example, name in zip(examples, labels, strict=True) if name == label]
-        probe = merged([example.reshaped(tuple(np.compress(long, example.shape))) for example in kin], lift)
+        own = [example for example, name in zip(examples, labels, strict=True) if name == label]
+        probe = merged([example.reshaped(tuple(np.compress(long, example.shape))) for example in own], lift)
         if settings.merge_turns:
             probe = turns_merged(probe, settings.pixel_aspect)
         body = Body.of(probe) if settings.method == "robust" else Body(probe.mask, probe.mask, probe.mask)

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Positions, Tile, flat_steps
-from .appearance import View
 from .grid import LOOKS_ALIKE
 from .noise import NoiseGuard, distrusted
+from .sampled_probe import View
 from .scale import WORST_CONSIDERED, as_score
 from .terms import Fit, least_misfit
 
@@ -26,20 +26,20 @@ _SAMPLES_AT_ONCE = 1 << 17
 
 
 @dataclass(frozen=True)
-class Family:
+class ViewGroup:
     """Views of which only the one that correlates best is scored at each place."""
 
     views: Sequence[View]
     #: Whether they are the probe as drawn or posed, of which a window could be an exact copy.
     exact: bool
     #: What a middling score is raised by, since each further view is another chance for clutter to fit.
-    handicap: float = 0.0
+    penalty: float = 0.0
     #: Its candidates correlate at least this well.
     least: float = -np.inf
 
 
 @dataclass(frozen=True)
-class Cells:
+class TileCells:
     """A tile's lifted cells, with their margin."""
 
     lifted: Array
@@ -53,22 +53,22 @@ class Windows:
 
     def __init__(
         self,
-        family: Family,
+        view_group: ViewGroup,
         fits: Sequence[Fit],
         guard: NoiseGuard,
-        cells: Cells,
+        cells: TileCells,
         responses: Responses,
         points: Positions,
         margin: Array,
     ) -> None:
-        self._family, self._fits, self._guard, self._cells = family, fits, guard, cells
+        self._view_group, self._fits, self._guard, self._cells = view_group, fits, guard, cells
         at, self._points = tuple(points.T), points + margin
         self._steps = flat_steps(cells.mixed.shape)
         found, spreads = (np.array([pair[part][at] for pair in responses]) for part in (0, 1))
         self._views = np.argmax(found / spreads, axis=0)
         self._responses, spread = (np.take_along_axis(a, self._views[None], 0)[0] for a in (found, spreads))
         self._correlations = self._responses / spread
-        self.variants = np.array([view.variant for view in family.views])[self._views]
+        self.variants = np.array([view.variant for view in view_group.views])[self._views]
 
     def scores(self, ceiling: float = np.inf) -> Array:
         """A window that is sure to score worse than `ceiling` gets its floor."""
@@ -88,7 +88,7 @@ class Windows:
 
     def likeness(self) -> tuple[Array, Array]:
         """The correlation and the trust of the windows that could be copies of the probe; else 0."""
-        rows = np.flatnonzero((self._correlations >= LOOKS_ALIKE) & self._family.exact)
+        rows = np.flatnonzero((self._correlations >= LOOKS_ALIKE) & self._view_group.exact)
         likeness, trust = np.zeros((2, len(self._points)), np.float32)
         likeness[rows], trust[rows] = self._correlations[rows], self._trust(rows)
         return likeness, trust
@@ -105,13 +105,13 @@ class Windows:
         trust[rows] = self._trust(rows)
         for view, fit, some in self._batches(rows[distrusted(scores[rows], trust[rows]) <= WORST_CONSIDERED]):
             fitted = self._fitted(view, fit, some)
-            fitted += np.float32(4 * self._family.handicap) * fitted * (1 - fitted)
+            fitted += np.float32(4 * self._view_group.penalty) * fitted * (1 - fitted)
             scores[some] = np.maximum(scores[some], as_score(fitted))
         scores[rows] = distrusted(scores[rows], trust[rows])
 
     def _batches(self, rows: Positions, times: int = 1) -> list[tuple[View, Fit, Positions]]:
         batches = []
-        for number, (view, fit) in enumerate(zip(self._family.views, self._fits, strict=True)):
+        for number, (view, fit) in enumerate(zip(self._view_group.views, self._fits, strict=True)):
             own, at_once = (
                 rows[self._views[rows] == number],
                 max(times * _SAMPLES_AT_ONCE // view.cells.size, 1),

@@ -63,7 +63,7 @@ class Binding:
     ) -> Self:
         shape = image.shape[1:]
 
-        def breathe(_: float = 0) -> None:
+        def check_cancelled(_: float = 0) -> None:
             if compute.progress is not None:
                 compute.progress(0)
 
@@ -71,15 +71,15 @@ class Binding:
         for example in given:
             require_searchable(image, example, must_fit=len(given) == 1 and poses(settings) == [Pose()])
         if is_lazy(image):
-            mend = "Save the image in smaller chunks, such as 1024 x 1024."
-            require_memory(3 * math.prod(image.chunksize) * image.itemsize, "Reading one chunk", mend)
+            remedy = "Save the image in smaller chunks, such as 1024 x 1024."
+            require_memory(3 * math.prod(image.chunksize) * image.itemsize, "Reading one chunk", remedy)
         maximum = -math.inf
         if needs_maximum(image, given, settings, probes_levels):
             reach = np.max([example.with_axes(len(shape)).anchor for example in given], axis=0)
             box = grown(region.box, reach, shape)
             size = tile_shape(box_shape(box), (0,) * len(box), math.inf, _SAMPLES_AT_ONCE / image.shape[0])
             jobs = [(tile, None) for tile in tiles_of(box, size)]
-            maximum = max(on_blocks(image, _block_maximum, jobs, compute.threads, breathe))
+            maximum = max(on_blocks(image, _block_maximum, jobs, compute.threads, check_cancelled))
         lift, examples = choose_lift(image, given, settings, maximum, probes_levels)
 
         # The examples' pixels are in the key, since they are in the image's units and can be written to.
@@ -90,14 +90,14 @@ class Binding:
         labelled = list(zip(probe.labels, examples, strict=True))
 
         def untaught() -> Scoring:
-            return scoring_of(fitting, labelled, lift, settings, compute.engine, breathe)
+            return scoring_of(fitting, labelled, lift, settings, compute.engine, check_cancelled)
 
         def scoring() -> Scoring:
             teaching = teaching_of(probe)
             if teaching is None or settings.method == "paper":
                 return untaught()
             if not suits(probe, asked):
-                teaching = fitted(probe, teaching.lessons, asked, compute.engine, breathe)
+                teaching = fitted(probe, teaching.lessons, asked, compute.engine, check_cancelled)
             return taught_scoring(teaching, variants, labelled, lift, compute.engine, untaught)
 
         key_of_scoring = (

@@ -77,7 +77,7 @@ def learn(
     shape = pixels.shape[1:]
     (accepted, labels), (refused, _) = _places(points, "points", shape), _places(rejected, "rejected", shape)
     marks = Marks(accepted, labels, refused, None if region is None else as_region(region, shape))
-    _require_sense(marks)
+    _check_marks(marks)
 
     settings = replace(settings_for(probe, {**options, "method": "robust"}), max_matches=None)
     before = teaching_of(probe)
@@ -137,7 +137,7 @@ def _places(given: Any, name: str, shape: tuple[int, ...]) -> tuple[Array, Array
     return places.clip(0, np.subtract(shape, 1)), np.full(len(places), "") if labels is None else labels
 
 
-def _require_sense(marks: Marks) -> None:
+def _check_marks(marks: Marks) -> None:
     if not len(marks.places) and marks.region is None:
         raise Refusal(
             "Nothing is marked. Give some points, some rejected places, or a region with no object."

@@ -44,7 +44,7 @@ _TILE_CELLS = 1 << 21
 _SAMPLES_PER_JOB = 1 << 20
 # The candidates that look most like the probe are compared with it at full resolution: so many pixels' worth.
 _PIXELS_COMPARED, _FEWEST_COMPARED, _MOST_COMPARED = 40_000, 2, 24
-_SCANNED, _SETTLED = 0.85, 0.9  # of the progress
+_SCANNED, _REFINED = 0.85, 0.9  # of the progress
 
 
 class Search:
@@ -94,7 +94,7 @@ class Search:
                 max([WORST_CONSIDERED, *self._scoring.fixed]) if self._scoring.expected else self.threshold
             )
         ceiling = math.inf if runners_up or given is None else given
-        candidates = self._settled(self._candidates(ceiling, overview))
+        candidates = self._refined(self._candidates(ceiling, overview))
         candidates["score"] = corrected(candidates["score"], candidates["correction"])
         accepted = candidates[candidates["score"] <= self.threshold]
         if runners_up:
@@ -180,7 +180,7 @@ class Search:
             ]
         return candidates
 
-    def _settled(self, candidates: Array) -> Array:
+    def _refined(self, candidates: Array) -> Array:
         """Those that could be copies are moved and rescored before any compete, so that an exact one wins."""
         chosen = [np.empty(0, np.intp)]
         alike = np.flatnonzero(candidates["likeness"] >= LOOKS_ALIKE)
@@ -197,7 +197,7 @@ class Search:
         which = np.concatenate(chosen)
         margins = {index: finder.margin for index, finder in self._scoring.copies.items()}
         candidates[which] = self._by_variant(
-            self.scanner.settle_copies, candidates[which], margins, candidates.dtype, _SCANNED, _SETTLED
+            self.scanner.refine_copies, candidates[which], margins, candidates.dtype, _SCANNED, _REFINED
         )
         return candidates
 
@@ -207,7 +207,7 @@ class Search:
         while True:
             wanted = None if limit is None else limit + spare
             chosen = self._spaced(candidates, wanted)
-            matches = self._measured(chosen, 0.99 if spare else _SETTLED, 0.99)
+            matches = self._measured(chosen, 0.99 if spare else _REFINED, 0.99)
             matches = matches[np.isfinite(matches["distance"]) & counted(matches, self.settings.edges)]
             if limit is None or len(matches) >= limit or len(chosen) != wanted:
                 return matches[:limit]

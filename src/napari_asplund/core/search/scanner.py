@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..arrays import Block, Shape, Tile, box_start, relative, shared, window
 from ..metric import Lift
 from ..probes import Settings
-from ..scoring import LOOKS_ALIKE, Demand, Scoring, Variant, candidate_type
+from ..scoring import LOOKS_ALIKE, ScanRequest, Scoring, Variant, candidate_type
 from .measuring import measured
 from .overview import Pooling
 
@@ -33,8 +33,8 @@ class Scanner:
     def scan(self, block: Block, tile: Tile) -> tuple[Array, Array | None]:
         """The candidates anchored in `tile` and, if there is a `pooling`, the part of its map in the box."""
         shown = self.pooling and shared(tile, self.pooling.box)
-        demand = Demand(bool(shown), self.ceiling)
-        scans = [scorer.scan(block, tile, self.shape, demand) for scorer in self.scoring.scorers]
+        request = ScanRequest(bool(shown), self.ceiling)
+        scans = [scorer.scan(block, tile, self.shape, request) for scorer in self.scoring.scorers]
         found = np.concatenate([scan.candidates for scan in scans])
         found = found[
             (found["score"] + np.minimum(found["correction"], 0) <= self.ceiling)
@@ -49,7 +49,10 @@ class Scanner:
         """The best score at each pixel of `tile`."""
         scorers = self.scoring.scorers
         return np.fmin.reduce(
-            [scorer.scan(block, tile, self.shape, Demand(paint=True, ceiling=0)).scores for scorer in scorers]
+            [
+                scorer.scan(block, tile, self.shape, ScanRequest(paint=True, ceiling=0)).scores
+                for scorer in scorers
+            ]
         )
 
     def look_up(self, block: Block, asked: tuple[Array, str | None]) -> Array:
@@ -62,7 +65,7 @@ class Scanner:
         for scorer in self.scoring.scorers:
             if kind is None or self.variants[scorer.variant].label == kind:
                 scan, at = (
-                    scorer.scan(block, tile, self.shape, Demand(paint=True, ceiling=0)),
+                    scorer.scan(block, tile, self.shape, ScanRequest(paint=True, ceiling=0)),
                     (positions - box_start(tile)).T,
                 )
                 better = np.isfinite(scan.scores[*at]) & ~(found["score"] <= scan.scores[*at])
@@ -72,7 +75,7 @@ class Scanner:
                 )
         return found
 
-    def settle_copies(self, block: Block, found: Array) -> Array:
+    def refine_copies(self, block: Block, found: Array) -> Array:
         return self.scoring.copies[found["variant"][0]](block, found, self.shape)
 
     def measure(self, block: Block, found: Array) -> Array:

@@ -16,17 +16,17 @@ def find_images(arguments: Sequence[str]) -> tuple[list[Path], list[str], list[P
     """
     images: dict[str, Path] = {}
     others: dict[str, Path] = {}
-    fruitless = []
+    unmatched = []
     for argument in arguments:
         found, rest = _expand(argument) if argument else ([], [])
         if not found:
-            fruitless.append(argument)
+            unmatched.append(argument)
         for paths, known in ((found, images), (rest, others)):
             for path in paths:
                 known.setdefault(os.path.realpath(path), path)
     entered = {str(folder) for name in (*images, *others) for folder in Path(name).parents} if others else ()
     skipped = [path for name, path in others.items() if name not in images and name not in entered]
-    return list(images.values()), fruitless, skipped
+    return list(images.values()), unmatched, skipped
 
 
 def _expand(argument: str) -> tuple[list[Path], list[Path]]:

@@ -27,7 +27,7 @@ _PNG_BIT_DEPTH_OFFSET = 24
 _JPEG_SCAN, _JPEG_FILLER = 0xDA, 128
 _JPEG_MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
 # Data that a decoder reads only if it still lacks some, with each restart marker that it may be waiting for.
-_JPEG_BAIT = b"".join(bytes([*range(77, 205), 0xFF, 0xD0 + number]) for number in range(8)) * 2
+_JPEG_EXTRA_DATA = b"".join(bytes([*range(77, 205), 0xFF, 0xD0 + number]) for number in range(8)) * 2
 
 
 def series_in(path: Path) -> list[Series]:
@@ -74,8 +74,8 @@ def _ends_early(content: bytes, data: np.ndarray, mode: str) -> bool:
     place, kind = 2, 0
     while marker := _JPEG_MARKER.search(content, place):
         if kind == _JPEG_SCAN:
-            baited = content[: marker.start()] + _JPEG_BAIT + content[marker.start() :]
-            return not np.array_equal(_decoded(_open_header(baited)), data)
+            extended = content[: marker.start()] + _JPEG_EXTRA_DATA + content[marker.start() :]
+            return not np.array_equal(_decoded(_open_header(extended)), data)
         kind, place = marker[0][1], marker.end() + int.from_bytes(content[marker.end() : marker.end() + 2])
     return False
 

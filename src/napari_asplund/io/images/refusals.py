@@ -38,12 +38,12 @@ def require_memory(nbytes: int) -> None:
 
 def require_level(level: int, count: int) -> None:
     if not 0 <= level < count:
-        mend = (
+        remedy = (
             ("leave out ", Setting("level"))
             if count == 1
             else ("give ", Setting("level", 0), f" to {count - 1}")
         )
-        raise ImageFileError(f"the image has no pyramid level {level}; ", *mend)
+        raise ImageFileError(f"the image has no pyramid level {level}; ", *remedy)
 
 
 @contextmanager
@@ -63,7 +63,7 @@ def refusing_failures() -> Iterator[None]:
         raise damaged(str(error) or type(error).__name__) from error
 
 
-class _Listener:
+class _LogCapture:
     """Takes a library's warnings and errors, each for the thread that caused it, and lets none be printed."""
 
     def __init__(self, name: str) -> None:
@@ -100,5 +100,5 @@ class _Listener:
                     self.logger.setLevel(self.level)
 
 
-tifffile_log = _Listener("tifffile").listening
-imagecodecs_log = _Listener("imagecodecs").listening
+tifffile_log = _LogCapture("tifffile").listening
+imagecodecs_log = _LogCapture("imagecodecs").listening

@@ -36,7 +36,7 @@ def write_rois(
     progress: Progress | None = None,
 ) -> None:
     """A zip for ImageJ's ROI Manager. A ROI is named by its label, its kind and its plane."""
-    rows = _Rows(table)
+    rows = _LabelProperties(table)
     with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
         for label, plane, shapes in _shapes(labels, axes, sampling, progress):
             place = {letter.lower(): at for letter, at in plane.items() if letter in axes}
@@ -56,7 +56,7 @@ def write_geojson(
     progress: Progress | None = None,
 ) -> None:
     """Detections for QuPath, in pixels, with their kind as their class and the table's numbers."""
-    rows = _Rows(table)
+    rows = _LabelProperties(table)
     with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
         file.write('{"type": "FeatureCollection", "features": [')
         for count, (label, plane, shapes) in enumerate(_shapes(labels, axes, sampling, progress)):
@@ -74,7 +74,7 @@ def write_geojson(
         file.write("\n]}\n")
 
 
-class _Rows:
+class _LabelProperties:
     """What a table says of each label."""
 
     def __init__(self, table: pd.DataFrame | None) -> None:

@@ -24,7 +24,7 @@ _HEADER_WITHIN = 50  # lines
 
 
 @dataclass(frozen=True)
-class Sheet:
+class CsvSheet:
     path: Path
     header: list[str]
     rows: dict[int, list[str]]  # by line number, each as long as the header
@@ -70,7 +70,7 @@ class Sheet:
         raise Refusal(f"{self.path}, line {line}: {self.header[place]} {what}. Mend or delete that row.")
 
 
-def read_sheet(path: Path, is_header: Callable[[list[str]], bool]) -> Sheet | None:
+def read_sheet(path: Path, is_header: Callable[[list[str]], bool]) -> CsvSheet | None:
     """The table under the first line that `is_header` accepts, if there is one. Blank rows are left out."""
     text = _text_of(path)
     for line_number, line in enumerate(text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN], 1):
@@ -82,7 +82,7 @@ def read_sheet(path: Path, is_header: Callable[[list[str]], bool]) -> Sheet | No
                 )
                 # Tables that were pasted together repeat their header.
                 rows = {at: _fitted(row, header, at, path) for at, row in below.items() if row != header}
-                return Sheet(path, header, rows, separator)
+                return CsvSheet(path, header, rows, separator)
     return None
 
 

@@ -16,7 +16,7 @@ _BLUR_CUT = 3.0  # in sigmas
 _NOISE_SAMPLES = 121
 
 
-def amounts(pixels: Array, lift: Lift) -> Array:
+def linear_signal(pixels: Array, lift: Lift) -> Array:
     """The lift undone by one logarithm: light for the exposure model, and density for thickness.
 
     Blur moves an edge's half height on the lift itself, but not on this scale. Nothing is clipped at white.
@@ -37,15 +37,17 @@ def blur_reach(blur: Array) -> Array:
     return np.ceil(_BLUR_CUT * blur).astype(int)
 
 
-class Relief:
-    """Channels-first `amounts`, mixed by `colour` and blurred.
+class HeightMap:
+    """Channels-first `linear_signal`, mixed by `colour` and blurred.
 
     It is NaN where nothing is known, and beyond `reach` of an object's point.
     """
 
-    def __init__(self, amounts: Array, colour: Array, blur: Array, reach: Array) -> None:
+    def __init__(self, linear_signal: Array, colour: Array, blur: Array, reach: Array) -> None:
         self.blur, self.reach = blur, reach
-        grey: Any = sum(np.float32(weight) * channel for weight, channel in zip(colour, amounts, strict=True))
+        grey: Any = sum(
+            np.float32(weight) * channel for weight, channel in zip(colour, linear_signal, strict=True)
+        )
         unknown = np.isnan(grey)
         options = {"sigma": blur, "radius": blur_reach(blur).tolist(), "mode": "nearest"}
         if unknown.any():

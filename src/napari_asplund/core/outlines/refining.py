@@ -5,20 +5,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .height_map import HeightMap, quantile
 from .rays import Rays, rays_in
-from .relief import Relief, quantile
 
 Array = NDArray[Any]
 
 # Samples on each side of the boundary, and further ones in which to look for the far side of a valley.
 _SIDE, _FURTHER = 6, 3
 _SPAN, _SPAN_IN_PIXELS = 0.16, 2.5  # of one side; the first is a share of the radius
-_VALLEY, _MERE_NOISE, _FULL_REBOUND = 3.0, 0.08, 0.6
-_DRAWN_IN = 0.2  # sigmas of the optics, per unit of density
+_VALLEY, _NOISE_REBOUND, _FULL_REBOUND = 3.0, 0.08, 0.6
+_INWARD_BIAS = 0.2  # sigmas of the optics, per unit of density
 _WIDEST_OPTICS = 1.5  # sigma, in pixels
 
 
-def settle(stars: Array, relief: Relief, pixels: Array, density: float) -> None:
+def refine(stars: Array, height_map: HeightMap, pixels: Array, density: float) -> None:
     """Give each star the radii at which a sharp edge would hold as much as its blurred one, and judge it.
 
     `density` is the examples' optical density above their surroundings, or 0 in the exposure model.
@@ -30,7 +30,7 @@ def settle(stars: Array, relief: Relief, pixels: Array, density: float) -> None:
     pixel = np.linalg.norm(normals, axis=1).astype(np.float32)
     span = np.minimum(np.hypot(_SPAN, _SPAN_IN_PIXELS * pixel), 0.95 * radii)[..., None]
     along = radii[..., None] + span * np.arange(-_SIDE, _SIDE + _FURTHER + 1, dtype=np.float32) / _SIDE
-    heights = relief.along_rays(pixels, stars, along)
+    heights = height_map.along_rays(pixels, stars, along)
     shares, drops, rebounds = _edges(rays, heights)
     along, falls = along[..., :-_FURTHER], -np.diff(shares, axis=-1)
     middles = (along[..., 1:] + along[..., :-1]) / 2
@@ -40,23 +40,23 @@ def settle(stars: Array, relief: Relief, pixels: Array, density: float) -> None:
     if density:
         # Optics blur light and not density, which draws a dense object's edge inwards.
         spreads = (falls * (middles - (falls * middles).sum(axis=-1, keepdims=True)) ** 2).sum(axis=-1)
-        own = (normals**2 * (relief.blur[:, None] ** 2 + 0.25)).sum(axis=1)
+        own = (normals**2 * (height_map.blur[:, None] ** 2 + 0.25)).sum(axis=1)
         optics = _mean((spreads - own) / pixel**2, drops * rays.weights)
-        moves += _DRAWN_IN * density * pixel * np.sqrt(np.clip(optics, 0, _WIDEST_OPTICS**2))
+        moves += _INWARD_BIAS * density * pixel * np.sqrt(np.clip(optics, 0, _WIDEST_OPTICS**2))
     weights = drops / (drops.mean(axis=1, keepdims=True) + 1e-30)
     stars["radii"] = radii + rays.smoothed(moves * weights) / (rays.smoothed(weights) + 0.01)
-    _judge(stars, relief, pixels, heights)
+    _judge(stars, height_map, pixels, heights)
 
 
-def _judge(stars: Array, relief: Relief, pixels: Array, heights: Array) -> None:
+def _judge(stars: Array, height_map: HeightMap, pixels: Array, heights: Array) -> None:
     rays = rays_in(pixels.shape[1])
     steps = (heights[..., _SIDE - 4 : _SIDE - 1] - heights[..., _SIDE + 2 : _SIDE + 5]).mean(axis=-1)
     # On a mere slope, as many rays go up as down.
     stars["step"] = np.nan_to_num(quantile(steps, 0.5) + 2 * (np.fmin(steps, 0) * rays.weights).sum(axis=1))
     extents = np.linalg.norm(stars["frame"], axis=2) * stars["radii"].mean(axis=1, keepdims=True)
     # By chance, a few pixels stand further above their surroundings than many do.
-    chance = 1.2 + 3 / np.sqrt(np.maximum(extents / (relief.blur + 0.4), 1).prod(axis=1))
-    stars["clarity"] = stars["step"] / (chance * relief.noise(pixels, extents))
+    chance = 1.2 + 3 / np.sqrt(np.maximum(extents / (height_map.blur + 0.4), 1).prod(axis=1))
+    stars["clarity"] = stars["step"] / (chance * height_map.noise(pixels, extents))
 
 
 def _edges(rays: Rays, heights: Array) -> tuple[Array, Array, Array]:
@@ -70,7 +70,9 @@ def _edges(rays: Rays, heights: Array) -> tuple[Array, Array, Array]:
     drops = np.where(known, edges[..., 0], 0)
     shares = np.divide(edges, drops[..., None], out=np.zeros_like(edges), where=known[..., None])
     rises = np.where(known, np.fmax.reduce(heights[..., _SIDE:] - outer, axis=-1), 0)
-    rebounds = np.clip(rays.smoothed(rises) / (rays.smoothed(drops) + 1e-30) - _MERE_NOISE, 0, _FULL_REBOUND)
+    rebounds = np.clip(
+        rays.smoothed(rises) / (rays.smoothed(drops) + 1e-30) - _NOISE_REBOUND, 0, _FULL_REBOUND
+    )
     return shares, drops, (rebounds + rebounds.mean(axis=1, keepdims=True)) / 2
 
 

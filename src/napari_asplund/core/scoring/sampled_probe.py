@@ -47,7 +47,7 @@ class View:
         return self.level_cells[:, self.mask]
 
 
-class Appearance:
+class SampledProbe:
     """How one probe is sampled and lifted. Its turned copies are seen through the same, to share the work."""
 
     own: View
@@ -153,8 +153,10 @@ class Appearance:
 
 def _off_middle(patch: Patch) -> Array:
     """How far the object's centre of mass lies from the middle of the patch."""
-    ground = np.median(patch.pixels[:, patch.mask & (from_middle(patch.mask) > 0.6)], axis=1, keepdims=True)
-    away = np.abs(patch.samples - ground).max(axis=0)
+    background = np.median(
+        patch.pixels[:, patch.mask & (from_middle(patch.mask) > 0.6)], axis=1, keepdims=True
+    )
+    away = np.abs(patch.samples - background).max(axis=0)
     weights = np.maximum(away - away.max() / 3, 0) + 1e-12
     return np.average(np.argwhere(patch.mask), 0, weights) - np.subtract(patch.shape, 1) / 2
 

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from ..arrays import Mask, Patch
 from ..metric import Lift
+from .height_map import HeightMap, linear_signal
 from .painting import depths
 from .rays import rays_in
-from .relief import Relief, amounts
 from .tracing import traced
 
 Array = NDArray[Any]
@@ -26,10 +26,10 @@ _BLUR, _LEAST_BLUR = 0.035, 0.6  # as a share of the radius, and in pixels
 
 
 @dataclass(frozen=True)
-class Appearance:
+class OutlinePrior:
     """`colour` mixes the channels so that the object is high. `radii` and `reach` are in pixels per axis.
 
-    `density` is as in `settle`. `shape` is what an object gets whose boundary cannot be seen. An
+    `density` is as in `refine`. `shape` is what an object gets whose boundary cannot be seen. An
     appearance `in_reserve` is tried only on objects that no earlier one shows.
     """
 
@@ -45,7 +45,7 @@ class Appearance:
         return _blur(self.radii)
 
 
-def appearances(examples: Sequence[Patch], lift: Lift, spacing: Array) -> list[Appearance]:
+def outline_priors(examples: Sequence[Patch], lift: Lift, spacing: Array) -> list[OutlinePrior]:
     """One appearance or, if the examples leave in doubt whether the object is the darker, one for each."""
     reach = _rounded(np.max([example.shape for example in examples], axis=0) / 2, spacing, np.max)
     reach *= _REACH[len(reach)]
@@ -54,12 +54,12 @@ def appearances(examples: Sequence[Patch], lift: Lift, spacing: Array) -> list[A
     shape = examples[len(examples) // 2].mask
     # A mask that hugs its object hides the edge, which the rest of the box may show.
     for masked in (True, False)[: 2 - all(example.mask.all() for example in examples)]:
-        pictures = [np.where(e.mask | (not masked), amounts(e.pixels, lift), np.nan) for e in examples]
+        pictures = [np.where(e.mask | (not masked), linear_signal(e.pixels, lift), np.nan) for e in examples]
         colour, stars, sure = _traced_examples(pictures, expected)
         if (seen := np.flatnonzero(stars["clarity"] >= 1)).size:
             break
     else:
-        return [Appearance(way * colour, np.median(expected, axis=0), reach, 0, shape) for way in (1, -1)]
+        return [OutlinePrior(way * colour, np.median(expected, axis=0), reach, 0, shape) for way in (1, -1)]
     insides = [
         depths(stars[i], [np.arange(size) - size // 2 for size in examples[i].shape]) < 1 for i in seen
     ]
@@ -69,8 +69,8 @@ def appearances(examples: Sequence[Patch], lift: Lift, spacing: Array) -> list[A
     density = abs(np.median(steps, axis=0) @ colour**2) if lift.model == "thickness" else 0
     frames = stars["frame"] @ rays_in(len(reach)).ellipsoids(stars["radii"].astype(float))[1]
     radii = np.median([_equal_ball(frame, spacing) for frame in frames[seen]], axis=0)
-    look = Appearance(colour, radii, reach, min(float(density), 3), shape)
-    return [look] if sure else [look, replace(look, colour=-colour, in_reserve=True)]
+    prior = OutlinePrior(colour, radii, reach, min(float(density), 3), shape)
+    return [prior] if sure else [prior, replace(prior, colour=-colour, in_reserve=True)]
 
 
 def _traced_examples(pictures: Sequence[Array], expected: Sequence[Array]) -> tuple[Array, Array, bool]:
@@ -92,8 +92,8 @@ def _traced_examples(pictures: Sequence[Array], expected: Sequence[Array]) -> tu
 
 def _own_star(picture: Array, colour: Array, radii: Array) -> Array:
     shape = np.array(picture.shape[1:])
-    relief = Relief(picture, colour, _blur(radii), shape)
-    return traced(relief, shape[None] // 2, radii[None], np.empty((1, 0, len(shape))), 0)
+    height_map = HeightMap(picture, colour, _blur(radii), shape)
+    return traced(height_map, shape[None] // 2, radii[None], np.empty((1, 0, len(shape))), 0)
 
 
 def _colour(pictures: Sequence[Array]) -> Array:

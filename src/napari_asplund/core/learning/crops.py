@@ -11,8 +11,8 @@ from scipy import ndimage
 from ..arrays import Block, Mask, Patch, Region, Tile, window
 from ..metric import Lift
 from ..probes import Crop, Lesson, filled
-from .cells import Cells, bins_for
-from .features import Lens, margin_for, profiles_of
+from .cells import CellBinning, bins_for
+from .features import FeatureExtractor, margin_for, profiles_of
 
 Array = NDArray[Any]
 
@@ -22,7 +22,7 @@ _MOST_MIXTURES = 4
 
 
 @dataclass(frozen=True)
-class Marked:
+class PreparedLesson:
     """A lesson, in the chosen channels, with the lift and the examples that a search would use."""
 
     lesson: Lesson
@@ -35,11 +35,11 @@ class Marked:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class TrainingCrop:
     """The part of a crop that it answers for. Marks are counted in its cells, and may lie outside it."""
 
     image: int
-    cells: Cells
+    cells: CellBinning
     binned: Array  # with the margin
     known: Mask  # without it
     inner: Mask  # known, and clear of the rim, where an unmarked neighbour may reach in
@@ -64,23 +64,23 @@ class Sheet:
         return tuple(np.floor(points + 0.5).clip(0, np.subtract(self.shape, 1)).astype(int).T)
 
 
-def sheets_of(marked: Sequence[Marked], kind: str, size: Array) -> list[Sheet]:
+def training_crops(marked: Sequence[PreparedLesson], kind: str, size: Array) -> list[TrainingCrop]:
     """`size` is an object's, in pixels."""
-    sheets = []
+    crops = []
     for number, one in enumerate(marked):
-        cells, lesson = Cells.for_examples(one.of_kind(kind), bins_for(size), one.lift), one.lesson
+        cells, lesson = CellBinning.for_examples(one.of_kind(kind), bins_for(size), one.lift), one.lesson
         own = lesson.kinds == kind
         marks = lesson.accepted[own], np.concatenate([lesson.accepted[~own], lesson.rejected])
-        sheets += [
-            _sheet(number, cells, crop, pixels, marks, size)
+        crops += [
+            _training_crop(number, cells, crop, pixels, marks, size)
             for crop, pixels in zip(lesson.crops, one.pixels, strict=True)
         ]
-    return sheets
+    return crops
 
 
-def example_sheets(marked: Marked, kind: str, size: Array) -> list[Sheet]:
+def example_crops(marked: PreparedLesson, kind: str, size: Array) -> list[TrainingCrop]:
     """Each example as an image with one mark."""
-    cells, sheets = Cells.for_examples(marked.of_kind(kind), bins_for(size), marked.lift), []
+    cells, crops = CellBinning.for_examples(marked.of_kind(kind), bins_for(size), marked.lift), []
     for example in marked.of_kind(kind):
         margin = np.ceil(4 * size).astype(int)
         pixels = np.pad(filled(example), [(0, 0), *zip(margin, margin, strict=True)], "median")
@@ -88,13 +88,13 @@ def example_sheets(marked: Marked, kind: str, size: Array) -> list[Sheet]:
             0 * margin, pixels, np.zeros(pixels.shape[1:], bool), np.array([margin, margin + example.shape])
         )
         marks = (margin + np.subtract(example.shape, 1) / 2)[None], np.empty((0, len(size)))
-        sheets.append(_sheet(0, cells, crop, pixels, marks, size))
-    return sheets
+        crops.append(_training_crop(0, cells, crop, pixels, marks, size))
+    return crops
 
 
-def _sheet(
-    image: int, cells: Cells, crop: Crop, pixels: Array, marks: tuple[Array, Array], size: Array
-) -> Sheet:
+def _training_crop(
+    image: int, cells: CellBinning, crop: Crop, pixels: Array, marks: tuple[Array, Array], size: Array
+) -> TrainingCrop:
     bins, shape = cells.grid.stride, crop.known.shape
     first = np.minimum((crop.core[0] + bins // 2) // bins, cells.count(shape) - 1)
     stop = np.clip((crop.core[1] + bins // 2) // bins, first + 1, cells.count(shape))
@@ -111,36 +111,36 @@ def _sheet(
     accepted, refused = (cells.points(places - origin) for places in marks)
     last = np.where(stop == cells.count(shape), stop - first - 0.51, np.inf)
     near = [np.where(points < last + 1, np.minimum(points, last), points) for points in (accepted, refused)]
-    return Sheet(image, cells, binned, known[core], inner[core], near[0], near[1], origin)
+    return TrainingCrop(image, cells, binned, known[core], inner[core], near[0], near[1], origin)
 
 
-def lens_for(
-    sheets: Sequence[Sheet], examples: Sequence[Sheet], size: Array, joint: bool, engine: str
-) -> Lens:
+def extractor_for(
+    crops: Sequence[TrainingCrop], examples: Sequence[TrainingCrop], size: Array, joint: bool, engine: str
+) -> FeatureExtractor:
     """`size` is in cells."""
 
-    def profiles(group: Sequence[Sheet]) -> list[Array]:
+    def profiles(group: Sequence[TrainingCrop]) -> list[Array]:
         found = []
-        for sheet in group:
-            if len(points := sheet.accepted[sheet.holds(sheet.accepted)]):
-                lifted = sheet.cells.lifted(sheet.binned[sheet.within(margin_for(size))])
+        for crop in group:
+            if len(points := crop.accepted[crop.holds(crop.accepted)]):
+                lifted = crop.cells.lifted(crop.binned[crop.within(margin_for(size))])
                 found += list(
-                    np.moveaxis(profiles_of(lifted, size, engine)[:, :, *sheet.nearest_cells(points)], -1, 0)
+                    np.moveaxis(profiles_of(lifted, size, engine)[:, :, *crop.nearest_cells(points)], -1, 0)
                 )
         return [profile - profile.mean() for profile in found]
 
     drawn = profiles(examples)
-    objects = np.array(profiles(sheets) + drawn)
+    objects = np.array(profiles(crops) + drawn)
     # The colour in which objects' middles differ from their surroundings, and then what else varies most.
     steps = (objects[:, :2].mean(axis=1) - objects[:, -2:].mean(axis=1)).astype(np.float64)
     first = steps.mean(axis=0) + 1e-12
     first /= np.linalg.norm(first)
-    stride = max(sum(sheet.binned[0].size for sheet in sheets) // 20_000, 1)
-    colours = [s.cells.lifted(s.binned.reshape(len(first), -1)[:, ::stride]) for s in (*sheets, *examples)]
+    stride = max(sum(crop.binned[0].size for crop in crops) // 20_000, 1)
+    colours = [s.cells.lifted(s.binned.reshape(len(first), -1)[:, ::stride]) for s in (*crops, *examples)]
     rest = np.hstack([u - u.mean(axis=1, keepdims=True) for u in colours]).astype(np.float64)
     rest -= np.outer(first, first @ rest)
     others = np.linalg.eigh(rest @ rest.T)[1].T[::-1][: min(len(first), _MOST_MIXTURES) - 1]
     contrast = max(float(np.median(np.ptp(objects @ first, axis=1))) / 2, 1e-4)
-    return Lens(
+    return FeatureExtractor(
         size, np.vstack([first, others]), contrast, np.array([np.mean(drawn, 0), objects.mean(0)]), joint
     )

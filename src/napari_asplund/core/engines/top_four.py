@@ -8,15 +8,15 @@ from .strict import Samples, residual_at
 from .vectors import LANES, Vec, inlined, item, kernel, maximum, minimum, splat, store
 
 Array = NDArray[Any]
-Podium = tuple[Vec, Vec, Vec, Vec]
+TopFour = tuple[Vec, Vec, Vec, Vec]
 
 #: A side may skip one pixel fewer than this.
-PLACES = 4
+TRACKED = 4
 
 
 @inlined
-def _entered(podium: Podium, value: Vec) -> Podium:
-    first, second, third, fourth = podium
+def _inserted(top: TopFour, value: Vec) -> TopFour:
+    first, second, third, fourth = top
     return (
         maximum(first, value),
         maximum(second, minimum(first, value)),
@@ -26,15 +26,15 @@ def _entered(podium: Podium, value: Vec) -> Podium:
 
 
 @inlined
-def _podiums(samples: Samples, corner: int, channels: int, nobody: Vec) -> tuple[Podium, Podium]:
+def _top_fours(samples: Samples, corner: int, channels: int, lowest: Vec) -> tuple[TopFour, TopFour]:
     """Of the pixels' largest residuals, and of their smallest ones negated."""
-    high = low = (nobody, nobody, nobody, nobody)
+    high = low = (lowest, lowest, lowest, lowest)
     for first in range(0, len(samples.offsets), channels):
         lo = hi = residual_at(samples, corner, first)
         for channel in range(1, channels):
             residual = residual_at(samples, corner, first + channel)
             lo, hi = minimum(lo, residual), maximum(hi, residual)
-        high, low = _entered(high, hi), _entered(low, splat(0, samples.image) - lo)
+        high, low = _inserted(high, hi), _inserted(low, splat(0, samples.image) - lo)
     return high, low
 
 
@@ -46,7 +46,7 @@ def balanced_range(
     for strip in range(len(corners)):
         # With the channel count a constant, LLVM unrolls the loop over channels.
         if channels == 3:
-            high, low = _podiums(samples, item(corners, strip), 3, splat(least, out))
+            high, low = _top_fours(samples, item(corners, strip), 3, splat(least, out))
         else:
-            high, low = _podiums(samples, item(corners, strip), channels, splat(least, out))
+            high, low = _top_fours(samples, item(corners, strip), channels, splat(least, out))
         store(out, strip * LANES, high[skips[0]] + low[skips[1]])

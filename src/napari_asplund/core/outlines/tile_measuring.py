@@ -8,27 +8,27 @@ from numpy.typing import NDArray
 
 from ..arrays import Shape, Tile, box_start, grown, moved, run_all, tiles_of, window
 from .canvas import Canvas
-from .measuring import Gauge, Parts
+from .measuring import Measurer, PartialMeasures
 from .painting import Drawing, painted
 
 Array = NDArray[Any]
 
 
-def survey(
+def measure_tiles(
     image: Any,
     labels: Any,
     drawings: Sequence[Drawing],
     tile: Shape,
-    gauge: Gauge,
+    measurer: Measurer,
     threads: int | None,
     progress: Callable[[float], None],
-) -> tuple[list[Parts], Array]:
+) -> tuple[list[PartialMeasures], Array]:
     """The parts of all objects, and the labels whose pixels are not as drawn. `labels` None is as drawn."""
     shape = image.shape[1:]
-    margin = gauge.margin(len(shape))
+    margin = measurer.margin(len(shape))
     canvas = Canvas(shape, tile, [grown(drawing.span, margin, shape) for drawing in drawings])
 
-    def visit(core: Tile) -> tuple[Parts | None, Array]:
+    def visit(core: Tile) -> tuple[PartialMeasures | None, Array]:
         box = grown(core, margin, shape)
         near = canvas.reaching.get(tuple(np.floor_divide(box_start(core), tile).tolist()), ())
         drawn = painted(box, [drawings[number] for number in near])
@@ -38,7 +38,7 @@ def survey(
         if given.max() <= 0:
             return None, edited
         inner = moved(core, np.negative(box_start(box)))
-        return gauge.parts(np.asarray(image[:, *box]), given, inner, box_start(box)), edited
+        return measurer.parts(np.asarray(image[:, *box]), given, inner, box_start(box)), edited
 
     cores = tiles_of(window((0,) * len(shape), shape), tile)
     if labels is None:
