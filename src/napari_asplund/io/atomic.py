@@ -13,7 +13,7 @@ from pathlib import Path
 
 import psutil
 
-# A draft's name says who writes it, since runs on several computers may share a folder.
+# A draft (temporary file) is named by computer and process, since several may share a folder.
 _COMPUTER = f"{zlib.crc32(platform.node().encode()):08x}"
 _DRAFT = re.compile(r"\.asplund-([0-9a-f]{8})-(\d+)-[0-9a-f]{8}")
 _LONGEST_PAUSE = 24 * 3600

@@ -21,6 +21,8 @@ _LINE_END = b"\r\n"
 
 @dataclass(frozen=True)
 class _Style:
+    """A CSV dialect: separator, decimal mark and byte-order mark."""
+
     separator: str
     decimal: str
     # Without the byte-order mark, Excel reads accents in the machine's legacy code page.
@@ -72,7 +74,7 @@ def _cells(values: Any, style: _Style) -> list[str]:
 
 
 def as_meant(cell: str) -> str:
-    """Text as it was before it was guarded against spreadsheets."""
+    """Remove the apostrophe that was added to stop a spreadsheet from running the text as a formula."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
@@ -130,7 +132,7 @@ class GrowingTable:
                 raise OSError("another run or program has changed it")
             self._size_before = self._size
             try:
-                # A disk that fills takes a part without complaint, and refuses only the next.
+                # On a full disk, a write may be partial with no error. Only the next one raises.
                 while rest:
                     rest = rest[file.write(rest) :]
             except BaseException:

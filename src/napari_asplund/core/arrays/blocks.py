@@ -49,7 +49,7 @@ def on_blocks(
 
 
 class _Call:
-    """One job, in a form that Dask sends as it is and does not search for arrays."""
+    """One job as an opaque callable, so that Dask does not look for arrays or tasks in its argument."""
 
     def __init__(self, function: Callable[[Block, Any], Any], box: Tile, argument: Any) -> None:
         self.function, self.origin, self.argument = function, box_start(box), argument
@@ -66,7 +66,7 @@ def _on_dask(
 ) -> Iterator[Result]:
     import dask
 
-    # Batches give progress and a way to stop on any scheduler. They grow until they keep it busy.
+    # Batches allow progress and cancelling on any scheduler. Quick ones are doubled to keep it busy.
     done, size = 0, available_cores()
     while done < len(jobs):
         started = time.perf_counter()

@@ -1,4 +1,4 @@
-"""Refusals of bad input. One that names a setting is worded by the API, the command and the window."""
+"""Errors for bad input. Each front end (API, command line, widget) spells option names its own way."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,11 +23,11 @@ class Setting:
 
 
 class Refusal(ValueError):
-    """Bad input, with its cause and its mend. Any other ValueError is a bug, and keeps its traceback."""
+    """Bad input, with its cause and its remedy. Any other ValueError is a bug, and keeps its traceback."""
 
 
 class SettingError(Refusal):
-    """Its arguments are the pieces of its message: text, and a `Setting` for each mention of one."""
+    """A refusal that names options. Its arguments are the pieces of the message: text and `Setting`s."""
 
     @property
     def settings(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""Filters that SciPy has too, where its own are too slow."""
+"""Faster versions of SciPy's filters."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 
 def eroded(values: NDArray[Any], radius: Any) -> NDArray[Any]:
-    """The minimum over a box with this radius on each axis. By doubling, it is far faster than SciPy's."""
+    """The minimum over a box with this radius on each axis. Each pass doubles the radius covered."""
     for axis, extra in enumerate(radius):
         covered, before = 0, (slice(None),) * axis
         while covered < extra:

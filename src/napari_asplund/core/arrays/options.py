@@ -46,6 +46,8 @@ class Checked:
 
 @dataclass(frozen=True, kw_only=True)
 class Layout(Checked):
+    """How to read the arrays: the probe's mask and the channel axis."""
+
     mask: ArrayLike | None = option(
         None, "True where the probe counts. It has the probe's shape, less the channel axis."
     )
@@ -54,6 +56,8 @@ class Layout(Checked):
 
 @dataclass(frozen=True, kw_only=True)
 class Compute(Checked):
+    """Options for how the work runs. They do not change the result."""
+
     engine: str = option(
         "numba", "'numba' is compiled and fast; 'numpy' is the plain reference.", ("numba", "numpy")
     )

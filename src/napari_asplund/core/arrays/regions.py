@@ -16,7 +16,7 @@ _LOOKUP_SIDE = 512
 
 @dataclass(frozen=True)
 class Region:
-    """A box and, within it, a mask that is made a tile at a time, since a slide's would not fit."""
+    """A box with an optional mask, computed per tile because a whole slide's would not fit in memory."""
 
     box: Tile
     inside: Callable[[Tile], Mask] | None = None

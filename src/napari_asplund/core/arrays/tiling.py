@@ -6,7 +6,7 @@ import math
 from .boxes import Tile, box_shape, box_start, moved
 from .checks import Shape
 
-# Kernels work on strips along the last axis, so tiles are whole strips wide.
+# Kernels compute runs of neighbouring outputs along the last axis, so tile widths are multiples of this.
 _STRIP = 64
 _BAND_ROWS = 4
 
@@ -35,7 +35,7 @@ def tiles(shape: Shape, tile: Shape) -> list[Tile]:
 
 
 def tiles_of(box: Tile, tile: Shape) -> list[Tile]:
-    """Taken down bands of rows, so that a run of tiles is compact and shares the chunks that it reads."""
+    """Ordered within bands of rows, so that consecutive tiles are close and share the chunks they read."""
     parts = tiles(box_shape(box), tile)
     if len(tile) > 1:
         band = _BAND_ROWS * tile[-2]

@@ -1,4 +1,4 @@
-"""The tables by which the kernels prune: nested blocks of the probe."""
+"""The probe split into nested square blocks, so that kernels can skip those that cannot hold an extreme."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from .vectors import LANES, aligned
 
 Array = NDArray[Any]
 
-# With this share skipped most pixels pass, and up to this many it is cheaper to keep them all.
+# If more than this share is discarded from a probe of at most this many pixels, pruning does not pay.
 _MUCH_SKIPPED, _FEW_PIXELS = 0.1, 1500
 
 
@@ -84,7 +84,7 @@ class Leaves:
         self.starts = np.append(0, (members >= 0).sum(axis=1).cumsum())
 
     def side(self, image: Array, strides: Array, sign: int, skip: int) -> Side:
-        """As `BlockTree.tables`, for the rank after `skip` pixels."""
+        """As `BlockTree.tables`, for finding the largest residual once the top `skip` are discarded."""
         values, pixels = (sign * self.values).astype(image.dtype), len(self.where)
         image, at_once = image if sign > 0 else -image, LANES * LEAF_SAMPLES
         return Side(

@@ -1,4 +1,4 @@
-"""What an engine offers, and which one is used."""
+"""The interface of an engine, and how one is loaded."""
 
 import functools
 import warnings
@@ -21,10 +21,10 @@ class Windowed(Protocol):
 
 
 class Engine(Protocol):
-    """Probes are shaped (channels, *axes), and masks (*axes)."""
+    """A module that implements the sliding-window loops. Probes are (channels, *axes), masks (*axes)."""
 
     def prepare_range(self, probe: NDArray[Any], mask: NDArray[Any], k: int, discard: str) -> Windowed:
-        """The range of the residuals when `k` pixels may go."""
+        """Prepare to compute max - min of (image - probe) in each window, with `k` pixels discarded."""
         ...
 
     def add_weighted(

@@ -1,6 +1,6 @@
 """The compiled engine: lays a tile out flat and hands it to the right kernel.
 
-Flat, a probe of any shape in any number of axes is a list of offsets, so one kernel serves them all.
+In a flattened tile, a probe of any shape and dimension is a list of offsets, so one kernel serves all.
 """
 
 import math
@@ -21,7 +21,7 @@ add_weighted = weighted.add_weighted
 
 
 class _Strips:
-    """A probe that a kernel slides over a tile, one strip of outputs at a time."""
+    """A probe that a kernel slides over a tile, one strip (LANES neighbouring outputs) at a time."""
 
     def __init__(self, probe: Array, mask: Array) -> None:
         self.shape = np.atleast_2d(mask).shape
@@ -33,7 +33,7 @@ class _Strips:
         planes = image[:, None] if image.ndim == 2 else image
         *rows, width = placements(planes.shape[1:], self.shape)
         flat, strides = _flatten(planes)
-        # Each column of strips is walked downwards, so that a strip can learn from the one above.
+        # Walk each column of strips downwards: kernels use the strip above as their first guess.
         row_starts = sum(np.ix_(*(np.arange(n) * s for n, s in zip(rows, strides[1:-1], strict=True))))
         corners = np.add.outer(np.arange(0, width, LANES), np.ravel(row_starts)).ravel()
         out = np.empty(len(corners) * LANES, flat.dtype)
@@ -52,6 +52,8 @@ class _Strips:
 
 
 class CompiledRange(_Strips):
+    """The range of the residuals in each window, by the kernel that suits the tolerance."""
+
     def __init__(self, probe: Array, mask: Array, k: int, discard: str) -> None:
         super().__init__(probe, mask)
         self.k, self.discard = k, discard
@@ -65,7 +67,7 @@ class CompiledRange(_Strips):
         if not self.k:
             self._strict(flat, strides, corners, out)
         elif len(self.where) >= np.iinfo(flat.dtype).max:
-            # Pixels are counted in the image's type.
+            # Kernels count pixels in the image's integer type, which would overflow here.
             self._run(flat.astype(np.int32), strides, corners, wide := out.astype(np.int32))
             out[:] = wide
         elif self.discard == "balanced":

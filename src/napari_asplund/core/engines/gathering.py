@@ -1,7 +1,7 @@
 """Gather the pixels whose residuals pass a floor in any lane of a strip.
 
-Over a leaf of the probe, no residual exceeds (the image's maximum there) - (the leaf's minimum). A leaf, or a
-channel of one, whose bound does not pass the floor is skipped unread.
+A leaf is a small square of the probe. No residual in it exceeds (the image's maximum there) - (the leaf's
+minimum), so a leaf, or a channel of one, whose bound does not pass the floor is skipped unread.
 """
 
 from typing import Any, NamedTuple
@@ -12,12 +12,12 @@ from .vectors import LANES, Vec, bits, inlined, item, load, lowest_bit, maximum,
 
 Array = NDArray[Any]
 
-#: The kept strips are followed by this many of the floor, so that they can be read in groups.
+#: The kept strips are padded with this many copies of the floor, so that they can be read in groups.
 SPARE = 8
 
 
 class Side(NamedTuple):
-    """The probe over a flat image. A pixel's residual is the largest of its channels'."""
+    """Inputs and scratch space for one end of the range. A pixel's residual is its largest channel's."""
 
     image: Array
     maxima: Array  # of the image, over the leaf at each position

@@ -13,7 +13,7 @@ LEAF_SIDE = 4
 
 
 def block_maxima(image: Array, row: int, count: int) -> Array:
-    """For `count` sides in turn, each twice the last. `image` is flat, with `row` elements to a row."""
+    """Maxima for `count` block sizes, each twice the last. `image` is flat, with `row` elements a row."""
     levels = aligned(count * len(image), image.dtype).reshape(count, -1)
     _largest_of_four(image, 1, 2, 3, levels[0])
     _largest_of_four(levels[0], row, 2 * row, 3 * row, levels[0])
@@ -25,7 +25,7 @@ def block_maxima(image: Array, row: int, count: int) -> Array:
 
 @kernel
 def _largest_of_four(source: Array, a: int, b: int, c: int, target: Array) -> None:
-    """Of each element and those `a`, `b` and `c` further on. It may work in place."""
+    """The maximum of each element and those `a`, `b` and `c` further on. It may work in place."""
     last = len(source) - LANES
     for at in range(0, len(source), LANES):
         # A strip that would pass the end lies in the last row's padding or below the image.

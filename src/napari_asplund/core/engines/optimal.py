@@ -1,7 +1,7 @@
 """The narrowest range over all ways to discard k pixels.
 
-Only the k pixels beyond each side's rank k can go. Their residuals are sorted, and k is shared out. Where a
-pixel lies beyond both ranks, discarding it serves both sides, and that lane is worked out by itself.
+Only the k highest and k lowest pixels (the outliers) can be discarded. They are sorted, and every split of k
+is tried. A pixel that is both (in different channels) costs one discard, so its lane is redone separately.
 """
 
 from typing import Any, NamedTuple
@@ -31,7 +31,7 @@ Array = NDArray[Any]
 
 
 class Outliers(NamedTuple):
-    """Room for one side's pixels beyond its rank."""
+    """Scratch space for the k most extreme pixels at one end of the range."""
 
     state: Array  # a strip of ranks, and one of margins
     values: Array  # a strip per pixel, and one more
@@ -41,7 +41,7 @@ class Outliers(NamedTuple):
 
 
 class SharedOutliers(NamedTuple):
-    """Room for the pixels that lie beyond both ranks."""
+    """Scratch space for the pixels that are outliers at both ends."""
 
     pixels: Array
     partner: Array  # for each low place in one lane, the high place of the same pixel, or else k + 1
@@ -59,7 +59,7 @@ def _sorted_beyond(side: Side, kept: int, rank: Vec, k: int, outliers: Outliers)
     for index in range(kept):
         store(values, count * LANES, maximum(load(side.kept, index * LANES), rank))
         count += item(outliers.lanes, item(side.kept_pixels, index)) != 0
-    # Each strip has few lanes beyond the rank. Sorting a group of them empties most.
+    # Each strip has few outlying lanes, so sorting in groups packs them into fewer strips.
     size = 8
     while True:
         groups = 1 if count <= max(size, 3 * k // 2) else (count + size - 1) // size

@@ -13,6 +13,8 @@ _RESIDUALS_AT_ONCE = 1 << 19
 
 
 class ReferenceRange:
+    """The range of the residuals in each window, in plain NumPy."""
+
     def __init__(self, probe: NDArray[Any], mask: NDArray[Any], k: int, discard: str) -> None:
         self.mask, self.k, self.discard = mask, k, discard
         self.samples = probe[:, mask]

@@ -13,7 +13,7 @@ Places = tuple[int, int, int, int]
 
 @inlined
 def _cleaned(a: Vec, b: Vec, c: Vec, d: Vec) -> Four:
-    """In order, if they rise and then fall, or the reverse."""
+    """Sort a bitonic sequence (one that rises and then falls, or the reverse), largest first."""
     a, b, c, d = maximum(a, c), maximum(b, d), minimum(a, c), minimum(b, d)
     return maximum(a, b), minimum(a, b), maximum(c, d), minimum(c, d)
 

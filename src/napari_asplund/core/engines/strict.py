@@ -16,7 +16,7 @@ from .vectors import LANES, Vec, bits, inlined, item, kernel, load, maximum, min
 Array = NDArray[Any]
 
 LEAF_SAMPLES = LEAF_SIDE**2
-# Noise defeats the bounds. When a strip reads this share of the leaves, pruning pauses, ever longer.
+# On noise, pruning saves nothing. If strips read this share of the leaves, pause it, for longer each time.
 _TOO_MANY_LEAVES = 0.25
 _FIRST_PAUSE, _LONGEST_PAUSE = 8, 256
 
@@ -49,7 +49,7 @@ def residual_at(samples: Samples, corner: int, index: int) -> Vec:
 
 @kernel
 def unpruned_range(samples: Samples, corners: Array, strips: Array, out: Array) -> None:
-    """Of these strips. Four at a time share each sample of the probe, and do not wait for one another."""
+    """The range for `strips`, unpruned. Four at a time, to share loads of the probe and hide latency."""
     last = len(strips) - 1
     for first in range(0, len(strips), 4):
         s, t = item(strips, first), item(strips, min(first + 1, last))
@@ -154,7 +154,7 @@ def add_maximum(samples: Samples, tree: Tree, corners: Array, given_up: Array, o
             continue
         highest, seeds, read = _highest(samples, tree, item(corners, strip), seeds)
         store(out, strip * LANES, load(out, strip * LANES) + highest)
-        # One bad strip may only have had stale seeds.
+        # Allow one slow strip: the leaves carried over from the last one may just have been a poor guess.
         strikes = strikes + 1 if read > too_many else 0
         if strikes == 0:
             pause = _FIRST_PAUSE

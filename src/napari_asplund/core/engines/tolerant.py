@@ -1,4 +1,4 @@
-"""The tolerant range: a rank from the top of the residuals, and the same on the negated image and probe.
+"""The tolerant range: the k-th largest residual (the rank), and the same for the negated image and probe.
 
 The rank lies near that of the previous row, so a floor a little below that one leaves few pixels. Their
 residuals are written as saturated bytes above the floor, and eight counting passes bisect for the rank's

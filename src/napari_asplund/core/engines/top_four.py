@@ -1,4 +1,4 @@
-"""The tolerant range when each side discards only a few pixels: its leaders are kept in registers."""
+"""The tolerant range when each end discards at most three pixels: the top four stay in registers."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from .vectors import LANES, Vec, inlined, item, kernel, maximum, minimum, splat,
 Array = NDArray[Any]
 TopFour = tuple[Vec, Vec, Vec, Vec]
 
-#: A side may skip one pixel fewer than this.
+#: How many of the largest values are tracked. One fewer can be discarded.
 TRACKED = 4
 
 
@@ -27,7 +27,7 @@ def _inserted(top: TopFour, value: Vec) -> TopFour:
 
 @inlined
 def _top_fours(samples: Samples, corner: int, channels: int, lowest: Vec) -> tuple[TopFour, TopFour]:
-    """Of the pixels' largest residuals, and of their smallest ones negated."""
+    """The top four of the pixels' largest residuals, and of their smallest ones negated."""
     high = low = (lowest, lowest, lowest, lowest)
     for first in range(0, len(samples.offsets), channels):
         lo = hi = residual_at(samples, corner, first)

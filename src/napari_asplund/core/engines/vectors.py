@@ -56,6 +56,8 @@ def aligned(size: int, dtype: Any) -> Any:
 
 
 class Vector(types.Type):
+    """The Numba type of LANES integers, each `width` bits wide."""
+
     def __init__(self, width: int) -> None:
         self.width = width
         super().__init__(name=f"Vector({LANES} x i{width})")
@@ -67,6 +69,8 @@ class Vector(types.Type):
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
+    """Tells Numba to represent a `Vector` as an LLVM vector."""
+
     def __init__(self, manager: Any, vector: Vector) -> None:
         super().__init__(manager, vector, vector.llvm)
 

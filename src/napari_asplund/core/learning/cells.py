@@ -1,4 +1,4 @@
-"""An image as the cells that a model sees: binned to about nine across an object, and lifted."""
+"""Bin an image into the cells that a model works on, about nine across an object, and lift them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ _SMALLEST = 4.0
 def object_size(variant: Variant, pixel_aspect: float) -> Array:
     """In pixels, and 0 on the axes of a stack. Objects may lie any way round, so the plane gets one size."""
     long, plane = np.array(variant.patch.shape) > 1, variant.patch.plane
-    # Beside a lone object in a loose box, this is the object with about the usual rim.
+    # Cap the size at the object plus a usual rim, in case the box was drawn much too large.
     size = (
         _FILL
         * np.minimum(variant.patch.shape, 1.15 * variant.span(variant.body.snug)[1])
@@ -41,9 +41,11 @@ def bins_for(size: Array) -> Array:
 
 @dataclass(frozen=True)
 class CellBinning:
+    """Turns pixels into lifted cells, and converts coordinates between the two."""
+
     sampling: Sampling
     soft: SoftLift
-    level: float  # the examples' lift, which is taken off to spare float32's digits
+    level: float  # the examples' mean lifted value, subtracted to preserve float32 precision
 
     @classmethod
     def for_examples(cls, examples: Sequence[Patch], bins: Array, lift: Lift) -> Self:
@@ -82,6 +84,6 @@ class CellBinning:
     def lifted(self, binned: Array) -> Array:
         u = self.soft(binned)
         u -= np.float32(self.level)
-        # A match that covers a bad pixel is dropped later; its neighbours need not be.
+        # Keep NaN from spreading to neighbours. A match that covers the bad pixel is dropped later.
         u[np.isnan(u)] = 0
         return u

@@ -21,9 +21,9 @@ Array = NDArray[Any]
 
 # The odds that a match is right change e-fold over this much of the score.
 _SOFTNESS = 0.05
-# How far, in log odds, one mark can move the places like it, and all places.
+# How far, in log odds, one mark can move similar places, and all places.
 _LOCAL, _EVERYWHERE = 1.2, 0.05
-# The weight of a match that was left as it is, beside a mark's.
+# The weight of a match that the user did not mark; a mark has weight 1.
 _UNMARKED = 0.2
 _USUAL_SUPPORT = 2.5
 _MOST_PLACES = 400
@@ -35,11 +35,11 @@ def fit_corrector(
     extractor: FeatureExtractor,
     engine: str,
 ) -> Model:
-    """`matches` holds for each sheet the pixels of its image at which the examples found something, and
+    """`matches` holds for each crop the pixels of its image at which the examples found something, and
     how far each score lies below that image's threshold."""
     parts = [_judged(crop, *found, extractor, engine) for crop, found in zip(crops, matches, strict=True)]
     features, margins, right, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
-    # Mistakes say most, and then the matches near the threshold.
+    # Keep the most informative places: mistakes first, then matches near the threshold.
     order = np.lexsort((np.abs(margins) / weights, right == (margins >= 0)))[:_MOST_PLACES]
     features, margins, right, weights = features[order], margins[order], right[order], weights[order]
 
@@ -52,7 +52,7 @@ def fit_corrector(
     embedding = embedding.along(np.linalg.svd(squashed - squashed.mean(axis=0))[2][:MOST_AXES].T, squashed)
     centres = embedding.embedded(squashed)
     alike = similarity(centres, centres).astype(np.float64)
-    # Many mistakes that look the same are no accident, and may move their like a long way.
+    # Many similar mistakes are systematic, so allow them a larger correction.
     mistaken = (right != (margins >= 0)) & (weights == 1)
     support = (np.square(alike) * (right[:, None] == right))[np.ix_(mistaken, mistaken)].sum(axis=1)
     local = _LOCAL * np.clip(support.sum() / max(len(support), 1) / _USUAL_SUPPORT, 1, 3)
@@ -61,7 +61,7 @@ def fit_corrector(
     for _ in range(8):
         shifts = prior @ pulls
         chances = expit(odds + shifts)
-        # No less steep than this, so that Newton's steps cannot overshoot.
+        # Put a floor under the slope, so that Newton's steps cannot overshoot.
         slopes = weights * np.maximum(chances * (1 - chances), 0.1)
         pulls = np.linalg.solve(
             np.eye(len(odds)) + slopes[:, None] * prior, slopes * shifts + weights * (right - chances)
@@ -90,7 +90,7 @@ def _judged(
         points, margins = np.vstack([points, lone]), np.append(margins, np.full(len(lone), -0.3))
         right, weights = np.append(right, np.full(len(lone), verdict)), np.append(weights, np.ones(len(lone)))
     if not len(points):
-        # An empty place, so that there is something to fit.
+        # Add one dummy background point, so that there is something to fit.
         points, margins, right, weights = (
             np.zeros((1, len(extractor.size))),
             np.array([-1.0]),

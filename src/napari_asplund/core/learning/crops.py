@@ -1,4 +1,4 @@
-"""The stored crops as cells with their marks, and the lens that suits them, for one kind of object."""
+"""Turn a lesson's stored crops into training data for one kind of object, and set up its features."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from .features import FeatureExtractor, margin_for, profiles_of
 
 Array = NDArray[Any]
 
-#: Sheets have a margin for objects that are this many times the usual size.
+#: Crops have enough margin for augmentations that enlarge objects this many times.
 LARGEST = 1.4
 _MOST_MIXTURES = 4
 
@@ -36,12 +36,12 @@ class PreparedLesson:
 
 @dataclass(frozen=True)
 class TrainingCrop:
-    """The part of a crop that it answers for. Marks are counted in its cells, and may lie outside it."""
+    """A stored crop's core, binned into cells. Marks are in cell coordinates, and may lie outside it."""
 
     image: int
     cells: CellBinning
     binned: Array  # with the margin
-    known: Mask  # without it
+    known: Mask  # where every object is marked; without the margin
     inner: Mask  # known, and clear of the rim, where an unmarked neighbour may reach in
     accepted: Array
     refused: Array  # rejected, or of another kind

@@ -1,4 +1,4 @@
-"""Learn to find objects from areas in which every one is marked: regress a bump on each mark."""
+"""Train a detector on fully marked areas, by regressing a Gaussian bump centred on each mark."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -28,7 +28,7 @@ _BACKGROUND_PER_CROP = 12_000
 
 @dataclass(frozen=True)
 class _Augmentation:
-    """The next image will differ, so the marked ones are also seen at other sizes, lighting and stains."""
+    """A change of size, lighting and stain applied to training data, so that the model generalises."""
 
     size: float = 1
     lighting: float = 1
@@ -63,9 +63,11 @@ _AUGMENTATIONS = (
 
 @dataclass(frozen=True)
 class _TrainingRows:
+    """The regression's data: one row per sampled cell, with its features and target height."""
+
     features: Array
     heights: Array
-    folds: Array  # (ways of leaving out, rows)
+    folds: Array  # (2, rows): the cross-validation fold for choosing the threshold, and for the estimate
     rejected: Array  # rejected by the user, and so never left out of a sample
 
     def __getitem__(self, index: Any) -> "_TrainingRows":
@@ -81,7 +83,7 @@ def fit_detector(
     engine: str,
     progress: Callable[[float], None],
 ) -> tuple[Model, ValidationCounts]:
-    """The model, and how it did on marks left out. `extra` sheets are learnt from, and never judged."""
+    """The model and its cross-validation counts. `extra` crops are used for training only."""
     rng = np.random.default_rng(0)
     folds = [*folds_of(crops), *(np.full((2, *crop.shape), -1) for crop in extra)]
     plain, parts = [], list(_blank_rows(crops[0], extractor, engine, rng))
@@ -113,7 +115,7 @@ def fit_detector(
     rough = first.function([None])
     progress(0.7)
 
-    # The second fit attends to the background that misled the first, and to the features that told most.
+    # Refit with hard negatives (background that the first fit scored high) and its most useful axes.
     far = _sample(far, 8 * _ROWS, 1, rng)
     misleading = np.maximum(rough.of_squashed(rows.features[far])[0], 0)
     rows = rows[np.append(near, _sample(far, _ROWS - len(near), 30 * misleading**2 + 0.02, rng))]
@@ -142,7 +144,7 @@ def fit_detector(
 def _augmented(
     crops: Sequence[TrainingCrop], folds: Sequence[Array], rng: np.random.Generator
 ) -> Iterator[tuple[TrainingCrop, Array, _Augmentation]]:
-    """Every sheet as it is, and then as many in each disguise as there is time for."""
+    """Every crop unchanged, then for each augmentation a random choice of crops, up to a cell budget."""
     yield from ((crop, fold, _Augmentation()) for crop, fold in zip(crops, folds, strict=True))
     crowding = np.array([crop.holds(crop.accepted).sum() / crop.known.size for crop in crops])
     for augmentation in _AUGMENTATIONS:
@@ -171,7 +173,7 @@ def _rows(
 def _blank_rows(
     crop: TrainingCrop, extractor: FeatureExtractor, engine: str, rng: np.random.Generator
 ) -> Iterator[_TrainingRows]:
-    """Empty ground, which a crowded area may not show at all."""
+    """Synthetic background, since a crowded area may show none."""
     long = extractor.size > 0
     u = crop.cells.lifted(crop.binned)
     level = np.median(u.reshape(len(u), -1), axis=1).reshape(-1, *(1,) * len(long))
@@ -215,7 +217,7 @@ class _Regression:
             rows.heights * weights,
         )
         self._gram, self._moments = self._sums(slice(None))
-        # The second term is above the rounding of the sums.
+        # Regularise. The term added to the diagonal outweighs float32 rounding in the sums.
         self._gram += (
             _RIDGE * np.count_nonzero(rows.heights > 0.05) * similarity(self._centres, self._centres)
         )

@@ -1,7 +1,7 @@
-"""What the surroundings of each cell look like, whichever way they are turned and however they are lit.
+"""Features of each cell's surroundings that ignore rotation and lighting.
 
-All is measured in the lift and as differences, so the model's change of lighting changes nothing. A value
-depends on the cells near it alone, to the bit, and so not on the tile.
+All are differences of lifted values, in which a change of lighting cancels. Each depends only on nearby
+cells, so tiling does not change one bit.
 """
 
 import itertools
@@ -29,7 +29,7 @@ _FAINTEST = 0.2
 
 @dataclass(frozen=True)
 class FeatureExtractor:
-    """How one kind of object is looked at."""
+    """Computes the features for one kind of object. Its field names are keys in probe files."""
 
     size: Array  # an object's, in cells; 0 on the axes of a stack
     mixtures: Array  # of the channels, one to a row: first that in which objects stand out

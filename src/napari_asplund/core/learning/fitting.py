@@ -92,7 +92,7 @@ def fitted(
     images = len({crop.image for crop, count in zip(crops[0], checked, strict=True) if count})
     estimate = Estimate(None, None, int(checked.sum()), images)
     if total.marked >= _ENOUGH_TO_JUDGE:
-        # One more of each outcome, so that forty right out of forty is not called certain.
+        # Laplace smoothing, so that 40 right out of 40 is not reported as 100 %.
         estimate = replace(
             estimate,
             precision=(total.right + 1) / (total.found + 2),

@@ -1,4 +1,4 @@
-"""A function of the features: a weighted sum of likenesses to some remembered places.
+"""Kernel regression's function: a weighted sum of similarities to stored centres in feature space.
 
 Products of matrices are taken of whole numbers small enough for float32 to hold exactly, so that a place's
 value does not depend on which others are computed with it.
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 MOST_AXES = 24
-# Steps to a unit, and the largest whole number, of a feature and of an embedded place.
+# Quantisation: steps per unit and the largest magnitude, for features and then for embedded places.
 _FEATURE_STEPS, _LARGEST_FEATURE, _LARGEST_WEIGHT = 48, 200, 800
 _STEPS, _LARGEST = 128, 400
 _ROWS_AT_ONCE = 512
@@ -21,7 +21,7 @@ _ROWS_AT_ONCE = 512
 
 @dataclass(frozen=True)
 class Embedding:
-    """Takes features to a space in which distance means difference, and a usual distance is about 1."""
+    """Standardises and projects features, so that a typical distance between two places is about 1."""
 
     usual: Array
     spread: Array
@@ -29,12 +29,12 @@ class Embedding:
 
     @classmethod
     def standard(cls, features: Array) -> Self:
-        """For features shaped (places, features), each of which gets an equal say."""
+        """Standardises features shaped (places, features), so that all weigh the same."""
         spread = features.std(axis=0) + np.float32(1e-6)
         return cls(np.median(features, axis=0), spread, np.eye(features.shape[1], dtype=np.float32))
 
     def squashed(self, features: Array) -> Array:
-        """No one wild feature is to outweigh the rest."""
+        """Standardise, compress and quantise, so that one extreme feature cannot outweigh the rest."""
         steps = np.arcsinh((features - self.usual) / self.spread)
         steps *= _FEATURE_STEPS
         return np.clip(np.rint(steps, out=steps), -_LARGEST_FEATURE, _LARGEST_FEATURE, out=steps)
@@ -63,6 +63,8 @@ def similarity(places: Array, centres: Array) -> Array:
 
 @dataclass(frozen=True)
 class KernelSum:
+    """One or more fitted functions that share their centres."""
+
     embedding: Embedding
     centres: Array
     weights: Array  # (functions, centres)

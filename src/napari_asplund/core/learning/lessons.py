@@ -26,7 +26,7 @@ from ..probes import Crop, Lesson
 
 Array = NDArray[Any]
 
-# In objects' sizes: the side of a piece, the surroundings of a lone mark, and the margin that features need.
+# In object sizes: the side of a stored tile, the context kept round a lone mark, and the features' margin.
 _PIECE, _SURROUNDINGS, _MARGIN = 20, 2.5, 3
 _MOST_BYTES, _MOST_PIECES = 1 << 26, 64
 _ENOUGH_TO_DETECT = 10
@@ -36,6 +36,8 @@ SAME_PLACE = 0.4
 
 @dataclass(frozen=True)
 class Marks:
+    """The user's marks on one image: accepted points with their kinds, and rejected points."""
+
     accepted: Array
     kinds: Array
     rejected: Array
@@ -111,7 +113,7 @@ def with_axes(lesson: Lesson, count: int) -> Lesson:
 
 
 def in_sizes(places: Array, size: Array) -> Array:
-    """Places in objects' sizes. The planes of a stack lie far apart."""
+    """Positions in units of the object's size. Stack axes are stretched, so planes are never neighbours."""
     return places / np.where(size > 0, size, 1e-3)
 
 
@@ -121,7 +123,7 @@ def _is_of(lesson: Lesson, image: Any) -> bool:
 
     if tuple(lesson.shape) != image.shape[1:] or not lesson.crops:
         return False
-    # A glance first, since a lazy image is slow to read.
+    # Compare a few pixels first, since a lazy image is slow to read.
     first_pixels = window(lesson.crops[0].core[0], np.minimum(np.ptp(lesson.crops[0].core, axis=0), 16))
     wholes = ((crop, relative(crop.box, crop.box)) for crop in lesson.crops)
     return same(lesson.crops[0], first_pixels) and all(itertools.starmap(same, wholes))
@@ -142,7 +144,7 @@ def _pixels(places: Array, shape: Array) -> Array:
 def _crops(
     image: Any, lesson: Lesson, region: Region | None, size: Array, check_cancelled: Callable[[], Any]
 ) -> tuple[Crop, ...]:
-    """Piece by piece, the most marked first, until a slide's would be too many to keep."""
+    """Cut out the marked tiles, those with most marks first, up to a limit on number and bytes."""
     shape = tuple(lesson.shape.tolist())
     side = np.maximum(np.ceil(_PIECE * size / max((size > 0).sum() - 1, 1)), 1).astype(int)
     places = _pixels(np.concatenate([lesson.accepted, lesson.rejected]), lesson.shape)

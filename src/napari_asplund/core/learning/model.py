@@ -18,14 +18,14 @@ THRESHOLD = 0.5
 
 @dataclass(frozen=True)
 class Model:
-    """A detector's function peaks at about 1 on each object. A corrector's is added to the score."""
+    """A detector, whose function peaks at about 1 on objects, or a corrector, added to the score."""
 
     bins: Array
     extractor: FeatureExtractor
     function: KernelSum
-    #: A detector's least peak that is an object; 0 for a corrector.
+    #: The lowest peak that a detector counts as an object; 0 for a corrector.
     least_peak: float = 0.0
-    #: The side of the box that a detector's match keeps to itself, in objects' sizes.
+    #: The side of the box used to suppress a detector's overlapping matches, in object sizes.
     room: float = 0.0
     #: What a corrector adds everywhere.
     bias: float = 0.0
@@ -35,7 +35,7 @@ class Model:
         return self.least_peak > 0
 
     def for_axes(self, count: int) -> Self:
-        """For an image that has more or fewer leading axes, along which it is a stack, than those marked."""
+        """Adapted to an image with more or fewer leading stack axes than the marked ones."""
         extra = max(count - len(self.bins), 0)
         size, bins = np.pad(self.extractor.size, (extra, 0)), np.pad(self.bins, (extra, 0), constant_values=1)
         return replace(self, bins=bins[-count:], extractor=replace(self.extractor, size=size[-count:]))

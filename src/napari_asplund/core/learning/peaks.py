@@ -1,4 +1,4 @@
-"""From a detector's heights to its peaks."""
+"""Find the peaks in a detector's output (its heights)."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ Array = NDArray[Any]
 
 
 def smoothed(heights: Array, size: Array) -> Array:
-    """It loses a cell at either end of each axis along which objects extend."""
+    """Blur lightly. The result is one cell shorter at both ends of each axis along which objects extend."""
     for axis in np.flatnonzero(size):
         along = np.moveaxis(heights, axis, 0)
         heights = np.moveaxis(

@@ -55,6 +55,8 @@ def taught_scoring(
 
 
 class _ModelEvaluator:
+    """Computes a model's features and values on blocks of an image."""
+
     def __init__(self, model: Model, examples: Sequence[Patch], lift: Lift, engine: str) -> None:
         self.model, self._engine = model, engine
         self.cells, self.long = CellBinning.for_examples(examples, model.bins, lift), model.extractor.size > 0
@@ -79,6 +81,8 @@ class _ModelEvaluator:
 
 
 class _DetectorScorer:
+    """A `Scorer` whose candidates are a trained detector's peaks."""
+
     def __init__(self, evaluator: _ModelEvaluator, variant: int) -> None:
         self._evaluator, self.variant = evaluator, variant
         self.halo, self.cost, self.samples = evaluator.halo, evaluator.cost, evaluator.samples
@@ -105,6 +109,8 @@ class _DetectorScorer:
 
 
 class _CorrectedScorer:
+    """Wraps another `Scorer`, and adds a learnt correction to its scores."""
+
     def __init__(self, scorer: Scorer, evaluator: _ModelEvaluator) -> None:
         self._scorer, self._evaluator, self.variant, self.reach = (
             scorer,

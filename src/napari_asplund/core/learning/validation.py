@@ -1,4 +1,4 @@
-"""Choose a detector's threshold, and judge it, on marks that it has not seen."""
+"""Choose a detector's threshold and estimate its accuracy, by cross-validation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,10 +14,10 @@ from .lessons import in_sizes
 from .peaks import peaks_of, room_in_pixels, smoothed
 
 Array = NDArray[Any]
-#: Places in a sheet's cells, and their heights.
+#: Positions in a crop's cells, and their heights.
 Peaks = tuple[Array, Array]
 
-# The least peak and the room that usually suit. Forty marks are few, so the choice leans towards them.
+# The usual peak threshold, and suppression box sizes to try, usual first. Few marks pull towards the usual.
 _USUAL_PEAK, _ROOMS = 0.45, (1.25, 0.9, 1.1, 1.4, 1.65)
 _PRIOR_WEIGHT = 0.9
 # A match is right within this many objects' sizes of a mark.
@@ -26,6 +26,8 @@ _NEAR_ENOUGH = 0.5
 
 @dataclass(frozen=True)
 class ValidationCounts:
+    """On held-out data: the correct matches, all matches, and the marked objects."""
+
     right: int = 0
     found: int = 0
     marked: int = 0
@@ -37,13 +39,13 @@ class ValidationCounts:
 
 
 def checked_marks(crop: TrainingCrop) -> Array:
-    """The sheet's own marks that lie where every object is marked."""
+    """The crop's own marks that lie where every object is marked."""
     marks = crop.accepted[crop.holds(crop.accepted)]
     return marks[crop.known[crop.nearest_cells(marks)]]
 
 
 def folds_of(crops: Sequence[TrainingCrop]) -> list[Array]:
-    """For each sheet, the quarter with which each cell is left out: to choose the threshold, and to judge.
+    """For each crop, each cell's fold (0 to 3): once for choosing the threshold, once for the estimate.
 
     Whole images are left out where there are several; two are too few to choose the threshold by.
     """
@@ -96,7 +98,7 @@ def _verdicts(
 def chosen_threshold(
     peaks: Sequence[Peaks], crops: Sequence[TrainingCrop], size: Array
 ) -> tuple[float, float]:
-    """The least peak and the room that give the best F1."""
+    """The peak threshold and the suppression box size that give the best F1."""
     trials, merits = np.arange(0.12, 0.8, 0.02), []
     for room in _ROOMS:
         heights, right, marked = _verdicts(peaks, crops, size, room)

@@ -1,4 +1,4 @@
-"""The double-sided probing of one window, taken apart for a person to look at."""
+"""The two bounds of one window's distance, in enough detail to be drawn."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -26,7 +26,7 @@ class Bound:
 
 @dataclass(frozen=True)
 class Probing:
-    """With separate channels, the bounds' values and `discarded` are those of the worst channel."""
+    """A window's two bounds and discarded pixels. With separate channels, those of the worst channel."""
 
     mu: Bound
     lam: Bound
@@ -39,6 +39,8 @@ class Probing:
 
 @dataclass(frozen=True)
 class Explanation:
+    """A window and its probe, with their bounds without and with the tolerance."""
+
     window: Array
     probe: Patch
     strict: Probing
@@ -46,7 +48,7 @@ class Explanation:
 
 
 def explain(window: Array, probe: Patch, lift: Lift, metric: Metric) -> Explanation:
-    """Of a channels-first window with the probe's shape."""
+    """Explain the distance of a channels-first window that has the probe's shape."""
     u = lift(probe.pixels)
     residuals = (lift(window) - u)[:, probe.mask]
     if np.isnan(residuals).any():

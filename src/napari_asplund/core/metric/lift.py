@@ -20,7 +20,7 @@ LEAST_TRANSMITTANCE = 2.0**-16
 LEAST_DENSITY = 1 / 512
 _FULL_SCALES = (255.0, 1023.0, 4095.0, 16383.0, 65535.0)
 _MUCH_CLIPPED = 0.25
-# Beside integers, floats below this are a 0 to 1 picture that a filter has pushed a little over.
+# When mixed with integer data, floats below this are taken for a 0 to 1 picture with filter overshoot.
 _OVERSHOOT = 2.0
 
 Floats = NDArray[np.float64]
@@ -32,7 +32,7 @@ class ClippedProbeWarning(UserWarning):
 
 @dataclass(frozen=True)
 class Lift:
-    """A model with its levels, one per channel, fixed for a whole run."""
+    """Maps intensities to u, for one model and fixed white and black levels per channel."""
 
     model: str
     white: tuple[float, ...]
@@ -193,7 +193,7 @@ def _per_channel(name: str, given: Level, gain: float, default: float, channels:
 
 
 def clipping_notes(patches: Sequence[Patch], lift: Lift) -> list[str]:
-    """A word of warning, if much of any patch is clipped."""
+    """A warning, if much of any patch is clipped."""
     white, black = lift.levels(2)
     floor = black + (white - black) * LEAST_TRANSMITTANCE
     # The default black of integers lies one step below the 0 at which a camera clips.

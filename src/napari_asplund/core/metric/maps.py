@@ -67,7 +67,7 @@ class TileMapper:
         """Write into `out` the distance of every window that fits in `image`, tile by tile."""
         halo = tuple(size - 1 for size in self.probe.shape)
         positions = min(TILE_SECONDS / self.slider.cost, _TILE_POSITIONS)
-        # A probe may be larger than a usual tile; a smaller one than this would be nearly all halo.
+        # Keep tiles several times the probe's size, or they would be nearly all halo.
         pixels = max(TILE_SAMPLES / len(image), 4 * self.probe.mask.size)
 
         def map_tile(tile: Tile) -> None:

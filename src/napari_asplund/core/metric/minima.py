@@ -125,7 +125,7 @@ def _deep_enough(values: NDArray[Any], minima: Positions, h: float, axes: int) -
     raised = values + h * (1 - 1e-9)
     filled = reconstruction(raised, values, method="erosion", footprint=structure)
     minima = minima[(filled == raised)[tuple(minima.T)]]
-    # Equal minima behind a barrier lower than h share one lake.
+    # Equal minima separated by a barrier lower than h lie in one filled basin. Keep one of them.
     lakes, _ = ndimage.label(filled == _lowest_neighbour(filled, axes), structure)
     return minima[np.unique(lakes[tuple(minima.T)], return_index=True)[1]]
 

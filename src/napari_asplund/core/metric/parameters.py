@@ -16,6 +16,8 @@ Level = tuple[float, ...] | None
 
 @dataclass(frozen=True, kw_only=True)
 class Metric(Checked):
+    """The options that define the distance: model, channels, tolerance and levels."""
+
     model: str = option(
         "thickness",
         "What may vary. 'thickness' ignores section thickness and stain strength in transmitted light; "
@@ -59,6 +61,8 @@ class Metric(Checked):
 
 
 class LevelOptions(TypedDict, total=False):
+    """Keyword types for `pointwise_distance`."""
+
     mask: Any
     channel_axis: int | None
     model: str
@@ -67,12 +71,16 @@ class LevelOptions(TypedDict, total=False):
 
 
 class MetricOptions(LevelOptions, total=False):
+    """Keyword types for `distance`, `bounds` and `is_neighbour`."""
+
     channels: str
     keep: float
     discard: str
 
 
 class MapOptions(MetricOptions, total=False):
+    """Keyword types for `distance_map`."""
+
     engine: str
     threads: int | None
     progress: Callable[[float], None] | None

@@ -72,7 +72,7 @@ class Slider:
 
 def covering(bad: Array, mask: Mask, engine: str) -> Mask:
     """Which placements of `mask` cover a pixel that is `bad` in any channel."""
-    # Beside a channel of zeros, a window's range is 1 exactly when it holds a 1.
+    # Reuse the range kernel as a dilation: with an extra channel of zeros, range 1 means a bad pixel.
     flags = np.stack([bad.any(axis=0), np.zeros_like(bad[0])]).astype(np.int16)
     return (
         load_engine(engine).prepare_range(np.zeros((2, *mask.shape), np.int16), mask, 0, "balanced")(flags)

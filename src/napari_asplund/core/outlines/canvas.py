@@ -17,7 +17,7 @@ Index = tuple[int, ...]
 
 
 class Canvas:
-    """An image of `shape` in tiles of `tile`. Drawing i stays within ``spans[i]``."""
+    """A label image of `shape`, painted in tiles of `tile`. Drawing i stays within ``spans[i]``."""
 
     def __init__(self, shape: Shape, tile: Shape, spans: Sequence[Tile]) -> None:
         self.shape, self.tile = shape, tile

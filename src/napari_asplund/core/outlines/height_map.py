@@ -1,4 +1,4 @@
-"""One grey picture in which objects stand high, and which a change of lighting only multiplies."""
+"""Reduce an image to one channel in which objects are high, and which lighting only multiplies."""
 
 import math
 from typing import Any
@@ -17,9 +17,9 @@ _NOISE_SAMPLES = 121
 
 
 def linear_signal(pixels: Array, lift: Lift) -> Array:
-    """The lift undone by one logarithm: light for the exposure model, and density for thickness.
+    """A signal proportional to the amount of dye: light for the exposure model, density for thickness.
 
-    Blur moves an edge's half height on the lift itself, but not on this scale. Nothing is clipped at white.
+    On this scale, unlike the lift, blur does not move an edge's half height. Nothing is clipped at white.
     """
     white, black = lift.levels(pixels.ndim)
     precise = np.result_type(pixels.dtype, np.float32)
@@ -38,7 +38,7 @@ def blur_reach(blur: Array) -> Array:
 
 
 class HeightMap:
-    """Channels-first `linear_signal`, mixed by `colour` and blurred.
+    """The channels of `linear_signal` mixed by `colour` and blurred, for sampling along rays.
 
     It is NaN where nothing is known, and beyond `reach` of an object's point.
     """
@@ -56,7 +56,7 @@ class HeightMap:
             grey /= np.where(known > 0.5, known, np.nan)
         else:
             grey = ndimage.gaussian_filter(grey, **options)
-        # An edge pixel holds for its outer half too.
+        # Repeat the edge once, so that interpolation works in the outer half of an edge pixel.
         self.heights = np.pad(np.pad(grey, 1, "edge"), 1, constant_values=np.nan)
 
     def along_rays(self, pixels: Array, stars: Array, radii: Array) -> Array:
@@ -67,7 +67,7 @@ class HeightMap:
         return self._at(pixels, [steps[:, a, :, None] * radii + centres[:, a, None, None] for a in axes])
 
     def noise(self, pixels: Array, radii: Array) -> Array:
-        """The standard deviation of the grain round each of `pixels`, whose objects have these radii."""
+        """The standard deviation of the noise round each of `pixels`, whose objects have these radii."""
         axes = pixels.shape[1]
         grid = np.indices((round(_NOISE_SAMPLES ** (1 / axes)),) * axes).reshape(axes, -1, 1)
         grid = grid / grid.max() * 2 - 1
@@ -80,7 +80,7 @@ class HeightMap:
         return np.fmax(bends / (0.319 * 6**0.5), 1e-4 * quantile(np.abs(heights), 0.9) + 1e-20)
 
     def _at(self, pixels: Array, offsets: list[Array]) -> Array:
-        """Whole and fractional parts are kept apart, so that rounding does not depend on the tile."""
+        """Interpolate, with whole and fractional parts apart, so that tiles do not change rounding."""
         shape, flat = self.heights.shape, self.heights.ravel()
         strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
         index: Any = 0
@@ -105,7 +105,7 @@ class HeightMap:
 
 
 def quantile(values: Array, share: float) -> Array:
-    """Of each object's known values."""
+    """A quantile of each object's values, ignoring NaN."""
     ordered = np.sort(values.reshape(len(values), -1), axis=1)
     rank = (share * np.maximum(np.isfinite(ordered).sum(axis=1) - 1, 0)).astype(int)
     return ordered[np.arange(len(values)), rank]

@@ -20,8 +20,10 @@ _SIZES = {1: "length", 2: "area", 3: "volume"}
 
 @dataclass(frozen=True)
 class PartialMeasures:
-    """What one tile holds of each object in it: pixels, their mean position and its covariance, and sums
-    over them. `rings` has (label, background samples, how many pixels each sample stands for)."""
+    """Measurements of the part of each object that lies in one tile, to be merged across tiles.
+
+    `rings` has (label, background samples, how many pixels each sample stands for).
+    """
 
     numbers: Array
     counts: Array
@@ -46,7 +48,7 @@ class Measurer:
         return margin
 
     def parts(self, pixels: Array, labels: Array, core: Tile, corner: Sequence[int]) -> PartialMeasures:
-        """Of the tile `core` within a block that has `margin` round it, and that starts at `corner`."""
+        """Measure the tile `core` of a block that has `margin` round it, and that starts at `corner`."""
         numbers, ranks = _ranked(labels)
         present, *geometry = self._moments(pixels[:, *core], ranks[core])
         counts, centres, spreads, sums = geometry

@@ -62,7 +62,10 @@ def prepare_outlines(
 
 
 class Outlines:
-    """`image` is channels-first, with all its channels. Objects span `axes`; any others are a stack."""
+    """Traces, paints and measures the objects at some points of one image.
+
+    `image` is channels-first, with all its channels. Objects span `axes`; any others are a stack.
+    """
 
     def __init__(
         self,
@@ -167,7 +170,7 @@ class Outlines:
         return Lift(lift.model, white, black), examples
 
     def _maximum(self, progress: Callable[[float], None]) -> float:
-        """Only optical densities depend on the white level."""
+        """The image's maximum, if needed: it sets the white level, which only optical densities use."""
         if self._settings.model != "thickness" or not needs_maximum(
             self.image, self._examples, self._settings, self._probes_levels
         ):
@@ -176,7 +179,7 @@ class Outlines:
         return max(on_blocks(self.image, _block_maximum, jobs, self.compute.threads, progress))
 
     def _tracer_for(self, labels: Sequence[str]) -> tuple[Tracer, list[str]]:
-        """With the kind of each of its appearances."""
+        """The tracer, and the kind of object that each of its priors is for."""
         lift, examples = self._lift(self._channels, -math.inf)
         ndim, priors = len(self.shape), []
         kinds: list[str] = []

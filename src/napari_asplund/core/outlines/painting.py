@@ -14,7 +14,7 @@ from .rays import rays_in
 Array = NDArray[Any]
 
 LABEL_TYPE = np.int32
-# Decides between stars that overlap almost wholly, as those of two points in one object do.
+# Weight of the distance to the point. It splits near-identical outlines, as of two points in one object.
 _PULL_OF_THE_POINT = 0.25
 
 
@@ -30,7 +30,9 @@ def depths(star: Any, offsets: Sequence[Array]) -> Array:
 
 @dataclass(frozen=True)
 class Drawing:
-    """Objects with their label `numbers`, the `pixels` of their points and their `stars`, which span `axes`.
+    """A batch of traced objects, ready to be painted as labels.
+
+    Each has a label number, its point's pixel, and a star (see `star_type`) that spans `axes`.
 
     An object whose `fallback` is not -1 gets that one of `shapes` instead. None goes beyond `reach`.
     """
@@ -88,7 +90,7 @@ class Drawing:
             return np.where(depth < 1, depth + _PULL_OF_THE_POINT * away, np.inf)
         shape = self.shapes[self.fallback[row]]
         inside = shape[np.ix_(*(along + size // 2 for along, size in zip(offsets, shape.shape, strict=True)))]
-        # A boundary that was seen goes before one that was not.
+        # Lower claims win, so adding 2 makes a fallback shape yield to any traced boundary.
         return np.where(inside, 2 + away, np.inf)
 
 

@@ -18,7 +18,7 @@ _NEIGHBOURS = {1: 2, 2: 8, 3: 14}
 
 @dataclass(frozen=True)
 class Points:
-    """`kinds` and `scales` are a match table's `label` and `scale`; a kind that is not given is None."""
+    """Checked points. `kinds` and `scales` are a match table's `label` and `scale`, or None and 1."""
 
     pixels: Array
     kinds: Array

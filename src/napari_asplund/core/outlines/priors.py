@@ -27,10 +27,12 @@ _BLUR, _LEAST_BLUR = 0.035, 0.6  # as a share of the radius, and in pixels
 
 @dataclass(frozen=True)
 class OutlinePrior:
-    """`colour` mixes the channels so that the object is high. `radii` and `reach` are in pixels per axis.
+    """The colour, size and shape to expect of one kind of object.
 
-    `density` is as in `refine`. `shape` is what an object gets whose boundary cannot be seen. An
-    appearance `in_reserve` is tried only on objects that no earlier one shows.
+    `colour` mixes the channels so that the object is high. `radii` and `reach` are in pixels per axis.
+
+    `density` is as in `refine`. `shape` is the fallback for an object whose boundary cannot be seen. A
+    prior `in_reserve` is tried only on objects for which no earlier one finds a boundary.
     """
 
     colour: Array
@@ -46,7 +48,7 @@ class OutlinePrior:
 
 
 def outline_priors(examples: Sequence[Patch], lift: Lift, spacing: Array) -> list[OutlinePrior]:
-    """One appearance or, if the examples leave in doubt whether the object is the darker, one for each."""
+    """One prior, or two if the examples leave open whether objects are darker or brighter than around."""
     reach = _rounded(np.max([example.shape for example in examples], axis=0) / 2, spacing, np.max)
     reach *= _REACH[len(reach)]
     examples = sorted(examples[:_MOST_EXAMPLES], key=lambda example: example.mask.size)
@@ -84,7 +86,7 @@ def _traced_examples(pictures: Sequence[Array], expected: Sequence[Array]) -> tu
         sizes = np.linalg.det(stars["frame"]) / np.prod(expected, axis=1)
         misfit = np.log(sizes ** (1 / len(expected[0])) * stars["radii"].mean(axis=1)) / _SIZE_DOUBT
         readings.append(((np.maximum(stars["step"], 0) / (1 + misfit**2)).sum(), way * colour, stars))
-    # A ring's middle may be as low as its rim, or lower, and then the first guess is the wrong way up.
+    # A ring's middle may be as low as its background, in which case the first guess has the wrong sign.
     upside_down = readings[1][0] > _CLEARLY_BETTER * readings[0][0] and (readings[1][2]["clarity"] >= 1).all()
     best, other = readings[::-1] if upside_down else readings
     return best[1], best[2], bool(best[0] > _CLEARLY_BETTER * other[0] and (best[2]["clarity"] >= 1).all())

@@ -15,7 +15,9 @@ _LONGEST_JUMP = 4  # in samples, from one ray to the next
 
 @dataclass(frozen=True)
 class Rays:
-    """`directions` is (axes, rays). `weights` is each ray's share of the whole angle.
+    """A fixed set of directions from a centre, along which a boundary is sought.
+
+    `directions` is (axes, rays). `weights` is each ray's share of the whole angle.
 
     Each of `rings` lists every ray once, as (rays in a ring, rings): a circle has one ring, and a sphere
     has its parallels and its meridians.
@@ -107,8 +109,8 @@ def _mixed(table: Array, index: Array, share: Array) -> Array:
 def _cheapest_through(costs: Array, stiffness: float) -> Array:
     """For each sample of each ray of a ring, the cost of the cheapest path through it, less a constant.
 
-    `costs` is (rays, samples, ...). Paths run both ways round, and start half a lap early, by when they
-    have forgotten where they began.
+    `costs` is (rays, samples, ...). Paths run both ways round, and start half a lap early, so that the
+    starting ray has no effect.
     """
     count = len(costs)
     totals = costs.copy()

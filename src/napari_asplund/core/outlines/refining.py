@@ -19,7 +19,7 @@ _WIDEST_OPTICS = 1.5  # sigma, in pixels
 
 
 def refine(stars: Array, height_map: HeightMap, pixels: Array, density: float) -> None:
-    """Give each star the radii at which a sharp edge would hold as much as its blurred one, and judge it.
+    """Move each star's radii to where a sharp edge would enclose the same signal, and set its clarity.
 
     `density` is the examples' optical density above their surroundings, or 0 in the exposure model.
     """
@@ -51,10 +51,10 @@ def refine(stars: Array, height_map: HeightMap, pixels: Array, density: float) -
 def _judge(stars: Array, height_map: HeightMap, pixels: Array, heights: Array) -> None:
     rays = rays_in(pixels.shape[1])
     steps = (heights[..., _SIDE - 4 : _SIDE - 1] - heights[..., _SIDE + 2 : _SIDE + 5]).mean(axis=-1)
-    # On a mere slope, as many rays go up as down.
+    # Penalise rays that go up, so that a plain gradient does not count as an edge.
     stars["step"] = np.nan_to_num(quantile(steps, 0.5) + 2 * (np.fmin(steps, 0) * rays.weights).sum(axis=1))
     extents = np.linalg.norm(stars["frame"], axis=2) * stars["radii"].mean(axis=1, keepdims=True)
-    # By chance, a few pixels stand further above their surroundings than many do.
+    # Small objects need a larger step, since noise averages out less over few pixels.
     chance = 1.2 + 3 / np.sqrt(np.maximum(extents / (height_map.blur + 0.4), 1).prod(axis=1))
     stars["clarity"] = stars["step"] / (chance * height_map.noise(pixels, extents))
 

@@ -1,4 +1,4 @@
-"""Trace the objects of one tile, each with the appearance of its kind."""
+"""Trace the objects of one tile, each with the prior of its kind."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _RAYS_AT_ONCE = 6000
 
 @dataclass(frozen=True)
 class Batch:
-    """Points that differ only along the objects' axes. `may_be` is (points, appearances)."""
+    """Points of one plane or volume, traced together. `may_be` (points, priors) says which to try."""
 
     numbers: Array
     pixels: Array
@@ -33,6 +33,8 @@ class Batch:
 
 @dataclass(frozen=True)
 class Tracer:
+    """Finds the boundaries of a batch of points in a block of pixels."""
+
     priors: Sequence[OutlinePrior]
     lift: Lift
     channels: list[int]
@@ -40,7 +42,7 @@ class Tracer:
     reach: Array
 
     def __call__(self, block: Block, batch: Batch) -> Drawing:
-        """An object that may be of several appearances takes the one that shows it most clearly."""
+        """An object with several possible priors takes the one that gives the clearest boundary."""
         shape = [block.pixels.shape[1 + axis] for axis in self.axes]
         picture = linear_signal(block.pixels[self.channels].reshape(-1, *shape), self.lift)
         pixels = (batch.pixels - block.origin)[:, self.axes]

@@ -20,16 +20,18 @@ _ROUNDS = ((0.15, 4.0, 38), (0.4, 2.2, 26), (0.55, 1.7, 22))
 # Costs are in units of an object's whole contrast, lost over this step in the radius's logarithm.
 _STEP = 0.12
 _SQUEEZE = 1.5
-# Ground below this level counts against a ray that crosses it, and higher ground a little for it.
+# A ray pays for crossing levels below this, and gains a little for crossing higher ones.
 _LOW_LEVEL, _MOST_CREDIT, _MOST_DEBIT = 0.4, 0.2, 0.5
 _PASSED_FALL, _PASSED_RISE = 0.08, 0.45
 _UNEXPECTED_SIZE, _STIFFNESS = 0.06, 0.04
 
 
 def star_type(axes: int) -> np.dtype[Any]:
-    """A boundary lies at ``point + centre + frame @ (radius * direction)`` for each ray's direction.
+    """The record for a star: a star-convex outline, stored as one radius per ray.
 
-    `step` is the relief's height across it. It can be seen if its `clarity` is at least 1.
+    Its boundary lies at ``point + centre + frame @ (radius * direction)`` for each ray's direction.
+
+    `step` is the drop in height across it, and `clarity` that drop over the noise: visible from 1 up.
     """
     rays = len(rays_in(axes).weights)
     shape = [("centre", "f8", (axes,)), ("frame", "f8", (axes, axes)), ("radii", "f4", (rays,))]
@@ -72,7 +74,7 @@ def _levels(heights: Array, logs: Array, outside: Array) -> Array:
 
 
 def _falls(levels: Array, logs: Array) -> Array:
-    """How steeply each ray goes down. High levels are squeezed, so that an object's grain counts for less."""
+    """How steeply each ray falls. High levels are compressed, so that inner texture counts for less."""
     squeezed = np.log1p(np.float32(_SQUEEZE) * np.maximum(levels, 0)) + np.minimum(levels, 0)
     falls = np.zeros_like(levels)
     np.subtract(squeezed[..., :-2], squeezed[..., 2:], out=falls[..., 1:-1])
@@ -81,11 +83,11 @@ def _falls(levels: Array, logs: Array) -> Array:
 
 
 def _costs(levels: Array, logs: Array, halfway: Array) -> Array:
-    """A boundary is cheap on a fall, and dear behind low ground, a rise, or the half way to a neighbour."""
+    """A boundary costs least on a steep fall, and more past a low level, a rise or halfway to a neighbour."""
     falls = _falls(levels, logs)
     passing = _known(np.clip(_LOW_LEVEL - levels, -_MOST_CREDIT, _MOST_DEBIT))
     passing += np.maximum(falls * (_PASSED_FALL / _STEP), falls * (-_PASSED_RISE / _STEP))
-    # Nothing counts before a ray has reached high ground, since an object may be hollow.
+    # Nothing counts before a ray has reached a high level, since an object may be hollow.
     reached = _known(np.clip(np.fmax.accumulate(levels, axis=-1) * 2 - 0.5, 0, 1))
     passing[..., 1:] *= reached[..., :-1]
     passing *= logs[1] - logs[0]

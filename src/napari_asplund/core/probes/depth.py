@@ -18,8 +18,8 @@ def depth_of(
 ) -> slice:
     """The planes along `axis` that hold the object in `box`, which is one plane thick, and a rim.
 
-    A microscope draws objects out along its axis, but their blur says little of them, and a probe that deep
-    would not fit those in the outer planes. So it is never much deeper than the object is wide.
+    Axial blur stretches objects but carries little information, and a probe that deep would not fit objects
+    in the outer planes. So the depth is capped near the object's width.
 
     `read` gives a box's pixels, channels first, of an image with this `shape` and `spacing`.
     """
@@ -31,7 +31,7 @@ def depth_of(
     stack = np.nan_to_num(stack.reshape(*stack.shape[:2], -1), posinf=0, neginf=0)
     stack -= stack.mean(axis=-1, keepdims=True)
     here = drawn - planes.start
-    # How much of the drawn plane's pattern each plane holds. Its own noise would flatter the drawn one.
+    # Each plane's covariance with the drawn one. The drawn plane's own includes its noise, so cap it.
     strength = (stack * stack[here]).sum(axis=(1, 2))
     neighbours = np.delete(strength[max(here - 1, 0) : here + 2], min(here, 1))
     strength[here] = min(strength[here], 2 * neighbours.max(initial=0)) or strength[here]

@@ -17,7 +17,7 @@ from .softening import SoftLift
 Array = NDArray[Any]
 
 _SAMPLES_PER_AXIS = 16
-# A box is evidence too: moving an example by the probe's whole size costs this much misfit.
+# Penalise moving an example from where it was drawn: a shift by the probe's size adds this much misfit.
 _COST_OF_SHIFTING = 1.0
 
 
@@ -60,7 +60,7 @@ def _whole(example: Patch, matrix: Array, shape: Shape) -> Array:
 def _best_fit(example: Patch, target: Array, soft: SoftLift) -> tuple[Array, Array]:
     """The matrix and shift that lay `example` on the blurred reference, `target`.
 
-    A larger box may hold a larger object or only more background, so both readings are tried.
+    A larger box may hold a larger object or only more background, so it is tried resized and as it is.
     """
     shape = np.array(target.shape[1:])
     fits = []

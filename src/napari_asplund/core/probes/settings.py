@@ -14,6 +14,8 @@ DEFAULT_KEEP = {"robust": 0.7, "paper": 1.0}
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Metric):
+    """Everything that decides a search's result: the metric, poses, spacing and threshold."""
+
     keep: float = option(
         None, "The share of the probe's pixels that must fit. By default 0.7, or 1 with the paper's method."
     )
@@ -84,6 +86,8 @@ class Settings(Metric):
 
 
 class SearchOptions(MapOptions, total=False):
+    """Keyword types for `find_matches`."""
+
     method: str
     use_channels: ArrayLike | None
     rotations: ArrayLike

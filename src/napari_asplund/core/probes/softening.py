@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from ..metric import LEAST_TRANSMITTANCE, Lift
 
-# ln D is all noise where the glass is nearly white, so a veil is added to the densities of a probe that
-# reaches there. It is no thicker than need be, since it spoils the blindness to thickness a little.
+# Near white, ln(density) is mostly noise, so an offset is added to the densities of a pale probe.
+# It is kept small, since it weakens the invariance to thickness.
 _PALEST_DENSITY, _LARGEST_OFFSET = 0.18, 0.1
 # The probe's darkest part counts as at least this share of its brightest.
 _DARKEST = 0.02

@@ -13,12 +13,12 @@ Array = NDArray[Any]
 
 @dataclass(frozen=True)
 class Crop:
-    """A piece of a marked image, with a margin round the part that it answers for."""
+    """A stored piece of a marked image: a core to train on, with a margin for computing features."""
 
     origin: Array  # in the image
     pixels: Array  # every channel, channels first
     known: Mask  # where every object is marked
-    core: Array  # the start and the stop of that part, in the crop
+    core: Array  # the start and the stop of the core, in the crop
 
     @property
     def box(self) -> Tile:
@@ -31,7 +31,7 @@ class Lesson:
 
     shape: Array
     maximum: float  # the image's, which decides its white
-    threshold: float  # at which the examples alone counted here
+    threshold: float  # that the untaught probe used on this image
     accepted: Array
     kinds: Array  # of the accepted, as text
     rejected: Array
@@ -74,6 +74,8 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Teaching:
+    """All that a probe has learnt: its lessons, the fitted models and their estimated accuracy."""
+
     lessons: tuple[Lesson, ...]
     #: One model's arrays for each of the probe's kinds, in their order. Only core.learning reads them.
     models: tuple[dict[str, Array], ...] = ()

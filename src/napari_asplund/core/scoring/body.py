@@ -23,7 +23,7 @@ _LOOSE = 0.7
 
 @dataclass(frozen=True)
 class Body:
-    """Masks over the probe's pixels."""
+    """Masks over the probe's pixels: the object, the object with a rim, and the pixels compared."""
 
     inside: Mask
     #: The object with a narrow rim, in which no neighbour fits.
@@ -36,7 +36,7 @@ class Body:
 
     @classmethod
     def of(cls, probe: Patch) -> Self:
-        """The last two are all of the probe, unless its object lies in a wide stretch of plain background."""
+        """`snug` and `compared` are the whole probe, unless its object lies on wide, plain background."""
         found = _on_plain_background(probe)
         if found is None:
             return cls(_middle(probe.mask), probe.mask, probe.mask, runs_on=_runs_on(probe))
@@ -92,7 +92,7 @@ def _on_plain_background(probe: Patch) -> tuple[Mask, Mask] | None:
     fringed = strong[parts] & (parts > 0)
     if not fringed.any() or fringed[rim].any():
         return None
-    # Plain ground differs from its median no more than from pixels nearby.
+    # Reject textured background: it must vary no more overall than between nearby pixels.
     along = np.moveaxis(pixels, 1 + int(np.argmax(rim.shape)), -1)
     grain = np.median(np.abs(along[..., 3:] - along[..., :-3]).max(axis=0))
     if np.median(away[~fringed]) > max(1.2 * grain, 0.03 * peak):

@@ -1,4 +1,4 @@
-"""The very patch that the probe was cut from, or a copy of it: found to the pixel, at full resolution.
+"""Find exact copies of the probe to the pixel, at full resolution.
 
 The score forgives what tells one cell from the next, and so also what tells a patch from its look-alikes.
 So the few best candidates are correlated with the probe pixel by pixel, which a camera's offset and tone
@@ -22,17 +22,19 @@ Array = NDArray[Any]
 
 _SAMPLES_AT_ONCE = 1 << 19
 _LEAST_REACH = 8
-# A copy's misfit is at most this many times what its correlation lacks. An object's kin correlate well too.
+# Cap the misfit at this times (1 - correlation). Larger for objects, whose look-alikes correlate well too.
 _STEEPNESS, _FOR_AN_OBJECT = 1.4, 2
 # Powers of the probe that are tried: a camera's curve steepens a patch that sinks into the shadows.
 _TONE_CURVES = (1, 1.6)
 
 
 class CopyFinder:
+    """Moves candidates onto a nearby copy of the probe, if there is one, and rescores them."""
+
     def __init__(
         self, probe: Patch, compared: Array, sampled: SampledProbe, view: View, fit: Fit, is_object: bool
     ) -> None:
-        """An object of another colour is no copy, while a tone curve may shift a texture's."""
+        """With `is_object`, colour must match too. A texture's colour may be shifted by a tone curve."""
         box = bounding_box(compared) or ()
         self._mask, self._sampled, self._view, self._fit = compared[box], sampled, view, fit
         self._lead = np.subtract(probe.anchor, box_start(box))
@@ -94,13 +96,13 @@ class CopyFinder:
         spread = (
             slid(spectrum(squares) * mask) - np.square(slid(spectra * mask)).sum(axis=1) / self._mask.sum()
         )
-        # No less than the transforms' rounding, so that a blank window correlates with nothing.
+        # A floor above the FFT's rounding error, so that a blank window has no correlation.
         floor = 1e-12 * squares.sum(axis=axes, keepdims=True) + 1e-300
         alike = (shared / np.sqrt(np.maximum(spread, floor))).reshape(len(anchors), -1).round(9)
         moves = np.indices(2 * self.reach + 1).reshape(len(shape), -1).T
         starts = corners[:, None] + moves
         alike[((starts < 0) | (starts + self._mask.shape > shape)).any(axis=-1)] = -1
-        # Of equals, as along a stripe, the nearest.
+        # Break ties, as along a stripe, by the smallest move.
         best = np.argmax(alike - 1e-13 * np.square(moves - self.reach).sum(axis=1), axis=1)
         return anchors + moves[best] - self.reach, np.minimum(alike[np.arange(len(best)), best], 1)
 

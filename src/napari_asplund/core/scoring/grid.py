@@ -21,7 +21,7 @@ _FEW_TIES = 2000
 def candidate_type(ndim: int) -> np.dtype[Any]:
     """`variant` is the kind and pose, and `likeness` the correlation with the probe as drawn, or 0.
 
-    `trust` is the noise guard's, for those that have a likeness.
+    `trust` is from `NoiseGuard.trust`, and is set only where there is a likeness.
     `correction` is what a few marks have taught. It is applied once the threshold is chosen.
     """
     extras = [("likeness", "f4"), ("trust", "f4"), ("correction", "f4")]
@@ -29,7 +29,7 @@ def candidate_type(ndim: int) -> np.dtype[Any]:
 
 
 def corrected(scores: Array, corrections: Array) -> Array:
-    """Background, and noise that the guard has pushed there, stays where it is."""
+    """Apply learnt corrections. They fade out as the score nears 1, so background stays background."""
     moved = np.clip(scores + corrections * np.minimum(5 * (1 - scores), 1), 0, 1)
     # The paper's distances have no correction, and may exceed 1.
     return np.where(corrections == 0, scores, moved)
@@ -37,7 +37,7 @@ def corrected(scores: Array, corrections: Array) -> Array:
 
 @dataclass(frozen=True)
 class Grid:
-    """Point j stands for the anchor at pixel ``origin + j * stride``, whichever tile it is in."""
+    """The positions that are scored: point j is the pixel ``origin + j * stride``, whatever the tile."""
 
     stride: Array
     origin: Array
@@ -62,7 +62,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class ScanRequest:
-    """What is asked of a scan. A scorer may leave out the candidates that it rules out."""
+    """Whether a scan should also `paint` a map, and the score above which it may drop candidates."""
 
     paint: bool = False
     ceiling: float = np.inf

@@ -1,4 +1,4 @@
-"""Whether a window stands out of the noise that is round it, in the image in hand."""
+"""Whether a window stands out from the image's local noise."""
 
 from typing import Any
 
@@ -11,23 +11,25 @@ from .screening import Screen, thinned
 
 Array = NDArray[Any]
 
-# In standard deviations of the response to noise, of which a large image holds a few at 5.
+# No trust and full trust, in standard deviations of the response to noise. Large images reach 5 by chance.
 _NOISE, _SIGNAL = 5.0, 7.5
 # So that an exact copy of a probe that is itself like noise keeps its 0.
 _LEAST_TRUST = 0.01
 _SAMPLES, _SIMULATED = 256, 4000
-# Of the roughness. The objects' own edges lie above it, and the zeros of coarse grey levels below.
+# The quantile of roughness taken as noise: below the objects' edges, above the zeros of coarse grey levels.
 _QUANTILE = 0.6
 
 
 class NoiseGuard:
+    """Estimates the local noise, to demote windows whose correlation it could explain."""
+
     def __init__(self, sampling: Sampling, screen: Screen) -> None:
         long = np.array(screen.mask.shape) > 1
         self._axes = np.flatnonzero(long)[-2:].tolist()
         #: The noise is measured within this many cells.
         self.radius = long * round(_SAMPLES ** (1 / max(long.sum(), 1)) / 2)
         self._offsets = np.argwhere(thinned(np.ones(2 * self.radius + 1, bool), _SAMPLES)) - self.radius
-        # Sampling makes neighbouring cells alike, so how roughness and response relate is found by trial.
+        # Sampling correlates neighbouring cells, so calibrate roughness against response on simulated noise.
         points = np.where(long, round(_SIMULATED ** (1 / max(long.sum(), 1))), 1)
         small = Sampling(tuple(np.minimum(sampling.bins, 2).tolist()), sampling.overlaps, sampling.despeckled)
         size = small.extent(points + screen.mask.shape - 1)
@@ -38,7 +40,7 @@ class NoiseGuard:
         self._gain = np.float32(response / np.quantile(rough[np.isfinite(rough)], _QUANTILE))
 
     def roughness(self, mixed: Array, seen: Tile) -> Array:
-        """The size of the chequered part of each block of cells; infinite where that is off the image."""
+        """The size of the mixed difference over each 2 x 2 block of cells; infinite off the image."""
         rough, steps = np.full(mixed.shape, np.inf, np.float32), mixed[seen]
         for axis in self._axes:
             steps = np.diff(steps, axis=axis)

@@ -19,7 +19,7 @@ _FLAT_TOLERANCE = 0.08
 
 
 class _PlainScorer:
-    """The window of grid point j starts at pixel j * stride, and is `extent` pixels long."""
+    """Base for scorers of one view. The window of point j starts at pixel j * stride and spans `extent`."""
 
     cost: float
     #: The default, which for these scorers does not depend on the image.
@@ -60,6 +60,8 @@ class _PlainScorer:
 
 
 class PaperScorer(_PlainScorer):
+    """Scores by the paper's distance map, unchanged."""
+
     def __init__(self, probe: Patch, variant: int, lift: Lift, settings: Settings, engine: str) -> None:
         grid = Grid(np.ones(probe.mask.ndim, int), np.array(probe.anchor))
         super().__init__(probe, variant, grid, np.array(probe.shape), settings.overlap)
@@ -75,7 +77,7 @@ class PaperScorer(_PlainScorer):
 
 
 class FlatScorer(_PlainScorer):
-    """With no contrast to compare with, the distance itself is brought between 0 and 1."""
+    """Scores a probe of one colour. It has no contrast to divide by, so the distance is mapped to 0..1."""
 
     threshold = 0.46
 
@@ -87,7 +89,7 @@ class FlatScorer(_PlainScorer):
         super().__init__(probe, variant, grid, sampled.extent(own), settings.overlap)
         self._sampled, self._settings, self._engine = sampled, settings, engine
         u = Patch(hue_stretched(own.cells, settings), evenly_sampled(own.mask))
-        # Tolerance alone would let a flat probe hang over the edge of its patch for nothing.
+        # Add a stricter distance, or the tolerance would let the probe overhang its patch at no cost.
         metrics = settings, replace(settings, keep=1 - (1 - settings.keep) / 6)
         contrasts = [float(contrast(u.samples, metric)) for metric in metrics]
         self._fixed = FixedPoint(u.samples, coarsest=max(contrasts[0] / 150, 1e-5))

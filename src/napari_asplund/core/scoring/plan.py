@@ -17,7 +17,7 @@ from .variants import Variant
 from .windows import ViewGroup
 
 _SIZES = (1, 0.82, 1.22)
-# What a middling score is raised by in a view that is not the probe as drawn, and in the snug one.
+# Added to a mid-range score: for any view but the probe as drawn, and for the tightly cropped (snug) view.
 _PENALTY, _SNUG_PENALTY = 0.02, 0.06
 # Beside rounded views, the probe as drawn is scored only where it correlates this well.
 _LIKE_THE_EXAMPLE = 0.6
@@ -29,14 +29,16 @@ _CLEARLY_ROUND = 0.55
 
 @dataclass
 class Scoring:
+    """The scorers for one probe, and what is needed to threshold and space their candidates."""
+
     scorers: list[Scorer] = field(default_factory=list)
     #: By variant, for those whose matches could be exact copies that lie between the points of a grid.
     copies: dict[int, CopyFinder] = field(default_factory=dict)
     #: The default threshold of each kind whose threshold does not depend on the image.
     fixed: list[float] = field(default_factory=list)
-    #: For each of the other kinds, the misfit to expect of its kin.
+    #: For each of the other kinds, the misfit to expect of a typical object.
     expected: list[float] = field(default_factory=list)
-    #: By variant, the box that a match keeps to itself, where that is not `Variant.room`.
+    #: By variant, the box used to suppress overlapping matches, where that is not `Variant.room`.
     rooms: dict[int, Any] = field(default_factory=dict)
 
 
@@ -60,6 +62,8 @@ def scoring_of(
 
 
 class _Planner:
+    """Builds a `Scoring`, sharing one scorer among variants where it can."""
+
     def __init__(self, lift: Lift, settings: Settings, engine: str) -> None:
         self.scoring, self._lift, self._settings, self._engine = Scoring(), lift, settings, engine
 
@@ -119,7 +123,7 @@ class _Planner:
         return {view.variant for view in turned}
 
     def _add_snug(self, leader: Variant) -> None:
-        """Where objects touch, neighbours take the place of a lone example's background."""
+        """Add a tightly cropped view, since in a crowd neighbours replace the example's background."""
         sampled = SampledProbe(leader.patch, leader.body.snug, self._lift, leader.index)
         if not sampled.flat:
             view_group = ViewGroup(

@@ -28,6 +28,8 @@ Array = NDArray[Any]
 
 
 class RobustScorer:
+    """The default `Scorer`: correlates everywhere, then computes distances at the peaks."""
+
     def __init__(
         self, sampled: SampledProbe, view_groups: Sequence[ViewGroup], settings: Settings, engine: str
     ) -> None:

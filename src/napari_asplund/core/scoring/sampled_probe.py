@@ -1,4 +1,4 @@
-"""What a probe looks like to the score: its cells in a soft lift, as drawn and in a few other views."""
+"""A probe as the score uses it: binned into cells and lifted, as drawn and in a few other views."""
 
 import itertools
 from dataclasses import dataclass, replace
@@ -19,14 +19,17 @@ Array = NDArray[Any]
 
 # A probe that correlates less than this with its rounded view has a shape or a direction of its own.
 _ROUND_ENOUGH = 0.35
-# The least that an exact copy may correlate for lying between the points of the grid.
+# An exact copy that lies between grid points must still correlate this well, or the sampling is refined.
 _WORST_OFF_GRID = 0.7
 _FLAT_CONTRAST = 0.15
 
 
 @dataclass(frozen=True)
 class View:
-    """Lifted cells, the first of which lies `corner` cells from the point that is scored."""
+    """One version of the probe (as drawn, turned or rounded) as lifted cells.
+
+    Its first cell lies `corner` cells from the point that is scored.
+    """
 
     cells: Array
     mask: Mask
@@ -48,7 +51,7 @@ class View:
 
 
 class SampledProbe:
-    """How one probe is sampled and lifted. Its turned copies are seen through the same, to share the work."""
+    """One probe with the sampling and lift chosen for it. Its turned copies share them, to save work."""
 
     own: View
 
@@ -60,7 +63,7 @@ class SampledProbe:
         # Fine detail needs cells that overlap, or smaller ones, for a copy to show wherever it lies.
         while True:
             self._adopt(sampling, content, anchor, lift)
-            #: How well an exact copy correlates, at the worst, for lying between the points of the grid.
+            #: The worst correlation of an exact copy that lies between grid points.
             self.off_grid = self._off_grid(content, anchor)
             if self.off_grid >= _WORST_OFF_GRID:
                 break
@@ -125,7 +128,7 @@ class SampledProbe:
         if len(shape) < 2 or min(shape[-2:]) < 5:
             return []
         patch, aspect = Patch(own.cells, own.mask).reshaped(shape), shape[-1] / shape[-2]
-        # What was trimmed round an object need not have it in the very middle.
+        # After trimming, the object may be off centre. Centre it before turning.
         off = _off_middle(patch) if self._trimmed else np.zeros(len(shape))
         patch = warped(patch, np.eye(len(shape)), shape, -off) if self._trimmed else patch
         square = [

@@ -21,7 +21,7 @@ _LEAST_MASK_COVERED = 0.6
 
 @dataclass(frozen=True)
 class Sampling:
-    """Cells are means over bins, or over `overlaps` + 1 neighbouring bins. All values are per axis."""
+    """How pixels become cells: means over bins, or over `overlaps` + 1 adjacent bins. All per axis."""
 
     bins: Shape
     overlaps: Shape

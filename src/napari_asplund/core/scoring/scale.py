@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-# Thresholds in scripts and saved probes were chosen on the released scale. With this, each keeps nine in ten
+# Keeps scores on the scale of release 0.1, so that a threshold saved then keeps nine in ten
 # of its matches; docs/benchmarks.md has the figures.
 _ODDS_DIVISOR = 1.55
 #: Matches that score worse than this are not worth fitting, and have no say in the threshold.

@@ -15,7 +15,7 @@ from .sampled_probe import View
 
 Array = NDArray[Any]
 
-# Larger probes are smoothed, so that every other cell will do. Faint small ones need them all.
+# Above this many cells, use every other one: large probes are smooth, but faint small ones need all.
 _MOST_UNTHINNED = 125
 
 
@@ -47,7 +47,7 @@ class Mixture:
 
 
 class Screen:
-    """For views that share a mask. Cells that lie off the image are left out of the correlation."""
+    """Correlates a tile with views that share a mask. Cells that lie off the image are left out."""
 
     def __init__(self, views: Sequence[View], mixture: Mixture, engine: str) -> None:
         mask, self._engine = views[0].mask, engine
@@ -61,7 +61,7 @@ class Screen:
     def __call__(self, mixed: Array, points: Tile, seen: Tile) -> tuple[Array, Array]:
         """At these `points` of the cells `mixed`: each view's response, and the spread of the window.
 
-        A correlation is the one over the other. `seen` is the box of cells that lie on the image.
+        The correlation is response / spread. `seen` is the box of cells that lie on the image.
         """
         shape = np.array(self.mask.shape)
         start = np.add([part.start for part in points], self.corner)
@@ -83,13 +83,13 @@ class Screen:
         sums = self._sums(mixed, np.vstack([self.patterns, self._ones]))
         own = self._sums(seen, np.vstack([self.patterns, self.patterns**2, self._ones]))
         total, squares, count = own[:views], own[views:-1], np.maximum(own[-1], 1)
-        # A view that hardly shows is not made much of.
+        # Put a floor under the norm, so that a view mostly off the image cannot correlate highly.
         norms = np.sqrt(np.maximum(squares - total * total / count, np.float32(0.05)))
         return (sums[:-1] - total * (sums[-1] / count)) / norms, self._spread(mixed, sums[-1], count)
 
     def _spread(self, mixed: Array, total: Array, count: Any) -> Array:
         squares = self._sums(mixed * mixed, self._ones)[0]
-        # No less than the rounding of the sums, so that a blank window correlates with nothing.
+        # A floor above the sums' rounding error, so that a blank window has no correlation.
         return np.sqrt(np.maximum(squares - total * total / count, squares * np.float32(4e-6) + 1e-14))
 
     def _sums(self, values: Array, weights: Array) -> Array:

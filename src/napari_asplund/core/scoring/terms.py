@@ -23,15 +23,15 @@ _LEAST_SAMPLES, _MOST_SAMPLES = 64, 100
 _FORGIVEN = 0.7
 # Stains differ less in hue than in strength, so hue is stretched.
 _HUE_GAIN = 1.4
-# The misfit lies between this share and all of what no multiple of the probe explains. A tolerance alone
-# would discard the tail that tells a fibre's end from a spot, and a lift cannot follow a camera's offset.
+# The misfit is clipped to between this share and all of sqrt(1 - r²), r being the correlation. The floor
+# restores detail that the tolerance discards; the cap allows for a camera offset, which the lift cannot.
 _LEAST_OF_UNEXPLAINED = 0.6
-# What the likeness would lose if none of the probe's edges showed: a part of anything fits more easily.
+# The penalty if all the probe's edges were off the image, since a partial window fits more easily.
 _COST_OF_A_CUT = 0.8
 
 
 class Fit:
-    """From 0 for an exact copy to 1 for background; docs/method.md gives the reasons."""
+    """The misfit of windows to one view: 0 for an exact copy, 1 for background. See docs/method.md."""
 
     def __init__(self, view: View, metric: Metric) -> None:
         cells = view.cells.reshape(len(view.cells), 1, -1).astype(np.float32)
@@ -56,7 +56,7 @@ class Fit:
 
 
 def least_misfit(unexplained: Array) -> Array:
-    # Less a little, so that rounding leaves an exact copy its 0.
+    # Subtract a little, so that an exact copy still scores 0 despite rounding.
     floor = np.maximum(unexplained * _LEAST_OF_UNEXPLAINED - 0.003, 0)
     # It levels off among poor fits, which the distances rank better.
     return np.minimum(floor, 0.36 + 0.09 * unexplained)
@@ -183,7 +183,7 @@ class ColourTerm:
     """
 
     # The distance at which a colour is half rejected. A mottled stain is allowed more: this many times the
-    # spread of its own colours, up to a limit. A dye's glow keeps its hue however strong it is.
+    # spread of its own colours, up to a limit. Fluorescence keeps its hue, so gets no allowance.
     _OTHER, _MOTTLING_GAIN, _MOST_LENIENT = 0.4, 17, 1.3
     _SAMPLES = 16
 

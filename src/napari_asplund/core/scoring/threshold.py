@@ -1,4 +1,4 @@
-"""Where to cut: near what the examples say their kin will score, where the count changes least."""
+"""Choose the threshold: near the score that the examples predict, where the count changes least."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,19 +16,19 @@ from .terms import Fit
 Array = NDArray[Any]
 
 _STRICTEST, _LAXEST = 0.28, 0.8
-# A mirror image differs from the example on both their accounts, and so more than most kin do.
+# Scale down the mirror images' misfit: an asymmetry counts twice in it, so it overstates a typical one.
 _MIRROR_DISCOUNT = 0.72
 _CLUSTER = 8
-# A count that changes by less than this share has come to its end.
+# A count that changes by less than this share has levelled off.
 _STEADY = 0.1
 _DOUBT = 0.05
 
 
 @dataclass(frozen=True)
 class ThresholdRule:
-    """The fitted constants, in misfits. benchmarks/counting.py fits them again with each set left out."""
+    """Constants of the automatic threshold, in misfits. benchmarks/counting.py cross-validates them."""
 
-    #: A probe suggests this threshold, plus a share of its kin's expected misfit.
+    #: A probe suggests this threshold, plus a share of the misfit expected of its objects.
     base: float = 0.38
     share_of_expected: float = 0.5
     #: Straying this far from the suggestion costs as much as a count that changes e-fold.
@@ -75,20 +75,20 @@ def automatic_threshold(scores: Array, expected: Sequence[float], rule: Threshol
     def count(shift: float) -> Array:
         return np.searchsorted(scores, trials + shift, "right")
 
-    # A cluster of close kin, then a gap, then more of something else: spots amid fibres.
+    # Look for a cluster of good matches, a gap, then many poorer ones, as with spots among fibres.
     apart = (count(0) >= _CLUSTER) & (count(0.04) - count(-0.04) <= rule.gap * count(0))
     apart &= (count(0.2) >= 2 * count(0)) & (trials <= suggested)
-    # A cluster far better than kin are expected to be is the example itself, as in each frame of a film.
+    # Ignore a cluster far better than expected: it is the example itself, repeated in a time-lapse.
     apart &= trials >= max(_STRICTEST, min(expected) + 0.08)
     if apart.any():
         return float(as_score(trials[apart][0]))
-    # So many matches are taken as read, so that one or two more are no great change.
+    # Add a floor, so that the log ratio of small counts stays small.
     few = max(10, 0.15 * len(scores))
     change = np.mean(
         [np.log((count(span) + few) / (count(-span) + few)) for span in (0.02, 0.04, 0.06)], axis=0
     )
     cost = change + np.square((trials - suggested) / rule.leeway)
-    # Far below the suggestion the count is steady only because it is nil.
+    # Stay near the suggestion: far below it, the count is steady only because it is zero.
     allowed = (trials >= suggested - rule.furthest) & (
         (trials <= suggested + rule.furthest) | (change <= _STEADY)
     )

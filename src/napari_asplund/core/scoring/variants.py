@@ -35,7 +35,7 @@ class Variant:
 
     @cached_property
     def room(self) -> tuple[Array, Array]:
-        """The box that a match keeps to itself, as `span` gives it."""
+        """The box used to suppress overlapping matches, as `span` gives it."""
         corner, shape = self.span(self.body.snug)
         extra = shape * self.body.runs_on
         return corner - extra, shape + 2 * extra
@@ -44,7 +44,7 @@ class Variant:
 def variants_of(
     examples: Sequence[Patch], labels: Sequence[str], ndim: int, lift: Lift, settings: Settings
 ) -> list[Variant]:
-    """With `ndim` axes, as the image has."""
+    """Merge each kind's examples and pose them. Variants have `ndim` axes, as the image has."""
     examples = [example.with_axes(ndim) for example in examples]
     # Merging and turning act on the axes along which the probe extends, wherever those lie in a stack.
     long = np.max([example.shape for example in examples], axis=0) > 1

@@ -1,4 +1,4 @@
-"""Score the windows at some points of a tile, with the cheap questions first."""
+"""Score the windows at some points of a tile, with the cheap tests first."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ class ViewGroup:
     views: Sequence[View]
     #: Whether they are the probe as drawn or posed, of which a window could be an exact copy.
     exact: bool
-    #: What a middling score is raised by, since each further view is another chance for clutter to fit.
+    #: Added to a mid-range score, since each further view is another chance for clutter to fit.
     penalty: float = 0.0
     #: Its candidates correlate at least this well.
     least: float = -np.inf
@@ -49,7 +49,7 @@ class TileCells:
 
 
 class Windows:
-    """Correlation, colour and noise each set a floor under a score. Only windows that clear it are fitted."""
+    """Scores windows. Correlation, colour and noise give lower bounds, so most need no full fit."""
 
     def __init__(
         self,

@@ -42,6 +42,8 @@ _lock = threading.Lock()
 
 @dataclass(frozen=True)
 class Binding:
+    """A probe prepared for one image: their shared channels and lift, its variants and its scorers."""
+
     image: Any  # channels-first, with the chosen channels only; a Dask array if it is lazy
     examples: list[Patch]  # in the image's units
     lift: Lift
@@ -114,7 +116,7 @@ class Binding:
 
 
 def _once(probe: Probe, key: Hashable, make: Callable[[], Any]) -> Any:
-    """What was made for this probe and key before, so that a folder of images prepares the probe once."""
+    """Cache `make()` by probe and key, so that a folder of images prepares the probe once."""
     with _lock:
         known = _prepared.setdefault(probe, {})
         if key in known:

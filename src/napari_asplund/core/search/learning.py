@@ -28,7 +28,7 @@ from .pipeline import Search
 
 Array = NDArray[Any]
 
-# The examples' threshold is found within so many pixels of the marks, and not over a whole slide.
+# The untaught threshold is chosen from at most this many pixels round the marks, not a whole slide.
 _SURVEYED = 1 << 22
 
 
@@ -174,7 +174,7 @@ def _with_kinds(
         and kinds.all()
         and not (teaching and any(len(one.kinds) for one in teaching.lessons))
     ):
-        # The examples are of whichever kind they fit best.
+        # The examples have no label yet. Give them that of the marks which they fit best.
         scores = search.rows_at(marks.accepted[:200])["score"].groupby(kinds[:200]).median()
         known = [str(scores.idxmin())]
         labels, new = known * len(labels), [kind for kind in new if kind not in known]

@@ -36,11 +36,13 @@ class Pooling:
 
 
 class Overview:
+    """The score map over a region, filled tile by tile, and downsampled if it is too large."""
+
     def __init__(self, region: Region, plane: list[int], lazy: bool) -> None:
         """Only the axes of `plane`, the one that gets looked at, are pooled."""
         self.region = region
         shape = np.array(box_shape(region.box))
-        # The map of an image that is itself in memory is seldom the larger of the two.
+        # If the image fits in memory, its map usually does too, so allow a larger one.
         room = MOST_PIXELS if lazy else max(MOST_PIXELS, available_memory() // 16)
         factors = np.ones_like(shape)
         while math.prod((-(-shape // factors)).tolist()) > room and (factors[plane] < shape[plane]).any():

@@ -42,12 +42,14 @@ Array = NDArray[Any]
 _TILE_SAMPLES = 1 << 22
 _TILE_CELLS = 1 << 21
 _SAMPLES_PER_JOB = 1 << 20
-# The candidates that look most like the probe are compared with it at full resolution: so many pixels' worth.
+# The best-correlated candidates are rechecked at full resolution: a pixel budget, and limits on the count.
 _PIXELS_COMPARED, _FEWEST_COMPARED, _MOST_COMPARED = 40_000, 2, 24
 _SCANNED, _REFINED = 0.85, 0.9  # of the progress
 
 
 class Search:
+    """One probe on one image: scans for candidates, then thresholds, spaces and measures them."""
+
     def __init__(self, binding: Binding, compute: Compute, region: Region) -> None:
         self.image, self.examples, self.lift = binding.image, binding.examples, binding.lift
         self.settings, self.variants, self._scoring = binding.settings, binding.variants, binding.scoring
@@ -63,7 +65,7 @@ class Search:
 
     @cached_property
     def default_threshold(self) -> float:
-        """The strictest that any kind asks for. It may depend on the image, which `run` has then read."""
+        """The strictest of the kinds' automatic thresholds. It scans the image if `run` has not yet."""
         evidence = self.threshold_evidence()
         thresholds = self._scoring.fixed + ([automatic_threshold(*evidence)] if evidence else [])
         return float(f"{min(thresholds):.3g}")
@@ -181,12 +183,12 @@ class Search:
         return candidates
 
     def _refined(self, candidates: Array) -> Array:
-        """Those that could be copies are moved and rescored before any compete, so that an exact one wins."""
+        """Move and rescore possible copies of the probe before spacing, so that an exact one wins."""
         chosen = [np.empty(0, np.intp)]
         alike = np.flatnonzero(candidates["likeness"] >= LOOKS_ALIKE)
         alike = alike[np.lexsort((*candidates["position"][alike].T, -candidates["likeness"][alike]))]
         first = np.array([variant.first for variant in self.variants])[candidates["variant"][alike]]
-        # The other poses compete among themselves, so that asking for them takes nothing away.
+        # Other poses get their own budget, so that adding poses never displaces the first pose's copies.
         for members in filter(len, (alike[first], alike[~first])):
             finders = [self._scoring.copies.get(index) for index in range(len(self.variants))]
             bounds = np.array([finder.could_be_exact if finder else 1 for finder in finders])
@@ -202,7 +204,7 @@ class Search:
         return candidates
 
     def _matches(self, candidates: Array, limit: int | None) -> Array:
-        # A few lie outside the region, cover a bad pixel, or are cut where that does not count.
+        # Some are dropped only once measured (bad pixel, cut by the edge), so retry with spares.
         candidates, spare = candidates[self.region.contains(candidates["position"])], 0
         while True:
             wanted = None if limit is None else limit + spare
@@ -237,7 +239,7 @@ class Search:
         self, function: Callable[[Block, Any], Array], found: Array, margins: Any, dtype: Any, *span: float
     ) -> Array:
         """`function` of the candidates, in their order. Each job takes near neighbours of one variant."""
-        # Reading one box for many saves nothing in memory, where fewer jobs are faster.
+        # Grouping by tile only helps a lazy image. In memory, fewer and larger jobs are faster.
         side = self._tile_shape if is_lazy(self.image) else self.shape
         pieces, jobs = [], []
         for members in groups(

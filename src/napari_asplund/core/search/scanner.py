@@ -20,7 +20,7 @@ Array = NDArray[Any]
 
 @dataclass(frozen=True)
 class Scanner:
-    """It holds no image, so it is cheap to send."""
+    """The per-block steps of a search. It holds no image, so it is cheap to send to a worker."""
 
     variants: Sequence[Variant]
     scoring: Scoring

@@ -11,6 +11,8 @@ from .image_file import ImageFileError, Series
 
 @dataclass(frozen=True)
 class _Format:
+    """A file format: how to recognise it, and which module reads it."""
+
     name: str
     signature: bytes  # a pattern that the file starts with
     suffixes: str  # by which it is picked from a folder

@@ -21,7 +21,7 @@ Sampling = dict[str, tuple[float, float]]
 
 
 class ImageFileError(SettingError):
-    """An image cannot be read; the message gives the cause and the mend."""
+    """An image cannot be read; the message gives the cause and the remedy."""
 
 
 @dataclass(frozen=True, kw_only=True)

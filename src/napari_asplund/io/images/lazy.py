@@ -45,7 +45,7 @@ class OpenedOnDemand:
 
 @dataclass(frozen=True)
 class _Pixels:
-    """Refuses a damaged chunk, which shows only when it is read, like any other bad file."""
+    """The array-like that Dask reads from. It turns a failure to read a chunk into an ImageFileError."""
 
     read: Callable[[Any], np.ndarray]
     shape: tuple[int, ...]

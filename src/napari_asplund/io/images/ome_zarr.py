@@ -145,7 +145,7 @@ def _open_lazily(array: Any, folder: Path) -> Any:
     if array.dtype.kind not in "buif" or array.ndim < 2 or 0 in array.shape:
         raise ImageFileError(f"the array ({array.dtype}, shape {array.shape}) is no image; name another")
     if not fits_in_memory(math.prod(array.shape) * array.dtype.itemsize):
-        # Blank chunks need not be stored, so only a huge array with next to none is taken for a lie.
+        # Blank chunks need not be stored, so refuse only a huge array that has almost no chunk files.
         grid = [
             math.ceil(n / step) for n, step in zip(array.shape, array.shards or array.chunks, strict=True)
         ]

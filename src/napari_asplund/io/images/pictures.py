@@ -16,7 +16,7 @@ from PIL.PngImagePlugin import PngImageFile
 from .image_file import SAMPLES, ImageFileError, Series, StoredImage
 from .refusals import absurd_size, damaged, imagecodecs_log, require_level, require_memory
 
-# Image.open would refuse honest mosaics for their size; `_check_header` stands in for that limit.
+# Image.open would refuse large mosaics as decompression bombs; `_check_header` replaces that limit.
 _OPENERS: dict[bytes, Any] = {b"\x89P": PngImageFile, b"\xff\xd8": JpegImageFile, b"BM": BmpImageFile}
 
 # The best each format can do with a blank picture: deflate's 1032:1 on 1-bit pixels, a bit for each
@@ -68,7 +68,7 @@ def _decoded(picture: Image.Image) -> np.ndarray:
 
 
 def _ends_early(content: bytes, data: np.ndarray, mode: str) -> bool:
-    """A JPEG decoder that runs out of data fills in grey without a word. So offer it more, and compare."""
+    """A decoder silently pads a truncated JPEG with grey. If extra data changes the result, it was cut."""
     if mode != "CMYK" and (data[-1, -1] != _JPEG_FILLER).any():
         return False
     place, kind = 2, 0

@@ -64,7 +64,7 @@ def refusing_failures() -> Iterator[None]:
 
 
 class _LogCapture:
-    """Takes a library's warnings and errors, each for the thread that caused it, and lets none be printed."""
+    """Collects a library's logged warnings and errors per thread, and keeps them from being printed."""
 
     def __init__(self, name: str) -> None:
         self.logger, self.lock = logging.getLogger(name), threading.Lock()

@@ -13,7 +13,7 @@ from tifffile import COMPRESSION, TIFF
 from .image_file import ImageFileError
 from .refusals import absurd_size, damaged
 
-# The best each scheme can do with a blank image.
+# The highest compression ratio of each scheme, reached on a blank image.
 _BEST_RATIO = {
     COMPRESSION.NONE: 1,
     COMPRESSION.PACKBITS: 64,
@@ -102,7 +102,7 @@ def missing_planes() -> ImageFileError:
 
 
 def times_held(series: Any, index: Mapping[str, int]) -> int:
-    """How many time points a run that was stopped has left: up to the last whole one."""
+    """How many time points an interrupted acquisition holds, up to the last complete one."""
     planned = series.shape[series.axes.index("T")]
     for times in range(planned, 0, -1):
         if all(page is not None for page in pages_at(series, {**index, "T": times - 1})):

@@ -27,6 +27,8 @@ _KINDS = ("type", "counter", "kind", "class", "label")
 
 
 class PointTable:
+    """Interprets a table's headings and rows as the points of one image."""
+
     def __init__(self, path: Path, image: ImageFile, name: str) -> None:
         """`name` is what a table that holds several images calls this one."""
         sheet = read_sheet(path, _names_positions)
@@ -78,7 +80,7 @@ class PointTable:
 
     @property
     def unit(self) -> str:
-        """That of the lengths, if the table tells."""
+        """The unit of the coordinates, if the table states one."""
         if self._is_numbered:
             return "pixel"
         word = next(word for word in _HEADINGS["X"] if word in self._places)
@@ -105,7 +107,7 @@ class PointTable:
         if "shape type" in self._places:
             raise Refusal(f"{path} holds shapes. Mark the objects in a Points layer, and save that.")
         words = [word for axis in range(9) if (word := f"axis {axis}") in self._places]
-        # A run's table has room for the axes of its other images.
+        # A table of several images may have empty columns for axes that this one lacks.
         while len(words) > 2 and not any(self._column(words[-1])):
             words.pop()
         # napari may have shown the channels along a slider, or left out axes of length 1.

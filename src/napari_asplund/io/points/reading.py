@@ -13,12 +13,14 @@ from .columns import PointTable
 
 Array = NDArray[Any]
 
-# One stray point is no reason to read all the others in another unit.
+# Keep the usual unit if it puts this share of the points on the image, so one stray cannot change it.
 _MOSTLY = 0.8
 
 
 @dataclass(frozen=True)
 class MarkedPoints:
+    """The points that a table marks on one image, with their kinds."""
+
     positions: Array  # in the pixels of the image's level, over its `position_axes`
     types: list[str]  # each point's kind as the table has it; all empty if it has none
     first_type: int  # the number of the first, if types are numbered

@@ -25,6 +25,8 @@ _HEADER_WITHIN = 50  # lines
 
 @dataclass(frozen=True)
 class CsvSheet:
+    """A spreadsheet saved as text: its header, and its rows as unparsed cells."""
+
     path: Path
     header: list[str]
     rows: dict[int, list[str]]  # by line number, each as long as the header

@@ -26,6 +26,8 @@ _LEAST_COVERED = 1e-4
 
 @dataclass(frozen=True)
 class _Tile:
+    """One stored block of pixels (a CZI subblock), and where it lies."""
+
     number: int  # in the file's directory
     start: tuple[int, ...]  # over _AXES
     shape: tuple[int, ...]
