@@ -12,6 +12,14 @@ def engine(request):
     return request.param
 
 
+@pytest.fixture(autouse=True)
+def data_folder(tmp_path_factory, monkeypatch):
+    """No test touches the unnamed studies of whoever runs it."""
+    folder = tmp_path_factory.mktemp("data")
+    monkeypatch.setattr("platformdirs.user_data_path", lambda *_, **__: folder)
+    return folder
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)

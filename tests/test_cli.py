@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 import tifffile
 import zarr
+from desk import Desk
 from drawings import cut, discs, positions, same_places
 from PIL import Image
 
@@ -23,7 +24,8 @@ from napari_asplund.cli.arguments import build_parser
 from napari_asplund.core.probes import Settings
 from napari_asplund.core.search import overview
 from napari_asplund.io.images import open_image, tiff
-from napari_asplund.study.runs import searching
+from napari_asplund.study import Store, folder_run
+from napari_asplund.study.images import raster
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=1)
 IMAGE = IMAGE // 4 * 4
@@ -120,7 +122,8 @@ def test_a_saved_probe_gives_the_apis_matches_and_flags_override_it():
     )
     expected = find_matches(IMAGE, probe, max_matches=None, rotations=[0, 90])
     expected["label"] = expected["label"].replace("=brown", "'=brown")
-    pd.testing.assert_frame_equal(read().drop(columns="file"), expected)
+    pd.testing.assert_frame_equal(read().iloc[:, 1:-4], expected)
+    assert list(read().columns[-4:]) == ["axes", "x", "y", "origin"]
     assert read("m_counts").iloc[:, :4].to_numpy().tolist() == [["a.png", 6, 3, 3]]
     record = json.loads(Path("out/m_settings.json").read_text())
     assert (record["version"], record["settings"]["keep"], record["settings"]["rotations"]) == (
@@ -200,7 +203,7 @@ def test_a_coarser_level_reports_full_resolution_pixels():
 
 def test_maps_and_overlays(monkeypatch):
     write_ome_zarr("in/z.zarr", IMAGE)
-    monkeypatch.setattr(searching, "WHOLE_UP_TO_BYTES", 0)
+    monkeypatch.setattr(raster, "WHOLE_UP_TO_BYTES", 0)
     monkeypatch.setattr(overview, "MOST_PIXELS", 100)
     assert match("in", "--maps", "out", "--overlays", "out") == 0
     scores = tifffile.imread("out/a.map.tif")
@@ -230,7 +233,7 @@ def test_an_input_is_never_overwritten():
 
 def test_an_interrupted_run_keeps_the_finished_files(monkeypatch):
     Image.fromarray(IMAGE).save("in/b.png")
-    opener, opened = searching.open_image, []
+    opener, opened = folder_run.open_image, []
 
     def interrupted(series, **options):
         opened.append(series)
@@ -238,7 +241,7 @@ def test_an_interrupted_run_keeps_the_finished_files(monkeypatch):
             raise KeyboardInterrupt
         return opener(series, **options)
 
-    monkeypatch.setattr(searching, "open_image", interrupted)
+    monkeypatch.setattr(folder_run, "open_image", interrupted)
     assert match("in", "--threads", "1") == 130
     assert read()["file"].tolist() == ["a.png"] * 3
     assert read("m_counts")["count"].tolist() == [3]
@@ -340,7 +343,7 @@ def test_a_plain_table_opens_in_napari_with_clean_names():
 def test_a_large_compressed_tiff_is_searched_on_a_cluster(monkeypatch):
     from distributed import Client
 
-    monkeypatch.setattr(searching, "WHOLE_UP_TO_BYTES", 0)
+    monkeypatch.setattr(raster, "WHOLE_UP_TO_BYTES", 0)
     monkeypatch.setattr(tiff, "LAZY_ABOVE_BYTES", 0)
     tifffile.imwrite("a.tif", IMAGE, compression="zlib", tile=(64, 64))
     with Client(processes=False, n_workers=1, dashboard_address=None):
@@ -392,3 +395,39 @@ def test_resume_says_what_it_will_not_make_and_keeps_the_columns_as_they_began(c
     assert "began with no --measure" in capsys.readouterr().err
     assert match("in", "--resume", "--labels", "out") == 0
     assert "a.labels.tif will be missing" in capsys.readouterr().err
+
+
+def test_a_study_is_resumed_with_its_tables_and_its_corrections_are_never_overwritten(capsys):
+    def names():
+        desk = Desk(Store.open(Path("s.asplund")))
+        desk.study.store.close()
+        return dict(zip([image.name for image in desk.study.contents.in_order()], desk.totals(), strict=True))
+
+    Image.fromarray(IMAGE).save("in/b.png")
+    assert match("in") == 0
+    assert match("in", "--study", "s.asplund", "--resume") == 0
+    assert names() == {"a.png": 3, "b.png": 3}
+    assert match("in", "--study", "s.asplund", "--overwrite", "--max-matches", "2") == 0
+    desk = Desk(Store.open(Path("s.asplund")))
+    desk.turn_to("a.png")
+    desk.correct(reject=[CENTRES[0]])
+    assert match("in", "--study", "s.asplund", "--resume", "--max-matches", "2") == 2
+    assert "another napari" in capsys.readouterr().err
+    desk.study.store.close()
+    assert match("in", "--study", "s.asplund", "--overwrite") == 2
+    assert "holds corrections" in capsys.readouterr().err
+    Image.fromarray(IMAGE).save("in/c.png")
+    assert match("in", "--study", "s.asplund", "--resume", "--max-matches", "2") == 0
+    assert names() == {"a.png": 1, "b.png": 2, "c.png": 2}
+    assert main(["match", "in", "--probe", "crop.png", "--study", "s.asplund"]) == 2
+
+
+def test_a_run_that_began_with_the_columns_of_release_0_2_is_resumed():
+    Image.fromarray(IMAGE).save("in/b.png")
+    assert match("in") == 0
+    whole = Path("out/m.csv").read_bytes()
+    for name, rows in (("m", 3), ("m_counts", 1)):
+        lines = Path(f"out/{name}.csv").read_bytes().splitlines()[: 1 + rows]
+        Path(f"out/{name}.csv").write_bytes(b"".join(line.rsplit(b",", 4)[0] + b"\r\n" for line in lines))
+    assert match("in", "--resume") == 0
+    assert Path("out/m.csv").read_bytes() == whole

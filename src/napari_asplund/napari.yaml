@@ -6,10 +6,10 @@ contributions:
   commands:
     - id: napari-asplund.find
       title: Find objects like this one
-      python_name: napari_asplund.plugin.widgets.find_objects:SearchWidget
+      python_name: napari_asplund.plugin.widgets.find.panel:SearchWidget
     - id: napari-asplund.explain
       title: Explain a match
-      python_name: napari_asplund.plugin.widgets.explain:ExplainWidget
+      python_name: napari_asplund.plugin.widgets.explain.panel:ExplainWidget
     - id: napari-asplund.tissue
       title: Open the stained tissue sample
       python_name: napari_asplund.plugin.samples:tissue
@@ -25,7 +25,13 @@ contributions:
     - id: napari-asplund.read_probe
       title: Load a probe file
       python_name: napari_asplund.plugin.reader:probe_reader
+    - id: napari-asplund.read_study
+      title: Open a study
+      python_name: napari_asplund.plugin.reader:study_reader
   readers:
+    - command: napari-asplund.read_study
+      filename_patterns: ["*.asplund"]
+      accepts_directories: false
     - command: napari-asplund.read_probe
       filename_patterns: ["*.probe.tif"]
       accepts_directories: false

@@ -2,31 +2,41 @@ from functools import cached_property
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from napari_asplund.plugin.samples import PLUGIN
 
 
 class Bench:
-    """A viewer and its session, driven as a user would. The panel is made only for tests that look at it."""
+    """A viewer and its session, driven as a user would. The panel is made only for tests that look at it.
+
+    Any error in the status line fails the test, unless `refused` was waiting for it.
+    """
 
     def __init__(self, viewer, qtbot):
         from napari_asplund.plugin.attaching import attached
 
         self.viewer, self.qtbot, self.session = viewer, qtbot, attached(viewer).session
         self.study, self.image, self.status = self.session.study, self.session.image, self.session.status
+        self.files, self.images, self.errors = attached(viewer).files, attached(viewer).images, []
+        self.status.changed.connect(self._note_error)
         self.docked = hasattr(viewer, "window")
         if self.docked:
             self.widget  # noqa: B018
         else:
             attached(viewer).attend(self)
 
+    def _note_error(self):
+        if self.status.is_error:
+            self.errors.append(self.status.text)
+
     @cached_property
     def widget(self):
         return self.open_panel()
 
     def open_panel(self):
-        from napari_asplund.plugin.widgets.find_objects import SearchWidget
+        from napari_asplund.plugin.widgets.find.panel import SearchWidget
 
         if self.docked:
             return self.viewer.window.add_plugin_dock_widget(PLUGIN, "Find objects")[1]
@@ -45,22 +55,38 @@ class Bench:
         self.session.examples.adopt(shapes)
         return shapes
 
-    def click(self, world):
+    def release(self, world, dragged=0):
+        """The mouse is pressed and, so many pixels further on, let go."""
         event = SimpleNamespace(pos=np.array([9, 9]), position=tuple(world), type="mouse_release", button=1)
-        list(self.viewer.mouse_drag_callbacks[-1](self.viewer, event))
-        self.wait()
+        for _ in self.viewer.mouse_drag_callbacks[-1](self.viewer, event):
+            event.pos = event.pos + dragged
 
-    def wait(self, *runners):
+    def click(self, world):
+        self.do(self.release, world)
+
+    def settle(self):
         for _ in range(60_000):
-            if not (self.session.is_busy or any(runner.running for runner in runners)):
+            if not self.session.scheduler.is_busy:
                 return
             self.qtbot.wait(2)
         raise TimeoutError
 
-    def do(self, action, *arguments):
+    def wait(self):
+        self.settle()
+        assert self.errors == []
+
+    def do(self, action, *arguments, **options):
+        action(*arguments, **options)
+        self.wait()
+
+    def refused(self, action, *arguments):
+        """Gives what the user is told."""
         with self.status.reporting():
             action(*arguments)
-        self.wait()
+        self.settle()
+        errors, self.errors = self.errors, []
+        assert errors
+        return errors[-1]
 
     def press(self, button):
         self.do(button.native.click)
@@ -68,13 +94,17 @@ class Bench:
     def run(self):
         """Gives the matches' points."""
         self.do(self.session.run)
-        assert not self.status.is_error, self.status.text
         return self.points.data
 
     def refusal(self):
-        self.do(self.session.run)
-        assert self.status.is_error
-        return self.status.text
+        return self.refused(self.session.run)
+
+    def correct(self, **changes):
+        self.do(self.session.correcting.correct, **changes)
+
+    def export(self, path):
+        self.do(self.files.export, path)
+        return pd.read_csv(path)
 
     @property
     def count(self):
@@ -90,19 +120,31 @@ class Bench:
 
     @property
     def map(self):
-        return self.session.layers.maps.scores.layer
+        return self.session.maps.scores.layer
 
     @property
     def probe(self):
         self.wait()
-        return self.session.probe_maker()()
+        return self.study.probe.build()
 
     def close(self):
-        from qtpy.QtCore import QThreadPool
+        from napari_asplund.plugin.attaching import attached
 
-        self.session.cancel()
-        self.wait()
-        QThreadPool.globalInstance().waitForDone()
+        attached(self.viewer).close()
+        self.session.scheduler.join()
+        assert self.errors == []
+
+
+@pytest.fixture(autouse=True)
+def faults(monkeypatch):
+    """What goes to napari's error log. A test that expects some empties the list."""
+    from napari.utils.notifications import notification_manager
+
+    received = []
+    monkeypatch.setattr(notification_manager, "receive_error", lambda _, error, *__: received.append(error))
+    yield received
+    if received:
+        raise received[0]
 
 
 @pytest.fixture
@@ -115,15 +157,25 @@ def manifest(npe2pm):
 
 
 @pytest.fixture
-def bench(qtbot, manifest, monkeypatch):
-    """napari's model of a viewer, with no window: many times quicker."""
+def new_bench(qtbot, manifest, monkeypatch):
+    """Makes napari's model of a viewer, with no window: many times quicker."""
     from napari.components import ViewerModel
 
+    def make():
+        made.append(Bench(ViewerModel(), qtbot))
+        return made[-1]
+
     # It would only slow the tests, which compile what they need.
-    monkeypatch.setattr("napari_asplund.plugin.widgets.find_objects.compile_in_background", lambda: None)
-    bench = Bench(ViewerModel(), qtbot)
-    yield bench
-    bench.close()
+    monkeypatch.setattr("napari_asplund.plugin.session.Session.warm_up", lambda _: None)
+    made = []
+    yield make
+    for bench in made:
+        bench.close()
+
+
+@pytest.fixture
+def bench(new_bench):
+    return new_bench()
 
 
 @pytest.fixture

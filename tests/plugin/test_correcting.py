@@ -7,8 +7,8 @@ from drawings import cut, discs, positions, same_places
 from qtpy.QtCore import QPoint, Qt
 
 from napari_asplund import distance
-from napari_asplund.plugin import count_layers, uses
-from napari_asplund.plugin.versions import camera
+from napari_asplund.plugin.overlays import count_layers
+from napari_asplund.plugin.viewer.versions import camera
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=2)
 BLUE, BROWN = CENTRES[::2], CENTRES[1::2]
@@ -29,7 +29,7 @@ def ready(bench):
 def all_show(bench, expected, path):
     """Points, outlines, table, headline and export."""
     bench.wait()
-    bench.do(uses.export, bench.session, path / "m.csv")
+    bench.export(path / "m.csv")
     check = bench.widget.check
     boxes = bench.outlines.data[:, 0].reshape(-1, 4, 2).mean(axis=1)
     for places in (bench.points.data, boxes, check.listing.table.shown[["y", "x"]].to_numpy()):
@@ -53,9 +53,7 @@ def test_naparis_own_point_tools_correct_the_count(ready, tmp_path):
 
     points.data = np.vstack([points.data[:2], BROWN[1]])
     all_show(ready, [BLUE[0], BLUE[2], BROWN[1]], tmp_path)
-    points.add([-30, 5])
-    ready.wait()
-    assert "off the image" in ready.status.text
+    assert "off the image" in ready.refused(points.add, [-30, 5])
     assert same_places(ready.run(), [BLUE[0], BLUE[2], BROWN[1]], within=0)
     assert (ready.points, len(ready.probe.examples)) == (points, 1)
     assert ready.widget.check.details.text() == "3 found, 1 added, 1 rejected."
@@ -69,12 +67,12 @@ def test_delete_on_a_row_rejects_it_and_moves_on(ready, tmp_path):
     table.selectRow(1)
     ready.qtbot.keyClick(table, Qt.Key.Key_Delete)
     all_show(ready, before[[0, 2]], tmp_path)
-    assert (table.selected_rows(), ready.study.selected) == ([1], tuple(before[2]))
+    assert (table.selected_rows(), ready.session.layers.selected) == ([1], tuple(before[2]))
 
 
 def test_the_gallery_shows_near_misses_and_is_judged_by_keys(ready, tmp_path):
     gallery = ready.widget.check.gallery
-    ready.wait(gallery.runner)
+    ready.wait()
     match, miss = gallery.places[:2]
     assert match == tuple(ready.points.data[-1])
     assert [gallery.strip.item(index).text() for index in (0, 1)] == ["counted", "left out"]
@@ -83,7 +81,7 @@ def test_the_gallery_shows_near_misses_and_is_judged_by_keys(ready, tmp_path):
     gallery.strip.setCurrentRow(0)
     assert camera(ready.viewer).center[-2:] == pytest.approx(match)
     ready.qtbot.keyClick(gallery.strip, Qt.Key.Key_N)
-    assert ready.study.selected == miss
+    assert ready.session.layers.selected == miss
     ready.qtbot.keyClick(gallery.strip, Qt.Key.Key_Y)
     all_show(ready, [*(tuple(c) for c in BLUE if tuple(c) != match), miss], tmp_path)
     assert not {match, miss} & set(gallery.places)
@@ -115,21 +113,20 @@ def test_outlines_stay_thin_and_of_very_many_those_in_view_are_drawn(ready, monk
     view = camera(ready.viewer)
     for zoom in (2, 40):
         view.zoom = zoom
-        ready.session.layers.follow_view.flush()
+        ready.wait()
         assert 1 <= ready.outlines.edge_width * zoom <= 2
     monkeypatch.setattr(count_layers, "_MOST_SEGMENTS", 8)
     ready.run()
     for centre in BLUE:
         view.center = tuple(centre)
-        ready.session.layers.follow_view.flush()
+        ready.wait()
         assert ready.outlines.data[:, 0].mean(axis=0).tolist() == centre.tolist()
     assert positions(ready.count.table()).tolist() == ready.points.data.tolist()
 
 
 def test_mark_an_area_correct_it_learn_and_forget(ready):
     check = ready.widget.check
-    ready.press(check.learn)
-    assert "nothing to learn from" in ready.status.text
+    assert "nothing to learn from" in ready.refused(check.learn.native.click)
     ready.press(check.mark_area)
     ready.viewer.layers["Area"].add_rectangles([[(5.5, 4.5), (110.2, 160.7)]])
     ready.qtbot.waitUntil(lambda: bool(ready.count.corrections.areas))
@@ -137,9 +134,8 @@ def test_mark_an_area_correct_it_learn_and_forget(ready):
     assert (area.start, area.stop, "Area" in ready.viewer.layers) == ((6, 5), (111, 161), False)
     ready.click(BROWN[0])
     ready.press(check.learn)
-    assert not ready.status.is_error, ready.status.text
     assert "hold 4 objects" in check.estimate.text()
-    assert (check.stale.isHidden(), ready.count.tally.row_at(BROWN[0]) is None) == (True, False)
+    assert (check.stale.isHidden(), ready.count.row_at(BROWN[0]) is None) == (True, False)
     ready.press(check.forget)
     assert (check.estimate.text(), check.stale.isHidden()) == ("", True)
     assert same_places(ready.points.data, [*BLUE, BROWN[0]], within=0)

@@ -8,15 +8,11 @@ from matplotlib.colors import to_hex
 from napari.utils.theme import get_theme
 
 from napari_asplund.plugin.samples import PLUGIN
-from napari_asplund.plugin.widgets.explain import ExplainWidget
+from napari_asplund.plugin.widgets.explain.panel import ExplainWidget
 
 
 def explainer(bench):
     return bench.keep(ExplainWidget(bench.viewer))
-
-
-def settle(bench, runner):
-    bench.wait(runner)
 
 
 @pytest.fixture
@@ -33,7 +29,7 @@ def test_the_selected_match_is_taken_apart(bench, searched):
     row = int(np.flatnonzero((np.abs(bench.points.data - (50, 60)) < (40, 50)).all(axis=1))[1])
     bench.points.selected_data = {row}
     widget = explainer(bench)
-    settle(bench, widget.runner)
+    bench.wait()
     centre = bench.points.data[row].astype(int)
     patch, probe = cut(searched, centre, 8), cut(searched, (41, 57), 8)
     mu, lam = searched_bounds(patch, probe)
@@ -62,7 +58,7 @@ def test_a_clicked_pixel_is_explained(bench, searched):
     widget = explainer(bench)
     for world, words in (((82, 114), "With all pixels: distance 0.000"), ((2, 2), "does not fit there")):
         bench.click(world)
-        settle(bench, widget.runner)
+        bench.wait()
         assert words in widget.status.text()
         assert widget.verdict.text().startswith("Counted." if world[0] > 2 else "Not counted")
 
@@ -79,7 +75,7 @@ def test_explain_skips_the_example_and_steps_through_the_matches(window, tissue)
     for step, row in ((None, 1), (widget.next, 2), (widget.previous, 1)):
         if step is not None:
             step.native.click()
-        settle(window, widget.runner)
+        window.wait()
         assert widget.status.text().startswith("At y {}, x {}".format(*points[row]))
 
 
@@ -104,7 +100,7 @@ def test_two_images_are_compared_over_a_region(bench):
     panel = explainer(bench).compare
     panel.region.value = bench.viewer.layers["region"]
     panel.compare.native.click()
-    settle(bench, panel.runner)
+    bench.wait()
     per_pixel = [0.008628, 0.009390, 0.879868, 0.008628, 0.439401]
     for words in (
         "Global distance: 0.8799",

@@ -8,13 +8,14 @@ import tifffile
 from drawings import cut, discs, positions, same_places
 from napari.components import LayerList
 from napari.layers._source import layer_source
+from qtpy.QtCore import Qt
 from watched import Watched
 
 from napari_asplund import find_matches, load_probe
 from napari_asplund.core.search import overview, pyramid
-from napari_asplund.plugin import uses
-from napari_asplund.plugin.layers import Slot, show_map
-from napari_asplund.plugin.versions import camera, canvas_size
+from napari_asplund.plugin.overlays.rasters import show_map
+from napari_asplund.plugin.viewer.result_layer import ResultLayer
+from napari_asplund.plugin.viewer.versions import camera, canvas_size
 from napari_asplund.study import details
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=2)
@@ -113,7 +114,7 @@ def test_shapes_that_hold_nothing_get_a_message_and_one_partly_off_is_clipped(be
         message = bench.refusal()
         assert words in message
         assert "Draw a rectangle, ellipse or polygon" in message
-    shapes.add_rectangles([[(-20, 15), (44, 44)]])
+    assert "Shape 1" in bench.refused(shapes.add_rectangles, [[(-20, 15), (44, 44)]])
     bench.run()
     np.testing.assert_array_equal(bench.probe.examples[0], GREY[:45, 15:45])
     assert "Shape 1" in bench.status.text
@@ -159,7 +160,7 @@ def test_a_volume_with_anisotropic_voxels(bench):
     bench.viewer.add_image((200 - 140 * (balls + rod)).astype(np.uint8), scale=(3, 1, 1))
     bench.draw(centres[0], 13, scale=(3, 1, 1))
     bench.wait()
-    bench.study.set_threshold(0.1)
+    bench.study.set(threshold=0.1)
     assert same_places(bench.run(), centres, within=0)
     # The ball is five planes deep.
     assert 5 <= bench.probe.masks[0].shape[0] <= 9
@@ -181,15 +182,20 @@ def test_channels_on_an_axis_can_be_ticked_and_results_show_on_each(bench):
     bench.viewer.dims.set_point(1, 2)
     bench.draw((0, 2, *centres[0]), 13)
     assert same_places(bench.run(), [(z, 2, *c) for z in (0, 1) for c in centres[::2]], within=0)
-    assert positions(find_matches(stack, bench.probe)).tolist() == positions(bench.count.table()).tolist()
-    bench.image.lay_out(ticked=(0, 1))
+    assert (
+        positions(find_matches(stack, bench.probe, channel_axis=1)).tolist()
+        == positions(bench.count.table()).tolist()
+    )
+    bench.study.set(use_channels=(0, 1))
     bench.run()
     bench.viewer.dims.set_point(1, 0)
     bench.wait()
     assert same_places(bench.points.data, [(z, 0, *c) for z in (0, 1) for c in centres], within=0)
     assert bench.map.data.shape == stack.shape
-    bench.image.lay_out(ticked=())
-    assert "Tick at least one" in bench.refusal()
+    ticks = bench.widget.find.more.stack.ticks
+    ticks.item(0).setCheckState(Qt.CheckState.Unchecked)
+    assert "At least one channel" in bench.refused(ticks.item(1).setCheckState, Qt.CheckState.Unchecked)
+    assert bench.study.probe.settings.use_channels == (1,)
 
 
 def test_channels_split_into_layers(bench, tmp_path):
@@ -199,9 +205,9 @@ def test_channels_split_into_layers(bench, tmp_path):
     assert not bench.widget.find.join_layers.native.isHidden()
     bench.press(bench.widget.find.join_layers)
     assert same_places(bench.run(), centres[::2])
-    bench.image.lay_out(ticked=(0, 2))
+    bench.study.set(use_channels=(0, 2))
     assert same_places(bench.run(), centres)
-    uses.save_probe(bench.session, tmp_path / "p.tif")
+    bench.files.save_probe(tmp_path / "p.tif")
     bench.wait()
     assert same_places(find_matches(colours, load_probe(tmp_path / "p.tif")), centres)
     bench.viewer.layers["c"].translate = (0, 3)
@@ -240,7 +246,7 @@ def test_a_constant_or_all_nan_map_displays(bench, value):
         bench.run()
         np.testing.assert_array_equal(bench.map.data[5:-5, 5:-5], value)
         assert np.diff(bench.map.contrast_limits) > 0
-    show_map(Slot(bench.viewer), "flat", [np.zeros((4, 4))], bench.image.source(), (0, 0), (0, 0))
+    show_map(ResultLayer(bench.viewer), "flat", [np.zeros((4, 4))], bench.image.view, (1, 1), (0, 0), (0, 0))
     assert np.diff(bench.viewer.layers["flat"].contrast_limits) > 0
 
 
@@ -269,7 +275,9 @@ def test_a_region_limits_matches_and_map(bench, kind):
 def test_a_lazy_layer_is_read_off_the_gui_thread_and_its_map_only_where_looked_at(window, monkeypatch):
     bench = window
     monkeypatch.setattr(overview, "MOST_PIXELS", 100_000)
-    monkeypatch.setattr("napari_asplund.plugin.maps._MOST_UNASKED", 100_000)
+    monkeypatch.setattr("napari_asplund.plugin.overlays.maps._MOST_UNASKED", 100_000)
+    for name in ("WHOLE_UP_TO_BYTES", "_HASHED_WHOLE_BYTES"):
+        monkeypatch.setattr(f"napari_asplund.study.images.raster.{name}", 100_000)
     monkeypatch.setattr(pyramid, "_CHUNK_SIDE", 128)
     slide = np.tile(IMAGE[:160, :160], (8, 8, 1))
     finest = Watched(slide, (128, 128, 3))
@@ -281,7 +289,7 @@ def test_a_lazy_layer_is_read_off_the_gui_thread_and_its_map_only_where_looked_a
     assert bench.map is None
     bench.press(bench.widget.find.more.score_map)
     assert threading.main_thread() not in finest.threads
-    bench.wait(bench.widget.check.gallery.runner)
+    bench.wait()
     finest.read = 0
     bench.viewer.screenshot()
     assert (bench.map.multiscale, finest.read) == (True, 0)
@@ -313,7 +321,7 @@ def test_a_files_own_axes_and_voxel_sizes_make_it_a_volume_with_channels(bench, 
     bench.run()
     table = bench.count.table()
     assert same_places(table, centres)
-    assert (bench.study.settings.model, bench.viewer.dims.axis_labels) == ("exposure", tuple("zcyx"))
+    assert (bench.study.probe.settings.model, bench.viewer.dims.axis_labels) == ("exposure", tuple("zcyx"))
     np.testing.assert_array_equal(table.filter(regex=r"world-\d"), positions(table) * (5, 2, 2))
     assert list(bench.widget.check.listing.table.shown.columns[1:4]) == ["z", "y", "x"]
 

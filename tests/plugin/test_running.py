@@ -1,15 +1,17 @@
 """Whatever happens during a run, there is no crash and no stale or half result."""
 
 import threading
+import time
+import traceback
 
 import numpy as np
 import pytest
 from drawings import discs, same_places
-from qtpy.QtCore import QThreadPool, QTimer
+from qtpy.QtCore import QTimer
 
+from napari_asplund.core.arrays import Refusal
 from napari_asplund.core.search import pipeline
 from napari_asplund.core.search.scanner import Scanner
-from napari_asplund.plugin import worker
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=2)
 
@@ -33,7 +35,9 @@ class Gate:
 
     def finish(self, qtbot):
         self.open.set()
-        qtbot.waitUntil(lambda: not QThreadPool.globalInstance().activeThreadCount(), timeout=60_000)
+        qtbot.waitUntil(
+            lambda: "asplund-task" not in [each.name for each in threading.enumerate()], timeout=60_000
+        )
         qtbot.wait(20)
 
 
@@ -44,7 +48,7 @@ def gate(bench, monkeypatch):
 
 @pytest.fixture
 def gate_in_window(window, monkeypatch):
-    worker.compile_in_background().join()
+    window.wait()
     yield from under_way(window, monkeypatch)
 
 
@@ -58,8 +62,20 @@ def under_way(bench, monkeypatch):
     gate.open.set()
 
 
-@pytest.mark.parametrize("error", [RuntimeError, MemoryError, KeyError, StopIteration])
-def test_any_exception_gives_a_message_and_run_works_again(bench, monkeypatch, error):
+@pytest.mark.parametrize(
+    ("error", "is_a_bug"),
+    [
+        (RuntimeError, True),
+        (ValueError, True),
+        (KeyError, True),
+        (StopIteration, True),
+        (MemoryError, False),
+        (Refusal, False),
+    ],
+)
+def test_any_exception_gives_a_message_and_only_a_refusal_is_advice(
+    bench, monkeypatch, faults, error, is_a_bug
+):
     def fail(*_):
         raise error("on purpose")
 
@@ -67,7 +83,10 @@ def test_any_exception_gives_a_message_and_run_works_again(bench, monkeypatch, e
     bench.draw(CENTRES[0], 13)
     with monkeypatch.context() as patch:
         patch.setattr(pipeline.Search, "run", fail)
-        assert "on purpose" in bench.refusal()
+        message = bench.refusal()
+    assert ("on purpose" in message, message.startswith("Something went wrong")) == (True, is_a_bug)
+    assert [traceback.extract_tb(fault.__traceback__)[-1].name for fault in faults] == ["fail"] * is_a_bug
+    faults.clear()
     assert same_places(bench.run(), CENTRES[::2])
 
 
@@ -133,7 +152,7 @@ def test_labels_are_drawn_during_a_run(window, gate_in_window, rng):
     bench, gate = window, gate_in_window
     labels = bench.viewer.add_labels(np.zeros((300, 300), np.int32))
     gate.open.set()
-    while bench.session.work.running:
+    while bench.session.work.is_active:
         labels.data = rng.integers(0, 10**6, (300, 300), np.int32)
         bench.qtbot.wait(20)
     bench.wait()
@@ -155,6 +174,6 @@ def test_results_can_be_deleted_and_the_image_is_still_drawn(window):
 
 
 def test_a_long_run_shows_the_time_left(bench, gate):
-    (job,) = bench.session.work._jobs
-    job.first_progress, job.share = (worker.time.monotonic() - 100, 0.1), 0.2
+    job = bench.session.work._job
+    job.first_progress, job.share = (time.monotonic() - 100, 0.1), 0.2
     bench.qtbot.waitUntil(lambda: bench.widget.progress.text() == "Searching… 20 %, about 13 min left")

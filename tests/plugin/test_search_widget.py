@@ -25,10 +25,9 @@ from qtpy.QtWidgets import (
 from napari_asplund import Probe, find_matches, load_probe, save_probe
 from napari_asplund import _scenes as scenes
 from napari_asplund.cli import main
-from napari_asplund.plugin import uses
 from napari_asplund.plugin.reader import probe_reader
 from napari_asplund.plugin.samples import PLUGIN
-from napari_asplund.plugin.versions import camera
+from napari_asplund.plugin.viewer.versions import camera
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=2)
 RESULTS = ["Asplund score map", "Asplund outlines", "Asplund matches"]
@@ -93,8 +92,8 @@ def test_the_panel_is_small_every_control_has_a_tooltip_and_the_wheel_changes_no
     window.viewer.add_image(IMAGE)
     window.qtbot.wait(50)
     assert isinstance(panel, Container)
-    # Image, What varies, Draw, the examples, Load, More settings, Run.
-    assert sum(c.isVisible() and c.isEnabled() for c in controls()) == 7
+    # Image, What varies, Draw, the examples, Load, More settings, Run, Add a folder, Study.
+    assert sum(c.isVisible() and c.isEnabled() for c in controls()) == 9
     assert panel.find.more.isHidden()
     assert [c for c in controls() if not (c.toolTip() or c.parent().toolTip())] == []
     window.draw(CENTRES[0], 13)
@@ -107,12 +106,12 @@ def test_the_panel_is_small_every_control_has_a_tooltip_and_the_wheel_changes_no
     sizes = {label: label.fontMetrics().height() for label in panel.native.findChildren(QLabel)}
     assert max(sizes, key=sizes.get) is panel.check.total
 
-    before = window.study.settings, window.image.layout
+    before = window.study.probe.settings, window.image.layout
     for control in controls():
         at, plain = QPointF(3, 3), (Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier)
         wheel = QWheelEvent(at, at, QPoint(), QPoint(0, -120), *plain, Qt.ScrollPhase.NoScrollPhase, False)
         QApplication.sendEvent(control, wheel)
-    assert (window.study.settings, window.image.layout) == before
+    assert (window.study.probe.settings, window.image.layout) == before
 
     run = panel.find.run.native
     spot = run.mapTo(panel.native, run.rect().center())
@@ -165,7 +164,7 @@ def test_threshold_and_count_refilter_without_searching(ready):
     check, at_most = ready.widget.check, ready.widget.find.more.controls["max_matches"]
     ready.run()
     ready.session.work.start = None
-    assert check.threshold.value == pytest.approx(ready.count.result.default_threshold, abs=1e-3)
+    assert check.threshold.value == pytest.approx(ready.count.matches.automatic_threshold, abs=1e-3)
     ready.do(setattr, at_most, "value", 2)
     assert len(ready.points.data) == 2
     at_most.value = 0
@@ -196,19 +195,21 @@ def test_a_sorted_table_centres_the_view_on_the_clicked_row_and_exports(ready, t
     assert camera(ready.viewer).center[-2:] == pytest.approx(points[-1])
     ring = ready.viewer.layers["Asplund marks"].data[:, 0]
     assert ring.mean(axis=0) == pytest.approx(points[-1])
-    ready.do(uses.export, ready.session, tmp_path / "m.csv")
+    ready.export(tmp_path / "m.csv")
     assert positions(pd.read_csv(tmp_path / "m.csv")).tolist() == points.tolist()
     assert csv_to_layer_data(tmp_path / "m.csv")[0].tolist() == points.tolist()
 
 
-def test_the_papers_preset_and_the_plain_map_are_the_papers_map(bench, tissue):
+def test_the_papers_preset_and_the_distance_map_are_the_papers_map(bench, tissue):
     image, more = tissue[:30, :40], bench.widget.find.more
     bench.viewer.add_image(image, rgb=True)
     bench.draw((20, 30), 4)
     bench.run()
-    bench.press(more.plain_map)
+    bench.press(more.distance_map)
     expected = window_by_window(image, cut(image, (20, 30), 4), keep=0.7)
-    np.testing.assert_allclose(bench.viewer.layers["Plain Asplund distance map"].data, expected, atol=2e-3)
+    np.testing.assert_allclose(
+        bench.viewer.layers["Asplund distance map (the paper's)"].data, expected, atol=2e-3
+    )
     more.controls["method"].value = "paper"
     bench.run()
     assert (bench.map.name, more.controls["keep"].value) == ("Asplund distance map", 100)
@@ -257,15 +258,16 @@ def test_poses_show_in_table_and_outline_and_an_accepted_match_is_turned_back(be
     assert len(bench.probe.examples) == 1
 
 
-def test_a_stray_click_is_no_example_and_the_panel_says_so(bench):
+def test_a_click_or_a_drag_that_napari_missed_is_no_example_and_the_panel_says_so(bench):
     bench.viewer.add_image(IMAGE)
     bench.do(bench.session.draw)
-    shapes = bench.viewer.layers.selection.active
+    shapes, camera(bench.viewer).zoom = bench.viewer.layers.selection.active, 1
     shapes.add_rectangles([[(100, 100), (105, 105)]])
-    bench.click((100, 100))
+    assert "too small" in bench.refused(bench.release, (100, 100))
     assert (bench.study.examples, len(shapes.data)) == ({}, 0)
-    assert "A click is too small" in bench.status.text
-    shapes.add_rectangles([CENTRES[0] + BOX, [(100, 100), (103, 103)]])
+    shapes.add_rectangles([[(100, 100), (104, 104)]])
+    assert "too small" in bench.refused(bench.release, (130, 130), 30)
+    assert "far smaller" in bench.refused(shapes.add_rectangles, [CENTRES[0] + BOX, [(100, 100), (103, 103)]])
     assert same_places(bench.run(), CENTRES[::2])
     assert (shapes.mode, len(bench.probe.examples)) == ("pan_zoom", 1)
     assert "far smaller" in bench.status.text
@@ -273,7 +275,7 @@ def test_a_stray_click_is_no_example_and_the_panel_says_so(bench):
 
 def test_the_next_image_is_searched_with_the_same_examples_and_each_keeps_its_count(ready):
     ready.run()
-    ready.count.correct(reject=[CENTRES[0]])
+    ready.correct(reject=[CENTRES[0]])
     first, second = ready.image.layer, ready.viewer.add_image(IMAGE[::-1], name="next")
     ready.wait()
     assert (len(ready.points.data), ready.viewer.layers["drawn"].visible) == (0, False)
@@ -302,7 +304,7 @@ def test_the_next_image_is_searched_with_the_same_examples_and_each_keeps_its_co
 def test_two_panels_show_one_state_and_say_when_the_result_is_out_of_date(ready):
     one = ready.widget
     ready.run()
-    ready.count.correct(reject=[CENTRES[0]])
+    ready.correct(reject=[CENTRES[0]])
     one.find.more.controls["keep"].value = 85
     other = ready.open_panel()
     for panel in (one, other):
@@ -320,7 +322,7 @@ def test_levels_are_shown_set_and_picked(ready):
     more = ready.widget.find.more
     ready.run()
     shown = [more.controls[name].native.placeholderText() for name in ("white", "black")]
-    assert shown == ["automatic: 255", "automatic: -1"]
+    assert shown == ["automatic (255)", "automatic"]
     ready.press(more.pick["white"])
     ready.viewer.layers["Empty region"].add_rectangles([[(110, 10), (160, 160)]])
     ready.qtbot.waitUntil(lambda: bool(more.controls["white"].value))
@@ -358,7 +360,7 @@ def test_widget_api_and_command_line_agree_on_a_saved_probe(ready, tmp_path):
     controls = find.more.controls
     choose(85, "exposure", "0.9, 1", 5, Qt.CheckState.Unchecked)
     points = ready.run().tolist()
-    ready.do(uses.save_probe, ready.session, path)
+    ready.do(ready.files.save_probe, path)
     assert load_probe(path).settings["use_channels"] == (0, 2)
     assert positions(find_matches(IMAGE, load_probe(path))).tolist() == points
     Image.fromarray(IMAGE).save(tmp_path / "a.png")

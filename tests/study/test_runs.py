@@ -22,9 +22,8 @@ from PIL import Image
 
 from napari_asplund import Probe, find_matches, load_probe
 from napari_asplund.core.arrays import SettingError
-from napari_asplund.io import GrowingTable, replacing
-from napari_asplund.study import FolderRun, ResultsExistError, RunOptions, WritingError
-from napari_asplund.study.runs import searching
+from napari_asplund.io import GrowingTable, open_image, replacing
+from napari_asplund.study import FolderRun, ResultsExistError, RunOptions, WritingError, folder_run
 
 IMAGE, CENTRES = discs([(60, 90, 150)] * 6, (210, 200, 205), noise=1)
 GREY = IMAGE[..., 0]
@@ -47,9 +46,9 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture
 def opened(monkeypatch):
     """A list that grows with each image that is read for a search."""
-    images, opener = [], searching.open_image
+    images, opener = [], folder_run.open_image
     monkeypatch.setattr(
-        searching, "open_image", lambda series, **how: images.append(series) or opener(series, **how)
+        folder_run, "open_image", lambda series, **how: images.append(series) or opener(series, **how)
     )
     return images
 
@@ -87,13 +86,11 @@ def saved(name):
     return table[table["file"] == name].reset_index(drop=True)
 
 
-def test_a_rows_image_opens_and_gives_its_matches():
-    done = run()
+def test_an_images_rows_are_the_apis_matches():
+    run()
     for name in ("NA.png", "d.tif"):
-        expected = find_matches(done.levels(name)[0].data, PROBE)
+        expected = find_matches(open_image(Path("in", name)).data, PROBE)
         pd.testing.assert_frame_equal(saved(name)[expected.columns], expected, check_dtype=False)
-    with pytest.raises(ValueError, match="damaged"):
-        done.levels("c.png")
 
 
 def test_semicolons_come_with_decimal_commas_but_names_keep_their_points():
@@ -351,8 +348,8 @@ def test_each_row_has_the_threshold_that_gave_its_count(rng):
     Image.fromarray(noisy[:, CENTRES[0][1] - 6 :]).save("in/noisy.png")
     done = run(images=["in/n*.png", "in/NA.png"])
     for row in done.rows:
-        expected = find_matches(done.levels(row.name)[0].data, PROBE, threshold=row.threshold)
-        pd.testing.assert_frame_equal(saved(row.name).drop(columns="file"), expected)
+        expected = find_matches(open_image(Path("in", row.name)).data, PROBE, threshold=row.threshold)
+        pd.testing.assert_frame_equal(saved(row.name)[expected.columns], expected)
     scores = saved("NA.png")["score"]
     assert done.rows[1].doubtful == 0
     [strict] = run("strict", ["in/NA.png"], overrides={"threshold": scores.max() + 1e-3}).rows

@@ -4,6 +4,7 @@ import io
 import sys
 from collections.abc import Sequence
 
+from ..core.arrays import Refusal
 from .arguments import build_parser
 from .wording import complain
 
@@ -29,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         from .match import run_match
 
         return run_match(arguments)
-    except (ValueError, OSError, MemoryError) as error:
+    except (Refusal, OSError, MemoryError) as error:
         complain(error)
         return 2
     except KeyboardInterrupt:

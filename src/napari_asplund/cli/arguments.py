@@ -49,9 +49,18 @@ def _add_match(commands: Any) -> None:
         # A later release may add a flag that makes an abbreviation ambiguous.
         allow_abbrev=False,
     )
+    match.set_defaults(usage_error=match.error)
     match.add_argument("images", nargs="+", metavar="IMAGE", help="a file, a folder or a pattern")
     _add_shared(match)
-    match.add_argument("--output", required=True, type=_file, metavar="CSV", help="the table of matches")
+    match.add_argument(
+        "--output", type=_file, metavar="CSV", help="the table of matches; by default beside the study"
+    )
+    match.add_argument(
+        "--study",
+        type=_study,
+        metavar="FILE",
+        help="also write a study, NAME.asplund, to check and correct in napari",
+    )
     match.add_argument(
         "--maps", type=Path, metavar="FOLDER", help="save each image's map of scores as a TIFF"
     )
@@ -166,6 +175,12 @@ def _file(text: str, example: str = "matches.csv") -> Path:
     if text.endswith(("/", os.sep)) or Path(text).is_dir():
         raise argparse.ArgumentTypeError(f"{text} is a folder. Name a file, such as {Path(text, example)}")
     return Path(text)
+
+
+def _study(text: str) -> Path:
+    if not text.lower().endswith(".asplund"):
+        raise argparse.ArgumentTypeError(f"{text} does not end in .asplund, by which napari knows a study")
+    return _file(text, "study.asplund")
 
 
 def _page(text: str) -> Path:

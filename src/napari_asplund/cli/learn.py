@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from ..core.arrays import Refusal, Setting, SettingError
+from ..core.arrays import Refusal, Setting, SettingError, channels_first
 from ..core.probes import Probe, settings_for
 from ..core.search import learn
 from ..io import (
@@ -35,8 +35,8 @@ def run_learn(arguments: argparse.Namespace) -> int:
         image = open_image(series, axes=arguments.axes, level=arguments.level)
     except ImageFileError as error:
         raise SettingError(f"{arguments.image}: ", *error.args) from error
-    pixels, probe = in_agreement(image, probe)
-    require_chosen_channel(image, pixels, probe, settings_for(probe, overrides))
+    pixels, probe = in_agreement(channels_first(image.data, image.channel_axis, "image"), probe)
+    require_chosen_channel(pixels, image.channel_names, probe, settings_for(probe, overrides))
     region = region_of(arguments.region, image)
     points, rejected = _marks(arguments, image, name, probe)
     with tqdm(total=1, bar_format="{percentage:3.0f}%|{bar}|", disable=arguments.quiet, delay=2) as bar:

@@ -18,11 +18,13 @@ _SKIPPED_SHOWN = 30
 
 
 def run_match(arguments: argparse.Namespace) -> int:
+    if arguments.output is None and arguments.study is None:
+        arguments.usage_error("say where the results go, with --output, --study or both")
     options = RunOptions(**{item.name: getattr(arguments, item.name) for item in fields(RunOptions)})
     run = FolderRun(
         arguments.images,
         open_probe(arguments.probe, arguments.probe_axes),
-        arguments.output,
+        arguments.output or arguments.study.with_suffix(".csv"),
         options,
         settings_among(arguments),
         probe_path=arguments.probe,
@@ -82,6 +84,8 @@ def _conclude(run: FolderRun, quiet: bool) -> int:
         print(
             f"{sum(counts)} matches in {len(counts)} image{'s' * (len(counts) != 1)}: {run.outputs.matches}"
         )
+    if run.outputs.options.study and not quiet:
+        print(f"Study, to drop on napari: {run.outputs.options.study}")
     if run.outputs.report and not quiet:
         print(f"Report: {run.outputs.report}")
     if failed := len(run.rows) - len(counts):

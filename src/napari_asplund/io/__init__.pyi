@@ -1,13 +1,24 @@
+from .archives import append_archive, read_archive
 from .atomic import remove_abandoned_drafts, replacing, try_writing_in
 from .csv_files import CSV_STYLES, GrowingTable, as_meant, write_table
-from .images import ImageFile, ImageFileError, Series, find_images, list_series, open_image, parse_axes
+from .images import (
+    ImageFile,
+    ImageFileError,
+    Series,
+    conversion,
+    find_images,
+    list_series,
+    open_image,
+    parse_axes,
+    unit_named,
+)
 from .labels import write_geojson, write_labels, write_rois
 from .picture_probes import in_agreement, open_probe, require_chosen_channel
 from .points import MarkedPoints, read_points
-from .probes import is_probe_file, load_probe, save_probe
+from .probes import append_probe, is_probe_file, load_probe, read_probe, save_probe
 from .rendering import as_rgb, display_range, kind_colour, middle_plane, numbered_colour, outline
 from .results import write_map, write_overlay
-from .tables import axis_columns, on_finest_level, positions_in, with_world
+from .tables import axis_columns, positions_in
 from .thumbnails import thumbnail
 
 __all__ = [
@@ -17,9 +28,12 @@ __all__ = [
     "ImageFileError",
     "MarkedPoints",
     "Series",
+    "append_archive",
+    "append_probe",
     "as_meant",
     "as_rgb",
     "axis_columns",
+    "conversion",
     "display_range",
     "find_images",
     "in_agreement",
@@ -29,20 +43,21 @@ __all__ = [
     "load_probe",
     "middle_plane",
     "numbered_colour",
-    "on_finest_level",
     "open_image",
     "open_probe",
     "outline",
     "parse_axes",
     "positions_in",
+    "read_archive",
     "read_points",
+    "read_probe",
     "remove_abandoned_drafts",
     "replacing",
     "require_chosen_channel",
     "save_probe",
     "thumbnail",
     "try_writing_in",
-    "with_world",
+    "unit_named",
     "write_geojson",
     "write_labels",
     "write_map",

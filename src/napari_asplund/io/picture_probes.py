@@ -1,5 +1,6 @@
 """Any cropped picture as a probe, and grey pictures that were saved as colour."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 
 from ..core.arrays import Refusal, Setting, SettingError, channels_first, is_lazy
 from ..core.probes import Probe, Settings, patches_of, teaching_of
-from .images import ImageFile, ImageFileError, open_image
+from .images import ImageFileError, open_image
 from .probes import is_probe_file, load_probe
 
 
@@ -34,9 +35,9 @@ def _about_the_probe(part: str | Setting) -> str | Setting:
     return replace(part, name="probe_axes") if isinstance(part, Setting) and part.name == "axes" else part
 
 
-def in_agreement(image: ImageFile, probe: Probe) -> tuple[Any, Probe]:
-    """The image, channels first, and the probe, with grey taken as grey even where it was saved as RGB."""
-    pixels, grey = channels_first(image.data, image.channel_axis, "image"), _as_grey(probe)
+def in_agreement(pixels: Any, probe: Probe) -> tuple[Any, Probe]:
+    """Channels-first pixels and the probe, with grey taken as grey even where it was saved as RGB."""
+    grey = _as_grey(probe)
     if grey is None or len(pixels) not in (1, 3) or not _is_grey(pixels):
         return pixels, probe
     # A probe that has learnt keeps the channels in which it did.
@@ -44,10 +45,12 @@ def in_agreement(image: ImageFile, probe: Probe) -> tuple[Any, Probe]:
     return pixels[:1] if channels == 1 else np.broadcast_to(pixels, (channels, *pixels.shape[1:])), grey
 
 
-def require_chosen_channel(image: ImageFile, pixels: Any, probe: Probe, settings: Settings) -> None:
+def require_chosen_channel(
+    pixels: Any, channel_names: Sequence[str], probe: Probe, settings: Settings
+) -> None:
     """A probe of one channel on a microscope's file of several is the usual first mistake."""
     if len(patches_of(probe)[0].pixels) == 1 < len(pixels) and not settings.use_channels:
-        names = ", ".join(f"{number} is {name}" for number, name in enumerate(image.channel_names[:8]))
+        names = ", ".join(f"{number} is {name}" for number, name in enumerate(channel_names[:8]))
         raise SettingError(
             f"The image has {len(pixels)} channels and the probe one. Choose the one to search, as with ",
             Setting("use_channels", [0]),

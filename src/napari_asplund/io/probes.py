@@ -3,14 +3,13 @@
 docs/formats.md describes the format. Every version ever released must go on loading.
 """
 
-import io
 import json
 import math
 import os
 import re
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +17,7 @@ from numpy.typing import NDArray
 from .._version import __version__
 from ..core.arrays import Refusal
 from ..core.probes import Probe, Teaching, patches_of, taught, teaching_of
+from .archives import BEST_COMPRESSION, append_archive, read_archive
 from .atomic import replacing
 from .rendering import as_rgb, middle_plane
 
@@ -26,8 +26,6 @@ VERSION = 2
 _ENDING = ".probe.tif"
 _MARK = json.dumps({"format": FORMAT})[:-1].encode()
 _GAP = 4
-# Deflate cannot shrink data more than about this much.
-_BEST_COMPRESSION = 1100
 
 
 def save_probe(probe: Probe, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -50,23 +48,22 @@ def save_probe(probe: Probe, path: str | os.PathLike[str], *, overwrite: bool = 
         )
     if path.exists() and not overwrite:
         raise FileExistsError(f"{path} exists. Choose another name, or pass overwrite=True.")
+    description = json.dumps({"format": FORMAT, "version": VERSION, "written_by": __version__})
+    with replacing(path) as draft:
+        with tifffile.TiffWriter(draft) as tiff:
+            tiff.write(_side_by_side(probe), photometric="rgb", description=description, metadata=None)
+        with draft.open("r+b") as file:
+            append_probe(file, probe)
+
+
+def append_probe(file: BinaryIO, probe: Probe) -> None:
+    """Write the probe itself, without its picture."""
     arrays = {f"examples/{index}": example for index, example in enumerate(probe.examples)}
     arrays |= {f"masks/{index}": mask for index, mask in enumerate(probe.masks)}
     if (teaching := teaching_of(probe)) is not None:
         arrays |= {f"taught/{name}": array for name, array in teaching.arrays().items()}
     header = {"channel_axis": probe.channel_axis, "labels": probe.labels, "settings": probe.settings}
-    description = json.dumps({"format": FORMAT, "version": VERSION, "written_by": __version__})
-    with replacing(path) as draft:
-        with tifffile.TiffWriter(draft) as tiff:
-            tiff.write(_side_by_side(probe), photometric="rgb", description=description, metadata=None)
-        with zipfile.ZipFile(draft, "a") as archive:
-            # With no date, the same probe is the same bytes.
-            archive.writestr(zipfile.ZipInfo("probe.json"), json.dumps({**header, "arrays": list(arrays)}))
-            for name, array in arrays.items():
-                entry = zipfile.ZipInfo(f"{name}.npy")
-                entry.compress_type = zipfile.ZIP_DEFLATED
-                with archive.open(entry, "w") as file:
-                    np.lib.format.write_array(file, array, allow_pickle=False)
+    append_archive(file, "probe.json", header, arrays)
 
 
 def _side_by_side(probe: Probe) -> NDArray[np.uint8]:
@@ -122,16 +119,13 @@ def load_probe(path: str | os.PathLike[str]) -> Probe:
 def _version_2(path: Path) -> Probe:
     if not zipfile.is_zipfile(path):
         raise Refusal("the probe's own pixels and settings, which follow the picture, are missing")
-    with zipfile.ZipFile(path) as archive:
-        entries, size = archive.infolist(), path.stat().st_size
-        if (
-            sum(e.compress_size for e in entries) > size
-            or sum(e.file_size for e in entries) > _BEST_COMPRESSION * size
-        ):
-            raise Refusal("it claims more pixels than it can hold")
-        header = json.loads(archive.read("probe.json"))
-        # Reading an entry whole checks its checksum before anything in it is believed.
-        arrays = {name: _array_in(archive.read(f"{name}.npy")) for name in header["arrays"]}
+    with path.open("rb") as file:
+        return read_probe(file)
+
+
+def read_probe(file: BinaryIO) -> Probe:
+    """Read what `append_probe` wrote."""
+    header, arrays = read_archive(file, "probe.json")
     numbers = range(len(header["labels"]))
     probe = Probe(
         [arrays.pop(f"examples/{index}") for index in numbers],
@@ -142,16 +136,6 @@ def _version_2(path: Path) -> Probe:
     )
     learnt = {name.removeprefix("taught/"): array for name, array in arrays.items()}
     return taught(probe, Teaching.from_arrays(learnt)) if learnt else probe
-
-
-def _array_in(npy: bytes) -> NDArray[Any]:
-    """Unlike `np.load`, this takes no more memory than the bytes do, whatever shape they claim."""
-    file = io.BytesIO(npy)
-    np.lib.format.read_magic(file)
-    shape, fortran, dtype = np.lib.format.read_array_header_1_0(file)
-    return (
-        np.frombuffer(npy, dtype, offset=file.tell()).reshape(shape, order="F" if fortran else "C").copy("K")
-    )
 
 
 def _version_1(path: Path) -> Probe:
@@ -165,7 +149,7 @@ def _version_1(path: Path) -> Probe:
             raise Refusal("its pixels are missing")
         if (
             max(max(page.nbytes, *page.databytecounts) for page in pages)
-            > _BEST_COMPRESSION * path.stat().st_size
+            > BEST_COMPRESSION * path.stat().st_size
         ):
             raise Refusal("it claims more pixels than it can hold")
         arrays = [page.asarray() for page in pages]

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import tifffile
 from PIL import Image, ImageDraw
 
@@ -13,7 +12,6 @@ from ..core.arrays import tiles
 from ..core.search import Search
 from .atomic import replacing
 from .rendering import as_rgb, kind_colour, outline
-from .tables import positions_in
 
 _TILE_SIDE = 1024
 _LARGEST_OVERLAY = 4096
@@ -32,7 +30,7 @@ def write_map(scores: Any, axes: str, path: Path) -> None:
         tifffile.imwrite(draft, planes, shape=scores.shape, dtype=np.float32, tile=tile, **options)
 
 
-def write_overlay(search: Search, table: pd.DataFrame, path: Path) -> None:
+def write_overlay(search: Search, positions: np.ndarray, variants: np.ndarray, path: Path) -> None:
     """A PNG of the image with each match outlined. A stack is projected, and a large image shrunk."""
     *stack, height, width = search.shape
     step = math.ceil(max(height, width) / _LARGEST_OVERLAY)
@@ -41,12 +39,12 @@ def write_overlay(search: Search, table: pd.DataFrame, path: Path) -> None:
         planes = planes.max(axis=tuple(range(1, len(stack) + 1)))
     picture = Image.fromarray(as_rgb(np.asarray(planes)))
     pen = ImageDraw.Draw(picture)
-    for variant, rows in search.winners(table):
+    for variant in search.variants:
         mask: Any = variant.patch.mask.any(axis=tuple(range(len(stack))))
         segments = outline(mask) - variant.patch.anchor[-2:]
         colour = kind_colour(variant.label, search.kinds)
         thickness = 1 if max(mask.shape) < 40 * step else 2
-        for position in positions_in(table)[rows, -2:]:
+        for position in positions[variants == variant.index, -2:]:
             for ends in (segments + position) / step:
                 pen.line(ends[:, ::-1].ravel().tolist(), colour, thickness)
     with replacing(path) as draft:

@@ -1,1 +1,1 @@
-"""The napari side: layers to arrays, arrays to layers, the worker, widgets and samples."""
+"""The napari side of a study: its inputs, overlays, tasks and widgets."""

@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Iterator
-from functools import partial
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,21 +10,28 @@ import numpy as np
 from napari.layers import Image, Shapes
 
 from ..io import is_probe_file
-from . import geometry
-from .layouts import LAYERS
-from .opengl import release_vertex_arrays
-from .search_regions import WHOLE_IMAGE
+from .inputs.layouts import LAYERS
+from .inputs.search_regions import WHOLE_IMAGE
 from .session import Session
-from .sources import image_layers, source_of
-from .style import RESULT_KEY, SETUP_KEY
+from .study_files import StudyFiles
+from .study_images import StudyImages
+from .viewer import transforms
+from .viewer.opengl import release_vertex_arrays
+from .viewer.result_layer import image_layers
+from .viewer.style import RESULT_KEY, SETUP_KEY
+from .viewer.versions import when_closed
 
-_MOVES = geometry.FRAME[:-1]
+_MOVES = transforms.FRAME[:-1]
 _attached: dict[int, "Attachment"] = {}
 
 
 class Attachment:
+    """A viewer's session, with its study's files and images. It listens to the viewer on their behalf."""
+
     def __init__(self, viewer: Any) -> None:
         self.session = session = Session(viewer)
+        self.images = StudyImages(session)
+        self.files = StudyFiles(session, self.images)
         self._viewer, self._study = session.viewer, session.study
         self._image, self._examples = session.image, session.examples
         #: The open panels. With none, new layers and clicks are none of the plugin's business.
@@ -32,9 +39,19 @@ class Attachment:
         self._seen: weakref.WeakSet[Any] = weakref.WeakSet()
         viewer.layers.events.connect(self._on_layer_event)
         viewer.mouse_drag_callbacks.append(self._on_mouse)
+        self._is_closed = False
+        when_closed(viewer, self.close)
+
+    def close(self) -> None:
+        """Stop all work, and let another window open the study."""
+        if not self._is_closed:
+            self._is_closed = True
+            self.session.scheduler.close()
+            self.files.close()
 
     def attend(self, panel: Any) -> None:
         """A panel has opened. Catch up with the layers."""
+        self.files.look_for_earlier_work()
         self.panels.add(panel)
         images = image_layers(self._viewer)
         for layer in list(self._viewer.layers):
@@ -47,6 +64,11 @@ class Attachment:
             self.session.status.say("Press Draw, and drag a box round one object.")
 
     def _on_layer_event(self, event: Any) -> None:
+        if not self._is_closed:
+            with self.session.status.reporting():
+                self._follow_layers(event)
+
+    def _follow_layers(self, event: Any) -> None:
         layer = event.value if event.type in ("inserted", "removed") else event.sources[0]
         if event.type == "removed":
             release_vertex_arrays()
@@ -57,7 +79,7 @@ class Attachment:
         )
         if (
             (edited or event.type in ("removed", *_MOVES))
-            and self.session.work.running
+            and self.session.work.is_active
             and layer in self.session.in_use
         ):
             self.session.cancel(
@@ -70,8 +92,8 @@ class Attachment:
         elif edited:
             self._image.note_edit(layer)
             self._examples.on_shapes(layer)
-        if (edited or event.type in ("name", *geometry.FRAME)) and layer in self._image.inputs:
-            self._image.changed.emit()
+        if (edited or event.type in ("name", *transforms.FRAME)) and layer in self._image.inputs:
+            self._image.refresh()
         if event.type in ("inserted", "removed", "moved", "name"):
             self.session.layers_changed.emit()
 
@@ -85,27 +107,25 @@ class Attachment:
             ):
                 # napari's own reader has opened a probe file as a picture.
                 self.session.load_probe(Path(layer.source.path))
-                self.session.chores.ended.connect(partial(self._discard, weakref.ref(layer)))
+                self.session.when_ready(lambda: self._discard(layer))
             else:
                 self._image.follow(layer)
 
-    def _discard(self, reference: Any) -> None:
-        if (layer := reference()) is not None and layer in self._viewer.layers:
+    def _discard(self, layer: Any) -> None:
+        if layer in self._viewer.layers:
             self._viewer.layers.remove(layer)
 
     def _on_removed(self, layer: Any) -> None:
         self._seen.discard(layer)
         self._examples.on_removed(layer)
-        for key, count in list(self._study.counts.items()):
-            if layer in source_of(count.result).layers:
-                self._study.drop(key)
+        self.session.links.drop(layer)
         if layer is self._image.region:
             self._image.search_within(WHOLE_IMAGE)
         if layer is self._image.layer:
             images = image_layers(self._viewer)
             self._image.turn_to(([image for image in images if image.visible] or images or [None])[-1])
         elif isinstance(layer, Image):
-            self._image.changed.emit()
+            self._image.refresh()
 
     def _set_up(self, shapes: Any, setup: dict[str, Any]) -> None:
         """A sample says how it is meant to be searched. It replaces no example of the user's own."""
@@ -122,6 +142,7 @@ class Attachment:
             self._image.lay_out(channels=LAYERS, layers=len(setup["layers"]))
         if self._examples.are_all_samples:
             self._examples.clear()
+            self._study.set(use_channels=None)
             self._examples.adopt(shapes, layer(setup.get("cut_from", setup["image"])))
             self.session.choose_model(setup["model"])
 
@@ -133,11 +154,13 @@ class Attachment:
             if event.type != "mouse_move":
                 break
             yield
-        if farthest >= 4 or button != 1 or viewer.dims.ndisplay != 2 or not self.panels:
+        if button != 1 or viewer.dims.ndisplay != 2 or not self.panels:
             return
-        # In any other mode than this, a click draws or selects.
+        # In any other mode than this, the mouse draws or selects.
         if getattr(viewer.layers.selection.active, "mode", "pan_zoom") != "pan_zoom":
-            self._examples.on_click()
+            self._examples.on_release()
+        elif farthest >= 4:
+            return
         elif self.session.correcting.by_clicking and self._study.count is not None:
             with self.session.status.reporting():
                 self.session.correcting.click(event.position)
@@ -157,7 +180,7 @@ def unwrapped(viewer: Any) -> Any:
 def attached(viewer: Any) -> Attachment:
     if id(viewer) not in _attached:
         _attached[id(viewer)] = Attachment(viewer)
-        weakref.finalize(viewer, _end, id(viewer)).atexit = False
+        weakref.finalize(viewer, _end, id(viewer))
     return _attached[id(viewer)]
 
 
@@ -166,4 +189,7 @@ def session_of(viewer: Any) -> Session:
 
 
 def _end(key: int) -> None:
-    _attached.pop(key).session.owner.deleteLater()
+    attachment = _attached.pop(key)
+    attachment.close()
+    with suppress(RuntimeError):  # At exit, Qt may have gone first.
+        attachment.session.scheduler.deleteLater()

@@ -1,4 +1,4 @@
-"""Dropping a probe file on napari loads it."""
+"""Dropping a study or a probe file on napari opens it."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,24 +7,47 @@ from typing import Any
 from ..core.arrays import Refusal
 from .samples import PLUGIN
 
+Reader = Callable[[str | list[str]], list[tuple[None]]]
 
-def probe_reader(path: str | list[str]) -> Callable[..., Any] | None:
+# To napari this says that the file was read, and gives no layer.
+_NO_LAYER = [(None,)]
+
+
+def probe_reader(path: str | list[str]) -> Reader | None:
+    return _load_probe if _only(path).lower().endswith(".probe.tif") else None
+
+
+def study_reader(path: str | list[str]) -> Reader | None:
+    return _open_study if _only(path).lower().endswith(".asplund") else None
+
+
+def _only(path: str | list[str]) -> str:
     paths = [path] if isinstance(path, str | Path) else path
-    return _load if len(paths) == 1 and str(paths[0]).lower().endswith(".probe.tif") else None
+    return str(paths[0]) if len(paths) == 1 else ""
 
 
-def _load(path: str | list[str]) -> list[tuple[None]]:
+def _load_probe(path: str | list[str]) -> list[tuple[None]]:
+    from ..io import load_probe
+
+    file = Path(_only(path))
+    probe = load_probe(file)
+    _with_panel(file).session.use_probe(probe, file.name)
+    return _NO_LAYER
+
+
+def _open_study(path: str | list[str]) -> list[tuple[None]]:
+    file = Path(_only(path))
+    _with_panel(file).files.open(file)
+    return _NO_LAYER
+
+
+def _with_panel(file: Path) -> Any:
     import napari
 
-    from ..io import load_probe
-    from .attaching import session_of, unwrapped
+    from .attaching import attached, unwrapped
 
-    file = Path(path if isinstance(path, str | Path) else path[0])
     viewer = unwrapped(napari.current_viewer())
     if viewer is None:
-        raise Refusal(f"{file.name} is a probe, not an image. Open it in a viewer, or with load_probe.")
-    probe = load_probe(file)
-    viewer.window.add_plugin_dock_widget(PLUGIN, "Find objects")
-    session_of(viewer).use_probe(probe, file.name)
-    # To napari this says that the file was read, and gives no layer.
-    return [(None,)]
+        raise Refusal(f"{file.name} is no image. Open it in a napari window.")
+    viewer.window.add_plugin_dock_widget(PLUGIN, "Find objects")[0].show()
+    return attached(viewer)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import _scenes as scenes
-from .style import PROBE_STYLE, SETUP_KEY
+from .viewer.style import PROBE_STYLE, SETUP_KEY
 
 LayerData = tuple[Any, dict[str, Any], str]
 

@@ -2,104 +2,132 @@
 
 import weakref
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from psygnal import Signal
-from qtpy.QtCore import QCoreApplication, QObject
 
 from ..core.arrays import Refusal
-from ..core.probes import Probe, patches_of
+from ..core.probes import Probe, taught
 from ..io import is_probe_file, open_probe
-from ..study import Request, Result, ScoreMap, Study
-from . import segments
-from .chosen_image import ChosenImage
-from .correcting import Correcting
-from .count_layers import CountLayers
-from .drawing import ask_for_box, stop_asking
-from .drawn_examples import DrawnExamples
-from .drawn_shapes import figures_of
-from .folder import Folder
-from .measuring import Measuring
-from .pixel_readings import level_under
-from .status import Status
-from .worker import Later, Runner
+from ..study import (
+    Counted,
+    Learnt,
+    Measurements,
+    Progress,
+    Recount,
+    ScoreMap,
+    Store,
+    Study,
+    counted,
+    listed,
+    new_unnamed_path,
+    recount,
+    search_notes,
+)
+from .inputs.chosen_image import ChosenImage
+from .inputs.drawing import ask_for_box, stop_asking
+from .inputs.drawn_examples import DrawnExamples
+from .inputs.drawn_shapes import figures_of
+from .inputs.layouts import THIS_PLANE
+from .inputs.links import Links
+from .inputs.pixel_readings import level_under
+from .inputs.search_regions import AS_BEFORE, make_region
+from .overlays import segments
+from .overlays.correcting import Correcting
+from .overlays.count_layers import CountLayers
+from .overlays.maps import Maps
+from .overlays.measuring import Measuring
+from .tasks.scheduler import Scheduler
+from .tasks.status import Status
+from .tasks.warming import warm_up_drawing, warm_up_search
 
 
 class Session:
+    """A viewer's study, the parts that tie it to the layers, and the actions on the chosen image."""
+
     #: The layers, or their names.
     layers_changed = Signal()
     #: A click on the canvas that neither drew nor corrected, with its position in the world.
     clicked = Signal(object)
-    #: The long job has begun, got further, or ended.
-    work_changed = Signal()
-    #: What the user asked to have measured is there.
-    measured = Signal()
 
     def __init__(self, viewer: Any) -> None:
         # Weakly, or the viewer could never be collected.
         self.viewer = viewer = weakref.proxy(viewer)
-        #: The parent of the timers. Left to Python, they could be collected on a worker's thread, and crash.
-        self.owner = owner = QObject(QCoreApplication.instance())
-        self.study, self.status, self.image = Study(), Status(), ChosenImage(viewer, owner)
-        self.examples = DrawnExamples(viewer, owner, self.study, self.image, self.status)
-        self.layers = CountLayers(viewer, owner, self.study)
-        self.correcting = Correcting(viewer, owner, self.study, self.layers, self.status)
-        self.measuring = Measuring(viewer, owner, self.study, self.status)
-        self.folder = Folder(owner, self.status)
-        #: One long job at a time, with a progress bar; and short ones beside it.
-        self.work, self.chores = Runner(owner), Runner(owner)
+        self.status, self.study = Status(), Study(Store(new_unnamed_path))
+        self.scheduler = scheduler = Scheduler(self.status)
+        self.image = image = ChosenImage(viewer, scheduler)
+        self.links = Links(scheduler, self.study, image)
+        # First, so that the study has turned to an image before anything draws it.
+        image.changed.connect(self._on_image)
+        self.examples = DrawnExamples(viewer, scheduler, self.study, image, self.status)
+        self.layers = CountLayers(viewer, scheduler, self.study, image)
+        self.maps = Maps(viewer, scheduler, self.study, image, self.links)
+        self.correcting = Correcting(
+            viewer, scheduler, self.study, image, self.links, self.layers, self.status
+        )
+        self.measuring = Measuring(viewer, scheduler, self.study, image, self.links, self.status)
+        #: The one long job on the chosen image, which has a progress bar; what it does; and the layers it reads.
+        self.work, self.doing, self.in_use = scheduler.task(), "", list[Any]()
         #: What is wrong with the text in a field, by the setting's name.
         self.unreadable: dict[str, str] = {}
-        self._saving: list[Runner] = []
-        self._waiting: list[Callable[[], None]] = []
-        #: The layers that the long job reads.
-        self.in_use: list[Any] = []
-        self._guessed_model: str | None = self.study.settings.model
-        self._shown_for: Any = None
         self.last_directory: Path | None = None
-        self._carry_on = Later(owner, self._go_on)
-        for runner in (self.work, self.chores, self.image.glances, self.layers.maps.runner):
-            runner.failed.connect(self.status.complain)
-        self.work.changed.connect(self._on_work)
-        self.measuring.runner.changed.connect(self._on_work)
-        self.image.glances.ended.connect(self.examples.sync)
-        for runner in self._preparing:
-            runner.ended.connect(self._carry_on)
-        self.image.changed.connect(self._on_image)
-        self.image.glanced.connect(self._guess_model)
+        self._loading, self._picking, self._warming_shapes, self._warming_search = (
+            scheduler.task() for _ in range(4)
+        )
+        self._requests = 0
+        self._guessed_model: str | None = self.study.probe.settings.model
+        self._shown_for: Any = None
+        image.first_seen.connect(self._guess_model)
 
-    @property
-    def is_busy(self) -> bool:
-        runners = (
-            self.work,
-            self.chores,
-            self.measuring.runner,
-            self.folder.runner,
-            self.layers.maps.runner,
-            *self._preparing,
-            *self._saving,
+    def warm_up(self) -> None:
+        self._warming_shapes.start(
+            warm_up_drawing, lambda _: self._warming_search.start(warm_up_search, lambda _: None)
         )
-        timers = (
-            self._carry_on,
-            self.examples.sync,
-            self.layers.draw,
-            self.correcting.read_points,
-            self.measuring.follow,
-        )
-        return bool(self._waiting) or any(r.running for r in runners) or any(t.isActive() for t in timers)
 
     @property
     def directory(self) -> str:
         """Where a dialog for files starts."""
-        path = None if self.image.layer is None else self.image.layer.source.path
-        return str(self.last_directory or (Path(path).parent if path else ""))
+        paths = [None if self.study.image is None else self.study.image.source.path]
+        paths += [None if self.image.layer is None else self.image.layer.source.path]
+        return str(self.last_directory or next((Path(path).parent for path in paths if path), ""))
 
     def when_ready(self, action: Callable[[], None]) -> None:
-        """Act once the examples that were just drawn are cut, and the points just added are scored."""
-        self._waiting.append(action)
-        self._go_on()
+        """Act once the study has all that the user has just done: examples cut, points scored, paint read."""
+        self.measuring.read_paint()
+        inputs = (
+            self._loading,
+            self.image.looking,
+            self.links.recognising,
+            self.examples.syncing,
+            self.examples.cutting,
+        )
+        self.scheduler.after(
+            [*inputs, self.correcting.reading, self.correcting.scoring, self.measuring.reading], action
+        )
+
+    def request(self, action: Callable[[], None]) -> None:
+        """`when_ready`, unless it is cancelled or another long job is asked for first."""
+        self.work.cancel()
+        self._requests = mine = self._requests + 1
+        self.when_ready(lambda: action() if mine == self._requests else None)
+
+    def start(self, doing: str, work: Callable[[Progress], Any], then: Callable[[Any], None]) -> None:
+        """A long job on the chosen image, which stops if that changes."""
+        self.doing, self.in_use = doing, [*self.image.inputs, *self.examples.homes]
+        self.status.say(doing)
+        self.work.start(work, then)
+
+    def cancel(self, why: str = "Cancelled.") -> None:
+        self.request(lambda: None)
+        self.status.say(why)
+
+    def require_probe(self) -> None:
+        for fault in self.unreadable.values():
+            raise Refusal(fault)
+        self.examples.require_some()
+        self.study.require_examples()
 
     # Find
 
@@ -107,45 +135,29 @@ class Session:
         self._guessed_model = None
         self.study.set(model=model)
 
+    def lay_out(self, **changes: Any) -> None:
+        if changes.get("channels", self.image.layout.channels) != self.image.layout.channels:
+            self.study.set(use_channels=None)
+        self.image.lay_out(**changes)
+
     def draw(self) -> None:
+        def begin() -> None:
+            self.examples.draw()
+            self.status.say("Drag a box round one object, with a rim of background.")
+
         stop_asking(self.viewer)
-        self.examples.draw()
-        self.status.say("Drag a box round one object, with a rim of background.")
+        self.status.say("Getting ready to draw. This takes some seconds, the first time only…")
+        self.scheduler.after([self._warming_shapes], begin)
 
     def run(self) -> None:
-        self.work.cancel()
-        self.image.source()
+        def adopt() -> None:
+            self.examples.adopt_any()
+            self.request(self._search)
+
+        self.image.require_view()
         stop_asking(self.viewer)
         self.examples.stop_drawing()
-        self.examples.sync.flush()
-        self.examples.adopt_any()
-        self.when_ready(self._search)
-
-    def request(self) -> Request:
-        for fault in self.unreadable.values():
-            raise Refusal(fault)
-        source, region = self.image.to_search()
-        self.examples.require_some()
-        return self.study.request(source, region, self.image.scope)
-
-    def start(self, saying: str, work: Callable[..., Any], then: Callable[[Any], None]) -> None:
-        """A long job on the chosen image, which stops if that changes."""
-        self.in_use = [*self.image.inputs, *self.examples.homes]
-        self.status.say(saying)
-        self.work.start(work, then)
-
-    def save(self, work: Callable[..., Any], then: Callable[[Any], None]) -> None:
-        """Write a file. Nothing cancels that, so that a failure is always told."""
-        runner = Runner(self.owner)
-        runner.failed.connect(self.status.complain)
-        self._saving = [*(other for other in self._saving if other.running), runner]
-        runner.start(work, then)
-
-    def cancel(self, why: str = "Cancelled.") -> None:
-        self._waiting.clear()
-        self.work.cancel()
-        self.measuring.cancel()
-        self.status.say(why)
+        self.request(adopt)
 
     def pick_level(self, which: str) -> None:
         def use(level: tuple[float, ...]) -> None:
@@ -153,119 +165,154 @@ class Session:
             self.status.say(f"The {which} level is set. Press Run.")
 
         def take(shapes: Any) -> None:
-            with self.status.reporting():
-                source = self.image.source()
-                figure = figures_of(self.viewer, shapes, source)[0]
-                self.chores.start(lambda _: level_under(source, figure, which), use)
+            view = self.image.require_view()
+            figure = figures_of(self.viewer, shapes, view)[0]
+            self._picking.start(lambda _: level_under(view.raster, figure, which), use)
 
-        ask_for_box(self.viewer, self.image.layer, "Empty region", take)
+        ask_for_box(self.viewer, self.image.layer, "Empty region", self._picking, take)
         self.status.say(f"Drag a box over {'bare glass' if which == 'white' else 'empty, dark background'}.")
 
     def load_probe(self, path: Path) -> None:
         """A saved probe, or any cropped picture."""
-        self.chores.start(
+        self._loading.start(
             lambda _: (open_probe(path), is_probe_file(path)),
             lambda loaded: self.use_probe(loaded[0], path.name, with_settings=loaded[1]),
         )
 
     def use_probe(self, probe: Probe, name: str, *, with_settings: bool = True) -> None:
-        self.examples.clear()
-        self.study.load(probe, name, with_settings=with_settings)
+        self.cancel(f"Loaded {name}. Press Run.")
+        self.examples.detach()
+        own = replace(self.study.probe.settings, threshold=None, pixel_aspect=1.0)
+        self.study.load(probe if with_settings else taught(probe, None, own), name)
         if with_settings:
+            self.suit_probe()
+
+    def suit_probe(self) -> None:
+        """The study has got a probe from a file. Read layers so that they have its channels."""
+        if examples := self.study.probe.examples:
             self._guessed_model = None
-            self.image.suit_probe(len(patches_of(probe)[0].pixels), probe.settings["use_channels"])
-        self.status.say(f"Loaded {name}. Press Run.")
+            self.image.suit_probe(len(examples[0].patch.pixels), self.study.probe.settings.use_channels)
 
     # Check
 
     def accept(self, rows: list[int]) -> None:
         if not rows:
             raise Refusal("Select a match in the table first.")
-        self.examples.accept(rows, self.chores, self.run)
+        bound = self.links.bound()
+        self.examples.accept(rows, lambda: bound().raster, self.run)
 
     def learn(self) -> None:
-        def take(taught: Any) -> None:
-            self.study.take_taught(taught)
-            self._search("Learnt. In your areas, new matches that you had not marked are crossed out.")
+        def take(learnt: Learnt) -> None:
+            if not self.study.take_learnt(learnt):
+                self.status.say("The examples have changed meanwhile, so nothing was learnt.")
+                return
+            said = "Learnt." + f" Left out, as missing or changed: {listed(learnt.skipped)}." * bool(
+                learnt.skipped
+            )
+            self._search_again(said, " In your areas, new matches that you had not marked are crossed out.")
 
         stop_asking(self.viewer)
-        self.when_ready(lambda: self.start("Learning…", self.study.learning(), take))
+        self.request(lambda: self.start("Learning…", self.study.learning(self.links.opener()), take))
 
     def forget(self) -> None:
-        was_taught = self.study.taught is not None
+        was_taught = self.study.probe.taught is not None
+        self.cancel("The marked areas are gone.")
         self.study.forget()
-        self.status.say("The marked areas are gone.")
         if was_taught:
-            self.when_ready(lambda: self._search("Forgot what was learnt, and counted again."))
+            self.request(lambda: self._search_again("Forgot what was learnt."))
 
-    def show_map(self, *, plain: bool) -> None:
+    def show_map(self, *, paper: bool) -> None:
         def show(made: ScoreMap) -> None:
-            self.layers.maps.take(result, made, plain=plain)
-            what = "the paper's distance map" if plain else "the map of scores"
+            self.maps.take(count, made, paper=paper)
+            what = "the paper's distance map" if paper else "the map of scores"
             self.status.say(f"This is {what}. Click its eye to see the image alone.")
 
-        result = self.correcting.count.result
-        self.start("Computing the map…", partial(ScoreMap, result, plain=plain), show)
+        count, bound = self.correcting.count, self.links.bound()
+        self.start(
+            "Computing the map…", lambda progress: ScoreMap(count, bound(), progress, paper=paper), show
+        )
 
-    def probe_maker(self) -> Callable[[], Probe]:
-        """The study's probe as it is now, to be made in a worker."""
-        for fault in self.unreadable.values():
-            raise Refusal(fault)
-        self.study.require_examples()
-        axis = -1 if self.image.layer is None else self.image.source().channel_axis
-        return partial(self.study.recipe.probe, axis)
+    def measure(self) -> None:
+        def begin() -> None:
+            def tell(measured: Measurements) -> None:
+                show(measured)
+                self.study.choose(measure=True)
+                self.status.say(
+                    "Outlined and measured; Export will do so for every image. To mend an outline, paint it."
+                )
 
-    @property
-    def _preparing(self) -> tuple[Runner, ...]:
-        return self.image.glances, self.examples.cuts, self.correcting.scoring
+            work, show = self.measuring.work()
+            self.start("Outlining…", work, tell)
 
-    def _on_work(self) -> None:
-        self.work_changed.emit()
+        self.study.require_count()
+        self.request(begin)
 
-    def _go_on(self) -> None:
-        self.examples.sync.flush()
-        self.correcting.read_points.flush()
-        while self._waiting and not any(runner.running for runner in self._preparing):
-            with self.status.reporting():
-                self._waiting.pop(0)()
+    def _search_again(self, said: str, if_searched: str = "") -> None:
+        image = self.study.image
+        if self.image.view is None or (image is not None and image.checked):
+            self.status.say(said + " This image is checked, so its count stays." * (image is not None))
+        else:
+            self._search(said + if_searched)
 
     def _search(self, then_say: str = "") -> None:
-        def search(progress: Callable[[float], None]) -> Result:
-            result = Result(request, progress)
-            segments.outlines(result)
-            return result
+        self.require_probe()
+        study, contents, chosen = self.study, self.study.contents, self.image
+        probe, view = contents.probe, chosen.require_searchable(contents.probe.settings.use_channels)
+        image, scope, known = self.links.image_for(view), chosen.scope, chosen.provenance(view)
+        raster = replace(view.raster, geometry=view.geometry.calibrated(image.source.calibration))
+        this_plane = chosen.layout.planes == THIS_PLANE
+        region = (
+            None
+            if chosen.region == AS_BEFORE
+            else make_region(self.viewer, chosen.region, view, this_plane=this_plane)
+        )
+        notes = [*chosen.notes(), *self.examples.notes()]
 
-        def show(result: Result) -> None:
-            self.study.take(key, result)
-            self._on_image()
-            used = len(request.recipe.examples)
-            means = "what was learnt" if request.recipe.taught else f"{used} example{'s' * (used > 1)}"
-            if request.recipe.taught and not then_say:
-                notes.append("If it errs here, mark an area of this image too.")
-            if not (notes or result.notes or request.recipe.taught):
-                notes.append("If the count is far off, press Mark an area, correct it, and press Learn.")
-            self.status.say(" ".join([then_say or f"Searched with {means}.", *notes, *result.notes]))
+        def search(progress: Progress) -> Counted:
+            done = recount(contents, image, raster, None if region is None else region(), progress)
+            segments.outlines(done.count, probe.settings.pixel_aspect)
+            return done
 
-        request, key = self.request(), self.image.key
-        notes = [*self.image.notes(self.image.source()), *self.examples.notes()]
+        def show(done: Counted) -> None:
+            number = self.links.enter(view, image.source, scope)
+            before = study.contents.images[number]
+            self.links.keep(done.count.search.matches, done.bound)
+            self.maps.expect(done.count.search.matches)
+            study.take(Recount(number, probe, done.count, None if known is None else known.stamp))
+            self.links.follow()
+            after = study.contents.images[number]
+            if before.corrections and before.corrections in after.set_aside:
+                notes.insert(0, "Your corrections were made for other examples, and are set aside.")
+            if before.checked and not after.checked:
+                notes.insert(0, "The count is new, so it is no longer ticked as checked.")
+            notes.extend(search_notes(done))
+            if not (notes or then_say):
+                hint = (
+                    "If it errs here, mark an area of this image too."
+                    if probe.taught
+                    else "If the count is far off, press Mark an area, correct it, and press Learn."
+                )
+                notes.append(hint)
+            means = "what was learnt" if probe.taught else counted(len(probe.examples), "example")
+            self.status.say(" ".join([then_say or f"Searched with {means}.", *notes]))
+
         self.start("Searching…", search, show)
 
     def _on_image(self) -> None:
-        image, study = self.image, self.study
-        with self.status.reporting():
-            study.set(use_channels=image.layout.ticked or None)
-            study.turn_to(image.key, None if image.layer is None else image.source(), image.scope)
+        image = self.image
+        self.links.follow()
         if image.layer is not self._shown_for:
             self._shown_for = image.layer
             self.examples.show_own()
-            if image.layer is not None and study.examples and not self.work.running:
-                self.status.say("" if study.count else f"Press Run to count '{image.layer.name}'.")
+            if image.layer is not None and self.study.examples and not self.work.is_active:
+                self.status.say(f"Press Run to count '{image.layer.name}'." * (self.study.count is None))
         self.examples.sync()
 
     def _guess_model(self, dark: bool) -> None:
         """Only until the user has chosen one, or has a count."""
-        if self.study.settings.model != self._guessed_model or self.study.counts:
+        settings = self.study.probe.settings
+        if settings.model != self._guessed_model or self.study.contents.probes:
             self._guessed_model = None
             return
-        self._guessed_model = "exposure" if dark and self.study.settings.method != "paper" else "thickness"
+        self._guessed_model = "exposure" if dark and settings.method != "paper" else "thickness"
         self.study.set(model=self._guessed_model)

@@ -1,4 +1,4 @@
-"""A count with its corrections, and a run over many files. No Qt and no napari."""
+"""The user's work: a probe, images, their counts and corrections, and the file that keeps them. No Qt and no napari."""
 
 import lazy_loader
 

@@ -1,1 +1,1 @@
-"""The two dock widgets and their panels."""
+"""The dock widgets. They hold no state, and only show a session."""

@@ -1,33 +1,40 @@
-"""A count with its corrections, and the study whose examples and settings give it."""
+"""One image's matches, the user's verdicts on them, and their outlines."""
 
-from .corrections import Area, Place
-from .count import Count
-from .examples import Example, cut_example
-from .exporting import Export
-from .measurements import Measurements, Repainting
-from .picture import Picture
-from .recipe import Recipe
-from .result import Request, Result, ScoreMap
-from .study import Study
-from .wording import details, expectation, headline, verdict
+from .corrections import Area, Corrections, Mark, Verdict
+from .count import Count, Summary
+from .counting import RUNNERS_UP, BoundProbe, Counted, Progress, count_image
+from .editing import corrected, repainted, vouched, with_area
+from .matches import Footprint, Matches, ScoredPlace, SearchRecord, row_type
+from .measurements import Measurements
+from .score_map import ScoreMap
+from .wording import counted, details, expectation, search_notes, verdict
 
 __all__ = [
+    "RUNNERS_UP",
     "Area",
+    "BoundProbe",
+    "Corrections",
     "Count",
-    "Example",
-    "Export",
+    "Counted",
+    "Footprint",
+    "Mark",
+    "Matches",
     "Measurements",
-    "Picture",
-    "Place",
-    "Recipe",
-    "Repainting",
-    "Request",
-    "Result",
+    "Progress",
     "ScoreMap",
-    "Study",
-    "cut_example",
+    "ScoredPlace",
+    "SearchRecord",
+    "Summary",
+    "Verdict",
+    "corrected",
+    "count_image",
+    "counted",
     "details",
     "expectation",
-    "headline",
+    "repainted",
+    "row_type",
+    "search_notes",
     "verdict",
+    "vouched",
+    "with_area",
 ]

@@ -1,20 +1,22 @@
 """What the user has said about an image. It names places, not matches, and so outlives any search."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from enum import Enum, auto
-from typing import Any
+from dataclasses import dataclass, replace
+from enum import StrEnum, auto
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-Place = tuple[int, ...]
+from ...core.arrays import Shape
+from ..images import Bitmap, Place
 
 #: How far from a mark, in objects' sizes, a match is taken for the same object.
 REACH = 0.4
 
 
-class Verdict(Enum):
+class Verdict(StrEnum):
+    """What a mark says of its place."""
+
     ADDED = auto()  # an object that was not counted
     KEPT = auto()  # a match that is right
     VOUCHED = auto()  # a match that was left standing in an area that was learnt from
@@ -22,20 +24,31 @@ class Verdict(Enum):
 
 
 @dataclass(frozen=True)
+class PaintedOutline:
+    """An object's pixels as the user painted them, on the pyramid level that has `level_shape`."""
+
+    bitmap: Bitmap
+    level_shape: Shape
+
+
+@dataclass(frozen=True)
 class Mark:
+    """One judgement of one place."""
+
     place: Place
     verdict: Verdict
-    label: str | None = None  # None for whichever kind fits best
+    kind: int | None = None  # None for whichever fits best
     reach: float = REACH  # less beside a neighbour, which it must not be taken for
+    outline: PaintedOutline | None = None
 
 
 @dataclass(frozen=True)
 class Area:
-    """A box of places in which the user corrects every error. Once `checked`, only its marks count in it."""
+    """A box of places in which the user corrects every error. Once `learnt`, only its marks count in it."""
 
     start: Place
     stop: Place
-    checked: bool = False
+    learnt: bool = False
 
     def holds(self, places: NDArray[Any], rim: Any = 0) -> NDArray[np.bool_]:
         return ((places >= np.add(self.start, rim)) & (places < np.subtract(self.stop, rim))).all(axis=1)
@@ -43,58 +56,27 @@ class Area:
 
 @dataclass(frozen=True)
 class Corrections:
+    """All the marks and areas on one image, with what they were made for."""
+
     marks: tuple[Mark, ...] = ()
     areas: tuple[Area, ...] = ()
+    examples: tuple[str, ...] = ()  # the keys of those that were being counted
+    extent: Shape = ()  # of the image at the time
 
     def __bool__(self) -> bool:
         return bool(self.marks or self.areas)
 
-    def places(self, ndim: int) -> NDArray[np.int64]:
-        return np.array([mark.place for mark in self.marks], np.int64).reshape(-1, ndim)
+    @property
+    def by_hand(self) -> int:
+        """How many marks the user made one by one."""
+        return sum(mark.verdict is not Verdict.VOUCHED for mark in self.marks)
 
-    def are(self, verdict: Verdict) -> NDArray[np.bool_]:
-        return np.array([mark.verdict is verdict for mark in self.marks], bool)
+    def without_areas(self) -> Self:
+        marks = tuple(mark for mark in self.marks if mark.verdict is not Verdict.VOUCHED)
+        return replace(self, marks=marks, areas=())
 
-
-class History:
-    """Corrections that can be undone and redone. Each step has a few words that say what it did."""
-
-    def __init__(self) -> None:
-        self.now = Corrections()
-        self.done: list[tuple[Any, str]] = []
-        self.undone: list[tuple[Any, str]] = []
-
-    def do(self, corrections: Corrections, what: str) -> None:
-        if corrections != self.now:
-            self.done.append((self.now, what))
-            self.now, self.undone = corrections, []
-
-    def note(self, restore: Callable[[], Any], what: str) -> None:
-        """A step that is no correction. `restore` takes it back, and gives what takes that back.
-
-        Several in a row are one step, as a drag of the slider is.
-        """
-        if self.undone or not self.done or not callable(self.done[-1][0]):
-            self.done.append((restore, what))
-        self.undone = []
-
-    def keep_only_corrections(self) -> None:
-        for steps in (self.done, self.undone):
-            steps[:] = [step for step in steps if not callable(step[0])]
-
-    def undo(self) -> str | None:
-        return self._move(self.done, self.undone)
-
-    def redo(self) -> str | None:
-        return self._move(self.undone, self.done)
-
-    def _move(self, out_of: list[Any], into: list[Any]) -> str | None:
-        if not out_of:
-            return None
-        then, what = out_of.pop()
-        if callable(then):
-            into.append((then(), what))
-        else:
-            into.append((self.now, what))
-            self.now = then
-        return what
+    def on_top_of(self, older: "Corrections") -> Self:
+        marks = {mark.place: mark for mark in (*older.marks, *self.marks)}
+        return replace(
+            self, marks=tuple(marks.values()), areas=tuple(dict.fromkeys(older.areas + self.areas))
+        )

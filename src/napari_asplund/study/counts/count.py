@@ -1,203 +1,269 @@
-"""One image's count: what the search found, and what the user made of it."""
+"""One image's count: a search's matches and the user's corrections, added up."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import replace
+import math
+from dataclasses import astuple, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from psygnal import Signal
+from scipy.spatial import KDTree
 
-from ...core.arrays import Refusal
-from .corrections import REACH, Area, Corrections, History, Mark, Place, Verdict
-from .picture import Picture
-from .result import RUNNERS_UP, Result
-from .tally import Tally
+from ...core.arrays import flat_steps
+from ...core.search import doubtful
+from ..examples import Cutoff
+from ..images import Place
+from .corrections import REACH, Corrections, Mark, Verdict
+from .matches import Matches, SearchRecord
 
 Array = NDArray[Any]
 
-# A click this near to a match, in objects' sizes, is meant for it.
-_HIT = 0.18
+_NEAREST = 3
+# An object's size along an axis of separate planes. Being under one, it keeps marks to their own plane.
+_WITHIN_A_PLANE = 0.25
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The few numbers of a count that the list of images shows, kept so that it needs no matches."""
+
+    cutoff: Cutoff  # that they hold for
+    kinds: tuple[tuple[int, int], ...]  # each kind's number, and its count
+    doubtful: int
+    may_be_short: bool
+
+    @property
+    def count(self) -> int:
+        return sum(count for _, count in self.kinds)
 
 
 class Count:
-    changed = Signal()
+    """It never changes; a correction gives another. ``len(count) == found + added - rejected``.
 
-    def __init__(self, result: Result) -> None:
-        #: The image as it is now, which may since have been renamed or moved, and the choices for it.
-        self.picture: Picture = result.picture
-        self.scope: Hashable = result.request.scope
-        self.history = History()
-        #: Whether the threshold was set for this image alone.
-        self.threshold_is_own = False
-        self.take(result)
+    Candidates are the rows of `matches`, of which the first `within` pass the cutoff. Each mark speaks of
+    one candidate at most. `rows` are the objects that count: the matches that stand, and then the added.
+    """
 
-    def take(self, result: Result) -> None:
-        """A new search of the same image. The corrections hold."""
-        self.result, self._scored = result, dict[Mark, Any]()
-        settings = result.request.recipe.settings
-        self.threshold, self.limit = settings.threshold, settings.max_matches
-        self._update()
+    def __init__(
+        self,
+        search: SearchRecord,
+        matches: Matches,
+        corrections: Corrections,
+        cutoff: Cutoff,
+        names: tuple[str, ...],
+    ) -> None:
+        self.search, self.matches, self.corrections = search, matches, corrections
+        self.cutoff, self.names, self.geometry = cutoff, names, search.geometry
+        self.candidates = matches.rows["place"]
+        self.within = within = matches.within(cutoff)
+        #: An object's extent along each axis, in places.
+        self.size = (
+            np.where(matches.probe_shape > 1, matches.probe_shape, _WITHIN_A_PLANE) * self.geometry.factors
+        )
+        self.kinds = list(dict.fromkeys(names[footprint.kind] for footprint in matches.footprints))
+        self.marks = self._marks_that_apply()
+        self.mark_places = self._places_of(self.marks)
+        #: Each mark's candidate, or -1.
+        self.claims = self._claims()
+        claimed, is_added = self.claims >= 0, self.marks_are(Verdict.ADDED)
+        is_object, passes = ~self.marks_are(Verdict.REJECTED), claimed & (self.claims < within)
 
-    def set_limits(self, threshold: float | None, limit: int | None) -> None:
-        """None makes the threshold automatic."""
-        if (threshold, limit) != (self.threshold, self.limit):
-            self.threshold, self.limit = threshold, limit
-            self._update()
+        #: Each candidate's mark, or -1.
+        self.owners = np.full(len(self.candidates), -1)
+        self.owners[self.claims[claimed]] = np.flatnonzero(claimed)
+        self.judged = self.owners >= 0
+        for area in corrections.areas:
+            # A match on the rim may be one that lay just outside when the area was learnt from.
+            self.judged |= area.learnt and area.holds(self.candidates, np.floor(REACH * self.size / 2))
+        stands = ~self.judged[:within]
+        stands[self.claims[passes & is_object & ~is_added]] = True
+        replaced = np.zeros(within, bool)
+        replaced[self.claims[passes & is_added]] = True
+        standing, extra = np.flatnonzero(stands), np.flatnonzero(is_object & (is_added | ~passes))
+        self.rejected_places = self.candidates[:within][~stands & ~replaced]
+        self.found, self.added, self.rejected = (
+            within - int(replaced.sum()),
+            len(extra),
+            len(self.rejected_places),
+        )
+
+        #: Each row's mark, or -1.
+        self.row_marks = np.concatenate([self.owners[standing], extra])
+        #: The marks whose rows lack their scores until the image has been read there.
+        self.unscored: list[Mark] = []
+        self.rows = np.concatenate([matches.rows[standing], self._rows_of(extra)])
+        self.places = self.rows["place"]
+        self.is_added = np.arange(len(self.rows)) >= len(standing)
+        #: Each row's kind, by its number.
+        self.row_kinds = self._per_variant([footprint.kind for footprint in matches.footprints])
+        for row in np.flatnonzero(self.row_marks >= 0).tolist():
+            if (kind := self.marks[self.row_marks[row]].kind) is not None:
+                self.row_kinds[row] = kind
+
+    def __len__(self) -> int:
+        return len(self.rows)
 
     @property
-    def corrections(self) -> Corrections:
-        return self.history.now
+    def labels(self) -> Array:
+        return np.array(self.names, object)[self.row_kinds]
+
+    @property
+    def threshold(self) -> float:
+        """Infinite where only a limit cuts."""
+        return self.matches.threshold(self.cutoff)
 
     @property
     def threshold_used(self) -> float:
-        if self.threshold is not None:
+        """A threshold that gives this count."""
+        if math.isfinite(self.threshold):
             return self.threshold
-        if self.limit is not None and self.tally.within:
-            return float(self.result.scores[self.tally.within - 1])
-        return self.result.default_threshold
+        return float(self.matches.rows["score"][self.within - 1]) if self.within else 0.0
 
     @property
     def may_be_short(self) -> bool:
-        """Whether the threshold has been raised past all that the search kept."""
-        settings = self.result.request.recipe.settings
-        spare = len(self.result.table) - self.result.count_within(settings.threshold, settings.max_matches)
-        return self.tally.within == len(self.result.table) and spare >= 0.9 * RUNNERS_UP
+        """Whether the cutoff has been moved past all that the search kept."""
+        return not self.matches.is_complete and len(self.candidates) == self.within != self.cutoff.limit
+
+    def summary(self) -> Summary:
+        kinds, counts = np.unique(self.row_kinds, return_counts=True)
+        near = doubtful(self.matches.rows["score"], self.threshold) & ~self.judged
+        totals = tuple(zip(kinds.tolist(), counts.tolist(), strict=True))
+        return Summary(self.cutoff, totals, int(near[: self.within].sum()), self.may_be_short)
 
     def table(self) -> pd.DataFrame:
-        """A row for each object that counts: the matches, best first, and then what was added."""
-        table = self.picture.in_world(self.tally.rows.drop(columns=["variant", "origin"]))
-        return table.assign(origin=self.tally.rows["origin"])
+        """The columns of `find_matches`, and the world's if the image is calibrated."""
+        columns = {f"axis-{axis}": values for axis, values in enumerate(self.places.T)}
+        columns |= {name: self.rows[name] for name in ("score", "distance", "factor")}
+        columns["label"] = pd.array(self.labels, dtype="str")
+        for name, kind in (("angle", float), ("flipped", bool), ("scale", float)):
+            columns[name] = self._per_variant([kind(getattr(f.pose, name)) for f in self.matches.footprints])
+        return pd.DataFrame(columns | {"cut": self.rows["cut"]} | self.geometry.world_columns(self.places))
 
-    def doubtful(self, most: int) -> list[int]:
+    @property
+    def origins(self) -> Array:
+        return np.where(self.is_added, "added", "found").astype(object)
+
+    def most_doubtful(self, most: int) -> list[int]:
         """The candidates nearest to the threshold that have not been judged, from both sides in turn."""
-        unjudged, within = np.flatnonzero(~self.tally.judged), self.tally.within
-        # An example found again leaves no doubt.
-        inside = unjudged[(unjudged < within) & (self.result.scores[unjudged] > 0)][::-1][:most]
-        outside = unjudged[unjudged >= within][:most]
+        unjudged = np.flatnonzero(~self.judged)
+        # An example that is found again scores 0, and leaves no doubt.
+        inside = unjudged[(unjudged < self.within) & (self.matches.rows["score"][unjudged] > 0)][::-1][:most]
+        outside = unjudged[unjudged >= self.within][:most]
         turns = np.concatenate([np.arange(len(inside)), np.arange(len(outside))])
         return np.concatenate([inside, outside])[np.argsort(turns, kind="stable")][:most].tolist()
 
-    def correct(self, *, add: Any = (), reject: Any = (), label: str | None = None) -> None:
-        """Say that the places `add` hold objects, and that those in `reject` do not, in one step."""
-        tally, ndim = self.tally, len(self.picture.shape)
-        add, reject = (np.rint(np.reshape(places, (-1, ndim))).astype(np.int64) for places in (add, reject))
-        if not self.result.picture.holds(add).all():
-            raise Refusal(f"That point lies off the image '{self.picture.name}', and was left out.")
-        marks = {mark.place: mark for mark in self.corrections.marks}
-        rows = dict(
-            zip(map(tuple, tally.places[tally.rows_at(reject)].tolist()), tally.rows_at(reject), strict=True)
-        )
-        for place, reach in zip(map(tuple, reject.tolist()), self._reaches(reject, ()), strict=True):
-            self._reject(marks, place, reach, rows.get(place))
-        for place, reach in zip(map(tuple, add.tolist()), self._reaches(add, rows.values()), strict=True):
-            self._add(marks, Mark(place, Verdict.ADDED, label, reach))
-        steps = (("adding", len(add)), ("rejecting", len(reject)))
-        what = " and ".join(f"{verb} {number}" for verb, number in steps if number)
-        self._do(replace(self.corrections, marks=tuple(marks.values())), what)
+    def marks_are(self, verdict: Verdict) -> NDArray[np.bool_]:
+        return np.array([mark.verdict is verdict for mark in self.marks], bool)
+
+    def was_searched(self, places: Array) -> NDArray[np.bool_]:
+        inside = self.geometry.holds(places)
+        if self.search.is_partial and len(places):
+            inside &= self.matches.region.for_search().contains(self.geometry.positions(places))
+        return inside
+
+    def row_at(self, place: Any) -> int | None:
+        return next(iter(self.rows_at([place])), None)
+
+    def rows_at(self, places: Any) -> list[int]:
+        return np.flatnonzero(np.isin(self._keys, self.keys(places))).tolist()
+
+    def candidate_at(self, place: Any) -> int | None:
+        return next(iter(np.flatnonzero(self._candidate_keys == self.keys(place)).tolist()), None)
+
+    def keys(self, places: Any) -> Array:
+        """One number for each place on the image."""
+        return np.reshape(places, (-1, len(self.size))).astype(np.int64) @ self._steps
 
     def object_at(self, place: Place, slack: Any = 0) -> Place | None:
         """The object, counted or rejected, that a click at `place` is meant for. It may miss by `slack`."""
-        tally, size = self.tally, self.result.size
+        in_plane = np.isin(range(len(self.size)), self.matches.plane)
         # A cell of a volume is seen, and clicked, on any of its planes.
-        reach = np.where(
-            np.isin(range(len(size)), self.result.plane), np.maximum(_HIT * size, slack), size / 2
+        reach = np.where(in_plane, np.maximum(0.18 * self.size, slack), self.size / 2)
+        return nearest(place, np.concatenate([self.places, self.rejected_places]), reach)
+
+    @cached_property
+    def tree(self) -> KDTree:
+        return _tree(self.places / self.size)
+
+    @cached_property
+    def _steps(self) -> Array:
+        return flat_steps(np.add(self.geometry.extent, 1))
+
+    @cached_property
+    def _keys(self) -> Array:
+        return self.keys(self.places)
+
+    @cached_property
+    def _candidate_keys(self) -> Array:
+        return self.keys(self.candidates)
+
+    def _per_variant(self, values: list[Any]) -> Array:
+        return np.array(values)[self.rows["variant"]]
+
+    def _places_of(self, marks: Any) -> NDArray[np.int64]:
+        return np.array([mark.place for mark in marks], np.int64).reshape(-1, len(self.size))
+
+    def _marks_that_apply(self) -> list[Mark]:
+        """Those outside the searched part, or of a kind that was not searched for, wait for another search."""
+        marks = [m for m in self.corrections.marks if m.kind is None or self.names[m.kind] in self.kinds]
+        return (
+            [
+                mark
+                for mark, inside in zip(marks, self.was_searched(self._places_of(marks)), strict=True)
+                if inside
+            ]
+            if marks
+            else []
         )
-        return tally.nearest(place, np.concatenate([tally.places, tally.rejected_places]), reach)
 
-    def toggle(self, place: Place, slack: Any = 0, label: str | None = None) -> tuple[Place, bool]:
-        """Reject the object at a clicked place, or else restore or add one. Gives which, and if it counts."""
-        near = self.object_at(place, slack)
-        if near is not None and self.tally.row_at(near) is not None:
-            self.correct(reject=[near])
-            return near, False
-        self.correct(add=[near or place], label=None if near else label)
-        return near or place, True
+    def _claims(self) -> Array:
+        """Pair marks with the candidates in their reach, one to one, the closest first."""
+        claims = np.full(len(self.marks), -1)
+        if not self.marks or not len(self.candidates):
+            return claims
+        distances, candidates = _tree(self.candidates / self.size).query(
+            self.mark_places / self.size, _NEAREST, distance_upper_bound=REACH
+        )
+        marks, ranks = np.nonzero(distances <= np.array([mark.reach for mark in self.marks])[:, None])
+        distances, candidates = distances[marks, ranks], candidates[marks, ranks]
+        # An object must not count twice, so an added point stands for a match sooner than for a runner-up.
+        spare = self.marks_are(Verdict.ADDED)[marks] & (candidates >= self.within)
+        order, taken = np.lexsort((distances, spare)), set()
+        for mark, candidate in zip(marks[order].tolist(), candidates[order].tolist(), strict=True):
+            if claims[mark] < 0 and candidate not in taken:
+                claims[mark] = candidate
+                taken.add(candidate)
+        return claims
 
-    def mark_area(self, start: Any, stop: Any) -> Area:
-        room = np.rint(np.multiply(self.result.picture.shape, self.result.picture.factors))
-        start, stop = (np.clip(np.rint(corner), 0, room).astype(int) for corner in (start, stop))
-        plane = self.result.plane
-        if ((stop - start)[plane] < 1.5 * self.result.size[plane]).any() or (stop <= start).any():
-            raise Refusal("That area has no room for objects. Drag a box round 20 or more of them.")
-        area = Area(tuple(start.tolist()), tuple(stop.tolist()))
-        self._do(replace(self.corrections, areas=(*self.corrections.areas, area)), "marking an area")
-        return area
+    def _rows_of(self, extra: Array) -> Array:
+        """The rows of the marks that count by the user's word alone."""
+        rows, scored = (
+            np.zeros(len(extra), self.matches.rows.dtype),
+            {(s.place, s.kind): s for s in self.search.scored},
+        )
+        kinds = [self.names[footprint.kind] for footprint in self.matches.footprints]
+        for row, index in enumerate(extra.tolist()):
+            mark, claim = self.marks[index], self.claims[index]
+            if claim >= 0 and (
+                mark.verdict is not Verdict.ADDED or (self.candidates[claim] == mark.place).all()
+            ):
+                rows[row] = self.matches.rows[claim]
+            elif known := scored.get((mark.place, mark.kind)):
+                rows[row] = (known.place, *astuple(known)[2:])
+            else:
+                variant = 0 if mark.kind is None else kinds.index(self.names[mark.kind])
+                rows[row] = (mark.place, np.nan, np.nan, np.nan, variant, False)
+                self.unscored.append(mark)
+        return rows
 
-    def vouch(self) -> None:
-        """Take the marked areas as right, so that what counts in them now goes on counting."""
-        tally, areas = self.tally, self.corrections.areas
-        inside = np.zeros(len(tally), bool)
-        for area in areas:
-            inside |= not area.checked and area.holds(tally.places)
-        rows = np.flatnonzero(inside & (tally.row_marks < 0))
-        places, labels = tally.places[rows], tally.rows["label"].to_numpy()[rows]
-        vouched = [
-            Mark(tuple(place), Verdict.VOUCHED, label, reach)
-            for place, label, reach in zip(places.tolist(), labels, self._reaches(places, ()), strict=True)
-        ]
-        checked = tuple(replace(area, checked=True) for area in areas)
-        self._do(Corrections((*self.corrections.marks, *vouched), checked), "taking the areas as right")
 
-    def forget_areas(self) -> None:
-        marks = tuple(mark for mark in self.corrections.marks if mark.verdict is not Verdict.VOUCHED)
-        self._do(Corrections(marks), "removing the areas")
+def nearest(place: Place, among: Array, reach: Any) -> Place | None:
+    """The nearest of the places `among`, if it is within `reach` pixels along each axis."""
+    distances = np.linalg.norm((among - place) / reach, axis=1)
+    return tuple(among[distances.argmin()].tolist()) if len(among) and distances.min() <= 1 else None
 
-    def undo(self) -> str | None:
-        """Gives what was undone, if anything."""
-        what = self.history.undo()
-        self._update()
-        return what
 
-    def redo(self) -> str | None:
-        what = self.history.redo()
-        self._update()
-        return what
-
-    def take_scores(self, result: Result, marks: Sequence[Mark], rows: pd.DataFrame) -> None:
-        """The rows that `result.rows_at` gave for `tally.unscored`."""
-        if result is self.result:
-            self._scored |= dict(zip(marks, rows.to_dict("records"), strict=True))
-            self._update()
-
-    def _reject(self, marks: dict[Place, Mark], place: Place, reach: float, row: int | None) -> None:
-        tally = self.tally
-        if row is not None and (index := tally.row_marks[row]) >= 0:
-            mark, claim = marks.pop(self.corrections.marks[index].place), tally.claims[index]
-            if 0 <= claim < tally.within:
-                place = tuple(self.result.places[claim].tolist())
-            elif mark.verdict is Verdict.ADDED:
-                # Taking a point back says nothing of the place.
-                return
-        marks[place] = Mark(place, Verdict.REJECTED, None, reach)
-
-    def _add(self, marks: dict[Place, Mark], mark: Mark) -> None:
-        tally, result = self.tally, self.result
-        rejections = np.array([place for place, m in marks.items() if m.verdict is Verdict.REJECTED])
-        while len(rejections) and (near := tally.nearest(mark.place, rejections, mark.reach * result.size)):
-            del marks[near]
-            rejections = rejections[(rejections != near).any(axis=1)]
-        for candidate in result.candidate_at(mark.place).index:
-            if tally.owners[candidate] >= 0 and tally.row_at(mark.place) is not None:
-                marks.pop(self.corrections.marks[tally.owners[candidate]].place, None)
-            verdict = Verdict.KEPT if candidate < tally.within else Verdict.ADDED
-            mark = replace(mark, verdict=verdict, label=mark.label or result.table.at[candidate, "label"])
-        marks[mark.place] = mark
-
-    def _reaches(self, places: Array, gone: Any) -> list[float]:
-        """How far marks at these places may reach without taking a neighbour that counts for their own."""
-        if not len(places) or not len(self.tally):
-            return [REACH] * len(places)
-        distances, rows = self.tally.tree.query(places / self.result.size, 3)
-        distances[(distances == 0) | np.isin(rows, list(gone))] = np.inf
-        return np.minimum(0.6 * distances.min(axis=1), REACH).tolist()
-
-    def _do(self, corrections: Corrections, what: str) -> None:
-        self.history.do(corrections, what)
-        self._update()
-
-    def _update(self) -> None:
-        within = self.result.count_within(self.threshold, self.limit)
-        self.tally = Tally(self.result, self.corrections, within, self._scored)
-        self.changed.emit()
+def _tree(points: Array) -> KDTree:
+    # It is asked only a few times, so it is built the quick way.
+    return KDTree(points, balanced_tree=False, compact_nodes=False)

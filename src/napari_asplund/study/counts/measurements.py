@@ -1,87 +1,90 @@
 """The outlines and measurements of a corrected count, with what the user repainted."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
-from scipy import ndimage
 
 from ...core.outlines import prepare_outlines
-from ...io import axis_columns
-from .corrections import Place
-from .picture import Picture
-from .tally import Tally
-
-Array = NDArray[Any]
-Pixels = tuple[Array, ...]  # an index into the label image
-
-
-@dataclass(frozen=True)
-class Repainting:
-    """Objects go by their places, since their labels change with the count."""
-
-    pixels: dict[Place, Pixels]
-    new: list[Place]
-    erased: list[Place]
+from ..examples import Cutoff
+from .count import Count
+from .counting import BoundProbe, Progress
 
 
 class Measurements:
-    """Label i + 1 and row i are the tally's row i. Making one reads the image, and is slow."""
+    """Label i + 1 and row i are the count's row i. Its methods read the image, and are for a worker."""
 
-    def __init__(
-        self,
-        tally: Tally,
-        picture: Picture,
-        painted: Mapping[Place, Pixels],
-        progress: Callable[[float], None],
-    ) -> None:
-        """`picture` is the searched one, as it is now."""
-        self.tally, self.picture, recipe = tally, picture, tally.result.request.recipe
-        positions = picture.positions(tally.places).T
-        points = tally.rows.assign(**dict(zip(axis_columns(tally.rows), positions, strict=True)))
-        outlines = prepare_outlines(
-            picture.pixels(), recipe.probe(), points, {"channel_axis": 0}, picture.spacing
+    def __init__(self, count: Count, bound: BoundProbe) -> None:
+        self.count, geometry, names = count, count.geometry, bound.draft.names
+        self._channel_names = (
+            geometry.channel_names if len(geometry.channel_names) == len(bound.pixels) else None
         )
-        outlines.trace(lambda share: progress(share / 2))
-        self.labels = outlines.labels()
-        rows = {row: pixels for place, pixels in painted.items() if (row := tally.row_at(place)) is not None}
-        if rows:
-            self.labels[np.isin(self.labels, np.add(list(rows), 1))] = 0
-            for row, pixels in rows.items():
-                self.labels[pixels] = row + 1
-        table = outlines.measure(
-            self.labels if rows else None,
-            units=picture.units[-1],
-            channel_names=picture.channel_names,
+        points = pd.DataFrame(geometry.positions(count.places)).add_prefix("axis-")
+        # The probe knows its kinds by the names that they had when it searched.
+        points["label"] = [names[kind] if kind < len(names) else "" for kind in count.row_kinds.tolist()]
+        points["scale"] = np.array([f.pose.scale for f in count.matches.footprints])[count.rows["variant"]]
+        sides, self._unit = geometry.pixel_size(np.flatnonzero(count.matches.probe_shape > 1).tolist())
+        # With no sizes at all, the probe's own `pixel_aspect` holds.
+        spacing = None if self._unit == "pixel" and set(sides) == {1} else sides
+        self._outlines = prepare_outlines(bound.pixels, bound.probe, points, bound.options(Cutoff()), spacing)
+        outlines = {
+            row: count.marks[mark].outline for row, mark in enumerate(count.row_marks.tolist()) if mark >= 0
+        }
+        self._painted = {
+            row: o.bitmap for row, o in outlines.items() if o and o.level_shape == geometry.shape
+        }
+        self.table: pd.DataFrame | None = None
+
+    def trace(self, progress: Progress) -> None:
+        self._outlines.trace(progress)
+
+    @cached_property
+    def labels(self) -> Any:
+        labels = self._outlines.labels()
+        if self._painted:
+            labels = np.asarray(labels)
+            labels[np.isin(labels, np.add(list(self._painted), 1))] = 0
+            for row, bitmap in self._painted.items():
+                labels[bitmap.box][bitmap.mask()] = row + 1
+        return labels
+
+    def measure(self, progress: Progress) -> pd.DataFrame:
+        """Centroids are places, like every position in a table."""
+        geometry = self.count.geometry
+        self.trace(lambda share: progress(share / 2))
+        table = self._outlines.measure(
+            self.labels if self._painted else None,
+            units=self._unit,
+            channel_names=self._channel_names,
             progress=lambda share: progress((1 + share) / 2),
         )
-        centroids = [name for name in table if name.startswith("centroid-")]
-        table[centroids] = (table[centroids] + 0.5) * picture.factors - 0.5
-        self.table: pd.DataFrame = table
+        for axis, (factor, offset) in enumerate(zip(geometry.factors, geometry.offsets, strict=True)):
+            table[f"centroid-{axis}"] = table[f"centroid-{axis}"] * factor + offset
+        self.table = table
+        return table
 
-    def describe(self, tally: Tally) -> bool:
-        """Whether these are the measurements of that count."""
-        same = tally.result is self.tally.result and np.array_equal(tally.places, self.tally.places)
-        return same and tally.rows["label"].equals(self.tally.rows["label"])
+    def totals(self) -> dict[str, Any]:
+        """Entries for the image's row of counts, once it is measured."""
+        table, outlines = self.table, self._outlines
+        assert table is not None
+        means = (
+            table.drop(columns=["object", *table.filter(regex="^centroid-")]).select_dtypes("number").mean()
+        )
+        # Each plane of a stack that is searched plane by plane adds its area.
+        extent = self.count.matches.region.pixel_count() * float(outlines.spacing[outlines.axes].prod())
+        size = "volume" if "volume" in table else "area"
+        return {
+            "size-units": self._unit,
+            f"searched {size}": float(f"{extent:.12g}"),
+            f"objects per {size}": len(table) / extent if extent else None,
+            **{f"mean {name}": mean for name, mean in means.items()},
+        }
 
-    def repainting(self, labels: Array) -> Repainting:
-        """What the user did to a copy of the label image. A new label is a new object."""
-        changed = labels != self.labels
-        touched = np.union1d(labels[changed], self.labels[changed])
-        touched = touched[touched > 0]
-        found = ndimage.value_indices(np.where(np.isin(labels, touched), labels, 0), ignore_value=0)
-        repainting = Repainting({}, [], [])
-        for label in touched.tolist():
-            if label <= len(self.tally):
-                place = tuple(self.tally.places[label - 1].tolist())
-            else:
-                middle = (np.mean(found[label], axis=1) + 0.5) * self.picture.factors
-                repainting.new.append(place := tuple(middle.astype(int).tolist()))
-            if label in found:
-                repainting.pixels[place] = found[label]
-            else:
-                repainting.erased.append(place)
-        return repainting
+    def describe(self, count: Count) -> bool:
+        """Whether these are still the measurements of that count."""
+        own = self.count
+        return own is count or (
+            (own.matches, own.geometry, own.marks, own.within, own.corrections.areas)
+            == (count.matches, count.geometry, count.marks, count.within, count.corrections.areas)
+        )

@@ -1,34 +1,50 @@
 """A count, and why a place is in it or not, in plain words."""
 
-from typing import Any
-
 import numpy as np
 
-from .corrections import REACH, Place, Verdict
-from .count import Count
+from ...core.probes import Estimate
+from ..images import Place
+from .corrections import REACH, Verdict
+from .count import Count, nearest
+from .counting import Counted
 
 
-def headline(count: Count) -> str:
-    total = len(count.tally)
-    return f"{total:,} object{'s' * (total != 1)}"
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def details(count: Count) -> str:
-    tally, result = count.tally, count.result
-    text = f"{tally.found:,} found, {tally.added:,} added, {tally.rejected:,} rejected."
-    apart = np.array(result.search.variants[0].patch.shape) == 1
-    if apart.any() and (planes := len(np.unique(tally.keys(tally.places * apart)))) > 1:
+    text = f"{count.found:,} found, {count.added:,} added, {count.rejected:,} rejected."
+    apart = count.matches.probe_shape == 1
+    if apart.any() and (planes := len(np.unique(count.keys(count.places * apart)))) > 1:
         text += f" On {planes} planes: an object counts once on each of its planes."
+    if idle := len(count.corrections.marks) - len(count.marks):
+        text += f" Left out, as of another part or kind than was searched: {counted(idle, 'mark')}."
     if count.may_be_short:
         text += " There may be more: run again to look further."
-    elif count.threshold is not None and tally.within == len(result.table) > 0:
+    elif count.cutoff.threshold is not None and count.within == len(count.candidates) > 0:
         text += " No threshold gives more: try Mark an area and Learn."
-    elif not len(tally) and len(result.table):
+    elif not len(count) and len(count.candidates):
         text += " Raise the threshold to see the nearest."
     return text
 
 
-def expectation(estimate: Any) -> str:
+def search_notes(done: Counted) -> list[str]:
+    """What a user should know of a search that has just ended."""
+    geometry, matches, example = done.count.geometry, done.count.matches, done.bound.draft.examples[0]
+    notes = list(done.notes)
+    for axis, depth in enumerate(matches.footprints[0].mask.shape):
+        if depth > 1 and axis not in matches.plane:
+            notes.append(f"The probe is {depth} planes deep along {geometry.axes[axis].lower()}.")
+    (size, unit), (sides, own_unit) = example.pixel_size or (0, None), geometry.pixel_size(matches.plane)
+    if unit == own_unit and abs((ratio := size / sides[-1]) - 1) > 0.05:
+        notes.append(
+            f"The pixels of '{example.origin}' have another size. If its objects do not, set Sizes to {ratio:.3g}."
+        )
+    return notes
+
+
+def expectation(estimate: Estimate) -> str:
     """What a taught probe's `estimate` says, in two lines."""
     if estimate.precision is None:
         return f"Learnt. To see how accurate it is, mark more: your areas hold {estimate.marks} objects."
@@ -41,28 +57,25 @@ def expectation(estimate: Any) -> str:
 
 def verdict(count: Count, place: Place, score: float) -> str:
     """Whether `place`, where the probe scores `score`, counts, and why."""
-    tally, result, threshold = count.tally, count.result, count.threshold_used
+    threshold, reach = count.threshold_used, REACH * count.size
     passes = np.float32(score) <= threshold
     comparison = f"{'within' if passes else 'worse than'} the threshold, {threshold:.3f}"
     scored = f"Its score, {score:.3f}, is {comparison}." if np.isfinite(score) else "It has no score."
-    if (row := tally.row_at(place)) is not None:
-        if tally.rows.at[row, "origin"] == "found":
+    if (row := count.row_at(place)) is not None:
+        if not count.is_added[row]:
             return f"Counted. {scored}"
-        mark = count.corrections.marks[tally.row_marks[row]]
+        mark = count.marks[count.row_marks[row]]
         return f"Counted, because you {'added' if mark.verdict is Verdict.ADDED else 'kept'} it. {scored}"
-    rejections = np.concatenate(
-        [tally.mark_places[count.corrections.are(Verdict.REJECTED)], tally.rejected_places]
-    )
-    neighbour = tally.nearest(place, tally.places, result.size)
-    rejection = tally.nearest(place, rejections, REACH * result.size)
-    if rejection == place or (rejection and not tally.nearest(place, tally.places, REACH * result.size)):
+    rejections = np.concatenate([count.mark_places[count.marks_are(Verdict.REJECTED)], count.rejected_places])
+    neighbour, rejection = nearest(place, count.places, count.size), nearest(place, rejections, reach)
+    if rejection == place or (rejection and not nearest(place, count.places, reach)):
         return f"Not counted, because you rejected it. {scored}"
-    if neighbour and (passes or tally.nearest(place, tally.places, REACH * result.size)):
-        return f"Not counted by itself: the object at {count.picture.spoken(neighbour)} is. {scored}"
+    if neighbour and (passes or nearest(place, count.places, reach)):
+        return f"Not counted by itself: the object at {count.geometry.spoken(neighbour)} is. {scored}"
     if not passes:
         return f"Not counted. {scored}"
-    if not result.search.region.contains(result.picture.positions([place]))[0]:
+    if not count.was_searched(np.array([place]))[0]:
         return f"Not counted: it lies outside the part that was searched. {scored}"
-    if count.limit is not None and tally.within == count.limit:
-        return f"Not counted: only the best {count.limit} are. {scored}"
+    if count.within == count.cutoff.limit:
+        return f"Not counted: only the best {count.within} are. {scored}"
     return f"Not counted: it overlaps a better match, or is left out at the image's edge. {scored}"

@@ -1,9 +1,16 @@
-"""One probe over many files, for the command and the window alike."""
+"""Many images, on workers."""
 
-from .ledger import ImageCount
-from .options import RunOptions
-from .outputs import ResultsExistError, WritingError
-from .plan import one_series
-from .run import FolderRun, Step
+from .pool import Pool
+from .study_runs import Finding, Opener, Recount, check_files, count_many, reason, recount, refresh_summaries
 
-__all__ = ["FolderRun", "ImageCount", "ResultsExistError", "RunOptions", "Step", "WritingError", "one_series"]
+__all__ = [
+    "Finding",
+    "Opener",
+    "Pool",
+    "Recount",
+    "check_files",
+    "count_many",
+    "reason",
+    "recount",
+    "refresh_summaries",
+]

@@ -8,8 +8,7 @@ from functools import partial
 from itertools import groupby
 from typing import Generic, TypeVar
 
-from .plan import Job
-
+Job = TypeVar("Job")
 Result = TypeVar("Result")
 Work = Callable[[Job, int, Callable[[float], None]], Result]
 
@@ -23,11 +22,13 @@ class _Stopped(BaseException):
     """Ends a search from its progress callback. As an Exception, it would be taken for a bad file."""
 
 
-class Pool(Generic[Result]):
-    def __init__(self, work: Work[Result], threads: int) -> None:
+class Pool(Generic[Job, Result]):
+    """Small images go one to a core; a large one has all the cores to itself."""
+
+    def __init__(self, work: Work[Job, Result], threads: int, stored_bytes: Callable[[Job], float]) -> None:
         """`work` takes a job, the threads that it may use, and a callback for its share done."""
-        self._work, self._threads = work, threads
-        self._shares: dict[str, float] = {}
+        self._work, self._threads, self._stored_bytes = work, threads, stored_bytes
+        self._shares: dict[int, float] = {}
         self._stopped = threading.Event()
 
     @property
@@ -37,7 +38,7 @@ class Pool(Generic[Result]):
 
     def results(self, jobs: Sequence[Job]) -> Generator[tuple[Job, Result | None]]:
         """Each job with its result. While that takes long, the job comes with None a few times a second."""
-        for is_small, group in groupby(jobs, lambda job: job.stored_bytes <= _SMALL_BYTES):
+        for is_small, group in groupby(jobs, lambda job: self._stored_bytes(job) <= _SMALL_BYTES):
             waiting = deque(group)
             workers = min(self._threads, len(waiting), _MOST_AT_ONCE) if is_small else 1
             pool = ThreadPoolExecutor(workers, thread_name_prefix="asplund-files")
@@ -46,13 +47,13 @@ class Pool(Generic[Result]):
                 while waiting or queue:
                     while waiting and len(queue) < 2 * workers:
                         job = waiting.popleft()
-                        report = partial(self._report, job.name)
+                        report = partial(self._report, id(job))
                         queue.append((job, pool.submit(self._work, job, self._threads // workers, report)))
                     job, future = queue[0]
                     while not wait([future], _HEARTBEAT_SECONDS).done:
                         yield job, None
                     queue.popleft()
-                    self._shares.pop(job.name, None)
+                    self._shares.pop(id(job), None)
                     yield job, future.result()
             except BaseException:
                 self._stopped.set()
@@ -60,7 +61,7 @@ class Pool(Generic[Result]):
             finally:
                 pool.shutdown(cancel_futures=True)
 
-    def _report(self, name: str, share: float) -> None:
+    def _report(self, job: int, share: float) -> None:
         if self._stopped.is_set():
             raise _Stopped
-        self._shares[name] = share
+        self._shares[job] = share

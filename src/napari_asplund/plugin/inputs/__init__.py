@@ -1,0 +1,1 @@
+"""Layers and shapes as images, examples and regions."""

@@ -1,0 +1,279 @@
+"""The image to search, the choices that say how to read it, and which file it is."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from psygnal import Signal
+
+from ...core.arrays import Refusal
+from ...study import Geometry, ImageSource, Progress, Raster, real_path, source_holding
+from ..tasks.scheduler import Scheduler
+from ..viewer import transforms
+from ..viewer.result_layer import image_layers
+from .file_axes import FileAxes, read_file_axes
+from .layer_image import LayerImage, is_unnamed, layer_image, lines_up, shape_of
+from .layouts import (
+    EVERY_PLANE,
+    LAYERS,
+    OWN,
+    THIS_PLANE,
+    LayerLayout,
+    could_join,
+    family_of,
+    first_layout,
+    layers_of,
+    split_from_one_file,
+    suited_to_probe,
+)
+from .pixel_readings import has_dark_background
+from .search_regions import AS_BEFORE, WHOLE_IMAGE, current_plane
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where some layers' pixels come from. If they are no file's, `source` has no path and there is no `geometry`."""
+
+    source: ImageSource
+    geometry: Geometry | None = None
+    stamp: tuple[int, int] | None = None
+
+
+class ChosenImage:
+    """The layer in the panel's Image box. A worker first looks at its file, so `view` may improve a moment later."""
+
+    changed = Signal()
+    #: The first look at a new image is over. It tells whether the background is dark.
+    first_seen = Signal(bool)
+
+    def __init__(self, viewer: Any, scheduler: Scheduler) -> None:
+        self._viewer, self.looking = viewer, scheduler.task()
+        self.layer: Any = None
+        self.view: LayerImage | None = None
+        self.region: Any = WHOLE_IMAGE
+        self._file_axes: WeakKeyDictionary[Any, FileAxes | None] = WeakKeyDictionary()
+        self._provenances: WeakKeyDictionary[Any, dict[Hashable, Provenance]] = WeakKeyDictionary()
+        self._opened_from: WeakKeyDictionary[Any, ImageSource] = WeakKeyDictionary()
+        self._edits: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
+        self._layouts: dict[Any, LayerLayout] = {}
+        self._probes_channels: tuple[int, Any] | None = None
+        self._channel_chosen = 0
+
+    def choose(self, layer: Any) -> None:
+        """The user's own choice, which is brought into sight."""
+        siblings, images = split_from_one_file(self._viewer, layer), image_layers(self._viewer)
+        self._channel_chosen = siblings.index(layer)
+        own = [*siblings, *self.layers_of(layer)]
+        if not layer.visible:
+            for each in own:
+                each.visible = True
+        # What lies below shows through an additive layer, and is meant to.
+        for other in images[images.index(layer) + 1 :] if layer.blending == "additive" else images:
+            if other.visible and other not in own and transforms.overlap(self._viewer, layer, other):
+                other.visible = False
+        self.turn_to(layer)
+
+    def follow(self, newcomer: Any) -> None:
+        """Go on to an image that has just been opened; if it is split into layers, to the same channel."""
+        siblings = self.layers_of(newcomer)
+        siblings = siblings if len(siblings) > 1 else split_from_one_file(self._viewer, newcomer)
+        self.turn_to(siblings[min(self._channel_chosen, len(siblings) - 1)])
+
+    def turn_to(self, layer: Any) -> None:
+        if layer is not self.layer and self.region == AS_BEFORE:
+            self.region = WHOLE_IMAGE
+        self.layer = layer
+        self.refresh()
+
+    def refresh(self) -> None:
+        """The layer, or something about it, has changed."""
+        self.view = None
+        try:
+            self.view = None if self.layer is None else self.view_of(self.layer)
+            self._look()
+        finally:
+            self.changed.emit()
+
+    def introduce(
+        self, layer: Any, source: ImageSource, levels: Sequence[Raster], stamp: Any, layout: LayerLayout
+    ) -> None:
+        """The plugin has opened this layer itself, and so knows all about it."""
+        self._opened_from[layer] = source
+        self._layouts[family_of(layer)] = layout
+        self._provenances[layer] = {
+            self._reading([layer], layout.axis, level): Provenance(
+                replace(source, level=level), raster.geometry, stamp
+            )
+            for level, raster in enumerate(levels)
+        }
+
+    # How it is read
+
+    @property
+    def layout(self) -> LayerLayout:
+        return LayerLayout() if self.layer is None else self.layout_of(self.layer)
+
+    def layout_of(self, layer: Any) -> LayerLayout:
+        if family_of(layer) in self._layouts:
+            return self._layouts[family_of(layer)]
+        layout = first_layout(layer, self._file_axes.get(layer))
+        if self._probes_channels is not None:
+            layout = suited_to_probe(self._viewer, layer, layout, *self._probes_channels)
+        return layout
+
+    def layers_of(self, layer: Any) -> list[Any]:
+        return layers_of(self._viewer, layer, self.layout_of(layer))
+
+    def lay_out(self, **changes: Any) -> None:
+        """Change the layout of this image, and of those like it."""
+        if self.layer is None:
+            return
+        if changes.get("channels", self.layout.channels) != self.layout.channels:
+            layers = len(could_join(self._viewer, self.layer)) if changes["channels"] == LAYERS else 1
+            changes = {"layers": layers} | changes
+        if self.region == AS_BEFORE:
+            self.region = WHOLE_IMAGE
+        layout = replace(self.layout, **changes)
+        self._layouts[family_of(self.layer)] = (
+            layout if layout.is_stack(self.layer) else replace(layout, planes=EVERY_PLANE)
+        )
+        self.refresh()
+
+    def search_within(self, region: Any) -> None:
+        self.region = region
+        self.changed.emit()
+
+    def suit_probe(self, channels: int, ticked: Any) -> None:
+        self._probes_channels = channels, ticked
+        if self.layer is not None:
+            self._layouts[family_of(self.layer)] = suited_to_probe(
+                self._viewer, self.layer, self.layout, channels, ticked
+            )
+        self.refresh()
+
+    def note_edit(self, layer: Any) -> None:
+        self._edits[layer] = self._edits.get(layer, 0) + 1
+
+    @property
+    def inputs(self) -> list[Any]:
+        """The layers that a search reads."""
+        layers = [] if self.layer is None else self.layers_of(self.layer)
+        return layers + [self.region] * (not isinstance(self.region, str))
+
+    @property
+    def scope(self) -> Hashable:
+        """Stands for the pixels and the part that a search would read. When it changes, a count is out of date."""
+        view, region = self.require_view(), self.region
+        part = region if isinstance(region, str) else (id(region), self._edits.get(region, 0))
+        return (
+            self._reading(view.layers, self.layout.axis, view.level),
+            self.layout.planes == THIS_PLANE,
+            part,
+        )
+
+    @property
+    def could_join_layers(self) -> bool:
+        alone = self.layer is not None and self.layout.channels == OWN
+        return alone and len(split_from_one_file(self._viewer, self.layer)) > 1
+
+    def require_view(self) -> LayerImage:
+        return self.view or self.view_of(self.layer)
+
+    def view_of(self, layer: Any) -> LayerImage:
+        if layer is None:
+            raise Refusal("There is no image to search. Open one, add a folder, or try File, Open Sample.")
+        layout, layers = self.layout_of(layer), self.layers_of(layer)
+        view = layer_image(self._viewer, layers, layout.axis, layout.level)
+        known = self.provenance(view)
+        if known is None or known.geometry is None:
+            return view
+        return layer_image(self._viewer, layers, layout.axis, layout.level, known.geometry)
+
+    def provenance(self, view: LayerImage) -> Provenance | None:
+        """None until a worker has looked."""
+        axis = None if view.channel_slider is None else view.channel_slider - view.layer.ndim
+        return self._provenances.get(view.layer, {}).get(self._reading(view.layers, axis, view.level))
+
+    def require_searchable(self, ticked: Sequence[int] | None) -> LayerImage:
+        view = self.require_view()
+        if view.channel_slider in transforms.plane_axes(self._viewer, view.layer):
+            raise Refusal(
+                f"The channel axis of '{view.name}' must be one with a slider. Choose another, or roll the axes."
+            )
+        first, *others = [
+            layer for at, layer in enumerate(view.layers) if at in (ticked or [at])
+        ] or view.layers
+        for other in others:
+            if not lines_up(self._viewer, first, other):
+                raise Refusal(
+                    f"The layers '{first.name}' and '{other.name}' do not line up: their scales or positions "
+                    "differ. Untick one, or give both the same."
+                )
+        return view
+
+    def notes(self) -> list[str]:
+        view, images = self.require_view(), image_layers(self._viewer)
+        for other in images[max(map(images.index, view.layers)) + 1 :]:
+            opaque = (
+                other.visible and other.opacity == 1 and other.blending.startswith(("translucent", "opaque"))
+            )
+            if opaque and lines_up(self._viewer, view.layer, other):
+                return [
+                    *view.raster.notes,
+                    f"The searched image, '{view.name}', is hidden under '{other.name}'.",
+                ]
+        return list(view.raster.notes)
+
+    # Looking at its file
+
+    def _reading(self, layers: Sequence[Any], axis: int | None, level: int) -> Hashable:
+        return tuple((id(layer), self._edits.get(layer, 0)) for layer in layers), axis, level
+
+    def _look(self) -> None:
+        """First the file's axes, which may change the layout; then whether the file holds these very pixels."""
+        layer, view = self.layer, self.view
+        if view is None:
+            self.looking.cancel()
+        elif layer not in self._file_axes:
+            self._look_at_axes(layer)
+        elif self.provenance(view) is None:
+            self._look_at_pixels(view)
+        else:
+            self.looking.cancel()
+
+    def _look_at_axes(self, layer: Any) -> None:
+        def look(_: Progress) -> tuple[FileAxes | None, bool]:
+            return read_file_axes(*file), has_dark_background(coarsest.raster, plane)
+
+        def note(found: tuple[FileAxes | None, bool]) -> None:
+            stated, dims = found[0], self._viewer.dims
+            self._file_axes[layer] = stated
+            if stated is not None and all(map(is_unnamed, layer.axis_labels)):
+                # So that the sliders and the panel use the file's names.
+                layer.axis_labels = stated.names
+                if all(map(is_unnamed, dims.axis_labels[-layer.ndim :])):
+                    dims.axis_labels = (*dims.axis_labels[: -layer.ndim], *stated.names)
+            self.first_seen.emit(found[1])
+            self.refresh()
+
+        file = layer.source.path, shape_of(layer), layer.rgb
+        coarsest = layer_image(self._viewer, [layer], None, level=10**6)
+        plane = current_plane(self._viewer, coarsest)
+        self.looking.start(look, note)
+
+    def _look_at_pixels(self, view: LayerImage) -> None:
+        def look(_: Progress) -> Provenance:
+            stamp = hint.stamp()
+            found = None if stamp is None else source_holding(view.raster, hint, axis)
+            return Provenance(ImageSource(level=view.level)) if found is None else Provenance(*found, stamp)
+
+        def note(found: Provenance) -> None:
+            self._provenances.setdefault(view.layer, {})[reading] = found
+            self.refresh()
+
+        path, axis = view.layer.source.path, self.layout.axis
+        hint = self._opened_from.get(view.layer, ImageSource(real_path(Path(path)) if path else None))
+        hint, reading = replace(hint, level=view.level), self._reading(view.layers, axis, view.level)
+        self.looking.start(look, note)

@@ -1,0 +1,306 @@
+"""Keep the study's examples in step with the shapes that the user draws."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from napari.layers import Shapes
+from numpy.typing import NDArray
+
+from ...core.arrays import Refusal
+from ...study import Example, Progress, Raster, Study, far_smaller
+from ..tasks.scheduler import Scheduler
+from ..tasks.status import Status
+from ..viewer import transforms
+from ..viewer.style import EXAMPLES_KEY, RESULT_KEY, SETUP_KEY
+from .chosen_image import ChosenImage
+from .cutting import cut_match, cut_under
+from .drawing import new_shapes, start_drawing, stop_drawing
+from .drawn_shapes import WHAT_TO_DRAW, figure_on, labels_of, what_to_draw_on
+
+_STRAY = "That box is too small to be an example, and was not taken. Drag one round the object, or zoom in."
+_SMALLEST_DRAG = 7  # pixels of the screen
+
+
+@dataclass(eq=False)
+class _Drawing:
+    """A shape as it lay on its image when it was drawn. It is also the key of its example."""
+
+    shapes: Any
+    image: Any
+    corners: NDArray[Any]  # in the image layer's pixels
+    shape_type: str
+    label: str
+    number: int
+    cut_for: Any = None  # the layout
+    fault: str = ""
+    dismissed: bool = False
+    replaces: tuple[str, ...] = ()  # the keys of the examples that it was cut as before it was nudged
+
+
+class DrawnExamples:
+    """An example is cut as its shape is drawn, and again only if the shape or the image's layout changes."""
+
+    def __init__(
+        self, viewer: Any, scheduler: Scheduler, study: Study, image: ChosenImage, status: Status
+    ) -> None:
+        self._viewer, self._study, self._image, self._status = viewer, study, image, status
+        #: The layers whose shapes are examples, each with the image that it was made for.
+        self.homes: dict[Any, Any] = {}
+        #: The kind of the examples that are drawn next.
+        self.kind = ""
+        self._drawings: dict[Any, dict[bytes, _Drawing]] = {}
+        self._accepted: dict[Hashable, tuple[Any, Any]] = {}
+        self._clicked: Any = None
+        self.syncing, self.cutting, self.accepting = (scheduler.task() for _ in range(3))
+
+    def sync(self) -> None:
+        self.syncing.later(self._sync)
+
+    def draw(self) -> None:
+        image = self._image.layer
+        shapes = next((shapes for shapes, home in self.homes.items() if home is image), None)
+        if shapes is None:
+            shapes = new_shapes(self._viewer, image, "Examples", metadata={EXAMPLES_KEY: True})
+            self.adopt(shapes)
+        start_drawing(self._viewer, shapes)
+
+    def stop_drawing(self) -> None:
+        for shapes in self.homes:
+            stop_drawing(shapes)
+
+    def adopt(self, shapes: Any, image: Any = None) -> None:
+        """Take a layer's shapes, and those drawn in it later, as examples of `image` or the chosen one."""
+        if shapes not in self.homes:
+            self.homes[shapes] = image if image is not None else self._image.layer
+            self._drawings[shapes] = {}
+            self._read(shapes, self.homes[shapes])
+            self.sync()
+
+    def adopt_any(self) -> None:
+        """With no example, the user's own topmost shapes are taken to be some."""
+        theirs = [
+            layer
+            for layer in self._viewer.layers
+            if isinstance(layer, Shapes)
+            and RESULT_KEY not in layer.metadata
+            and layer is not self._image.region
+        ]
+        drawn = [layer for layer in theirs if len(layer.data)]
+        if drawn and not self._study.examples and not self.faults and not self.cutting.is_active:
+            self.adopt(drawn[-1])
+
+    def on_shapes(self, shapes: Any) -> None:
+        """Its shapes have changed. The sliders still stand where they were drawn."""
+        if shapes in self.homes and self._image.layer is not None:
+            self._read(shapes, self._image.layer)
+            self.sync()
+
+    def on_release(self) -> None:
+        """In a drawing mode, napari makes a tiny shape of a click, and of a drag that it was too busy to follow."""
+        shapes = self._viewer.layers.selection.active
+        if shapes in self.homes and shapes.mode in ("add_rectangle", "add_ellipse"):
+            self._clicked = shapes
+            self.sync()
+
+    def on_removed(self, layer: Any) -> None:
+        """The examples stay as they were cut."""
+        self.homes.pop(layer, None)
+        self._accepted = {key: pair for key, pair in self._accepted.items() if pair[0] is not layer}
+        for drawing in self._all():
+            if drawing.image is layer:
+                drawing.image = None
+        self.sync()
+
+    def remove(self, keys: Sequence[Hashable]) -> None:
+        self._study.change_examples(dict.fromkeys(keys))
+        for drawing in self._all():
+            drawing.dismissed |= drawing in keys
+        self.sync()
+
+    def clear(self) -> None:
+        """Start on another kind of object."""
+        self.remove([*self._study.examples, *self._all()])
+
+    def detach(self) -> None:
+        """The study has got its examples elsewhere, so no shape stands for one any longer."""
+        self.cutting.cancel()
+        homes, self.homes, self._drawings, self._accepted, self.kind = self.homes, {}, {}, {}, ""
+        for shapes in homes:
+            if shapes.metadata.keys() & {EXAMPLES_KEY, SETUP_KEY} and shapes in self._viewer.layers:
+                self._viewer.layers.remove(shapes)
+
+    @property
+    def are_all_samples(self) -> bool:
+        return all(
+            isinstance(key, _Drawing) and SETUP_KEY in key.shapes.metadata for key in self._study.examples
+        )
+
+    @property
+    def faults(self) -> list[str]:
+        faults = [d.fault for d in self._all() if d.fault and not d.dismissed and d.shapes in self.homes]
+        return faults[:3]
+
+    def notes(self) -> list[str]:
+        notes = [f"{fault} It was left out." for fault in self.faults]
+        return notes + ["An example is far smaller than the others, and is left out."] * bool(
+            far_smaller(list(self._study.examples.values()))
+        )
+
+    def require_some(self) -> None:
+        if self.faults and not self._study.examples:
+            raise Refusal(f"{self.faults[0]} {what_to_draw_on(self._image.view_of(self._image.layer))}")
+
+    def accept(self, rows: Sequence[int], raster: Callable[[], Raster], then: Callable[[], None]) -> None:
+        """Make examples of these rows of the current count, which was found in `raster`."""
+        (image, count), layer = self._study.require_count(), self._image.layer
+        like, cutting = self._study.contents.probe_of(image).examples[0], self._image.layout.cutting
+        places, footprints = count.places.tolist(), count.matches.footprints
+        matches = {
+            (image.number, *places[row]): (
+                tuple(places[row]),
+                footprints[count.rows["variant"][row]],
+                count.labels[row],
+            )
+            for row in rows
+        }
+
+        def cut(_: Progress) -> dict[Hashable, Example]:
+            return {key: cut_match(raster(), *match, like) for key, match in matches.items()}
+
+        def take(examples: dict[Hashable, Example]) -> None:
+            self._accepted |= dict.fromkeys(examples, (layer, cutting))
+            self._study.change_examples(examples)
+            then()
+
+        self.accepting.start(cut, take)
+
+    def show_own(self) -> None:
+        """Shapes that were drawn on one image would mislead on top of another."""
+        image = self._image.layer
+        for shapes, home in self.homes.items():
+            if image is not None and home in self._viewer.layers:
+                own = home in self._image.inputs or not transforms.overlap(self._viewer, home, image)
+                if shapes.visible != own:
+                    stop_drawing(shapes)
+                    shapes.visible = own
+
+    def _all(self) -> list[_Drawing]:
+        return [drawing for drawings in self._drawings.values() for drawing in drawings.values()]
+
+    def _read(self, shapes: Any, image: Any) -> None:
+        known, drawings = self._drawings[shapes], {}
+        keys = [np.asarray(corners).tobytes() for corners in shapes.data]
+        gone = {drawing.number: drawing for key, drawing in known.items() if key not in keys}
+        matrix, here = transforms.world_matrix(self._viewer, shapes), self._viewer.dims.point
+        for number, (key, label) in enumerate(zip(keys, labels_of(shapes), strict=True)):
+            if key in known:
+                drawings[key] = known[key]
+                drawings[key].number = number
+                continue
+            world, edited = transforms.applied(matrix, shapes.data[number]), gone.get(number)
+            old = self._study.examples.get(edited)
+            # The shape may be on an image that lies beside the chosen one.
+            choices = [each for each in (image, self.homes[shapes]) if each in self._viewer.layers]
+            views = [self._image.view_of(each) for each in choices]
+            under = next(
+                (i for i, s in enumerate(views) if s.geometry.holds(s.to_places(world, here)).any()), 0
+            )
+            corners, shape_type = views[under].to_layer(world, here), shapes.shape_type[number]
+            drawing = drawings[key] = _Drawing(
+                shapes, choices[under], corners, shape_type, label or self.kind, number
+            )
+            if edited is not None:
+                drawing.label = edited.label if old is None else old.label
+                if edited.image is drawing.image and _overlap_much(edited.corners, corners):
+                    drawing.replaces = edited.replaces if old is None else (*old.replaces, old.key)
+        self._drawings[shapes] = drawings
+        self._study.change_examples(dict.fromkeys(gone.values()))
+
+    def _sync(self) -> None:
+        clicked, self._clicked = self._clicked, None
+        if clicked in self.homes and self._drawings[clicked]:
+            stray = max(self._drawings[clicked].values(), key=lambda drawing: drawing.number)
+            if stray.cut_for is None and self._size_on_screen(clicked, stray.number) < _SMALLEST_DRAG:
+                stray.dismissed = True
+                self._status.complain(_STRAY)
+        self._tidy()
+        outdated = [
+            key for key, (image, was) in self._accepted.items() if self._image.layout_of(image).cutting != was
+        ]
+        self._study.change_examples(dict.fromkeys(outdated))
+        self._accepted = {key: pair for key, pair in self._accepted.items() if key in self._study.examples}
+        # The file may yet say how the image is laid out.
+        if not self._image.looking.is_active:
+            self._cut([d for d in self._all() if d.image is not None and not d.dismissed])
+
+    def _size_on_screen(self, shapes: Any, number: int) -> float:
+        pixel = transforms.screen_pixel(self._viewer, transforms.world_matrix(self._viewer, shapes))
+        return float((np.ptp(shapes.data[number], axis=0) / pixel).max())
+
+    def _tidy(self) -> None:
+        """In the plugin's own layers, shapes go with their examples, and the layer with its image."""
+        for shapes, home in list(self.homes.items()):
+            own = shapes.metadata.keys() & {EXAMPLES_KEY, SETUP_KEY}
+            dismissed = {d.number for d in self._drawings[shapes].values() if d.dismissed}
+            if own and home not in self._viewer.layers:
+                self._viewer.layers.remove(shapes)
+            elif own and dismissed:
+                shapes.selected_data = dismissed
+                shapes.remove_selected()
+
+    def _cut(self, drawings: list[_Drawing]) -> None:
+        due = {
+            d: cutting for d in drawings if (cutting := self._image.layout_of(d.image).cutting) != d.cut_for
+        }
+        if not due:
+            self.cutting.cancel()
+            return
+        views = {drawing: self._image.view_of(drawing.image) for drawing in due}
+
+        def cut(drawing: _Drawing) -> Example | str:
+            view = views[drawing]
+            try:
+                figure = figure_on(view, drawing.corners[:, view.axes], drawing.shape_type)
+                return cut_under(view.raster, figure, due[drawing][-1])
+            except Refusal as fault:
+                return str(fault)
+
+        def take(outcomes: dict[_Drawing, Example | str]) -> None:
+            changes: dict[Hashable, Example | None] = {}
+            alive = self._all()
+            for drawing, outcome in outcomes.items():
+                if drawing not in alive or drawing.dismissed:
+                    continue
+                if old := self._study.examples.get(drawing):
+                    drawing.label, drawing.replaces = (
+                        old.label,
+                        tuple(dict.fromkeys([*old.replaces, old.key])),
+                    )
+                drawing.cut_for, drawing.fault = due[drawing], ""
+                if isinstance(outcome, str):
+                    drawing.fault = f"Shape {drawing.number + 1} of '{drawing.shapes.name}' {outcome}."
+                changes[drawing] = (
+                    None
+                    if isinstance(outcome, str)
+                    else replace(outcome, label=drawing.label, replaces=drawing.replaces)
+                )
+            self._study.change_examples(changes)
+            self._announce()
+
+        self.cutting.start(lambda _: {drawing: cut(drawing) for drawing in due}, take)
+
+    def _announce(self) -> None:
+        if notes := self.notes():
+            self._status.complain(" ".join([*notes, WHAT_TO_DRAW]))
+        elif number := len(self._study.examples):
+            advice = "Draw round more, or press Run." if number < 3 else "Press Run."
+            self._status.say(f"{number} example{'s' * (number > 1)}. {advice}")
+
+
+def _overlap_much(one: NDArray[Any], other: NDArray[Any]) -> bool:
+    """Whether the middle of one shape's corners lies within the other's box: it is still the same object."""
+    return one.shape[1] == other.shape[1] and bool(
+        (np.abs(one.mean(axis=0) - other.mean(axis=0)) <= np.ptp(one, axis=0) / 2 + 1).all()
+    )

@@ -1,0 +1,56 @@
+"""Errors as the panel words them: by the names of its controls."""
+
+import math
+
+from ...core.arrays import Refusal, Setting, SettingError
+
+MODELS = {"Thickness or stain": "thickness", "Exposure or fluorescence": "exposure"}
+#: For each option, its control and the tab of More settings that holds it.
+CONTROLS: dict[str, tuple[str, str | None]] = {
+    "model": ("What varies", None),
+    "threshold": ("Threshold", None),
+    "keep": ("Pixels to keep", "Count"),
+    "overlap": ("Overlap", "Count"),
+    "edges": ("At the edge", "Count"),
+    "max_matches": ("At most", "Count"),
+    "channel_axis": ("Channels", "Stack"),
+    "use_channels": ("Channels", "Stack"),
+    "level": ("Level", "Stack"),
+    "region": ("Within", "Stack"),
+    "rotations": ("Turns", "Turn and size"),
+    "scales": ("Sizes", "Turn and size"),
+    "flips": ("Mirror images too", "Turn and size"),
+    "merge_turns": ("The object has no orientation", "Turn and size"),
+    "method": ("Preset", "Method"),
+    "channels": ("Channels vary", "Method"),
+    "discard": ("Pixels dropped", "Method"),
+    "white": ("White", "Method"),
+    "black": ("Black", "Method"),
+    "axes": ("Axes", "Files"),
+    "probe_axes": ("Axes", "Files"),
+    "series": ("Series", "Files"),
+    "csv": ("Tables", "Files"),
+    "overwrite": ("Export", None),
+}
+
+
+def time_left(seconds: float | None) -> str:
+    if seconds is None or math.isnan(seconds):
+        return ""
+    return f", about {seconds / 60:.0f} min left" if seconds > 90 else f", about {seconds:.0f} s left"
+
+
+def mention(setting: Setting) -> str:
+    if setting.name not in CONTROLS:
+        return str(setting)
+    told = setting.has_value and setting.value is not True
+    return f"'{CONTROLS[setting.name][0]}'" + f" ({setting.value})" * told
+
+
+def advice(error: BaseException) -> str | None:
+    """What to tell the user of an error that they can mend; None for any other."""
+    if isinstance(error, SettingError):
+        tabs = dict.fromkeys(filter(None, (CONTROLS.get(name, ("", None))[1] for name in error.settings)))
+        text = error.worded(mention).rstrip(".") + "."
+        return text + f" See More settings, {' and '.join(tabs)}." * bool(tabs)
+    return str(error) if isinstance(error, Refusal | MemoryError | OSError) and str(error) else None

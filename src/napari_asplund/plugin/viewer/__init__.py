@@ -1,0 +1,1 @@
+"""napari's quirks: transforms, units, result layers, OpenGL, and what differs between its versions."""

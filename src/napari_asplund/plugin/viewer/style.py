@@ -1,0 +1,25 @@
+"""How the plugin's layers look, and how they are marked."""
+
+from typing import Any
+
+#: In a layer's metadata: the layer is a result, never to be offered as an input.
+RESULT_KEY = "napari-asplund result"
+#: In a Shapes layer's metadata: the plugin made it, for examples to be drawn in.
+EXAMPLES_KEY = "napari-asplund examples"
+#: In a Shapes layer's metadata: the choices that suit it, by the names of layers.
+SETUP_KEY = "napari-asplund setup"
+
+ADDED_COLOUR, AREA_COLOUR, REJECTED_COLOUR, SELECTED_COLOUR = "#e65100", "#ffab00", "#ff1744", "#ff00ff"
+PROBE_STYLE: dict[str, Any] = {"edge_color": "#00e676", "face_color": "transparent", "edge_width": 1.5}
+
+
+def map_colormap() -> Any:
+    """Bright and opaque where the score is good, fading out so that the image shows through the rest."""
+    import numpy as np
+    from napari.utils import Colormap
+    from napari.utils.colormaps import ensure_colormap
+
+    share = np.linspace(0, 1, 64)
+    colours = ensure_colormap("plasma").map(1 - share)
+    colours[:, 3] = np.clip(1.5 * (1 - share), 0, 1)
+    return Colormap(colours, name="asplund", display_name="asplund", nan_color=(0, 0, 0, 0))

@@ -1,0 +1,35 @@
+"""What differs between the releases of napari that are supported, and every use of its private names."""
+
+from collections.abc import Callable
+from typing import Any
+
+from napari.utils.theme import get_theme
+
+
+def camera(viewer: Any) -> Any:
+    return viewer.scene.camera if hasattr(viewer, "scene") else viewer.camera
+
+
+def canvas_size(viewer: Any) -> tuple[int, int]:
+    """Height and width, in the screen's pixels."""
+    return viewer.canvas.size if hasattr(viewer, "canvas") else viewer._canvas_size
+
+
+def shown_units(viewer: Any) -> Any:
+    """The units that napari converts all layers to, or None where it draws their numbers as they are."""
+    return getattr(viewer.layers, "units", None)
+
+
+def simplify_thumbnail(vectors: Any) -> None:
+    """napari draws a Vectors layer's thumbnail line by line, at every change."""
+    vectors._max_vectors_thumbnail = 32
+
+
+def when_closed(viewer: Any, action: Callable[[], None]) -> None:
+    """A viewer with no window never says that it has closed."""
+    if hasattr(viewer, "window"):
+        viewer.window._qt_window.destroyed.connect(lambda *_: action())
+
+
+def theme_colour(theme: str, role: str) -> str:
+    return "#{:02x}{:02x}{:02x}".format(*getattr(get_theme(theme), role).as_rgb_tuple()[:3])

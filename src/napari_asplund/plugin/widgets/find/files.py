@@ -1,0 +1,58 @@
+"""The tab that says how files are read, and what Export writes."""
+
+from functools import partial
+from typing import Any
+
+from magicgui.widgets import CheckBox, Container, LineEdit
+
+from ...session import Session
+from ...tasks.wording import CONTROLS
+from ..shared.controls import combo, follow, on_change, panel, show_value, tip
+
+
+class FilesPanel(Container):
+    """The study's `Choices`."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._study = session.study
+        self.controls: dict[str, Any] = {
+            "axes": LineEdit(
+                label=CONTROLS["axes"][0],
+                tooltip=tip(
+                    "For files that do not say which axis is which: a letter of TZCYX for each, such as ZCYX."
+                ),
+            ),
+            "series": LineEdit(
+                label=CONTROLS["series"][0],
+                tooltip=tip(
+                    "In files that hold several images, search only these: names or numbers, with commas."
+                ),
+            ),
+            "csv": combo(
+                CONTROLS["csv"][0],
+                "Semicolons and decimal commas suit spreadsheets in much of Europe.",
+                {"Commas": "comma", "Semicolons": "semicolon", "Commas, for R and napari": "plain"},
+            ),
+            "measure": CheckBox(
+                text="Export measurements too",
+                tooltip=tip("Outline every object, and add its size and brightness."),
+            ),
+            "report": CheckBox(
+                text="Export a report too", tooltip=tip("One page with a plot and a picture of each image.")
+            ),
+        }
+        self.controls["axes"].native.setPlaceholderText("as each file says")
+        self.controls["series"].native.setPlaceholderText("all")
+        panel(self, list(self.controls.values()))
+        for name, control in self.controls.items():
+            on_change(session.status, control, partial(self._choose, name))
+        follow([self._study.changed], self.native, lambda: self._refresh())
+        self._refresh()
+
+    def _choose(self, name: str, value: Any) -> None:
+        self._study.choose(**{name: value})
+
+    def _refresh(self) -> None:
+        for name, control in self.controls.items():
+            show_value(control, getattr(self._study.contents.choices, name))

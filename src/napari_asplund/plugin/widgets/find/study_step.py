@@ -1,0 +1,210 @@
+"""The third step: the study's total, the way through its images, and its files."""
+
+from collections.abc import Callable
+from functools import partial
+from html import escape
+from pathlib import Path
+
+from magicgui.widgets import CheckBox, Container
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog, QLabel, QMenu, QProgressBar, QSizePolicy
+
+from ....study import SUFFIX, counted
+from ...session import Session
+from ...study_files import StudyFiles
+from ...study_images import StudyImages
+from ..shared.controls import (
+    Words,
+    action,
+    ask_where_to_save,
+    button,
+    column,
+    follow,
+    heading,
+    line,
+    on_change,
+    row,
+    show_progress,
+    show_value,
+    tip,
+)
+
+_STUDIES = f"Studies (*{SUFFIX})"
+
+
+class StudyStep(Container):
+    """All the images together."""
+
+    def __init__(
+        self, session: Session, images: StudyImages, files: StudyFiles, step: Callable[[int], None]
+    ) -> None:
+        """`step` goes so many images on in the list."""
+        super().__init__(labels=False)
+        self._session, self._images, self._files, status = session, images, files, session.status
+        self.saved, self.total, self.unsaved, self.progress = QLabel(), Words(), Words(), QProgressBar()
+        self.previous = action(
+            status, "Previous", "Open the image before this one in the list.", partial(step, -1)
+        )
+        self.next = action(status, "Next", "Open the next image in the list.", partial(step, 1))
+        self.checked = CheckBox(
+            text="Checked",
+            tooltip=tip(
+                "Tick this when you have looked the whole image over. Its count is then final: Count the rest and a threshold for all leave it alone."
+            ),
+        )
+        self.count_rest = action(
+            status,
+            "Count the rest",
+            "Count the images that have no count, or one that is out of date. Every correction is kept.",
+            images.count_the_rest,
+            main=True,
+        )
+        self.stop = action(status, "Stop", "The counts so far stay saved.", images.stop_counting)
+        self.add = action(
+            status,
+            "Add a folder…",
+            "Add every image in a folder to the study, and count them.",
+            self._ask_for_folder,
+        )
+        self.more = button("Study", "Name the study, open another, add single files, or save the probe.")
+        self.export = action(
+            status,
+            "Export…",
+            "Save every image's corrected count as tables, as the command does.",
+            self._ask_to_export,
+        )
+        self._menu = QMenu(self.native)
+        self._menu.aboutToShow.connect(self._fill_menu)
+        self.more.native.setMenu(self._menu)
+        self._is_due = False
+        self._lay_out()
+        self._refreshing = session.scheduler.task(self.native)
+        on_change(status, self.checked, session.study.set_checked)
+        follow([session.study.changed], self.native, lambda: self._refreshing.later(self._refresh, 30))
+        follow([files.changed], self.native, lambda: self._show_saving())
+        follow([images.counting.changed, files.exporting.changed], self.native, lambda: self._show_work())
+        self._refresh()
+        self._show_saving()
+
+    def _lay_out(self) -> None:
+        title = heading("3  Study")
+        self.saved.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignBottom)
+        self.saved.setTextFormat(Qt.TextFormat.PlainText)
+        self.saved.setStyleSheet("border-bottom: 1px solid gray;")
+        self.saved.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        top = line(title, self.saved, stretching=self.saved)
+        top.layout().setSpacing(0)
+        self._stepping, buttons = (
+            row(self.previous, self.next, self.checked),
+            row(self.add, self.more, self.export),
+        )
+        self._busy = line(self.stop, self.progress, stretching=self.progress)
+        self._totals = line(self.total, self.count_rest, stretching=self.total)
+        self.extend([self._stepping, buttons])
+        column(self.native, top, self.unsaved, self._totals, self._busy, self._stepping, buttons)
+
+    def _refresh(self) -> None:
+        study, contents = self._session.study, self._session.study.contents
+        images = list(contents.images.values())
+        summaries = [contents.summary(image) for image in images if image.search is not None]
+        due, checked = len(contents.due()), sum(image.checked for image in images)
+        total = (
+            counted(sum(summary.count for summary in summaries if summary), "object")
+            if all(summaries)
+            else "adding up"
+        )
+        words = f"{counted(len(images), 'image')}, {total}" + f" in {len(summaries):,} of them" * (
+            len(summaries) < len(images)
+        )
+        stale = due - (len(images) - len(summaries))
+        self.total.say(
+            words + f"; {checked:,} checked" * bool(checked) + f"; {stale:,} out of date" * bool(stale)
+        )
+        self.count_rest.text = f"Count the rest ({due:,})"
+        self._is_due = bool(due and study.examples)
+        self._stepping.visible = len(images) > 1
+        self.checked.enabled = study.count is not None
+        show_value(self.checked, study.image is not None and study.image.checked)
+        self.export.enabled = bool(summaries)
+        self._show_work()
+
+    def _show_work(self) -> None:
+        counting, exporting = self._images.counting, self._files.exporting
+        several = len(self._session.study.contents.images) > 1
+        self._totals.setVisible(several)
+        self.count_rest.visible = self._is_due and not counting.is_active
+        self._busy.setVisible(counting.is_active or exporting.is_active)
+        self.stop.visible = counting.is_active
+        show_progress(
+            self.progress, *((counting, "Counting…") if counting.is_active else (exporting, "Exporting…"))
+        )
+
+    def _show_saving(self) -> None:
+        store, name = self._session.study.store, self._files.name
+        self.unsaved.complain(store.error and f"{store.error} Your edits are kept in this window meanwhile.")
+        where = f"saved in {name}" if name else "saved, with no name yet"
+        self.saved.setText("NOT SAVED" if store.error else "" if store.path is None else where)
+        self.saved.setToolTip(tip(escape(f"Every edit is saved as you make it, in {store.path}")))
+
+    def _fill_menu(self) -> None:
+        def entry(menu: QMenu, text: str, act: Callable[[], None], enabled: bool = True) -> None:
+            def trigger(*_: object) -> None:
+                with self._session.status.reporting():
+                    act()
+
+            item = menu.addAction(text.replace("&", "&&"))
+            item.triggered.connect(trigger)
+            item.setEnabled(enabled)
+
+        menu, files, study = self._menu, self._files, self._session.study
+        menu.clear()
+        entry(menu, "Save as…", self._ask_to_name)
+        if study.store.error:
+            entry(menu, "Try saving again", files.try_saving_again)
+        entry(menu, "Open…", self._ask_to_open)
+        earlier = menu.addMenu("Earlier work")
+        earlier.setEnabled(bool(files.earlier))
+        for work in files.earlier:
+            entry(earlier, work.description, partial(files.open, work.path))
+        entry(menu, "New", files.new)
+        menu.addSeparator()
+        entry(menu, "Add files…", self._ask_for_files)
+        entry(menu, "Save probe…", self._ask_to_save_probe, bool(study.examples))
+
+    def _suggested(self, ending: str) -> str:
+        images = self._session.study.contents.in_order()
+        folders = {image.source.path.parent.name for image in images if image.source.path}
+        stem = images[0].name if len(images) == 1 else folders.pop() if len(folders) == 1 else "study"
+        stem = Path(self._files.name).stem or "".join(c if c.isalnum() or c in " -_" else "_" for c in stem)
+        return str(Path(self._session.directory, stem + ending))
+
+    def _ask_to_export(self) -> None:
+        if path := ask_where_to_save(
+            self.native, "Export the tables", self._suggested("_matches.csv"), "Tables (*.csv)"
+        ):
+            self._files.export(path)
+
+    def _ask_to_name(self) -> None:
+        if path := ask_where_to_save(self.native, "Save the study as", self._suggested(SUFFIX), _STUDIES):
+            self._files.save_as(path)
+
+    def _ask_to_save_probe(self) -> None:
+        name = str(Path(self._session.directory, "object.probe.tif"))
+        if path := ask_where_to_save(self.native, "Save probe", name, "Probes (*.probe.tif)"):
+            self._files.save_probe(path)
+
+    def _ask_to_open(self) -> None:
+        if chosen := QFileDialog.getOpenFileName(
+            self.native, "Open a study", self._session.directory, _STUDIES
+        )[0]:
+            self._files.open(Path(chosen))
+
+    def _ask_for_folder(self) -> None:
+        if folder := QFileDialog.getExistingDirectory(
+            self.native, "The folder of images", self._session.directory
+        ):
+            self._images.add([Path(folder)])
+
+    def _ask_for_files(self) -> None:
+        if chosen := QFileDialog.getOpenFileNames(self.native, "Add images", self._session.directory)[0]:
+            self._images.add(list(map(Path, chosen)))

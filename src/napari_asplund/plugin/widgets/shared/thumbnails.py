@@ -1,0 +1,80 @@
+"""Rows of small pictures, and the keys that act on a list."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from qtpy.QtCore import QEvent, QObject, QSize, Qt
+from qtpy.QtGui import QColor, QIcon, QImage, QPainter, QPen, QPixmap
+from qtpy.QtWidgets import QListView, QListWidget, QListWidgetItem, QWidget
+
+from ...viewer.style import SELECTED_COLOUR
+
+
+class Keys(QObject):
+    """Keys of one widget, which napari then never sees: Delete would remove a layer."""
+
+    def __init__(self, widget: QWidget, actions: Mapping[Any, Callable[[], None]]) -> None:
+        super().__init__(widget)
+        self._actions = actions
+        widget.installEventFilter(self)
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if event.type() not in (QEvent.Type.KeyPress, QEvent.Type.ShortcutOverride):
+            return False
+        if event.key() not in self._actions or event.modifiers() & Qt.KeyboardModifier.ControlModifier:
+            return False
+        event.accept()
+        if event.type() == QEvent.Type.KeyPress:
+            self._actions[event.key()]()
+        return True
+
+
+class Thumbnails(QListWidget):
+    """Square pictures in rows."""
+
+    def __init__(self, side: int, captioned: bool = False) -> None:
+        super().__init__()
+        self.side = side
+        self.setViewMode(QListView.ViewMode.IconMode)
+        self.setMovement(QListView.Movement.Static)
+        self.setResizeMode(QListView.ResizeMode.Adjust)
+        self.setIconSize(QSize(side, side))
+        self.setGridSize(QSize(side + 8, side + (21 if captioned else 8)))
+        self.setStyleSheet(
+            "QListWidget { font-size: 10px; padding: 0; }"
+            "QListWidget::item { border: 2px solid transparent; }"
+            f"QListWidget::item:selected {{ border-color: {SELECTED_COLOUR}; }}"
+        )
+
+    def sizeHint(self) -> QSize:
+        return QSize(self.gridSize().width(), self.gridSize().height() + 4)
+
+    def minimumSizeHint(self) -> QSize:
+        return self.sizeHint()
+
+    def add(self, picture: QPixmap, tooltip: str, caption: str = "") -> None:
+        icon = QIcon(picture)
+        # Qt would tint it.
+        icon.addPixmap(picture, QIcon.Mode.Selected)
+        item = QListWidgetItem(icon, caption, self)
+        item.setToolTip(tooltip)
+        item.setSizeHint(self.gridSize())
+
+    def framed(self, rgb: NDArray[np.uint8] | None, colour: str, over: Callable[[QPainter], None]) -> QPixmap:
+        """A square picture, with whatever `over` draws on it in `colour`."""
+        picture = QPixmap(self.side, self.side)
+        picture.fill(QColor("#303030"))
+        painter = QPainter(picture)
+        if rgb is not None:
+            pixels = np.ascontiguousarray(rgb).tobytes()
+            image = QImage(pixels, rgb.shape[1], rgb.shape[0], 3 * rgb.shape[1], QImage.Format.Format_RGB888)
+            image = image.scaled(
+                picture.size(), Qt.AspectRatioMode.KeepAspectRatio, Qt.TransformationMode.SmoothTransformation
+            )
+            painter.drawImage((self.side - image.width()) // 2, (self.side - image.height()) // 2, image)
+        painter.setPen(QPen(QColor(colour), 1))
+        over(painter)
+        painter.end()
+        return picture

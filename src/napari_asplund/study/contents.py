@@ -1,0 +1,154 @@
+"""All that a study holds at one moment. It never changes, so a worker or the store can take its time with it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from typing import Any, Self
+
+from .counts import Corrections, Count, Matches, SearchRecord, Summary
+from .examples import Cutoff, ProbeDraft
+from .images import Geometry, ImageSource, is_same_extent
+
+
+class Problem(StrEnum):
+    """Why an image's count cannot be taken for that of its file as it is now."""
+
+    MISSING = "missing"
+    CHANGED = "changed"
+    DAMAGED = "matches unreadable"
+
+
+@dataclass(frozen=True)
+class StudyImage:
+    """One image of a study. It holds no pixels."""
+
+    number: int  # never used again for another
+    name: str
+    source: ImageSource
+    rank: int = 0  # its place in the list
+    stamp: tuple[int, int] | None = None  # the file's, when its pixels were last seen to be the searched ones
+    search: SearchRecord | None = None
+    cutoff: Cutoff | None = None  # its own; None follows the study's
+    corrections: Corrections = field(default_factory=Corrections)
+    set_aside: tuple[Corrections, ...] = ()  # those made for other objects, oldest first
+    checked: bool = False  # the user has looked the whole count over, so it is final
+    summary: Summary | None = None
+    error: str = ""  # why the last search failed
+
+
+@dataclass(frozen=True)
+class Choices:
+    """How files are read and results are written. Each is the flag of the same name."""
+
+    axes: str = ""
+    series: str = ""
+    csv: str = "comma"
+    measure: bool = False
+    report: bool = False
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A study's probe and images, and the questions that can be asked of them."""
+
+    load_matches: Callable[[str], Matches]
+    draft: ProbeDraft = field(default_factory=ProbeDraft)
+    images: Mapping[int, StudyImage] = field(default_factory=dict)
+    #: The probes that images were searched with, by their keys.
+    probes: Mapping[str, ProbeDraft] = field(default_factory=dict)
+    choices: Choices = field(default_factory=Choices)
+    last_seen: int | None = None
+    next_number: int = 1
+    #: These two are not saved.
+    problems: Mapping[int, Problem] = field(default_factory=dict)
+    current: int | None = None
+
+    @property
+    def probe(self) -> ProbeDraft:
+        return self.draft.usable
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.images or self.draft.examples)
+
+    def in_order(self) -> list[StudyImage]:
+        return sorted(self.images.values(), key=lambda image: (image.rank, image.number))
+
+    def probe_of(self, image: StudyImage) -> ProbeDraft:
+        assert image.search is not None
+        return self.probes[image.search.probe]
+
+    def is_on_scale(self, image: StudyImage) -> bool:
+        """Whether the image's scores mean what the present probe's would."""
+        return image.search is not None and self.probe_of(image).scale_key == self.probe.scale_key
+
+    def cutoff_of(self, image: StudyImage) -> Cutoff:
+        if image.checked and image.cutoff is not None:
+            return image.cutoff
+        shared = self.probe.cutoff
+        if image.cutoff is None and self.is_on_scale(image):
+            return shared
+        return Cutoff((image.cutoff or Cutoff()).threshold, shared.limit)
+
+    def count(self, image: StudyImage) -> Count:
+        """This may read the study's file."""
+        assert image.search is not None
+        matches = self.load_matches(image.search.matches)
+        return Count(image.search, matches, image.corrections, self.cutoff_of(image), self.draft.names)
+
+    def summary(self, image: StudyImage) -> Summary | None:
+        """None if the image has no count, or if that has to be added up anew."""
+        is_fresh = image.search and image.summary and image.summary.cutoff == self.cutoff_of(image)
+        return image.summary if is_fresh else None
+
+    def is_out_of_date(self, image: StudyImage) -> bool:
+        """Whether a new search could give another count. A checked count is final, while it is of these objects."""
+        if image.search is None:
+            return False
+        if self.problems.get(image.number) in (Problem.CHANGED, Problem.DAMAGED):
+            return True
+        if image.checked:
+            return bool(self.probe.examples) and self.probe_of(image).lineage.isdisjoint(self.probe.lineage)
+        summary = self.summary(image)
+        return image.search.probe != self.probe.key or (summary is not None and summary.may_be_short)
+
+    def due(self) -> list[StudyImage]:
+        """The images that have no count, or one that is out of date."""
+        return [image for image in self.in_order() if image.search is None or self.is_out_of_date(image)]
+
+    def kinds(self) -> list[str]:
+        """The probe's, and then any others that a count holds."""
+        searched = {image.search.probe for image in self.images.values() if image.search is not None}
+        earlier = [self.probes[key].renamed(self.draft.names).kinds for key in sorted(searched)]
+        return list(dict.fromkeys(kind for kinds in (self.probe.kinds, *earlier) for kind in kinds))
+
+    def with_images(self, *images: StudyImage) -> Self:
+        return replace(self, images={**self.images, **{image.number: image for image in images}})
+
+    def with_problems(self, found: Mapping[int, Problem | None]) -> Self:
+        problems = {number: problem for number, problem in {**self.problems, **found}.items() if problem}
+        return self if problems == self.problems else replace(self, problems=problems)
+
+
+def edited(image: StudyImage, **changes: Any) -> StudyImage:
+    """For changes that may alter the count, whose summary is then made anew."""
+    return replace(image, summary=None, **changes)
+
+
+def sorted_out(
+    image: StudyImage, probe: ProbeDraft, geometry: Geometry
+) -> tuple[Corrections, tuple[Corrections, ...]]:
+    """The corrections that hold for a search with this probe, and those that are set aside.
+
+    Corrections belong to what was being counted: they need one of its examples, and an image of the same size.
+    """
+
+    def holds(corrections: Corrections) -> bool:
+        related = not probe.lineage.isdisjoint(corrections.examples)
+        return related and is_same_extent(corrections.extent, geometry.extent)
+
+    if image.corrections and holds(image.corrections):
+        return image.corrections, image.set_aside
+    aside = [*image.set_aside, *filter(None, [image.corrections])]
+    back = next((index for index in reversed(range(len(aside))) if holds(aside[index])), None)
+    return Corrections() if back is None else aside.pop(back), tuple(aside)

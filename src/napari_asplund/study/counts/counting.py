@@ -1,0 +1,161 @@
+"""The one path from an image and a probe to that image's rows. The window and the command both take it."""
+
+import math
+import uuid
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...core.metric import clipping_notes
+from ...core.probes import Probe
+from ...core.search import Search, prepare_search, score_levels
+from ...io import in_agreement, positions_in, require_chosen_channel
+from ..examples import Cutoff, ProbeDraft
+from ..images import Raster, SearchRegion, fingerprint
+from .corrections import Corrections, Mark
+from .count import Count
+from .matches import Footprint, Matches, ScoredPlace, SearchRecord, row_type
+
+Progress = Callable[[float], None]
+
+#: So many matches beyond the threshold are kept, so that it can be raised without another search.
+RUNNERS_UP = 500
+
+
+class BoundProbe:
+    """A probe on an image's pixels, ready to search, score and outline. Making one is for a worker."""
+
+    def __init__(self, raster: Raster, draft: ProbeDraft, compute: Mapping[str, Any] | None = None) -> None:
+        """`compute` may have `engine` and `threads`."""
+        self.raster, self.draft, self._compute = raster, draft, dict(compute or {})
+        self.all_pixels = raster.pixels()
+        self.probe: Probe
+        self.pixels, self.probe = in_agreement(self.all_pixels, draft.without_cutoff().build())
+        require_chosen_channel(self.pixels, raster.geometry.channel_names, self.probe, draft.settings)
+        self._search: Search | None = None
+
+    def options(self, cutoff: Cutoff) -> dict[str, Any]:
+        return self.draft.options(cutoff) | self._compute
+
+    def search(
+        self, region: SearchRegion, cutoff: Cutoff, progress: Progress | None = None, **overrides: Any
+    ) -> Search:
+        options = self.options(cutoff) | {"progress": progress} | overrides
+        return prepare_search(self.pixels, self.probe, region.for_search(), options)
+
+    def quiet_search(self, region: SearchRegion) -> Search:
+        """For looking at single places. It is kept, since preparing it may read the whole image."""
+        if self._search is None:
+            self._search = self.search(region, Cutoff())
+        return self._search
+
+    def remember(self, search: Search) -> None:
+        # The job that listened to its progress will be over when it is next used.
+        search.compute = replace(search.compute, progress=None)
+        self._search = search
+
+    def rows(self, search: Search, table: pd.DataFrame) -> NDArray[Any]:
+        rows = np.zeros(len(table), row_type(len(search.shape)))
+        rows["place"] = self.raster.geometry.places(positions_in(table))
+        for name in ("score", "distance", "factor", "cut"):
+            rows[name] = table[name].to_numpy()
+        for variant, won in search.winners(table) if len(search.variants) > 1 else ():
+            rows["variant"][won] = variant.index
+        return rows
+
+    def score(self, region: SearchRegion, marks: Sequence[Mark]) -> tuple[ScoredPlace, ...]:
+        """Each mark's own row, as its kind or else as the one that fits best."""
+        if not marks:
+            return ()
+        search, names = self.quiet_search(region), dict(enumerate(self.draft.names))
+        labels: Any = [None if mark.kind is None else names.get(mark.kind) for mark in marks]
+        rows = self.rows(
+            search, search.rows_at(self.raster.geometry.positions([m.place for m in marks]), labels)
+        )
+        return tuple(
+            ScoredPlace(mark.place, mark.kind, _known(score), _known(distance), _known(factor), variant, cut)
+            for mark, (_, score, distance, factor, variant, cut) in zip(marks, rows.tolist(), strict=True)
+        )
+
+    def completed(self, count: Count) -> Count:
+        """The count with a score for every point that was added."""
+        if not count.unscored:
+            return count
+        search = replace(
+            count.search, scored=count.search.scored + self.score(count.matches.region, count.unscored)
+        )
+        return Count(search, count.matches, count.corrections, count.cutoff, count.names)
+
+
+def _known(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+@dataclass(frozen=True)
+class Counted:
+    """An image that has just been searched. Unlike its `count`, this holds the pixels."""
+
+    count: Count
+    bound: BoundProbe
+    notes: list[str]  # on the probe, in this image's light
+    score_map: Callable[[], Any] | None
+
+
+def count_image(
+    raster: Raster,
+    draft: ProbeDraft,
+    progress: Progress,
+    *,
+    region: SearchRegion | None = None,
+    cutoff: Cutoff | None = None,
+    corrections: Corrections | None = None,
+    runners_up: int = RUNNERS_UP,
+    with_map: bool = False,
+    compute: Mapping[str, Any] | None = None,
+) -> Counted:
+    """Search an image, and add up its matches and its corrections. By default the cutoff is the probe's."""
+    geometry, bound, cutoff = raster.geometry, BoundProbe(raster, draft, compute), cutoff or draft.cutoff
+    whole = SearchRegion.whole(geometry.shape)
+    search = bound.search(region or whole, cutoff, progress)
+    overview = search.overview() if with_map else None
+    table = search.run(overview, runners_up)
+    footprints = tuple(
+        Footprint(
+            draft.names.index(v.label),
+            v.pose,
+            v.patch.mask,
+            tuple(np.broadcast_to(v.body.runs_on, len(geometry.shape)).tolist()),
+        )
+        for v in search.variants
+    )
+    # With no runners-up the cutoff cannot move, and finding an unused threshold could take a second scan.
+    automatic = search.default_threshold if runners_up or cutoff == Cutoff() else math.nan
+    matches = Matches(
+        bound.rows(search, table),
+        footprints,
+        region or whole,
+        automatic,
+        True,
+        search.lift.white,
+        search.lift.black,
+    )
+    if runners_up:
+        # A few runners-up are lost at the image's edge, so nearly all of them means that there are more.
+        matches = replace(matches, is_complete=len(table) - matches.within(cutoff) < 0.9 * runners_up)
+    record = SearchRecord(
+        uuid.uuid4().hex, draft.key, geometry, fingerprint(bound.all_pixels), matches.region != whole
+    )
+    bound.remember(search)
+    count = bound.completed(Count(record, matches, corrections or Corrections(), cutoff, draft.names))
+
+    def score_map() -> Any:
+        assert overview is not None
+        return score_levels(search, overview, geometry.positions(count.places), count.rows["score"])[0]
+
+    return Counted(
+        count, bound, clipping_notes(search.examples, search.lift), score_map if with_map else None
+    )

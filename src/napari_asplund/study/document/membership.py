@@ -1,0 +1,117 @@
+"""Which images a study has, what they are called, and where their files are."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from ..contents import Contents, Problem, StudyImage
+from ..images import FoundImage, ImageSource, names_for
+
+
+def with_files(
+    contents: Contents, found: Sequence[FoundImage], axes: str | None, level: int
+) -> tuple[Contents, list[int]]:
+    """The contents with these images in this order, and their numbers. One that is there already keeps all it has."""
+    known = {image.source.identity: image for image in contents.images.values()}
+    lost = _lost_by_name(contents)
+    rank, number, images = _last_rank(contents), contents.next_number, []
+    for each in (each for each in found if each.path is not None):
+        assert each.path is not None
+        source = ImageSource(real_path(each.path), each.part, axes, level)
+        # A file that could not be read stood as one image, though it may hold several.
+        unread = known.get(replace(source, series="").identity)
+        image = known.pop(source.identity, None)
+        if image is None and lost and (stamp := source.stamp()):
+            image = lost.pop((each.path.name, each.part, stamp[0]), None) or lost.pop(
+                (each.path.name, each.part, None), None
+            )
+        if image is None and unread is not None and unread.search is None:
+            image = known.pop(unread.source.identity)
+        if image is None:
+            image, number = StudyImage(number, each.name, source), number + 1
+        kept = source if image.search is None else replace(image.source, path=source.path)
+        rank += 1
+        images.append(replace(image, source=kept, rank=rank))
+    return _named(replace(contents.with_images(*images), next_number=number)), [
+        image.number for image in images
+    ]
+
+
+def with_layer(
+    contents: Contents, number: int | None, name: str, source: ImageSource
+) -> tuple[Contents, int]:
+    """The contents with the image that a layer shows: a new one, or that of `number` as it is now read."""
+    if number not in contents.images or number is None:
+        number = contents.next_number
+        image = StudyImage(number, name, source, _last_rank(contents) + 1)
+        return _named(replace(contents.with_images(image), next_number=number + 1)), number
+    image = contents.images[number]
+    if image.search is not None and source.calibration != image.source.calibration:
+        image = _recalibrated(image, source)
+    elif image.source == source and (source.path is not None or image.name == name):
+        return contents, number
+    return _named(contents.with_images(replace(image, name=name, source=source))), number
+
+
+def relinked(contents: Contents, number: int, path: Path) -> Contents:
+    """One image's file is at `path`. Other missing ones are looked for where the same move would put them."""
+    old, path = contents.images[number].source.path, real_path(path)
+    assert old is not None
+    moved = []
+    for image in contents.images.values():
+        own = image.source.path
+        if own == old:
+            moved.append(replace(image, source=replace(image.source, path=path), stamp=None))
+        elif (
+            own is not None
+            and contents.problems.get(image.number) is Problem.MISSING
+            and own.drive == old.drive
+        ):
+            beside = real_path(path.parent / os.path.relpath(own, old.parent))
+            if beside.exists():
+                moved.append(replace(image, source=replace(image.source, path=beside)))
+    found = dict.fromkeys(image.number for image in moved)
+    return _named(contents.with_images(*moved)).with_problems(found)
+
+
+def real_path(path: Path) -> Path:
+    """With its folder's links followed, but not its own: a folder of links to files elsewhere is still one folder."""
+    return Path(os.path.realpath(path.absolute().parent), path.name)
+
+
+def _recalibrated(image: StudyImage, source: ImageSource) -> StudyImage:
+    """A layer that is given a scale after it was counted needs no new search."""
+    search, calibration = image.search, source.calibration
+    if search is None or calibration is None or len(calibration.units) != len(search.geometry.axes):
+        return image
+    return replace(image, search=replace(search, geometry=search.geometry.calibrated(calibration)))
+
+
+def _lost_by_name(contents: Contents) -> dict[tuple[str, str, int | None], StudyImage]:
+    """Missing images, by what a copy of their file would share with them: its name, the series and its size."""
+    missing = (contents.images[n] for n, problem in contents.problems.items() if problem is Problem.MISSING)
+    return {
+        (i.source.path.name, i.source.series, i.stamp and i.stamp[0]): i for i in missing if i.source.path
+    }
+
+
+def _last_rank(contents: Contents) -> int:
+    return max((image.rank for image in contents.images.values()), default=0)
+
+
+def _named(contents: Contents) -> Contents:
+    """Files are named as the command names them, and no two images alike."""
+    paths = list({image.source.path for image in contents.images.values() if image.source.path})
+    files, taken, renamed = dict(zip(paths, names_for(paths) if paths else [], strict=True)), set[str](), []
+    for image in sorted(contents.in_order(), key=lambda image: image.source.path is None):
+        source, name = image.source, image.name
+        if source.path is not None:
+            name = files[source.path] + f"/{source.series}" * bool(source.series)
+            name += f" (channel {', '.join(map(str, source.channels))})" if source.channels else ""
+        while name in taken:
+            name += f" ({image.number})"
+        taken.add(name)
+        if name != image.name:
+            renamed.append(replace(image, name=name))
+    return contents.with_images(*renamed)

@@ -1,0 +1,371 @@
+"""The command's run over many files: planned and checked when it is made, and carried out step by step."""
+
+import os
+import time
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._version import __version__
+from ..core.arrays import Compute, Refusal, Setting, available_cores
+from ..core.probes import Probe
+from ..io import Series, open_image, save_probe, write_map, write_overlay
+from .counts import RUNNERS_UP, Count, Measurements, Progress, count_image
+from .document import Study
+from .examples import ProbeDraft, probe_fingerprint
+from .images import FoundImage, ImageSource, discover
+from .results import (
+    BINDING_OPTIONS,
+    ImageCount,
+    Ledger,
+    Outputs,
+    RunOptions,
+    WritingError,
+    cannot_resume,
+    image_rows,
+    methods_paragraph,
+    read_record,
+    report_picture,
+    require_fitting_channels,
+    require_same,
+    root_entry,
+    root_of,
+    save_outlines,
+    write_record,
+    write_report,
+    writing,
+)
+from .runs import Pool, Recount, reason
+from .store import Store
+
+_SEARCH_SHARE = 0.7  # of an image's progress, if more is to be done with it
+
+
+@dataclass(frozen=True)
+class Step:
+    """How far a run is. `done` and `total` count images, with those of the run that is resumed."""
+
+    done: int
+    total: int
+    share: float
+    seconds_left: float | None
+    current: str  # the image that is being waited for, or has just been finished
+    row: ImageCount | None = None  # if it has just been finished
+    notes: tuple[str, ...] = ()  # warnings that have not been given yet
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """What came of one image. With `errors`, it may still have its matches."""
+
+    errors: list[Exception]
+    count: Count | None = None
+    stamp: tuple[int, int] | None = None
+    table: pd.DataFrame | None = None
+    totals: dict[str, Any] = field(default_factory=dict)
+    notes: Sequence[str] = ()  # on the probe
+    remarks: Sequence[str] = ()  # on this image alone
+
+
+class FolderRun:
+    """Search many files for one probe, and save the matches, the counts and the settings.
+
+    Making one reads every file's header, and refuses what cannot work. It replaces nothing.
+
+    Parameters
+    ----------
+    images : files, folders or patterns
+    output : the table of matches; the other results go beside it
+    overrides : options of `find_matches`, on top of the probe's own settings
+    probe_path, probe_axes : where the probe came from. Without a path, a copy is saved with the results.
+    mention : how the errors in the counts table name a setting
+    progress : called while the headers are read. An exception raised in it stops that.
+    """
+
+    def __init__(
+        self,
+        images: Sequence[str | Path],
+        probe: Probe,
+        output: Path,
+        options: RunOptions | None = None,
+        overrides: Mapping[str, Any] | None = None,
+        *,
+        probe_path: Path | None = None,
+        probe_axes: str | None = None,
+        mention: Callable[[Setting], str] = str,
+        progress: Callable[[float], None] = lambda share: None,
+    ) -> None:
+        options, overrides, arguments = options or RunOptions(), overrides or {}, list(map(str, images))
+        self._draft = ProbeDraft.of(probe, probe_path.name if probe_path else "", overrides)
+        settings, compute = self._draft.settings, Compute.among(overrides)
+        require_fitting_channels(probe, settings)
+        self._threads, self._engine = compute.threads or available_cores(), compute.engine
+        self.outputs = outputs = Outputs(Path(output), options)
+        self._probe, self._overrides, self._mention, self._probe_path = probe, overrides, mention, probe_path
+        self._source = ImageSource(axes=options.axes, level=options.level)
+        self._record = {
+            "version": __version__,
+            "probe": str(probe_path or outputs.probe),
+            "probe_fingerprint": probe_fingerprint(probe),
+            "images": arguments,
+            "probe_axes": probe_axes,
+            **{name: getattr(options, name) for name in (*BINDING_OPTIONS, "series")},
+            "engine": compute.engine,
+            "settings": settings.as_dict(),
+        }
+        earlier = read_record(outputs.settings) if options.resume else None
+        if earlier:
+            require_same(earlier, self._record)
+
+        def is_own(path: Path) -> bool:
+            return outputs.is_own(path) or os.path.realpath(path) == real_probe
+
+        real_probe = probe_path and os.path.realpath(probe_path)
+        plan = discover(arguments, options.series, root_of(earlier, outputs.settings), is_own, progress)
+        self._jobs = {image.name: image for image in plan.images}
+        self.skipped = plan.skipped
+        self._record |= root_entry(plan.root, outputs.settings) | {"skipped": plan.skipped}
+        self._ledger = Ledger(outputs.matches, outputs.counts, options.csv, self._draft.kinds)
+        self._study: Study | None = None
+        self._numbers: dict[str, int] = {}
+        in_study = self._look_into_study(plan.images)
+
+        def is_kept(row: ImageCount) -> bool:
+            is_lacking = in_study is not None and row.name in self._jobs and row.name not in in_study
+            return plan.is_settled(row.name) if row.error else not is_lacking
+
+        if options.resume:
+            self._ledger.take_over(is_kept)
+        # A run that was killed as it began has left empty tables, and no record yet.
+        begun = options.resume and outputs.counts.exists() and not self._ledger.rows
+        inputs, may_replace = (
+            [probe_path, *(i.path for i in plan.images)],
+            options.overwrite or bool(earlier) or begun,
+        )
+        outputs.prepare(plan.images, inputs, with_probe=probe_path is None, may_replace=may_replace)
+
+    def _look_into_study(self, images: Sequence[FoundImage]) -> set[str] | None:
+        """The names of the images that a study which is resumed has counted. None if no study is asked for."""
+        options = self.outputs.options
+        if options.study is None:
+            return None
+        if not (options.study.is_file() and (options.resume or options.overwrite)):
+            return set()
+        store = Store.open(options.study)
+        store.abandon()
+        study, contents = Study(store), store.contents
+        if options.overwrite:
+            if any(i.corrections or i.set_aside or i.checked for i in contents.images.values()):
+                raise Refusal(
+                    f"{options.study} holds corrections, which would be lost. Choose another name, or open it in "
+                    "napari and press Count the rest."
+                )
+            return set()
+        if contents.probe.key != ProbeDraft.of(self._probe, "", self._overrides, contents.draft.names).key:
+            raise cannot_resume(
+                f"{options.study} now has another probe or other settings. Count the rest in napari"
+            )
+        numbers = self._add_to(study, images)
+        return {name for name, number in numbers.items() if study.contents.images[number].search is not None}
+
+    def _add_to(self, study: Study, images: Sequence[FoundImage]) -> dict[str, int]:
+        numbers = study.add_files(images, self._source.axes, self._source.level)
+        return dict(zip([image.name for image in images if image.path], numbers, strict=True))
+
+    @property
+    def names(self) -> list[str]:
+        """The images to search, in order."""
+        return list(self._jobs)
+
+    @property
+    def rows(self) -> list[ImageCount]:
+        """The counts so far, with those of the run that is resumed."""
+        return list(self._ledger.rows.values())
+
+    @property
+    def lacking(self) -> list[Path]:
+        """The maps, labels and such that images finished earlier do not have. Resuming does not make them."""
+        finished = (row.name for row in self.rows if not row.error)
+        paths = (path for name in finished for path in self.outputs.per_image.get(name, {}).values())
+        return [path for path in paths if not path.exists()]
+
+    @property
+    def is_saved(self) -> bool:
+        """Whether the tables are this run's. Old ones are replaced only once an image has been searched."""
+        return self._ledger.is_open
+
+    def steps(self) -> Generator[Step]:
+        """Carry the run out, with a step after each image and a few each second. Close this to cancel.
+
+        An image that fails gets a row with its error. A table that cannot be written raises WritingError.
+        """
+        try:
+            yield from self._steps()
+        finally:
+            if self._study is not None:
+                try:
+                    with _saving():
+                        self._study.store.close()
+                finally:
+                    self._study.store.abandon()
+
+    def _steps(self) -> Generator[Step]:
+        ledger, outputs = self._ledger, self.outputs
+        old = (outputs.matches, outputs.counts, outputs.options.study)
+        if not (outputs.options.overwrite and any(path and path.exists() for path in old)):
+            self._begin()
+        jobs = [job for job in self._jobs.values() if job.name not in ledger.rows]
+        total, started, said = len(self._jobs), time.perf_counter(), set[str]()
+        done = before = total - len(jobs)
+        pool = Pool(self._search, self._threads, _stored_bytes)
+        with closing(pool.results(jobs)) as results:
+            for job, found in results:
+                row = None if found is None else self._enter(job, found)
+                done += row is not None
+                notes = tuple(note for note in (found.notes if found else ()) if note not in said)
+                said.update(notes)
+                notes += tuple(f"{job.name}: {remark}." for remark in (found.remarks if found else ()))
+                reached, seconds = done + pool.under_way, time.perf_counter() - started
+                left = seconds * (total - reached) / (reached - before) if reached > before else None
+                yield Step(done, total, reached / total, left, job.name, row, notes)
+        if ledger.is_open:
+            ledger.put_in_order(self.names)
+            if outputs.report:
+                yield from self._report(outputs.report)
+
+    def _report(self, path: Path) -> Generator[Step]:
+        """It is made from the saved tables, so it also shows what an earlier run finished."""
+        matches, draft, total = self._ledger.matches(), self._draft, len(self._jobs)
+        places = matches.groupby("file").indices
+        jobs = [job for job in self._jobs.values() if self._ledger.rows[job.name].count is not None]
+
+        def draw(job: FoundImage, threads: int, progress: Progress) -> bytes:
+            def level(steps: int) -> Any:
+                return replace(self._source, level=self._source.level + steps).read(_series(job), job.name)
+
+            with suppress(Refusal, OSError):  # The page says that there is no picture.
+                return report_picture(
+                    level(0), level, matches.iloc[places.get(job.name, [])], draft, draft.kinds, len(jobs)
+                )
+            return b""
+
+        pictures = {}
+        with closing(Pool(draw, self._threads, _stored_bytes).results(jobs)) as results:
+            for job, picture in results:
+                pictures[job.name] = picture or b""
+                yield Step(total, total, 1, None, f"the report's picture of {job.name}")
+        methods = methods_paragraph(draft, self.outputs.options, self.rows)
+        with writing(path):
+            write_report(path, self.outputs.matches.name, self.rows, pictures, self.skipped, methods)
+
+    def _begin(self) -> None:
+        options = self.outputs.options
+        if options.study is not None:
+            is_resumed = options.resume and options.study.exists()
+            self._study = study = Study(Store.open(options.study) if is_resumed else Store(options.study))
+            if not is_resumed:
+                study.load(self._probe, self._draft.examples[0].origin, self._overrides)
+                study.choose(
+                    axes=options.axes or "",
+                    csv=options.csv,
+                    measure=options.measure,
+                    report=bool(options.report),
+                )
+            # The study numbers its kinds for itself.
+            self._draft = replace(study.probe, settings=self._draft.settings)
+            self._numbers = self._add_to(study, list(self._jobs.values()))
+            with _saving():
+                study.store.flush()
+        self._ledger.open()
+        if self._probe_path is None:
+            with writing(self.outputs.probe):
+                save_probe(self._probe, self.outputs.probe, overwrite=True)
+        with writing(self.outputs.settings):
+            write_record(self._record, self.outputs.settings)
+
+    def _search(self, job: FoundImage, threads: int, progress: Progress) -> _Outcome:
+        try:
+            return self._count(job, threads, progress)
+        except Exception as error:  # One bad file must not end the run.
+            return _Outcome([error])
+
+    def _count(self, job: FoundImage, threads: int, progress: Progress) -> _Outcome:
+        options, series = self.outputs.options, _series(job)
+        files, stamp = self.outputs.per_image[job.name], ImageSource(job.path).stamp()
+        image = open_image(series, axes=options.axes, level=options.level)
+        searching = _SEARCH_SHARE if options.measure or files else 1
+        done = count_image(
+            self._source.raster_of(image, job.name),
+            self._draft,
+            lambda share: progress(searching * share),
+            runners_up=RUNNERS_UP if options.study else 0,
+            with_map="maps" in files,
+            compute={"engine": self._engine, "threads": threads},
+        )
+        count, errors, measured = done.count, list[Exception](), None
+
+        def heartbeat(share: float) -> None:
+            progress(searching)
+
+        if options.measure:
+            with _noted_in(errors):
+                measured = Measurements(count, done.bound)
+                measured.measure(heartbeat)
+        for kind, path in files.items():
+            with _noted_in(errors), writing(path):
+                if kind == "maps" and done.score_map is not None:
+                    write_map(done.score_map(), image.position_axes, path)
+                elif kind == "overlays":
+                    positions = count.geometry.positions(count.places)
+                    write_overlay(
+                        done.bound.quiet_search(count.matches.region), positions, count.rows["variant"], path
+                    )
+                else:
+                    measured = measured or Measurements(count, done.bound)
+                    save_outlines(kind, path, measured, image, heartbeat)
+        kinds = self._draft.kinds
+        table, totals = image_rows(count, kinds if len(kinds) > 1 else [], measured)
+        return _Outcome(errors, count, stamp, table, totals, done.notes, image.notes)
+
+    def _enter(self, job: FoundImage, outcome: _Outcome) -> ImageCount:
+        if outcome.table is not None and not self._ledger.is_open:
+            self._begin()
+        error = " ".join(reason(error, self._mention) for error in outcome.errors)
+        if self._study is not None and job.name in self._numbers:
+            self._study.take(
+                Recount(self._numbers[job.name], self._draft, outcome.count, outcome.stamp, error)
+            )
+            if self._study.store.error:
+                raise WritingError(self._study.store.error)
+        return self._ledger.add({"file": job.name, **outcome.totals, "error": error}, outcome.table)
+
+
+def _series(job: FoundImage) -> Series:
+    if isinstance(job.series, Exception):
+        raise job.series
+    return job.series
+
+
+def _stored_bytes(job: FoundImage) -> float:
+    return job.stored_bytes
+
+
+@contextmanager
+def _noted_in(errors: list[Exception]) -> Iterator[None]:
+    """The matches are worth saving, whatever becomes of their measurements and pictures."""
+    try:
+        yield
+    except Exception as error:
+        errors.append(error)
+
+
+@contextmanager
+def _saving() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise WritingError(str(error)) from error

@@ -1,0 +1,30 @@
+"""What is counted: a file's series or an array, with its axes, channels and calibration."""
+
+from .discovery import Discovery, FoundImage, discover, listed, names_for, one_series
+from .geometry import Calibration, Geometry, Place, as_matrix, is_same_extent
+from .raster import Raster, fingerprint
+from .regions import Bitmap, Figure, PaintedRegion, SearchRegion
+from .sources import ImageSource, SeriesLister, source_holding
+
+__all__ = [
+    "Bitmap",
+    "Calibration",
+    "Discovery",
+    "Figure",
+    "FoundImage",
+    "Geometry",
+    "ImageSource",
+    "PaintedRegion",
+    "Place",
+    "Raster",
+    "SearchRegion",
+    "SeriesLister",
+    "as_matrix",
+    "discover",
+    "fingerprint",
+    "is_same_extent",
+    "listed",
+    "names_for",
+    "one_series",
+    "source_holding",
+]

@@ -1,0 +1,194 @@
+"""Which images some files, folders and patterns hold, in which order, and what each is called."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import cached_property
+from pathlib import Path
+
+from ...core.arrays import Refusal, Setting, SettingError
+from ...io import ImageFileError, Series, find_images, is_probe_file, list_series
+
+_NAMES_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class FoundImage:
+    """An image to search, or the reason why there is none where one was expected."""
+
+    file: str
+    part: str  # the series' name, if the file holds several
+    series: Series | Refusal
+    path: Path | None = None
+    stored_bytes: float = 0  # nothing for a Zarr store, which is never read whole if it is large
+
+    @property
+    def name(self) -> str:
+        return f"{self.file}/{self.part}" if self.part else self.file
+
+
+@dataclass(frozen=True)
+class Discovery:
+    """The images to search, and what else was there."""
+
+    images: list[FoundImage]
+    root: Path | None  # the folder from which names start
+    skipped: list[str]  # files and folders of no kind that can be read
+
+    def is_settled(self, name: str) -> bool:
+        """Whether an earlier error under this name stands: its file is there, but is not in this run."""
+        if name in self._names or self.root is None:
+            return name not in self._names
+        path = self.root / name
+        return os.path.lexists(path) or any(map(os.path.isfile, path.parents))
+
+    @cached_property
+    def _names(self) -> set[str]:
+        return {name for image in self.images for name in (image.name, image.file)}
+
+
+def discover(
+    arguments: Sequence[str],
+    wanted: Sequence[str],
+    root: Path | None,
+    is_own: Callable[[Path], bool],
+    progress: Callable[[float], None],
+) -> Discovery:
+    """A folder may also hold probes and results. Those, which `is_own` tells, are searched only if named."""
+    paths, fruitless, others = find_images(arguments)
+    named = set(map(Path, arguments))
+    paths = [path for path in paths if path in named or not (is_own(path) or _is_probe(path))]
+    skipped = [_printable(str(path) + os.sep * path.is_dir()) for path in others if not is_own(path)]
+    if not paths:
+        rest = f" Skipped, as no images: {listed(skipped)}." if skipped else ""
+        raise Refusal(f"No image was found in {', '.join(arguments)}. Check the path or pattern.{rest}")
+    root = root or _common_folder(paths)
+    nothing = Refusal("no image was found there. Check the path or pattern.")
+    images = [FoundImage(_printable(argument), "", nothing) for argument in dict.fromkeys(fruitless)]
+    contents = _contents(paths, progress)
+    _require_each_met(wanted, [found for found in contents.values() if isinstance(found, list)])
+    for path, found in contents.items():
+        images += _images_in(path, _name(path, root), found, wanted)
+    return Discovery(images, root, skipped)
+
+
+def one_series(path: Path, wanted: str | None) -> tuple[Series, str]:
+    """The image of a file that is meant, and the longest name that a run's table may have for it."""
+    found = list_series(path)
+    picked = [
+        series for number, series in enumerate(found) if wanted is None or _picks(wanted, number, series)
+    ]
+    if len(picked) != 1:
+        raise SettingError(
+            f"Say which image of {path} is meant, with ", Setting("series"), f". {_choices(found)}"
+        )
+    name = _printable(Path(os.path.normpath(path.absolute())).as_posix())
+    return picked[0], f"{name}/{picked[0].name}" if len(found) > 1 else name
+
+
+def names_for(paths: Sequence[Path]) -> list[str]:
+    """What `discover` would call these files."""
+    root = _common_folder(paths)
+    return [_name(path, root) for path in paths]
+
+
+def listed(names: Sequence[str]) -> str:
+    more = len(names) - _NAMES_SHOWN
+    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+
+
+def _is_probe(path: Path) -> bool:
+    try:
+        return path.name.endswith(".probe.tif") or is_probe_file(path)
+    except OSError:  # It is reported when its turn comes.
+        return False
+
+
+def _contents(paths: Sequence[Path], progress: Callable[[float], None]) -> dict[Path, list[Series] | Refusal]:
+    """Each file's series. A set of files that holds one image stands under the first of them."""
+    contents: dict[Path, list[Series] | Refusal] = {}
+    seen: dict[Path, Path] = {}
+    for done, path in enumerate(paths):
+        progress(done / len(paths))
+        real = Path(os.path.realpath(path))
+        if real in seen:
+            continue
+        seen[real] = path
+        try:
+            contents[path] = found = list_series(path)
+        except ImageFileError as error:
+            contents[path] = error
+            continue
+        for member in {member for series in found for member in series.files} - {real}:
+            # An earlier file may not have known that it was a part.
+            if member in seen and seen[member] != path:
+                contents.pop(seen[member], None)
+            seen[member] = path
+    return contents
+
+
+def _picks(selector: str, number: int, series: Series) -> bool:
+    return any(
+        word in (str(number), series.name) or fnmatchcase(series.name, word)
+        for word in (selector, *map(str.strip, selector.split(",")))
+    )
+
+
+def _require_each_met(wanted: Sequence[str], files: list[list[Series]]) -> None:
+    def is_met(word: str) -> bool:
+        return any(_picks(word, *numbered) for found in files for numbered in enumerate(found))
+
+    names = [series.name for found in files for series in found]
+    for selector in wanted if files else ():
+        for word in [] if selector in names else selector.split(","):
+            if not is_met(word):
+                raise SettingError(
+                    Setting("series", word), f" picks nothing. {_choices(max(files, key=len))}"
+                )
+
+
+def _choices(found: list[Series]) -> str:
+    return (
+        f"Give a number from 0 to {len(found) - 1}, or a name: {listed([series.name for series in found])}."
+    )
+
+
+def _images_in(
+    path: Path, name: str, found: list[Series] | Refusal, wanted: Sequence[str]
+) -> list[FoundImage]:
+    if isinstance(found, Refusal):
+        return [FoundImage(name, "", found, path)]
+    picked = [
+        series
+        for number, series in enumerate(found)
+        if not wanted or any(_picks(selector, number, series) for selector in wanted)
+    ]
+    if not picked:
+        return [
+            FoundImage(
+                name, "", SettingError(Setting("series"), f" picks nothing in it. {_choices(found)}"), path
+            )
+        ]
+    files = {member for series in found for member in series.files} or {path}
+    size = 0 if path.is_dir() else sum(member.stat().st_size for member in files) / len(found)
+    return [FoundImage(name, series.name if len(found) > 1 else "", series, path, size) for series in picked]
+
+
+def _common_folder(paths: Sequence[Path]) -> Path | None:
+    try:
+        return Path(os.path.commonpath([Path(os.path.normpath(path.absolute())).parent for path in paths]))
+    except Refusal:  # On Windows, paths on different drives share nothing.
+        return None
+
+
+def _name(path: Path, root: Path | None) -> str:
+    """The file's name, with as many of its folders as tell it from the others."""
+    if root is None or root.drive != path.absolute().drive:
+        return _printable(path.absolute().as_posix().replace(":", ""))
+    return _printable(Path(os.path.relpath(path, root)).as_posix())
+
+
+def _printable(name: str) -> str:
+    """A name that is not UTF-8 must still come back from a table as it went in."""
+    return os.fsencode(name).decode(errors="backslashreplace")

@@ -1,0 +1,65 @@
+"""The pixels of an image to count in, wherever they come from."""
+
+import hashlib
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.arrays import Tile, available_memory, box_shape, is_lazy, require_memory, window
+from .geometry import Geometry
+
+# Dask would spend longer on so small an image, such as a plate's field, than the search does.
+WHOLE_UP_TO_BYTES = 2**26
+# A larger image is fingerprinted by so many squares of so many pixels a side.
+_HASHED_WHOLE_BYTES, _SQUARES, _SIDE = 2**26, 16, 128
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """A file's series or an open layer, at one level. Making one reads no pixels; its methods may."""
+
+    name: str
+    geometry: Geometry
+    parts: Callable[[], Sequence[Any]]  # channels-first arrays, whose channels follow one another
+    notes: tuple[str, ...] = ()  # on how it was read
+
+    def pixels(self) -> Any:
+        """Channels first; lazy only if it is large."""
+        parts = self.parts()
+        size = sum(part.nbytes for part in parts)
+        if size <= WHOLE_UP_TO_BYTES:
+            parts = [np.asarray(part) for part in parts]
+        if len(parts) == 1:
+            return parts[0]
+        if any(map(is_lazy, parts)) or 4 * size > available_memory():
+            import dask.array as da
+
+            return da.concatenate([p if is_lazy(p) else da.from_array(p, name=False) for p in parts])
+        return np.concatenate(parts)
+
+    def read(self, box: Tile) -> NDArray[Any]:
+        size = 32 * self.geometry.channels * np.prod(box_shape(box), dtype=float)
+        require_memory(size, "So large a shape", "Draw a smaller one, or pick a coarser level.")
+        return np.concatenate([np.asarray(part[:, *box]) for part in self.parts()])
+
+    def fingerprint(self) -> str:
+        return fingerprint(self.pixels())
+
+
+def fingerprint(pixels: Any) -> str:
+    """Tells images apart by their channels-first pixels, however they are stored."""
+    shape, dtype = pixels.shape[1:], pixels.dtype.newbyteorder("<")
+    pieces = [pixels]
+    if math.prod(pixels.shape) * dtype.itemsize > _HASHED_WHOLE_BYTES:
+        size = np.minimum([*[1] * len(shape), _SIDE, _SIDE][-len(shape) :], shape)
+        # Each axis steps by another irrational share of its length, which spreads the squares evenly.
+        shares = np.outer(np.arange(1, _SQUARES + 1), np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][: len(shape)])) % 1
+        pieces = [pixels[:, *window((share * (shape - size + 1)).astype(int), size)] for share in shares]
+    digest = hashlib.sha256(f"{dtype.name}{tuple(map(int, pixels.shape))}".encode())
+    for piece in pieces:
+        digest.update(np.ascontiguousarray(piece, dtype).data)
+    return digest.hexdigest()[:32]

@@ -1,0 +1,106 @@
+"""Where an image is kept and how it is read."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ...core.arrays import Refusal, channels_first, is_lazy
+from ...io import ImageFile, ImageFileError, Series, list_series, open_image
+from .geometry import Calibration, Geometry
+from .raster import Raster, fingerprint
+
+SeriesLister = Callable[[Path], list[Series]]
+
+
+@dataclass(frozen=True)
+class ImageSource:
+    """With no `path`, the image is only ever a layer, and is known again by its pixels."""
+
+    path: Path | None = None
+    series: str = ""  # its name, if the file holds several
+    axes: str | None = None  # where the file does not say, or says wrongly
+    level: int = 0
+    channels: tuple[int, ...] | None = None  # those of the file that make the image; None for all
+    calibration: Calibration | None = None
+
+    @property
+    def identity(self) -> tuple[Path | None, str, tuple[int, ...] | None]:
+        """Two sources that agree in this are one image, perhaps read in two ways."""
+        return self.path, self.series, self.channels
+
+    def stamp(self) -> tuple[int, int] | None:
+        """The file's size and time, which tell at little cost that it has not changed. None if it is gone."""
+        with suppress(OSError):
+            if self.path is not None:
+                status = self.path.stat()
+                return status.st_size, status.st_mtime_ns
+        return None
+
+    def open(self, name: str, lister: SeriesLister = list_series) -> Raster:
+        if self.path is None:
+            raise Refusal("it has no file. Open the same image in napari again, and it is recognised")
+        found = lister(self.path)
+        series = [each for each in found if each.name == self.series] if self.series else found
+        if len(series) != 1:
+            raise ImageFileError("the file no longer holds the same images; add it to the study again")
+        return self.read(series[0], name)
+
+    def read(self, series: Series, name: str) -> Raster:
+        return self.raster_of(open_image(series, axes=self.axes, level=self.level), name)
+
+    def raster_of(self, image: ImageFile, name: str) -> Raster:
+        pixels, geometry = channels_first(image.data, image.channel_axis, "image"), Geometry.of_file(image)
+        if self.channels is not None:
+            if max(self.channels) >= len(pixels):
+                raise ImageFileError("the file has fewer channels than it had; add it to the study again")
+            names = tuple(geometry.channel_names[at] for at in self.channels if geometry.channel_names)
+            geometry = replace(geometry, channels=len(self.channels), channel_names=names)
+            pixels = pixels[list(self.channels)]
+        return Raster(name, geometry.calibrated(self.calibration), lambda: [pixels], image.notes)
+
+    def open_pyramid(self, name: str) -> Sequence[Raster]:
+        """Every level that is worth showing, finest first, and at least down to the one that is searched."""
+        levels = [replace(self, level=level).open(name) for level in range(self.level + 1)]
+        with suppress(ImageFileError):  # There is no coarser one.
+            while is_lazy(levels[0].parts()[0]):
+                levels.append(replace(self, level=len(levels)).open(name))
+        return levels
+
+
+def source_holding(
+    layer: Raster, hint: ImageSource, channel_axis: int | None
+) -> tuple[ImageSource, Geometry] | None:
+    """How to read a file so as to get these very pixels; None if another reader made something else of it.
+
+    `hint` has the file, the level and perhaps the series. `channel_axis` is where the layer has its
+    channels, counted from the end, in case the file does not say.
+    """
+    assert hint.path is not None
+    try:
+        found = list_series(hint.path)
+    except Refusal:
+        return None
+    series = next((each for each in found if each.name == hint.series), found[0])
+    letters = list(layer.geometry.axes)
+    if layer.geometry.channels > 1:
+        letters.insert(len(letters) + 1 + (channel_axis or -3), "C")
+    wanted = _channel_fingerprints(layer)
+    for axes in (None, "".join(letters)):
+        source = ImageSource(hint.path, series.name if len(found) > 1 else "", axes, hint.level)
+        try:
+            raster = source.read(series, layer.name)
+            held = _channel_fingerprints(raster) if raster.geometry.shape == layer.geometry.shape else []
+        except Refusal:
+            continue
+        if held == wanted:
+            return source, raster.geometry
+        if set(wanted) <= set(held):
+            source = replace(source, channels=tuple(map(held.index, wanted)))
+            return source, source.read(series, layer.name).geometry
+    return None
+
+
+def _channel_fingerprints(raster: Raster) -> list[str]:
+    pixels = raster.pixels()
+    return [fingerprint(pixels[channel : channel + 1]) for channel in range(len(pixels))]

@@ -1,0 +1,135 @@
+"""A paragraph for a methods section, from what a run really did."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from ..._version import __version__
+from ...core.probes import Settings
+from ..counts import counted
+from ..examples import ProbeDraft
+from .ledger import ImageCount
+from .options import RunOptions
+
+_MODELS = {
+    "thickness": "the thickness of the section and the strength of the stain",
+    "exposure": "exposure and gain",
+}
+_EDGES = {
+    "all": "Objects cut by the edge of an image were counted.",
+    "whole": "Objects cut by the edge of an image were left out.",
+    "frame": "Objects cut by the edge of an image were counted by the rule of the unbiased counting frame.",
+}
+
+
+def methods_paragraph(
+    probe: ProbeDraft, options: RunOptions, rows: Sequence[ImageCount], some_by_hand: bool = False
+) -> str:
+    settings = probe.settings
+    searched = [row for row in rows if row.count is not None]
+    sentences = [
+        f"Objects were counted in {counted(len(searched), 'image')} with napari-asplund {__version__}, which "
+        "compares each place with a probe by Asplund's distance in the Logarithmic Image Processing model "
+        "(Noyel and Jourlin, arXiv:1803.00764).",
+        _examples(probe, options.level),
+        _teaching(probe),
+        _comparison(settings),
+        _poses(settings),
+        _acceptance(
+            settings, probe, [row.threshold for row in searched if row.threshold is not None], some_by_hand
+        ),
+        _EDGES[settings.edges] if settings.method != "paper" else "",
+        _corrections(searched),
+        "Each object was then outlined, and measured within its outline." if options.measure else "",
+    ]
+    if failed := len(rows) - len(searched):
+        sentences.append(f"Another {counted(failed, 'image')} could not be searched.")
+    return " ".join(filter(None, sentences))
+
+
+def _corrections(rows: Sequence[ImageCount]) -> str:
+    corrected = [row for row in rows if row.added or row.rejected]
+    added, rejected = (sum(getattr(row, name) for row in rows) for name in ("added", "rejected"))
+    checked, stale = (sum(getattr(row, name) for row in rows) for name in ("checked", "out_of_date"))
+    sentences = [
+        f"In {counted(len(corrected), 'image')}, the count was then corrected: {added:,} added and {rejected:,} rejected."
+        * bool(corrected),
+        f"The whole count of {counted(checked, 'image')} was checked by eye, and kept as it was at the time."
+        * bool(checked),
+        f"The count of {counted(stale, 'image')} is out of date: it was made with another probe or of other pixels."
+        * bool(stale),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _numbers(values: Sequence[float]) -> str:
+    return ", ".join(f"{value:g}" for value in values)
+
+
+def _without_planes(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(size for size in shape if size > 1) or (1,)
+
+
+def _examples(probe: ProbeDraft, level: int) -> str:
+    shapes = sorted({_without_planes(example.patch.shape) for example in probe.examples}, key=sum)
+    sizes = " to ".join(dict.fromkeys(" × ".join(map(str, shape)) for shape in (shapes[0], shapes[-1])))
+    kinds = ", ".join(
+        f"{label}: {count}" for label, count in Counter(e.label for e in probe.examples).items() if label
+    )
+    return (
+        f"The probe was made from {counted(len(probe.examples), 'example')} of {sizes} pixels"
+        + (f" ({kinds})" if kinds else "")
+        + (f", and level {level} of each image's pyramid was searched." if level else ".")
+    )
+
+
+def _teaching(probe: ProbeDraft) -> str:
+    estimate = probe.estimate
+    if estimate is None:
+        return ""
+    if estimate.precision is None or estimate.recall is None:
+        return "It was then taught with marked places, too few to estimate its accuracy."
+    return (
+        f"It was then taught with {counted(estimate.marks, 'marked object')} in "
+        f"{counted(estimate.images, 'image')}. Leaving marks out in turn gave a precision of "
+        f"{estimate.precision:.2f} and a recall of {estimate.recall:.2f}."
+    )
+
+
+def _comparison(settings: Settings) -> str:
+    channels = (
+        f" in channel {_numbers(settings.use_channels)} (counted from 0)" if settings.use_channels else ""
+    )
+    ranking = (
+        "the distance itself" if settings.method == "paper" else "a score from 0 to 1, lower being better"
+    )
+    return (
+        f"The comparison{channels} was blind to {_MODELS[settings.model]}, and kept the best-fitting "
+        f"{100 * settings.keep:g} % of the probe's pixels. Places were ranked by {ranking}."
+    )
+
+
+def _poses(settings: Settings) -> str:
+    tried = [
+        f"at {counted(len(settings.rotations), 'angle')}" if settings.rotations != (0,) else "",
+        "mirrored" if settings.flips else "",
+        f"at {_numbers(settings.scales)} times its size" if settings.scales != (1,) else "",
+    ]
+    return f"The probe was tried {' and '.join(filter(None, tried))}." if any(tried) else ""
+
+
+def _acceptance(
+    settings: Settings, probe: ProbeDraft, thresholds: Sequence[float], some_by_hand: bool
+) -> str:
+    limit = (
+        ""
+        if settings.max_matches is None
+        else f"At most the best {settings.max_matches} of each image were kept."
+    )
+    if not thresholds:
+        return limit
+    span = " to ".join(dict.fromkeys(f"{end(thresholds):.3g}" for end in (min, max)))
+    automatic = "set automatically for each image" if probe.estimate is None else "set automatically"
+    fixed = "the same for all images" if len(set(thresholds)) == 1 else "set by hand"
+    how = automatic if settings.threshold is None else fixed
+    how += ", except where it was set by hand" * (settings.threshold is None and some_by_hand)
+    return f"The threshold was {how} ({span}). {limit}".strip()

@@ -1,0 +1,73 @@
+"""NAME_settings.json: what a run was asked to do, so that it is resumed only as it began."""
+
+import json
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ...core.arrays import Setting, SettingError
+from ...io import replacing
+
+Record = dict[str, Any]
+
+# The rest of a record, such as the images and the engine, changes no row.
+BINDING_OPTIONS = ("axes", "level", "csv", "measure")
+_AFRESH = (", choose another name for the results, or start afresh with ", Setting("overwrite"), ".")
+
+
+def write_record(record: Record, path: Path) -> None:
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(record, indent=2) + "\n")
+
+
+def read_record(path: Path) -> Record | None:
+    if not path.is_file():
+        return None
+    with suppress(ValueError, LookupError, TypeError):
+        record = json.loads(path.read_bytes())
+        if record["probe_fingerprint"] and isinstance(record["settings"], dict):
+            return record
+    raise cannot_resume(f"{path} is damaged, or comes from an earlier release. Restore it")
+
+
+def cannot_resume(*reason: str | Setting) -> SettingError:
+    return SettingError("The run cannot be resumed: ", *reason, *_AFRESH)
+
+
+def require_same(earlier: Record, record: Record) -> None:
+    def binding(of: Record) -> Mapping[str, Any]:
+        return {name: of.get(name) for name in BINDING_OPTIONS} | of["settings"]
+
+    if earlier["probe_fingerprint"] != record["probe_fingerprint"]:
+        raise cannot_resume(
+            f"the probe is not the one that it began with, {earlier.get('probe')}. Use that one"
+        )
+    if earlier.get("version") != record["version"]:
+        raise cannot_resume(f"it began under version {earlier.get('version')}. Install that one")
+    then, now = binding(earlier), binding(json.loads(json.dumps(record)))
+    changed = [
+        part
+        for name in now
+        if then.get(name) != now[name]
+        for part in (" and ", Setting(name, then.get(name)))
+    ]
+    if changed:
+        raise cannot_resume("its settings differ. It began with ", *changed[1:], ". Use the same")
+
+
+def root_entry(root: Path | None, record_path: Path) -> dict[str, str]:
+    """Where images' names start, also as seen from the record, since a study's folder may be moved whole."""
+    if root is None:
+        return {}
+    entry = {"root": str(root)}
+    with suppress(ValueError):  # They are on different drives.
+        entry["root_from_here"] = Path(os.path.relpath(root, record_path.parent)).as_posix()
+    return entry
+
+
+def root_of(record: Record | None, record_path: Path) -> Path | None:
+    places = [record[key] for key in ("root_from_here", "root") if record and key in record]
+    roots = (Path(os.path.normpath(record_path.parent.absolute() / place)) for place in places)
+    return next(filter(Path.is_dir, roots), None)

@@ -1,0 +1,56 @@
+"""One image's rows in the two tables. The command and the window's export both write these."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..counts import Count, Measurements
+
+
+def image_rows(
+    count: Count,
+    kinds: Sequence[str],
+    measured: Measurements | None,
+    *,
+    checked: bool = False,
+    out_of_date: bool = False,
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The objects, and the entries of the row of counts. `kinds` are those that are counted apart."""
+    geometry, table, labels = count.geometry, count.table(), count.labels
+    totals = {
+        "count": len(count),
+        **{f"count {kind}": int((labels == kind).sum()) for kind in kinds},
+        "axes": geometry.axes,
+        "threshold": count.threshold if math.isfinite(count.threshold) else None,
+        **{name: _written(getattr(count.matches, name)) for name in ("white", "black")},
+        "doubtful": count.summary().doubtful,
+    }
+    parts = [table]
+    if measured is not None and measured.table is not None:
+        parts.append(measured.table)
+        totals |= measured.totals()
+    by_letter = {name: count.places[:, axis] for name, axis in lettered(geometry.axes).items()}
+    parts.append(
+        pd.DataFrame(
+            {"axes": np.full(len(count), geometry.axes, object), **by_letter, "origin": count.origins}
+        )
+    )
+    corrections = {
+        "added": count.added,
+        "rejected": count.rejected,
+        "checked": checked,
+        "out of date": out_of_date,
+    }
+    return pd.concat(parts, axis=1), totals | corrections
+
+
+def lettered(axes: str) -> dict[str, int]:
+    """``axis-0`` is y in one image and z in another, so each row also has its position by name."""
+    return {letter.lower(): axes.index(letter) for letter in "XYZT" if letter in axes}
+
+
+def _written(level: tuple[float, ...]) -> float | str:
+    return level[0] if len(set(level)) == 1 else str(list(level))

@@ -1,0 +1,231 @@
+"""A study's contents as JSON records and binary parts, and back. Every version ever released must go on loading.
+
+The names of the dataclasses' fields are the format, so renaming one needs a new version and a migration.
+"""
+
+import io
+import json
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._version import __version__
+from ...core.arrays import Patch
+from ...core.probes import Estimate, Pose, Probe, Settings
+from ...io import append_archive, append_probe, read_archive, read_probe
+from ..contents import Choices, Contents, StudyImage
+from ..counts import Footprint, Matches, row_type
+from ..examples import Example, LessonSource, ProbeDraft, Taught
+from ..images import SearchRegion
+
+Parts = dict[str, Callable[[], bytes]]
+ReadPart = Callable[[str], bytes]
+
+_HEADER = "header.json"
+_EXAMPLE_FIELDS = ("key", "label", "origin", "how", "aspect", "pixel_size", "replaces")
+
+
+@cache
+def _adapter(kind: Any) -> Any:
+    from pydantic import TypeAdapter
+
+    return TypeAdapter(kind)
+
+
+def _plain(value: Any) -> Any:
+    kind: Any = type(value)
+    return _adapter(kind).dump_python(value, mode="json", exclude_defaults=True)
+
+
+def _typed(kind: Any, plain: Any) -> Any:
+    return _adapter(kind).validate_python(plain)
+
+
+def changed_records(before: Contents | None, now: Contents, folder: Path) -> dict[str, str | None]:
+    """What to write so that a file in `folder` that holds `before` holds `now`. None deletes a record."""
+    old_images, old_probes = ({}, {}) if before is None else (before.images, _used_probes(before))
+    probes = _used_probes(now)
+    records: dict[str, Any] = {f"image/{number}": None for number in old_images.keys() - now.images.keys()}
+    records |= {f"probe/{key}": None for key in old_probes.keys() - probes.keys()}
+    records |= {f"probe/{key}": _probe_record(probes[key]) for key in probes.keys() - old_probes.keys()}
+    for number, image in now.images.items():
+        if image is not old_images.get(number):
+            records[f"image/{number}"] = _image_record(image, folder)
+    records["study"] = {
+        "written_by": __version__,
+        "probe": _probe_record(now.draft),
+        "choices": _plain(now.choices),
+        "last_seen": now.last_seen,
+        "next_number": now.next_number,
+    }
+    return {name: record and json.dumps(record, separators=(",", ":")) for name, record in records.items()}
+
+
+def probe_parts(contents: Contents) -> Parts:
+    """How to make each binary part that the study's probes need."""
+    parts: Parts = {}
+    for draft in (contents.draft, *_used_probes(contents).values()):
+        for example in draft.examples:
+            parts[f"example/{example.key}"] = partial(
+                _archive, {}, {"pixels": example.patch.pixels, "mask": example.patch.mask}
+            )
+        if draft.taught is not None:
+            parts[f"taught/{draft.taught.key}"] = partial(_taught_bytes, draft.taught)
+    return parts
+
+
+def contents_from(
+    records: Mapping[str, bytes], part: ReadPart, folder: Path, load_matches: Callable[[str], Matches]
+) -> Contents:
+    """Raises whatever the damage leads to."""
+
+    @cache
+    def patch(key: str) -> Patch:
+        arrays = read_archive(io.BytesIO(part(f"example/{key}")), _HEADER)[1]
+        return Patch(arrays["pixels"], arrays["mask"].astype(bool))
+
+    @cache
+    def taught_probe(key: str) -> Probe:
+        return read_probe(io.BytesIO(part(f"taught/{key}")))
+
+    def group(prefix: str) -> Iterator[tuple[str, Any]]:
+        return (
+            (name.removeprefix(prefix), json.loads(data))
+            for name, data in records.items()
+            if name.startswith(prefix)
+        )
+
+    study = json.loads(records["study"])
+    images = {int(number): _image_from(record, folder) for number, record in group("image/")}
+    contents = Contents(
+        load_matches,
+        _probe_from(study["probe"], patch, taught_probe),
+        images,
+        {key: _probe_from(record, patch, taught_probe) for key, record in group("probe/")},
+        _typed(Choices, study["choices"]),
+        study["last_seen"] if study["last_seen"] in images else None,
+        int(study["next_number"]),
+    )
+    if any(image.search.probe not in contents.probes for image in images.values() if image.search):
+        raise ValueError("a probe is missing")
+    if contents.draft.taught is not None:
+        contents.draft.taught.load()
+    return contents
+
+
+def matches_bytes(matches: Matches) -> bytes:
+    footprints = [
+        {"kind": f.kind, "pose": _plain(f.pose), "shape": f.mask.shape, "runs_on": f.runs_on}
+        for f in matches.footprints
+    ]
+    header = {
+        name: getattr(matches, name) for name in ("automatic_threshold", "is_complete", "white", "black")
+    }
+    arrays = {name: matches.rows[name] for name in matches.rows.dtype.names or ()}
+    arrays["masks"] = np.concatenate([footprint.mask.ravel() for footprint in matches.footprints])
+    return _archive(header | {"footprints": footprints, "region": _plain(matches.region)}, arrays)
+
+
+def matches_from(data: bytes) -> Matches:
+    header, arrays = read_archive(io.BytesIO(data), _HEADER)
+    rows = np.zeros(len(arrays["place"]), row_type(arrays["place"].shape[1]))
+    for name in rows.dtype.names or ():
+        rows[name] = arrays[name]
+    entries = header["footprints"]
+    masks = np.split(arrays["masks"], np.cumsum([np.prod(entry["shape"]) for entry in entries])[:-1])
+    footprints = tuple(
+        Footprint(
+            entry["kind"], _typed(Pose, entry["pose"]), mask.reshape(entry["shape"]), tuple(entry["runs_on"])
+        )
+        for entry, mask in zip(entries, masks, strict=True)
+    )
+    region, levels = _typed(SearchRegion, header["region"]), (tuple(header["white"]), tuple(header["black"]))
+    return Matches(rows, footprints, region, header["automatic_threshold"], header["is_complete"], *levels)
+
+
+def _archive(header: Mapping[str, Any], arrays: dict[str, Any]) -> bytes:
+    append_archive(file := io.BytesIO(), _HEADER, header, arrays)
+    return file.getvalue()
+
+
+def _taught_bytes(taught: Taught) -> bytes:
+    append_probe(file := io.BytesIO(), taught.load())
+    return file.getvalue()
+
+
+def _used_probes(contents: Contents) -> dict[str, ProbeDraft]:
+    keys = {image.search.probe for image in contents.images.values() if image.search is not None}
+    return {key: contents.probes[key] for key in keys}
+
+
+def _probe_record(draft: ProbeDraft) -> dict[str, Any]:
+    taught = draft.taught
+    return {
+        "examples": [
+            {name: getattr(e, name) for name in _EXAMPLE_FIELDS} | {"shape": e.patch.shape}
+            for e in draft.examples
+        ],
+        "settings": draft.settings.as_dict(),
+        "names": draft.names,
+        "image_levels": draft.image_levels,
+        "taught": taught
+        and {name: getattr(taught, name) for name in ("key", "examples", "names", "sources")}
+        | {"estimate": vars(taught.estimate)},
+    }
+
+
+def _probe_from(
+    record: Any, patch: Callable[[str], Patch], taught_probe: Callable[[str], Probe]
+) -> ProbeDraft:
+    words = tuple[str, ...]
+    examples = tuple(
+        Example(
+            patch(entry["key"]).reshaped(tuple(entry["shape"])),
+            *_typed(
+                tuple[str, str, str, str, float, tuple[float, str] | None, words],
+                [entry[name] for name in _EXAMPLE_FIELDS],
+            ),
+        )
+        for entry in record["examples"]
+    )
+    taught = (entry := record["taught"]) and Taught(
+        entry["key"],
+        partial(taught_probe, entry["key"]),
+        _typed(Estimate, entry["estimate"]),
+        _typed(words, entry["examples"]),
+        _typed(words, entry["names"]),
+        _typed(tuple[LessonSource | None, ...], entry["sources"]),
+    )
+    names, levels = _typed(words, record["names"]), _typed(words, record["image_levels"])
+    if not {example.label for example in examples} <= set(names):
+        raise ValueError("an example is of no known kind")
+    return ProbeDraft(examples, Settings(**record["settings"]), taught, names, levels)
+
+
+def _image_record(image: StudyImage, folder: Path) -> dict[str, Any]:
+    # Paths and errors go round pydantic, which refuses names that are not UTF-8.
+    path = image.source.path
+    record = _plain(replace(image, source=replace(image.source, path=None), error="")) | {
+        "error": image.error
+    }
+    if path is not None:
+        record["absolute_path"] = str(path)
+        with suppress(ValueError):  # On Windows, it may be on another drive.
+            record["path"] = Path(os.path.relpath(path, folder)).as_posix()
+    return record
+
+
+def _image_from(record: dict[str, Any], folder: Path) -> StudyImage:
+    error, absolute, relative = (record.pop(name, "") for name in ("error", "absolute_path", "path"))
+    image = _typed(StudyImage, record)
+    path = Path(os.path.normpath(folder / (relative or absolute))) if absolute else None
+    # The study was moved without its images.
+    if path is not None and str(path) != absolute and not os.path.lexists(path) and os.path.lexists(absolute):
+        path = Path(absolute)
+    return replace(image, source=replace(image.source, path=path), error=str(error))
