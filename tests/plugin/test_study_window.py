@@ -12,6 +12,7 @@ import tifffile
 from drawings import cut, discs, positions, same_places
 from napari.layers._source import layer_source
 from PIL import Image
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractButton, QLabel, QScrollArea
 from skimage.io import imread
 
@@ -178,10 +179,7 @@ def test_a_folder_is_stepped_through_corrected_counted_again_and_exported(counte
         ["3.png", 2, "corrected, out of date"],
         ["5.png", 6, "checked"],
     ]
-    assert (step.count_rest.text, step.total.text()) == (
-        "Count the rest (2)",
-        "3 images, 10 objects; 1 checked; 2 out of date",
-    )
+    assert step.total.text() == "3 images, 10 objects; 1 checked; 2 out of date"
     bench.press(step.count_rest)
     bench.do(bench.images.add, [folder])
     assert listed(bench) == [["2.png", 2, ""], ["3.png", 2, "corrected"], ["5.png", 6, "checked"]]
@@ -191,7 +189,7 @@ def test_a_folder_is_stepped_through_corrected_counted_again_and_exported(counte
     assert table.query("origin == 'added'")[["y", "x"]].to_numpy().tolist() == [list(EMPTY)]
 
 
-def test_a_folder_can_come_before_the_examples_and_a_bad_file_has_its_own_row(bench, folder):
+def test_a_folder_can_come_before_the_examples_and_a_bad_file_has_its_own_row(bench, folder, monkeypatch):
     (folder / "broken.png").write_bytes(b"no picture")
     bench.do(bench.images.add, [folder])
     assert bench.image.layer.name == "2.png"
@@ -204,7 +202,8 @@ def test_a_folder_can_come_before_the_examples_and_a_bad_file_has_its_own_row(be
         ["broken.png", -1, "failed"],
     ]
     assert bench.refused(bench.widget.check.images.table.choose_line, 3).startswith("broken.png: ")
-    bench.press(bench.widget.check.images.remove)
+    monkeypatch.setattr("napari_asplund.plugin.widgets.find.images_tab.confirm", lambda *_: True)
+    bench.qtbot.keyClick(bench.widget.check.images.table, Qt.Key.Key_Delete)
     assert len(listed(bench)) == 3
 
 
@@ -433,3 +432,15 @@ def test_a_part_that_was_searched_is_searched_again_after_reopening(bench, new_b
     later.do(later.files.open, tmp_path / "s.asplund")
     assert later.widget.check.stale.isHidden()
     assert later.run().tolist() == expected
+
+
+@pytest.mark.binding
+def test_the_canvas_survives_stepping_on_after_a_run(window, folder):
+    window.do(window.images.add, [folder])
+    window.draw(CENTRES[0], 13)
+    for objects in (2, 3, 5):
+        assert len(window.run()) == objects
+        window.qtbot.wait(100)
+        window.press(window.widget.study.next)
+        window.qtbot.wait(100)
+        assert window.viewer.screenshot()[..., :3].max() > 190

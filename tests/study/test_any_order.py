@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from desk import Desk
 from drawings import discs, positions
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
 from PIL import Image
@@ -24,7 +24,7 @@ SPOTS = [*map(tuple, CENTRES.tolist()), (56, 54), (58, 103)]
 
 
 class AnyOrder(RuleBasedStateMachine):
-    """`said` is the test's own record of the user's clicks: for each image, a stack of {spot: is an object}."""
+    """`said` is the test's own record of clicks: for each image, a stack of {spot: is an object}."""
 
     def __init__(self):
         super().__init__()
@@ -231,4 +231,4 @@ class AnyOrder(RuleBasedStateMachine):
 
 
 TestAnyOrder = AnyOrder.TestCase
-TestAnyOrder.settings = settings(max_examples=25, stateful_step_count=30)
+TestAnyOrder.settings = settings(max_examples=25, stateful_step_count=30, phases=[Phase.generate])

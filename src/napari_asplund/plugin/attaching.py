@@ -16,7 +16,7 @@ from .session import Session
 from .study_files import StudyFiles
 from .study_images import StudyImages
 from .viewer import transforms
-from .viewer.opengl import release_vertex_arrays
+from .viewer.opengl import prepare_for_removal
 from .viewer.result_layer import image_layers
 from .viewer.style import RESULT_KEY, SETUP_KEY
 from .viewer.versions import when_closed
@@ -41,6 +41,7 @@ class Attachment:
         viewer.mouse_drag_callbacks.append(self._on_mouse)
         self._is_closed = False
         when_closed(viewer, self.close)
+        viewer.layers.events.removing.connect(prepare_for_removal)
 
     def close(self) -> None:
         """Stop all work, and let another window open the study."""
@@ -61,7 +62,8 @@ class Attachment:
         if active in images and not self._study.examples and not self._examples.homes:
             self._image.turn_to(active)
         if not self.session.status.text:
-            self.session.status.say("Press Draw, and drag a box round one object.")
+            first = "Press Draw" if images else "Open an image, or press Add a folder. Then press Draw"
+            self.session.status.say(f"{first}, and drag a box round one object.")
 
     def _on_layer_event(self, event: Any) -> None:
         if not self._is_closed:
@@ -70,8 +72,6 @@ class Attachment:
 
     def _follow_layers(self, event: Any) -> None:
         layer = event.value if event.type in ("inserted", "removed") else event.sources[0]
-        if event.type == "removed":
-            release_vertex_arrays()
         if RESULT_KEY in getattr(layer, "metadata", ()):
             return
         edited = event.type == "paint" or (

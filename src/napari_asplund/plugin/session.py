@@ -68,7 +68,8 @@ class Session:
             viewer, scheduler, self.study, image, self.links, self.layers, self.status
         )
         self.measuring = Measuring(viewer, scheduler, self.study, image, self.links, self.status)
-        #: The one long job on the chosen image, which has a progress bar; what it does; and the layers it reads.
+        #: The one long job on the chosen image, which has a progress bar; what it does; and the layers it
+        #: reads.
         self.work, self.doing, self.in_use = scheduler.task(), "", list[Any]()
         #: What is wrong with the text in a field, by the setting's name.
         self.unreadable: dict[str, str] = {}
@@ -306,6 +307,8 @@ class Session:
             self.examples.show_own()
             if image.layer is not None and self.study.examples and not self.work.is_active:
                 self.status.say(f"Press Run to count '{image.layer.name}'." * (self.study.count is None))
+            elif image.layer is not None and not self.work.is_active:
+                self.status.say("Press Draw, and drag a box round one object.")
         self.examples.sync()
 
     def _guess_model(self, dark: bool) -> None:

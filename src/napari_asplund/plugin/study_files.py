@@ -110,7 +110,8 @@ class StudyFiles:
             stale, errors = sum(row.out_of_date for row in rows), sum(bool(row.error) for row in done.rows)
             objects = counted(sum(row.count or 0 for row in rows), "object")
             words = [
-                f"Saved {objects} of {counted(len(rows), 'image')} in {path.name}, and the counts in {outputs.counts.name}."
+                f"Saved {objects} of {counted(len(rows), 'image')} in {path.name}, and the counts in "
+                f"{outputs.counts.name}."
             ]
             words += [f"Out of date: {counted(stale, 'count')}."] * bool(stale)
             words += [f"See the error column for {counted(errors, 'image')}."] * bool(errors)

@@ -1,4 +1,4 @@
-"""The study's images in the window: add them, count them, step through them, and find those that have moved."""
+"""The study's images in the window: add, count and show them, and find those that have moved."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -155,7 +155,8 @@ class StudyImages:
             self._study.take_findings([Finding(image, problem)])
             if levels is None:
                 raise Refusal(
-                    f"{image.source.path} is missing. Its count and corrections are kept: press Locate, under Images."
+                    f"{image.source.path} is missing. Its count and corrections are kept: press "
+                    "Locate, under Images."
                 )
             if number in self._study.contents.images:
                 self._add_layer(self._study.contents.images[number], levels, stamp)

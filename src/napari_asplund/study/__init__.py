@@ -1,4 +1,7 @@
-"""The user's work: a probe, images, their counts and corrections, and the file that keeps them. No Qt and no napari."""
+"""The user's work: a probe, images, their counts and corrections, and the file that keeps them.
+
+No Qt and no napari.
+"""
 
 import lazy_loader
 

@@ -1,4 +1,7 @@
-"""All that a study holds at one moment. It never changes, so a worker or the store can take its time with it."""
+"""All that a study holds at one moment.
+
+It never changes, so a worker or the store can take its time with it.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -102,7 +105,10 @@ class Contents:
         return image.summary if is_fresh else None
 
     def is_out_of_date(self, image: StudyImage) -> bool:
-        """Whether a new search could give another count. A checked count is final, while it is of these objects."""
+        """Whether a new search could give another count.
+
+        A checked count is final, while it is of these objects.
+        """
         if image.search is None:
             return False
         if self.problems.get(image.number) in (Problem.CHANGED, Problem.DAMAGED):
@@ -140,7 +146,7 @@ def sorted_out(
 ) -> tuple[Corrections, tuple[Corrections, ...]]:
     """The corrections that hold for a search with this probe, and those that are set aside.
 
-    Corrections belong to what was being counted: they need one of its examples, and an image of the same size.
+    Corrections belong to what was being counted: they need one of its examples, and the same extent.
     """
 
     def holds(corrections: Corrections) -> bool:

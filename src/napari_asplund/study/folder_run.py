@@ -149,7 +149,10 @@ class FolderRun:
         outputs.prepare(plan.images, inputs, with_probe=probe_path is None, may_replace=may_replace)
 
     def _look_into_study(self, images: Sequence[FoundImage]) -> set[str] | None:
-        """The names of the images that a study which is resumed has counted. None if no study is asked for."""
+        """The names of the images that a study which is resumed has counted.
+
+        None if no study is asked for.
+        """
         options = self.outputs.options
         if options.study is None:
             return None
@@ -161,7 +164,8 @@ class FolderRun:
         if options.overwrite:
             if any(i.corrections or i.set_aside or i.checked for i in contents.images.values()):
                 raise Refusal(
-                    f"{options.study} holds corrections, which would be lost. Choose another name, or open it in "
+                    f"{options.study} holds corrections, which would be lost. Choose another name, or "
+                    "open it in "
                     "napari and press Count the rest."
                 )
             return set()

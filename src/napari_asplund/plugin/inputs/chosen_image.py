@@ -34,7 +34,10 @@ from .search_regions import AS_BEFORE, WHOLE_IMAGE, current_plane
 
 @dataclass(frozen=True)
 class Provenance:
-    """Where some layers' pixels come from. If they are no file's, `source` has no path and there is no `geometry`."""
+    """Where some layers' pixels come from.
+
+    If they are no file's, `source` has no path and there is no `geometry`.
+    """
 
     source: ImageSource
     geometry: Geometry | None = None
@@ -42,7 +45,10 @@ class Provenance:
 
 
 class ChosenImage:
-    """The layer in the panel's Image box. A worker first looks at its file, so `view` may improve a moment later."""
+    """The layer in the panel's Image box.
+
+    A worker first looks at its file, so `view` may improve a moment later.
+    """
 
     changed = Signal()
     #: The first look at a new image is over. It tells whether the background is dark.
@@ -164,7 +170,10 @@ class ChosenImage:
 
     @property
     def scope(self) -> Hashable:
-        """Stands for the pixels and the part that a search would read. When it changes, a count is out of date."""
+        """Stands for the pixels and the part that a search would read.
+
+        When it changes, a count is out of date.
+        """
         view, region = self.require_view(), self.region
         part = region if isinstance(region, str) else (id(region), self._edits.get(region, 0))
         return (
@@ -200,7 +209,8 @@ class ChosenImage:
         view = self.require_view()
         if view.channel_slider in transforms.plane_axes(self._viewer, view.layer):
             raise Refusal(
-                f"The channel axis of '{view.name}' must be one with a slider. Choose another, or roll the axes."
+                f"The channel axis of '{view.name}' must be one with a slider. Choose another, or "
+                "roll the axes."
             )
         first, *others = [
             layer for at, layer in enumerate(view.layers) if at in (ticked or [at])
@@ -232,7 +242,7 @@ class ChosenImage:
         return tuple((id(layer), self._edits.get(layer, 0)) for layer in layers), axis, level
 
     def _look(self) -> None:
-        """First the file's axes, which may change the layout; then whether the file holds these very pixels."""
+        """First the file's axes, which may change the layout; then whether it holds these very pixels."""
         layer, view = self.layer, self.view
         if view is None:
             self.looking.cancel()

@@ -23,7 +23,8 @@ def _deepened(raster: Raster, figure: Figure, box: Tile, depth: int) -> Tile:
     axis = others[-1]
     if raster.geometry.shape[axis] < 3:
         raise Refusal(
-            f"cannot be a volume, since {raster.geometry.axes[axis].lower()} has only two planes. If they are channels, "
+            f"cannot be a volume, since {raster.geometry.axes[axis].lower()} has only two planes. If "
+            "they are channels, "
             "choose that axis as Channels"
         )
     start = box[axis].start - depth // 2

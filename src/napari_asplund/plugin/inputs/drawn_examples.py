@@ -98,7 +98,7 @@ class DrawnExamples:
             self.sync()
 
     def on_release(self) -> None:
-        """In a drawing mode, napari makes a tiny shape of a click, and of a drag that it was too busy to follow."""
+        """napari makes a tiny shape of a click, and of a drag that it was too busy to follow."""
         shapes = self._viewer.layers.selection.active
         if shapes in self.homes and shapes.mode in ("add_rectangle", "add_ellipse"):
             self._clicked = shapes

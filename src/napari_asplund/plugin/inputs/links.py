@@ -23,7 +23,10 @@ from .search_regions import AS_BEFORE, WHOLE_IMAGE
 
 
 class Links:
-    """A layer is known by its file or, with none, by its pixels. It joins the study when it is first counted."""
+    """A layer is known by its file or, with none, by its pixels.
+
+    It joins the study when it is first counted.
+    """
 
     def __init__(self, scheduler: Scheduler, study: Study, image: ChosenImage) -> None:
         self._study, self._image, self.recognising = study, image, scheduler.task()

@@ -50,7 +50,10 @@ class _Job:
 
 
 class Task:
-    """One thing to do. Its callbacks run on the GUI thread, never after `cancel`, and errors go to the status."""
+    """One thing to do.
+
+    Its callbacks run on the GUI thread, never after `cancel`, and errors go to the status.
+    """
 
     #: It has begun, got further or ended.
     changed = Signal()
@@ -73,7 +76,10 @@ class Task:
         return (0, math.nan) if self._job is None else (self._job.share, self._job.seconds_left())
 
     def later(self, action: Callable[[], None], milliseconds: int = 0) -> None:
-        """Act once napari has finished what it is doing. Asked many times, it acts once, at the earliest time."""
+        """Act once napari has finished what it is doing.
+
+        Asked many times, it acts once, at the earliest time.
+        """
         self._action = action
         if not self._timer.isActive() or self._timer.remainingTime() > milliseconds:
             self._timer.start(milliseconds)
@@ -81,7 +87,10 @@ class Task:
     def start(
         self, work: Callable[[Progress], Any], then: Callable[[Any], None], *, must_finish: bool = False
     ) -> None:
-        """Call ``work(progress)`` on a thread, and `then` with its value. What `must_finish` outlives the window."""
+        """Call ``work(progress)`` on a thread, and `then` with its value.
+
+        What `must_finish` outlives the window.
+        """
         values: list[Any] = []
         self.stream(
             lambda progress: [work(progress)],
@@ -98,7 +107,7 @@ class Task:
         *,
         must_finish: bool = False,
     ) -> None:
-        """Call `each` with every value that ``work(progress)`` yields on a thread, and `then` after the last."""
+        """Call `each` with every value that ``work(progress)`` yields on a thread, and last `then`."""
 
         def run() -> None:
             try:
@@ -150,7 +159,10 @@ class Task:
 
 
 class Scheduler(QObject):
-    """Owns a viewer's tasks. Left to Python, their timers could be collected on a worker's thread, and crash."""
+    """Owns a viewer's tasks.
+
+    Left to Python, their timers could be collected on a worker's thread, and crash.
+    """
 
     _posted = QtCore.Signal(object)
 
@@ -165,7 +177,10 @@ class Scheduler(QObject):
         self._clock.timeout.connect(self._tick)
 
     def task(self, owner: Any = None, status: Status | None = None) -> Task:
-        """It is cancelled when the widget `owner` is destroyed. Its work's errors may have their own `status`."""
+        """It is cancelled when the widget `owner` is destroyed.
+
+        Its work's errors may have their own `status`.
+        """
         self._tasks.append(task := Task(self, status or self._status))
         if owner is not None:
             owner.destroyed.connect(partial(self._discard, task))

@@ -1,8 +1,9 @@
-"""Keep napari from crashing when a result layer is deleted.
+"""Keep napari from crashing when a layer is deleted.
 
-VisPy leaves a layer's vertex arrays switched on after deleting their buffers. Some drivers, Mesa's software
-renderer among them, then crash on drawing the next image. Every VisPy program switches on the arrays it
-needs, so switching them all off is safe.
+napari deletes a layer's buffers in whichever OpenGL context is current, which after the panel has been
+painted is Qt's own. And VisPy leaves a layer's vertex arrays switched on after their buffers are gone. Some
+drivers, Mesa's software renderer among them, crash on drawing the next image after either. Every VisPy
+program switches on the arrays it needs, so switching them all off is safe.
 """
 
 from typing import Any
@@ -13,7 +14,7 @@ from vispy.gloo import gl
 _GUARANTEED_ARRAYS = 16
 
 
-def release_vertex_arrays(_: Any = None) -> None:
+def prepare_for_removal(_: Any = None) -> None:
     for widget in QApplication.allWidgets():
         from_vispy = type(widget).__module__.startswith("vispy")
         if from_vispy and widget.inherits("QOpenGLWidget") and widget.isValid():

@@ -205,7 +205,7 @@ class Count:
         return np.array([mark.place for mark in marks], np.int64).reshape(-1, len(self.size))
 
     def _marks_that_apply(self) -> list[Mark]:
-        """Those outside the searched part, or of a kind that was not searched for, wait for another search."""
+        """Those of a part or a kind that was not searched wait for another search."""
         marks = [m for m in self.corrections.marks if m.kind is None or self.names[m.kind] in self.kinds]
         return (
             [

@@ -39,7 +39,8 @@ def search_notes(done: Counted) -> list[str]:
     (size, unit), (sides, own_unit) = example.pixel_size or (0, None), geometry.pixel_size(matches.plane)
     if unit == own_unit and abs((ratio := size / sides[-1]) - 1) > 0.05:
         notes.append(
-            f"The pixels of '{example.origin}' have another size. If its objects do not, set Sizes to {ratio:.3g}."
+            f"The pixels of '{example.origin}' have another size. If its objects do not, set Sizes to "
+            f"{ratio:.3g}."
         )
     return notes
 

@@ -36,14 +36,18 @@ class Learnt:
     """What came of learning. Until a study takes it, nothing there has changed."""
 
     taught: Taught
-    #: For each image that taught: its count as it was, the areas that were taken as right, and what that gave.
+    #: For each image that taught: its count as it was, the areas that were taken as right, and what that
+    #: gave.
     vouched: Mapping[int, tuple[Count, Sequence[Area], Corrections]]
     skipped: Sequence[str]  # the names of corrected images that could not be read
     generation: int  # of the study's teaching, when this began
 
 
 def teachers(contents: Contents) -> list[StudyImage]:
-    """The images whose corrections are of the present probe's objects. It refuses if nothing can be learnt."""
+    """The images whose corrections are of the present probe's objects.
+
+    It refuses if nothing can be learnt.
+    """
     probe = contents.probe
     if probe.settings.method == "paper":
         raise SettingError("The paper's metric learns nothing. Choose the default ", Setting("method"), ".")

@@ -12,7 +12,10 @@ from ..images import FoundImage, ImageSource, names_for
 def with_files(
     contents: Contents, found: Sequence[FoundImage], axes: str | None, level: int
 ) -> tuple[Contents, list[int]]:
-    """The contents with these images in this order, and their numbers. One that is there already keeps all it has."""
+    """The contents with these images in this order, and their numbers.
+
+    One that is there already keeps all it has.
+    """
     known = {image.source.identity: image for image in contents.images.values()}
     lost = _lost_by_name(contents)
     rank, number, images = _last_rank(contents), contents.next_number, []
@@ -76,7 +79,7 @@ def relinked(contents: Contents, number: int, path: Path) -> Contents:
 
 
 def real_path(path: Path) -> Path:
-    """With its folder's links followed, but not its own: a folder of links to files elsewhere is still one folder."""
+    """Only its folder's links are followed, so that a folder of links stays one folder."""
     return Path(os.path.realpath(path.absolute().parent), path.name)
 
 
@@ -89,7 +92,7 @@ def _recalibrated(image: StudyImage, source: ImageSource) -> StudyImage:
 
 
 def _lost_by_name(contents: Contents) -> dict[tuple[str, str, int | None], StudyImage]:
-    """Missing images, by what a copy of their file would share with them: its name, the series and its size."""
+    """Missing images, by what a moved file keeps: its name, the series and its size."""
     missing = (contents.images[n] for n, problem in contents.problems.items() if problem is Problem.MISSING)
     return {
         (i.source.path.name, i.source.series, i.stamp and i.stamp[0]): i for i in missing if i.source.path

@@ -22,7 +22,10 @@ from .learning import Learnt, learn_from, teachers
 
 
 class Study:
-    """It is for one thread. Workers get `contents`, and what they make comes back through the `take` methods."""
+    """A study and its history, for one thread.
+
+    Workers get `contents`, and what they make comes back through the `take` methods.
+    """
 
     #: The examples, the settings, or what was learnt.
     probe_changed = Signal()
@@ -77,7 +80,7 @@ class Study:
             self._use_examples(examples, self.contents.draft.names)
 
     def name_examples(self, keys: Sequence[Hashable], label: str) -> None:
-        """If no drawn example of a kind is left, the kind itself is renamed, and its marks and matches follow."""
+        """A kind that has no drawn example left is itself renamed, with its marks and matches."""
         staying = {e.label for key, e in self.examples.items() if key not in keys and e.how != "accepted"}
         renamed = {self.examples[key].label for key in keys if self.examples[key].how != "accepted"} - staying
         examples = {
@@ -131,7 +134,10 @@ class Study:
     def _use_draft(
         self, draft: ProbeDraft, contents: Contents | None = None, threshold: float | None = None
     ) -> None:
-        """If scores change their meaning, the study's threshold becomes `threshold`. Old counts keep the old one."""
+        """If scores change their meaning, the study's threshold becomes `threshold`.
+
+        Old counts keep the old one.
+        """
         contents = contents or self.contents
         if draft.usable.scale_key != contents.probe.scale_key:
             self.history.drop_thresholds()
@@ -249,7 +255,8 @@ class Study:
     def set_threshold(self, threshold: float | None, *, everywhere: bool | None = None) -> None:
         """Unless told, it changes no other image's count that does not already follow a fixed threshold."""
         (image, count), contents = self.require_count(), self.contents
-        replace(contents.draft.settings, threshold=threshold)  # This refuses what is no threshold.
+        # Settings refuses what is no threshold, and makes a float of the rest.
+        threshold = replace(contents.draft.settings, threshold=threshold).threshold
         if everywhere and not contents.is_on_scale(image):
             raise Refusal(
                 "This count is out of date, so its threshold would not suit the others. Press Run first."

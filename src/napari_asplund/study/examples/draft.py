@@ -29,7 +29,8 @@ class ProbeDraft:
     examples: tuple[Example, ...] = ()
     settings: Settings = field(default_factory=Settings)
     taught: Taught | None = None
-    #: A kind's number is its name's first place here. Marks and matches go by number, and so follow a renaming.
+    #: A kind's number is its name's first place here. Marks and matches go by number, and so follow a
+    #: renaming.
     names: tuple[str, ...] = ()
     #: Those of "white" and "black" that are in each image's units, as flags give them, not in the examples'.
     image_levels: tuple[str, ...] = ()

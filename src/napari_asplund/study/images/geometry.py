@@ -114,7 +114,10 @@ class Geometry:
         return self.channel_names or tuple(f"channel {number}" for number in range(self.channels))
 
     def pixel_size(self, axes: Sequence[int]) -> tuple[list[float], str]:
-        """A pixel's sides and their unit. Unless they are known along all `axes`, the finest level's pixels."""
+        """A pixel's sides and their unit.
+
+        Unless they are known along all `axes`, the finest level's pixels.
+        """
         if any(self.spacing[axis] is None for axis in axes):
             return list(self.factors), "pixel"
         return [side or 1.0 for side in self.spacing], self.unit
@@ -146,7 +149,10 @@ class Geometry:
 
 
 def is_same_extent(one: Shape, other: Shape) -> bool:
-    """Whether places on one image mean the same on the other. A coarse level tells its extent only roughly."""
+    """Whether places on one image mean the same on the other.
+
+    A coarse level tells its extent only roughly.
+    """
     return len(one) == len(other) and np.allclose(one, other, rtol=0.02, atol=0)
 
 

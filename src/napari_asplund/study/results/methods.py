@@ -51,12 +51,12 @@ def _corrections(rows: Sequence[ImageCount]) -> str:
     added, rejected = (sum(getattr(row, name) for row in rows) for name in ("added", "rejected"))
     checked, stale = (sum(getattr(row, name) for row in rows) for name in ("checked", "out_of_date"))
     sentences = [
-        f"In {counted(len(corrected), 'image')}, the count was then corrected: {added:,} added and {rejected:,} rejected."
-        * bool(corrected),
+        f"In {counted(len(corrected), 'image')}, the count was then corrected: {added:,} added and "
+        f"{rejected:,} rejected." * bool(corrected),
         f"The whole count of {counted(checked, 'image')} was checked by eye, and kept as it was at the time."
         * bool(checked),
-        f"The count of {counted(stale, 'image')} is out of date: it was made with another probe or of other pixels."
-        * bool(stale),
+        f"The count of {counted(stale, 'image')} is out of date: it was made with another probe or of "
+        "other pixels." * bool(stale),
     ]
     return " ".join(filter(None, sentences))
 

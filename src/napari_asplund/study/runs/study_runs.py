@@ -58,7 +58,7 @@ class Recount:
 
 @dataclass(frozen=True)
 class Finding:
-    """Something that was found out about `image`, as it then was: its problem, and new values of its fields."""
+    """What was found out about `image`, as it then was: its problem, and new values of its fields."""
 
     image: StudyImage
     problem: Problem | None

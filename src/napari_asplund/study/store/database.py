@@ -1,4 +1,4 @@
-"""The SQLite file of a study: checksummed records and binary parts, a format version, and one writer at a time."""
+"""The SQLite file of a study: checksummed records and binary parts, a version, and one writer at a time."""
 
 import sqlite3
 import zlib
@@ -79,10 +79,11 @@ class Database:
         with replacing(path) as draft:
             draft.touch()
             with closing(cls(draft)) as database:
-                header = f"PRAGMA auto_vacuum = FULL; PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = {VERSION}"
+                header = f"PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = {VERSION}"
                 # A draft is thrown away on any failure, so it needs no journal on the disk.
                 database._connection.executescript(
-                    f"PRAGMA journal_mode = MEMORY; {header}; {'; '.join(_TABLES.values())}"
+                    f"PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = MEMORY; {header}; "
+                    f"{'; '.join(_TABLES.values())}"
                 )
                 yield database
             # SQLite would apply a killed session's journal to the new file.
@@ -97,7 +98,8 @@ class Database:
             )
         if version > VERSION:
             raise Refusal(
-                f"{self.path} has format version {version}, and this release reads up to {VERSION}. Upgrade napari-asplund."
+                f"{self.path} has format version {version}, and this release reads up to {VERSION}. "
+                "Upgrade napari-asplund."
             )
         # A view or a trigger would be a program of sorts.
         if {sql for (sql,) in self._connection.execute("SELECT sql FROM sqlite_master")} != {
@@ -127,7 +129,10 @@ class Database:
         parts: Iterable[tuple[str, bytes]],
         drop: Collection[str] = (),
     ) -> None:
-        """All of it or, if it fails or the process dies, none. A record of None is deleted, as are the parts in `drop`."""
+        """All of it or, if it fails or the process dies, none.
+
+        A record of None is deleted, as are the parts in `drop`.
+        """
         execute = self._connection.execute
         execute("BEGIN IMMEDIATE")
         try:

@@ -1,6 +1,7 @@
-"""A study's contents as JSON records and binary parts, and back. Every version ever released must go on loading.
+"""A study's contents as JSON records and binary parts, and back.
 
-The names of the dataclasses' fields are the format, so renaming one needs a new version and a migration.
+Every version ever released must go on loading. The names of the dataclasses' fields are the format, so
+renaming one needs a new version and a migration.
 """
 
 import io

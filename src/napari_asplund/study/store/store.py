@@ -19,8 +19,9 @@ _log = logging.getLogger(__name__)
 
 
 class Store:
-    """`save` returns at once. Each write takes the file from one state of the study to a later one, or fails whole.
+    """A study's file, and the latest contents that it should hold.
 
+    `save` returns at once. Each write takes the file from one state to a later one, or fails whole.
     What could not be written stays in memory, and goes with the next write or to another file.
     """
 
@@ -100,7 +101,10 @@ class Store:
             raise OSError(self.error)
 
     def save_as(self, path: Path) -> None:
-        """Carry on in another file, which is replaced if it exists. The old one stays as it was last written."""
+        """Carry on in another file, which is replaced if it exists.
+
+        The old one stays as it was last written.
+        """
         path = path.resolve()
         if path == self.path and path.exists():
             self.flush()
@@ -225,6 +229,7 @@ class Store:
 def _not_written(path: Path | None, error: Exception) -> str:
     cause = (getattr(error, "strerror", None) or str(error)).rstrip(".")
     return (
-        f"{'The study' if path is None else path.name} could not be saved: {cause}. Check that the disk has room "
+        f"{'The study' if path is None else path.name} could not be saved: {cause}. Check that the "
+        "disk has room "
         "and that you may write there, or save the study somewhere else."
     )

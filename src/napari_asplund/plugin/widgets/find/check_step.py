@@ -59,7 +59,7 @@ class CheckStep(Container):
             "How many places have each score. A gap is a good place to cut: click there.",
             draggable=True,
         )
-        self.histogram.setFixedHeight(42)
+        self.histogram.setFixedHeight(40)
         self.threshold = FloatSlider(
             min=0, max=1, step=0.001, tooltip=tip("The worst score that still counts. Right counts more.")
         )
@@ -117,7 +117,8 @@ class CheckStep(Container):
         self.bring_back = action(
             status,
             "",
-            "They were made while other examples were being counted. Use them with these too, on every image.",
+            "They were made while other examples were being counted. Use them with these too, on "
+            "every image.",
             self._bring_back,
         )
         self._lay_out()

@@ -4,18 +4,21 @@ from pathlib import Path
 
 import pandas as pd
 from magicgui.widgets import Container
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
 from ....core.arrays import Refusal
 from ....study import Contents, Problem, StudyImage, counted
 from ...session import Session
 from ...study_images import StudyImages
-from ..shared.controls import action, column, confirm, follow, row
+from ..shared.controls import action, column, confirm, follow
 from ..shared.table import Table
+from ..shared.thumbnails import Keys
 
 _MEANINGS = {
     "count": "With your corrections.",
-    "state": "Checked: you have ticked it as final. Corrected: it has marks of yours. Out of date: it was counted with other examples or settings.",
+    "state": "Checked: you have ticked it as final. Corrected: it has marks of yours. Out of date: "
+    "it was counted with other examples or settings.",
     "doubtful": "How many matches lie near the threshold. Images with many are worth a look.",
 }
 
@@ -36,11 +39,9 @@ class ImagesTab(Container):
             "Say where a missing file is now. The others that moved with it are found too.",
             self._ask_to_locate,
         )
-        self.remove = action(
-            status, "Remove", "Take the selected images out of the study. No file is deleted.", self._remove
-        )
-        self.append(buttons := row(self.locate, self.remove))
-        column(self.native, self.table, buttons, stretching=self.table)
+        self.append(self.locate)
+        column(self.native, self.table, self.locate, stretching=self.table)
+        Keys(self.table, dict.fromkeys((Qt.Key.Key_Delete, Qt.Key.Key_Backspace), self._on_delete))
         self.table.chosen.connect(self._open)
         # A long list takes a moment to fill, which a correction must not wait for.
         follow([session.study.changed], self.native, lambda: self._filling.later(self._fill, 100))
@@ -88,14 +89,18 @@ class ImagesTab(Container):
         if chosen:
             self._images.locate(missing[0].number, Path(chosen))
 
-    def _remove(self) -> None:
+    def _on_delete(self) -> None:
+        with self._session.status.reporting():
+            self.remove_selected()
+
+    def remove_selected(self) -> None:
         if not (images := self._selected()):
-            raise Refusal("Select the rows of the images to take out first.")
+            raise Refusal("First select the images to take out, under Images.")
         worked_on = sum(bool(image.corrections or image.set_aside or image.checked) for image in images)
-        question = (
-            f"Your corrections on {counted(worked_on, 'image')} will be lost. Take them out all the same?"
-        )
-        if not worked_on or confirm(self.native, "Remove images", question):
+        question = f"Take {counted(len(images), 'image')} out of the study? No file is deleted."
+        question += f" Your corrections on {worked_on} will be lost." * bool(worked_on)
+        # Delete is also the key that rejects a match, so it is easily pressed here by mistake.
+        if confirm(self.native, "Remove images", question):
             self._images.remove([image.number for image in images])
 
     def _fill(self) -> None:
@@ -126,10 +131,10 @@ class ImagesTab(Container):
             self.table.fill(table)
             self.table.resizeColumnsToContents()
             self.table.setColumnWidth(0, min(self.table.columnWidth(0), 150))
-        elif len(selected) > 1:
-            return
-        wanted = self._images.wanted
-        self.table.select_row(self._numbers.index(wanted) if wanted in self._numbers else None)
+            selected = []
+        if len(selected) < 2:
+            wanted = self._images.wanted
+            self.table.select_row(self._numbers.index(wanted) if wanted in self._numbers else None)
         self.locate.visible = Problem.MISSING in contents.problems.values()
 
 

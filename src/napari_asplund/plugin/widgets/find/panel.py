@@ -38,7 +38,7 @@ class SearchWidget(Container):
             FindStep(viewer, session),
             CheckStep(viewer, session, images),
         )
-        self.study = StudyStep(session, images, files, self.check.images.step)
+        self.study = StudyStep(session, images, files, self.check.images)
         self.status, self.progress = Words(), QProgressBar()
         self.cancel = button("Cancel", "Stop. The last result stays as it is.", session.cancel)
         self._lay_out()
@@ -66,7 +66,7 @@ class SearchWidget(Container):
         # The two take turns in a place of their own, so that the buttons below stay under the pointer.
         self.status.setAlignment(Qt.AlignmentFlag.AlignTop)
         for part in (self.status, self._busy):
-            part.setMinimumHeight(42)
+            part.setMinimumHeight(36)
         self._content = content = QWidget()
         column(content, self.offer, self.find, self.status, self._busy, self.check, self.study)
         content.layout().addStretch(1)

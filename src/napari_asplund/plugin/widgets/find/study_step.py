@@ -28,6 +28,7 @@ from ..shared.controls import (
     show_value,
     tip,
 )
+from .images_tab import ImagesTab
 
 _STUDIES = f"Studies (*{SUFFIX})"
 
@@ -35,12 +36,10 @@ _STUDIES = f"Studies (*{SUFFIX})"
 class StudyStep(Container):
     """All the images together."""
 
-    def __init__(
-        self, session: Session, images: StudyImages, files: StudyFiles, step: Callable[[int], None]
-    ) -> None:
-        """`step` goes so many images on in the list."""
+    def __init__(self, session: Session, images: StudyImages, files: StudyFiles, listed: ImagesTab) -> None:
         super().__init__(labels=False)
         self._session, self._images, self._files, status = session, images, files, session.status
+        self._listed, step = listed, listed.step
         self.saved, self.total, self.unsaved, self.progress = QLabel(), Words(), Words(), QProgressBar()
         self.previous = action(
             status, "Previous", "Open the image before this one in the list.", partial(step, -1)
@@ -49,7 +48,8 @@ class StudyStep(Container):
         self.checked = CheckBox(
             text="Checked",
             tooltip=tip(
-                "Tick this when you have looked the whole image over. Its count is then final: Count the rest and a threshold for all leave it alone."
+                "Tick this when you have looked the whole image over. Its count is then final: Count "
+                "the rest and a threshold for all leave it alone."
             ),
         )
         self.count_rest = action(
@@ -88,41 +88,38 @@ class StudyStep(Container):
 
     def _lay_out(self) -> None:
         title = heading("3  Study")
-        self.saved.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignBottom)
+        self.saved.setAlignment(Qt.AlignmentFlag.AlignRight)
         self.saved.setTextFormat(Qt.TextFormat.PlainText)
-        self.saved.setStyleSheet("border-bottom: 1px solid gray;")
-        self.saved.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        top = line(title, self.saved, stretching=self.saved)
-        top.layout().setSpacing(0)
+        self.saved.setStyleSheet(
+            "font-weight: normal; border: 0; background: transparent; margin-left: 70px;"
+        )
+        self.saved.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        # It lies on the heading, so as to need no line of its own.
+        column(title, self.saved)
         self._stepping, buttons = (
-            row(self.previous, self.next, self.checked),
+            row(self.previous, self.next, self.checked, self.count_rest),
             row(self.add, self.more, self.export),
         )
         self._busy = line(self.stop, self.progress, stretching=self.progress)
-        self._totals = line(self.total, self.count_rest, stretching=self.total)
+        self.count_rest.native.setMinimumWidth(124)
+        self._busy.setFixedHeight(20)
+        self.total.setMinimumHeight(20)
         self.extend([self._stepping, buttons])
-        column(self.native, top, self.unsaved, self._totals, self._busy, self._stepping, buttons)
+        column(self.native, title, self.unsaved, self.total, self._busy, self._stepping, buttons)
 
     def _refresh(self) -> None:
         study, contents = self._session.study, self._session.study.contents
         images = list(contents.images.values())
         summaries = [contents.summary(image) for image in images if image.search is not None]
         due, checked = len(contents.due()), sum(image.checked for image in images)
-        total = (
-            counted(sum(summary.count for summary in summaries if summary), "object")
-            if all(summaries)
-            else "adding up"
-        )
-        words = f"{counted(len(images), 'image')}, {total}" + f" in {len(summaries):,} of them" * (
-            len(summaries) < len(images)
-        )
-        stale = due - (len(images) - len(summaries))
-        self.total.say(
-            words + f"; {checked:,} checked" * bool(checked) + f"; {stale:,} out of date" * bool(stale)
-        )
-        self.count_rest.text = f"Count the rest ({due:,})"
+        total = counted(sum(summary.count for summary in summaries if summary), "object")
+        stale, uncounted = due - len(images) + len(summaries), len(images) - len(summaries)
+        words = [
+            counted(len(images), "image") + f", {total if all(summaries) else 'adding up…'}" * bool(summaries)
+        ]
+        states = ((checked, "checked"), (stale, "out of date"), (uncounted, "not counted"))
+        self.total.say("; ".join(words + [f"{number:,} {state}" for number, state in states if number]))
         self._is_due = bool(due and study.examples)
-        self._stepping.visible = len(images) > 1
         self.checked.enabled = study.count is not None
         show_value(self.checked, study.image is not None and study.image.checked)
         self.export.enabled = bool(summaries)
@@ -130,10 +127,15 @@ class StudyStep(Container):
 
     def _show_work(self) -> None:
         counting, exporting = self._images.counting, self._files.exporting
-        several = len(self._session.study.contents.images) > 1
-        self._totals.setVisible(several)
-        self.count_rest.visible = self._is_due and not counting.is_active
-        self._busy.setVisible(counting.is_active or exporting.is_active)
+        several, busy = (
+            len(self._session.study.contents.images) > 1,
+            counting.is_active or exporting.is_active,
+        )
+        self._stepping.visible = several
+        self.count_rest.enabled = self._is_due and not counting.is_active
+        # The two take turns in one place, so that the buttons stay under the pointer.
+        self.total.setVisible(several and not busy)
+        self._busy.setVisible(busy)
         self.stop.visible = counting.is_active
         show_progress(
             self.progress, *((counting, "Counting…") if counting.is_active else (exporting, "Exporting…"))
@@ -169,6 +171,7 @@ class StudyStep(Container):
         entry(menu, "New", files.new)
         menu.addSeparator()
         entry(menu, "Add files…", self._ask_for_files)
+        entry(menu, "Remove the selected images…", self._listed.remove_selected, bool(study.contents.images))
         entry(menu, "Save probe…", self._ask_to_save_probe, bool(study.examples))
 
     def _suggested(self, ending: str) -> str:
