@@ -15,6 +15,7 @@ import numpy as np
 # An empty cache, so that the first Run is the first after installing.
 CACHE = tempfile.TemporaryDirectory()
 os.environ["NUMBA_CACHE_DIR"] = CACHE.name
+os.environ["XDG_DATA_HOME"] = CACHE.name
 PITCH = 16
 
 
@@ -73,20 +74,19 @@ def main() -> None:
 
     from napari_asplund.plugin.attaching import session_of
     from napari_asplund.plugin.samples import PLUGIN
-    from napari_asplund.plugin.versions import camera
-    from napari_asplund.plugin.worker import compile_in_background
+    from napari_asplund.plugin.viewer.versions import camera
 
     def busy() -> bool:
-        return session.is_busy
+        return session.scheduler.is_busy
 
     def drawing() -> bool:
-        return session.layers.draw.isActive() or session.correcting.read_points.isActive()
+        return session.layers.drawing.is_active or session.correcting.reading.is_active
 
     def look(zoom: float, centre: tuple[float, float]) -> None:
         view.zoom, view.center = zoom, centre
 
     def match() -> np.ndarray:
-        return session.study.count.tally.places[next(rows)]
+        return session.study.count.places[next(rows)]
 
     def delete() -> None:
         points.selected_data = {next(rows)}
@@ -101,7 +101,6 @@ def main() -> None:
         + "|"
     )
     viewer.add_image(spots(20), name="small")
-    shapes = viewer.add_shapes([[(1, 1), (15, 15)]], shape_type="rectangle")
     watch.spin(never, 1)
     for kind, data in (("points", np.zeros((1, 2))), ("vectors", np.ones((1, 2, 2)))):
         watch.time(
@@ -110,10 +109,15 @@ def main() -> None:
             never,
         )
         viewer.layers.pop()
-    viewer.layers.selection.active = shapes
     watch.time("Open the panel", lambda: viewer.window.add_plugin_dock_widget(PLUGIN, "Find objects"), never)
     session = session_of(viewer)
-    watch.time("Compile, in the background", lambda: None, compile_in_background().is_alive)
+    watch.time("The first Draw, while napari compiles", session.draw, lambda: "Examples" not in viewer.layers)
+    watch.time(
+        "The first box",
+        lambda: viewer.layers["Examples"].add_rectangles([[(1, 1), (15, 15)]]),
+        lambda: not session.study.examples,
+    )
+    watch.time("Compile the search, in the background", lambda: None, busy)
     watch.time("The first Run", session.run, lambda: session.layers.points.layer is None)
     watch.spin(busy)
 
@@ -122,15 +126,15 @@ def main() -> None:
     watch.spin(busy, 0.5)
     watch.time("Run, on 40,000 objects", session.run, busy)
     count, points = session.study.count, session.layers.points.layer
-    assert abs(len(count.tally) - 40_000) < 1000, len(count.tally)
+    assert abs(len(count) - 40_000) < 1000, len(count)
     watch.time("napari alone: draw them again", points.refresh, never, 3)
-    watch.time("Zoom in on them", lambda: look(2, (1600, 1600)), session.layers.follow_view.isActive)
+    watch.time("Zoom in on them", lambda: look(2, (1600, 1600)), lambda: session.layers.following.is_active)
     watch.time("Reject one with a click", lambda: session.correcting.click(match()), drawing, 5)
     watch.time("Add one with a click", lambda: session.correcting.click(match() - PITCH // 2), drawing, 5)
     watch.time("Undo", session.correcting.undo, drawing, 5)
     watch.time("Delete a point with napari's tool", delete, drawing, 5)
     watch.time("Add a point with napari's tool", lambda: points.add(match() - PITCH // 2), drawing, 5)
-    thresholds = iter(np.quantile(count.result.scores, [0.9, 0.96, 0.93]).tolist())
+    thresholds = iter(np.quantile(count.matches.rows["score"], [0.9, 0.96, 0.93]).tolist())
     watch.time("Move the threshold", lambda: session.study.set_threshold(next(thresholds)), drawing, 3)
 
     viewer.layers.remove("large")
@@ -140,14 +144,14 @@ def main() -> None:
     viewer.reset_view()
     watch.spin(busy, 0.5)
     watch.time("Run, on a lazy image of 6144 x 6144", session.run, busy)
-    scores = session.layers.maps.scores
-    watch.time("Compute and show its map", lambda: session.show_map(plain=False), busy)
+    scores = session.maps.scores
+    watch.time("Compute and show its map", lambda: session.show_map(paper=False), busy)
     assert scores.layer.multiscale
-    centres, detail = iter([(300, 300), (1500, 1000), (1000, 2000)]), session.layers.maps.details[scores]
+    centres = iter([(300, 300), (1500, 1000), (1000, 2000)])
     watch.time(
         "Zoom into the map",
         lambda: (look(1.5, next(centres)), watch.spin(never, 0.2)),
-        lambda: detail.runner.running,
+        busy,
         3,
     )
     viewer.close()

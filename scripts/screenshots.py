@@ -1,5 +1,8 @@
 """Remake the manual's screenshots. Without a desktop: xvfb-run -s "-screen 0 1440x900x24" python ..."""
 
+import itertools
+import os
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +13,10 @@ from qtpy.QtTest import QTest
 from scipy import ndimage
 from skimage import color, feature
 
-from napari_asplund.plugin import uses
+from napari_asplund.plugin.attaching import attached
 from napari_asplund.plugin.samples import open_with_widget
-from napari_asplund.plugin.versions import camera
+from napari_asplund.plugin.viewer.versions import camera
+from napari_asplund.study import with_area
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
 AREA = ((255, 160), (445, 320))
@@ -21,7 +25,7 @@ MORE_EXAMPLES = ((425, 171), (230, 283))
 
 def settle(session: Any) -> None:
     QTest.qWait(200)
-    while session.is_busy:
+    while session.scheduler.is_busy:
         QTest.qWait(50)
     assert not session.status.is_error, session.status.text
 
@@ -33,19 +37,38 @@ def save(viewer: Any, session: Any, name: str) -> None:
     picture.save(FOLDER / name, quality=85, subsampling=0)
 
 
-def correct_as_a_user_would(count: Any, tissue: np.ndarray) -> None:
+def correct_as_a_user_would(session: Any, tissue: np.ndarray) -> None:
     """The peaks of the blue stain, outside the glands, stand in for the user's judgement."""
     blue = ndimage.gaussian_filter(color.rgb2hed(tissue)[..., 0], 2.5)
     nuclei = feature.peak_local_max(blue, 5, threshold_abs=0.024)
     red_over_blue = ndimage.gaussian_filter(tissue[..., 0] - tissue[..., 2].astype(float), 2.5)
     nuclei = nuclei[red_over_blue[*nuclei.T] < -8]
-    area, places = count.mark_area(*AREA), count.tally.places
+    session.study.correct(with_area(session.study.count, *AREA), "marking an area")
+    (area,), places = session.study.count.corrections.areas, session.study.count.places
     apart = np.linalg.norm(places[:, None] - nuclei, axis=-1)
     missed, wrong = (apart.min(axis=0) > 6) & area.holds(nuclei), (apart.min(axis=1) > 6) & area.holds(places)
-    count.correct(add=nuclei[missed], reject=places[wrong])
+    session.correcting.correct(add=nuclei[missed], reject=places[wrong])
 
 
-def main() -> None:
+def show_a_study(viewer: Any, panel: Any, scratch: Path) -> None:
+    """Nine fields of the sample stand in for a folder of images."""
+    attachment, tissue, session = attached(viewer), viewer.layers["Tissue"].data, panel.session
+    for number, (y, x) in enumerate(itertools.product((256, 128, 0), repeat=2), 1):
+        Image.fromarray(tissue[y : y + 256, x : x + 256]).save(scratch / f"field {number}.png")
+    viewer.layers.remove("Tissue")
+    session.study.remove_images(list(session.study.contents.images))
+    for act in (
+        lambda: attachment.images.add([scratch]),
+        lambda: attachment.files.save_as(scratch / "colon.asplund"),
+        lambda: session.study.set_checked(True),
+        panel.study.next.native.click,
+        lambda: session.correcting.correct(reject=session.study.count.places[-2:]),
+    ):
+        act()
+        settle(session)
+
+
+def main(scratch: Path) -> None:
     FOLDER.mkdir(exist_ok=True)
     viewer = napari.Viewer()
     viewer.window.resize(1366, 745)
@@ -57,10 +80,11 @@ def main() -> None:
     session.run()
     save(viewer, session, "search.jpg")
 
-    correct_as_a_user_would(session.study.count, viewer.layers["Tissue"].data)
+    correct_as_a_user_would(session, viewer.layers["Tissue"].data)
     session.learn()
     save(viewer, session, "learn.jpg")
-    uses.measure(session)
+    panel.check.tabs.setCurrentWidget(panel.check.measures.native)
+    session.measure()
     settle(session)
     session.layers.outlines.layer.visible = session.layers.marks.layer.visible = False
     save(viewer, session, "measure.jpg")
@@ -69,8 +93,15 @@ def main() -> None:
     session.layers.outlines.layer.visible = session.layers.marks.layer.visible = True
     panel.check.explain.native.click()
     save(viewer, session, "explain.jpg")
+
+    viewer.window.remove_dock_widget(viewer.window.dock_widgets["Explain a match (napari-asplund)"].native)
+    show_a_study(viewer, panel, scratch)
+    save(viewer, session, "study.jpg")
     viewer.close()
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as temporary:
+        # On Linux, this keeps your own earlier work out of the pictures.
+        os.environ["XDG_DATA_HOME"] = temporary
+        main(Path(temporary))

@@ -1,6 +1,7 @@
 """import-linter holds the layers. This holds the rest: a folder is used through what it offers."""
 
 import ast
+from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -27,3 +28,25 @@ def test_no_module_reaches_into_another_folder():
         if target.startswith(inside) and not f"{package}.".startswith(inside)
     ]
     assert reaching == []
+
+
+def nodes(kind, folder=SOURCE):
+    for path in folder.rglob("*.py"):
+        yield from (
+            (path, node) for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, kind)
+        )
+
+
+def test_each_class_has_a_name_of_its_own_and_says_what_it_is_for():
+    classes = [node for _, node in nodes(ast.ClassDef)]
+    assert [name for name, times in Counter(node.name for node in classes).items() if times > 1] == []
+    assert [node.name for node in classes if not ast.get_docstring(node)] == []
+
+
+def test_only_one_module_uses_private_names_of_others():
+    users = {
+        path.name
+        for path, node in nodes(ast.Attribute, SOURCE / "plugin")
+        if node.attr.startswith("_") and not node.attr.startswith("__") and ast.unparse(node.value) != "self"
+    }
+    assert users == {"versions.py"}

@@ -101,7 +101,7 @@ def test_the_panel_is_small_every_control_has_a_tooltip_and_the_wheel_changes_no
     needed = panel.native.findChild(QScrollArea).widget().minimumSizeHint()
     # What a screen of 1366 x 768 leaves for a dock.
     assert needed.width() <= 400
-    assert needed.height() <= 660
+    assert needed.height() + panel.study.native.height() <= 660
     window.qtbot.wait(20)
     sizes = {label: label.fontMetrics().height() for label in panel.native.findChildren(QLabel)}
     assert max(sizes, key=sizes.get) is panel.check.total

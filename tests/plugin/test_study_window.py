@@ -286,7 +286,10 @@ def test_the_commands_study_is_dropped_on_napari_and_exports_the_commands_tables
     area = window.widget.native.findChild(QScrollArea)
     assert area.widget().minimumSizeHint().width() <= area.viewport().width()
     texts = [
-        each for kind in (QAbstractButton, QLabel) for each in area.findChildren(kind) if each.isVisible()
+        each
+        for kind in (QAbstractButton, QLabel)
+        for each in window.widget.native.findChildren(kind)
+        if each.isVisible()
     ]
     cut_off = [
         w.text()

@@ -109,12 +109,9 @@ class StudyFiles:
             rows, outputs = [row for row in done.rows if row.count is not None], done.outputs
             stale, errors = sum(row.out_of_date for row in rows), sum(bool(row.error) for row in done.rows)
             objects = counted(sum(row.count or 0 for row in rows), "object")
-            words = [
-                f"Saved {objects} of {counted(len(rows), 'image')} in {path.name}, and the counts in "
-                f"{outputs.counts.name}."
-            ]
+            words = [f"Saved {objects} of {counted(len(rows), 'image')} in {path.name}."]
             words += [f"Out of date: {counted(stale, 'count')}."] * bool(stale)
-            words += [f"See the error column for {counted(errors, 'image')}."] * bool(errors)
+            words += [f"{outputs.counts.name} has errors for {counted(errors, 'image')}."] * bool(errors)
             self._status.say(" ".join(words), error=bool(stale or errors))
 
         self._session.last_directory = path.parent

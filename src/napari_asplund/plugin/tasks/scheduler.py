@@ -32,7 +32,7 @@ class _Job:
 
     def report(self, share: float) -> None:
         # Python waits for this thread when it exits, so that is a reason to stop too.
-        if not self.must_finish and (self.is_cancelled or not threading.main_thread().is_alive()):
+        if self.is_cancelled or not (self.must_finish or threading.main_thread().is_alive()):
             raise _Cancelled
         self.share = share
         if share and self.first_progress is None:
@@ -69,6 +69,10 @@ class Task:
     @property
     def is_active(self) -> bool:
         return self._job is not None or self._action is not None
+
+    @property
+    def must_finish(self) -> bool:
+        return self._job is not None and self._job.must_finish
 
     @property
     def progress(self) -> tuple[float, float]:
@@ -220,8 +224,9 @@ class Scheduler(QObject):
         self._waiting.clear()
         for task in self._tasks:
             task.changed.disconnect()
-            with suppress(RuntimeError):
-                task.cancel()
+            with suppress(RuntimeError):  # Qt has destroyed its timer.
+                if not task.must_finish:
+                    task.cancel()
         self.join(only_those_that_must_finish=True)
 
     def join(self, *, only_those_that_must_finish: bool = False) -> None:

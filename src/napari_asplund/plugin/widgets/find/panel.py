@@ -68,10 +68,12 @@ class SearchWidget(Container):
         for part in (self.status, self._busy):
             part.setMinimumHeight(36)
         self._content = content = QWidget()
-        column(content, self.offer, self.find, self.status, self._busy, self.check, self.study)
+        column(content, self.offer, self.find, self.status, self._busy, self.check)
         content.layout().addStretch(1)
-        content.layout().setContentsMargins(6, 0, 6, 2)
-        self.native.layout().addWidget(scrolling(content))
+        content.layout().setContentsMargins(6, 0, 6, 0)
+        # The last step stays in sight, however small the screen.
+        column(self.native, area := scrolling(content), self.study, stretching=area)
+        self.study.margins = (6, 0, 6, 2)
         self.margins = (0, 0, 0, 0)
 
     def _share_room(self) -> None:

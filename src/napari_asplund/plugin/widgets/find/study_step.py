@@ -59,7 +59,7 @@ class StudyStep(Container):
             images.count_the_rest,
             main=True,
         )
-        self.stop = action(status, "Stop", "The counts so far stay saved.", images.stop_counting)
+        self.stop = action(status, "Stop", "The counts so far stay saved.", self._stop)
         self.add = action(
             status,
             "Add a folder…",
@@ -91,7 +91,7 @@ class StudyStep(Container):
         self.saved.setAlignment(Qt.AlignmentFlag.AlignRight)
         self.saved.setTextFormat(Qt.TextFormat.PlainText)
         self.saved.setStyleSheet(
-            "font-weight: normal; border: 0; background: transparent; margin-left: 70px;"
+            "font-weight: normal; border: 0; background: transparent; margin: 0 0 0 70px; padding: 0;"
         )
         self.saved.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         # It lies on the heading, so as to need no line of its own.
@@ -136,10 +136,16 @@ class StudyStep(Container):
         # The two take turns in one place, so that the buttons stay under the pointer.
         self.total.setVisible(several and not busy)
         self._busy.setVisible(busy)
-        self.stop.visible = counting.is_active
         show_progress(
             self.progress, *((counting, "Counting…") if counting.is_active else (exporting, "Exporting…"))
         )
+
+    def _stop(self) -> None:
+        if self._images.counting.is_active:
+            self._images.stop_counting()
+        else:
+            self._files.exporting.cancel()
+            self._session.status.say("Stopped exporting. Tables from an earlier export are as they were.")
 
     def _show_saving(self) -> None:
         store, name = self._session.study.store, self._files.name
