@@ -15,6 +15,7 @@ from napari_asplund.study import (
     cut_example,
     discover,
     export,
+    moved_images,
     recount,
     refresh_summaries,
     with_area,
@@ -60,9 +61,8 @@ class Desk:
         self.study.turn_to(number)
 
     def add(self, folder):
-        self.study.turn_to(
-            self.study.add_files(discover([str(folder)], (), None, lambda _: False, quietly).images)[0]
-        )
+        found = discover([str(folder)], (), None, lambda _: False, quietly).images
+        self.study.turn_to(self.study.add_files(found, moved_images(self.study.contents, found, quietly))[0])
 
     def turn_to(self, name):
         self.study.turn_to(self.number(name))

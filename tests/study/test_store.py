@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import tifffile
+import zarr
 from desk import Desk, quietly
 from drawings import discs, same_places
 from PIL import Image
@@ -359,3 +361,34 @@ def test_earlier_work_is_listed_with_corrections_first_and_only_mere_trials_are_
     )
     assert len(list((data_folder / "unnamed").glob("*.asplund"))) == 12
     in_use.close()
+
+
+def test_another_days_file_of_the_same_name_and_size_is_not_taken_for_a_missing_one(tmp_path, desk):
+    for shift, day in enumerate(("monday", "tuesday")):
+        (tmp_path / day).mkdir()
+        tifffile.imwrite(tmp_path / day / "01.tif", np.roll(IMAGE, 5 * shift, 0))
+    desk.add(tmp_path / "monday")
+    desk.draw(BLUE[0])
+    desk.run()
+    desk.correct(add=[EMPTY])
+    (tmp_path / "monday").rename(tmp_path / "away")
+    for findings in check_files(desk.study.contents, quietly):
+        desk.study.take_findings(findings)
+    desk.add(tmp_path / "tuesday")
+    found = [(i.source.path.parent.name, len(i.corrections.marks)) for i in desk.study.contents.in_order()]
+    assert found == [("monday", 1), ("tuesday", 0)]
+
+
+def test_a_zarr_folder_whose_chunks_were_rewritten_has_changed(tmp_path, desk):
+    group = zarr.open_group(tmp_path / "i.zarr", mode="w", zarr_format=2)
+    pixels = group.create_array("0", shape=IMAGE.shape[:2], dtype="u1")
+    pixels[:] = IMAGE[..., 0]
+    axes = [{"name": name, "type": "space"} for name in "yx"]
+    group.attrs["multiscales"] = [{"version": "0.4", "axes": axes, "datasets": [{"path": "0"}]}]
+    desk.add(tmp_path / "i.zarr")
+    desk.draw(BLUE[0])
+    desk.run()
+    pixels[:] = IMAGE[::-1, :, 0]
+    for findings in check_files(desk.study.contents, quietly):
+        desk.study.take_findings(findings)
+    assert desk.study.contents.problems == {1: Problem.CHANGED}

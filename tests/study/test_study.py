@@ -8,7 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from desk import quietly
 from drawings import cut, discs, same_places
+
+from napari_asplund.study import Bitmap, Finding, Problem, refresh_summaries, repainted
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=2)
 BLUE, BROWN = CENTRES[::2], CENTRES[1::2]
@@ -153,3 +156,43 @@ def test_undo_on_one_image_leaves_anothers_threshold_and_holds_no_pixels(desk, s
     desk.rasters.clear()
     gc.collect()
     assert (pixels(), study.redo()) == (None, "the change of threshold")
+
+
+def test_a_slip_in_naming_merges_no_kinds_for_good(desk, study):
+    key = desk.draw(BROWN[0], label="brown")
+    desk.run()
+    desk.correct(add=[EMPTY], kind="brown")
+    study.name_examples([key], "")
+    assert set(desk.run().labels) == {""}
+    study.name_examples([key], "red")
+    assert desk.run().table()["label"].value_counts().to_dict() == {"red": 4, "": 3}
+
+
+def test_a_stray_example_that_is_removed_leaves_the_threshold(desk, study):
+    study.set_threshold(0.01)
+    study.change_examples({desk.draw(BROWN[0]): None})
+    assert (study.probe.cutoff.threshold, study.image.cutoff, study.contents.due()) == (0.01, None, [])
+
+
+def test_a_summary_that_arrives_late_does_not_hide_a_changed_file(study):
+    late = refresh_summaries(study.contents, [study.image], quietly)
+    study.take_findings([Finding(study.image, Problem.CHANGED)])
+    study.take_findings(late)
+    assert study.contents.due() == [study.image]
+
+
+def test_forgetting_leaves_a_checked_count(desk, study):
+    desk.mark_area((0, 0), IMAGE.shape[:2])
+    desk.learn()
+    before = len(desk.run())
+    study.set_threshold(0)
+    study.set_checked(True)
+    study.forget()
+    assert len(study.count) == before > 1
+
+
+def test_a_painting_outlives_a_rejection_that_is_taken_back(desk, study):
+    place, square = tuple(BLUE[1].tolist()), Bitmap.of(np.ones((9, 9), bool), BLUE[1] - 4)
+    study.correct(repainted(study.count, {place: square}), "painting")
+    assert [desk.toggle(place)[1] for _ in range(2)] == [False, True]
+    assert [mark.outline.bitmap for mark in study.count.marks] == [square]

@@ -91,6 +91,7 @@ class Attachment:
             self._on_removed(layer)
         elif edited:
             self._image.note_edit(layer)
+            self.session.links.note_edit(layer)
             self._examples.on_shapes(layer)
         if (edited or event.type in ("name", *transforms.FRAME)) and layer in self._image.inputs:
             self._image.refresh()

@@ -139,6 +139,8 @@ class Session:
     def lay_out(self, **changes: Any) -> None:
         if changes.get("channels", self.image.layout.channels) != self.image.layout.channels:
             self.study.set(use_channels=None)
+        if "level" in changes:
+            self.study.choose(level=changes["level"])
         self.image.lay_out(**changes)
 
     def draw(self) -> None:
@@ -276,6 +278,8 @@ class Session:
 
         def show(done: Counted) -> None:
             number = self.links.enter(view, image.source, scope)
+            if view.layer.multiscale and view.level != study.contents.choices.level:
+                study.choose(level=view.level)
             before = study.contents.images[number]
             self.links.keep(done.count.search.matches, done.bound)
             self.maps.expect(done.count.search.matches)

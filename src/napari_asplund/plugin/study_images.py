@@ -12,6 +12,7 @@ from ..core.arrays import Refusal, SettingError
 from ..study import (
     Discovery,
     Finding,
+    FoundImage,
     Problem,
     Progress,
     Raster,
@@ -23,6 +24,7 @@ from ..study import (
     discover,
     is_result,
     listed,
+    moved_images,
     real_path,
     refresh_summaries,
 )
@@ -53,9 +55,13 @@ class StudyImages:
     def add(self, paths: Sequence[Path]) -> None:
         """Files or folders. They are counted at once if there are examples."""
 
-        def take(found: Discovery) -> None:
-            before = len(study.contents.images)
-            numbers = study.add_files(found.images, choices.axes.strip() or None, level)
+        def look(progress: Progress) -> tuple[Discovery, dict[FoundImage, int]]:
+            found = discover(list(map(str, paths)), series, None, is_result, progress)
+            return found, moved_images(contents, found.images, progress)
+
+        def take(seen: tuple[Discovery, dict[FoundImage, int]]) -> None:
+            (found, moved), before = seen, len(study.contents.images)
+            numbers = study.add_files(found.images, moved)
             self._status.say(f"Added {counted(len(study.contents.images) - before, 'image')}.")
             self._check_files()
             session.links.follow()
@@ -65,14 +71,11 @@ class StudyImages:
                 skipped = [Path(name).name for name in found.skipped if name.endswith(("/", "\\"))]
                 self.count_the_rest(f" Subfolders were left out: {listed(skipped)}." * bool(skipped))
 
-        session, study, choices = self._session, self._study, self._study.contents.choices
-        series, level = (
-            [name.strip() for name in choices.series.split(",") if name.strip()],
-            session.image.layout.level,
-        )
+        session, study, contents = self._session, self._study, self._study.contents
+        series = [name.strip() for name in contents.choices.series.split(",") if name.strip()]
         session.last_directory = paths[0] if paths[0].is_dir() else paths[0].parent
         self._status.say(f"Looking for images in {paths[0].name}…")
-        self._adding.start(partial(discover, list(map(str, paths)), series, None, is_result), take)
+        self._adding.start(look, take)
 
     def count_the_rest(self, note: str = "") -> None:
         """Search every image that has no count, or one that is out of date. Corrections hold."""
@@ -138,11 +141,13 @@ class StudyImages:
                 f"'{image.name}' has no file. Open the same image in napari again, and its count comes back."
             )
 
+        level = self._study.contents.choices.level
+
         def read(_: Progress) -> tuple[Sequence[Raster] | None, Any, Problem | None]:
             if (stamp := image.source.stamp()) is None:
                 return None, None, Problem.MISSING
             try:
-                levels = image.source.open_pyramid(image.name)
+                levels = image.source.open_pyramid(image.name, level)
             except Refusal as error:
                 raise SettingError(f"{image.name}: ", *error.args) from error
             is_same = (
@@ -272,7 +277,7 @@ class StudyImages:
             multiscale=len(arrays) > 1,
             axis_labels=tuple(letters),
         )
-        examples = self._study.probe.examples
+        examples, level = self._study.probe.examples, self._study.contents.choices.level
         is_volume = "z" in letters and (
             any(sum(size > 1 for size in e.patch.shape) > 2 for e in examples)
             if examples
@@ -281,7 +286,7 @@ class StudyImages:
         layout = LayerLayout(
             -3 if "c" in letters else OWN,
             planes=VOLUME if is_volume else EVERY_PLANE,
-            level=image.source.level,
+            level=image.source.level if image.checked or level >= len(levels) else level,
         )
         session.image.introduce(layer, image.source, levels, stamp, layout)
         session.links.link(layer, image.number)

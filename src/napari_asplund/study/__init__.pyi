@@ -29,6 +29,7 @@ from .images import (
     Calibration,
     Discovery,
     Figure,
+    FoundImage,
     Geometry,
     ImageSource,
     PaintedRegion,
@@ -43,7 +44,7 @@ from .images import (
     source_holding,
 )
 from .results import Exported, ImageCount, ResultsExistError, RunOptions, WritingError, export, is_result
-from .runs import Finding, Opener, Recount, check_files, count_many, recount, refresh_summaries
+from .runs import Finding, Opener, Recount, check_files, count_many, moved_images, recount, refresh_summaries
 from .store import (
     SUFFIX,
     EarlierWork,
@@ -74,6 +75,7 @@ __all__ = [
     "Finding",
     "FolderRun",
     "Footprint",
+    "FoundImage",
     "Geometry",
     "ImageCount",
     "ImageSource",
@@ -117,6 +119,7 @@ __all__ = [
     "is_same_extent",
     "is_unnamed",
     "listed",
+    "moved_images",
     "new_unnamed_path",
     "one_series",
     "real_path",

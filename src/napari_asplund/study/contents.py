@@ -45,6 +45,7 @@ class Choices:
 
     axes: str = ""
     series: str = ""
+    level: int = 0
     csv: str = "comma"
     measure: bool = False
     report: bool = False
@@ -115,6 +116,8 @@ class Contents:
             return True
         if image.checked:
             return bool(self.probe.examples) and self.probe_of(image).lineage.isdisjoint(self.probe.lineage)
+        if image.source.path is not None and image.source.level != self.choices.level:
+            return True
         summary = self.summary(image)
         return image.search.probe != self.probe.key or (summary is not None and summary.may_be_short)
 

@@ -177,7 +177,8 @@ class FolderRun:
         return {name for name, number in numbers.items() if study.contents.images[number].search is not None}
 
     def _add_to(self, study: Study, images: Sequence[FoundImage]) -> dict[str, int]:
-        numbers = study.add_files(images, self._source.axes, self._source.level)
+        study.choose(axes=self._source.axes or "", level=self._source.level)
+        numbers = study.add_files(images)
         return dict(zip([image.name for image in images if image.path], numbers, strict=True))
 
     @property

@@ -63,7 +63,10 @@ class ChosenImage:
         self._provenances: WeakKeyDictionary[Any, dict[Hashable, Provenance]] = WeakKeyDictionary()
         self._opened_from: WeakKeyDictionary[Any, ImageSource] = WeakKeyDictionary()
         self._edits: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
+        #: By family; and by layer, for those whose reading the study knows.
         self._layouts: dict[Any, LayerLayout] = {}
+        self._own_layouts: WeakKeyDictionary[Any, LayerLayout] = WeakKeyDictionary()
+        self._regions: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
         self._probes_channels: tuple[int, Any] | None = None
         self._channel_chosen = 0
 
@@ -88,8 +91,13 @@ class ChosenImage:
         self.turn_to(siblings[min(self._channel_chosen, len(siblings) - 1)])
 
     def turn_to(self, layer: Any) -> None:
-        if layer is not self.layer and self.region == AS_BEFORE:
-            self.region = WHOLE_IMAGE
+        if layer is not self.layer:
+            # An image that was seen before has its own region. A new one takes over a drawn one.
+            if self.layer is not None:
+                self._regions[self.layer] = self.region
+            drawn = WHOLE_IMAGE if self.region == AS_BEFORE else self.region
+            region = drawn if layer is None else self._regions.get(layer, drawn)
+            self.region = region if isinstance(region, str) or region in self._viewer.layers else WHOLE_IMAGE
         self.layer = layer
         self.refresh()
 
@@ -107,7 +115,7 @@ class ChosenImage:
     ) -> None:
         """The plugin has opened this layer itself, and so knows all about it."""
         self._opened_from[layer] = source
-        self._layouts[family_of(layer)] = layout
+        self._own_layouts[layer] = replace(layout, depth=self.layout_of(layer).depth)
         self._provenances[layer] = {
             self._reading([layer], layout.axis, level): Provenance(
                 replace(source, level=level), raster.geometry, stamp
@@ -122,6 +130,8 @@ class ChosenImage:
         return LayerLayout() if self.layer is None else self.layout_of(self.layer)
 
     def layout_of(self, layer: Any) -> LayerLayout:
+        if layer in self._own_layouts:
+            return self._own_layouts[layer]
         if family_of(layer) in self._layouts:
             return self._layouts[family_of(layer)]
         layout = first_layout(layer, self._file_axes.get(layer))
@@ -142,10 +152,18 @@ class ChosenImage:
         if self.region == AS_BEFORE:
             self.region = WHOLE_IMAGE
         layout = replace(self.layout, **changes)
-        self._layouts[family_of(self.layer)] = (
-            layout if layout.is_stack(self.layer) else replace(layout, planes=EVERY_PLANE)
-        )
+        self._keep(layout if layout.is_stack(self.layer) else replace(layout, planes=EVERY_PLANE))
         self.refresh()
+
+    def read_at(self, level: int) -> None:
+        """Read this layer alone at the level of the pyramid that its count is of."""
+        self._own_layouts[self.layer] = replace(self.layout, level=level)
+        self.refresh()
+
+    def _keep(self, layout: LayerLayout) -> None:
+        self._layouts[family_of(self.layer)] = layout
+        if self.layer in self._own_layouts:
+            self._own_layouts[self.layer] = layout
 
     def search_within(self, region: Any) -> None:
         self.region = region
@@ -154,9 +172,7 @@ class ChosenImage:
     def suit_probe(self, channels: int, ticked: Any) -> None:
         self._probes_channels = channels, ticked
         if self.layer is not None:
-            self._layouts[family_of(self.layer)] = suited_to_probe(
-                self._viewer, self.layer, self.layout, channels, ticked
-            )
+            self._keep(suited_to_probe(self._viewer, self.layer, self.layout, channels, ticked))
         self.refresh()
 
     def note_edit(self, layer: Any) -> None:

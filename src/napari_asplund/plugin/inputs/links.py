@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import cache
 from typing import Any
+from weakref import WeakSet
 
 from ...study import (
     BoundProbe,
@@ -33,6 +34,8 @@ class Links:
         self._numbers: dict[Any, int] = {}
         self._scopes: dict[int, Hashable] = {}
         self._inherited: dict[Any, Calibration | None] = {}
+        #: The layers whose scale has become their image's calibration.
+        self._calibrating: WeakSet[Any] = WeakSet()
         self._asked: Hashable = None
         self._bound: tuple[str, Callable[[], BoundProbe]] | None = None
 
@@ -42,7 +45,7 @@ class Links:
         image = None if view is None else self._image_of(view)
         if view is not None and image is None:
             self._recognise(view)
-            image = self._image_of(view)
+            image, view = self._image_of(view), self._image.view
         if view is None or image is None:
             study.turn_to(None)
             return
@@ -51,6 +54,10 @@ class Links:
         fits = image.search is None or is_same_extent(image.search.geometry.extent, view.geometry.extent)
         if fits and view.calibration not in (None, image.source.calibration):
             study.add_layer(image.number, image.name, replace(image.source, calibration=view.calibration))
+            self._calibrating.add(view.layer)
+        elif fits and view.calibration is None and view.layer in self._calibrating:
+            self._calibrating.discard(view.layer)
+            study.uncalibrate(image.number, view.geometry)
         study.turn_to(image.number if fits else None)
 
     def link(self, layer: Any, number: int) -> None:
@@ -69,6 +76,12 @@ class Links:
         if self._numbers.pop(layer, None) is not None:
             self._bound = None
 
+    def note_edit(self, layer: Any) -> None:
+        """A layer that has been given other pixels is no longer its file's image."""
+        image = self._study.contents.images.get(self._numbers.get(layer, 0))
+        if image is not None and image.source.path is not None:
+            self.drop(layer)
+
     def clear(self) -> None:
         self._numbers, self._scopes, self._inherited, self._asked, self._bound = {}, {}, {}, None, None
 
@@ -77,6 +90,8 @@ class Links:
         known = self._image_of(view) or self._with_file(source)
         number = self._study.add_layer(None if known is None else known.number, view.name, source)
         self._numbers[view.layer], self._scopes[number] = number, scope
+        if view.calibration is not None:
+            self._calibrating.add(view.layer)
         return number
 
     def image_for(self, view: LayerImage) -> StudyImage:
@@ -181,9 +196,11 @@ class Links:
     def _adopt(self, view: LayerImage, image: StudyImage) -> None:
         self.link(view.layer, image.number)
         self._inherited[view.layer] = None if view.calibration else image.source.calibration
+        if view.layer.multiscale and view.level != image.source.level:
+            self._image.read_at(image.source.level)
         self.search_as_before(image)
 
     def search_as_before(self, image: StudyImage) -> None:
-        if image.search is not None and image.search.is_partial and self._image.region == WHOLE_IMAGE:
-            self._image.region = AS_BEFORE
+        if image.search is not None:
+            self._image.region = AS_BEFORE if image.search.is_partial else WHOLE_IMAGE
             self._scopes[image.number] = self._image.scope

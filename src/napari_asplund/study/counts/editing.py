@@ -88,6 +88,7 @@ def _reject(count: Count, marks: Marks, rejection: Mark, row: int | None) -> Non
     if row is not None and (index := count.row_marks[row]) >= 0:
         mark, claim = count.marks[index], count.claims[index]
         marks.pop(mark.place, None)
+        rejection = replace(rejection, outline=mark.outline)
         if 0 <= claim < count.within:
             rejection = replace(rejection, place=tuple(count.candidates[claim].tolist()))
         elif mark.verdict is Verdict.ADDED:
@@ -99,7 +100,7 @@ def _reject(count: Count, marks: Marks, rejection: Mark, row: int | None) -> Non
 def _add(count: Count, marks: Marks, mark: Mark) -> None:
     rejections = np.array([place for place, other in marks.items() if other.verdict is Verdict.REJECTED])
     while len(rejections) and (near := nearest(mark.place, rejections, mark.reach * count.size)):
-        del marks[near]
+        mark = replace(mark, outline=marks.pop(near).outline)
         rejections = rejections[(rejections != near).any(axis=1)]
     if (row := count.row_at(mark.place)) is not None and count.row_marks[row] >= 0:
         mark = replace(mark, outline=marks.pop(count.marks[count.row_marks[row]].place, mark).outline)

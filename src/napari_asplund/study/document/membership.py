@@ -1,7 +1,7 @@
 """Which images a study has, what they are called, and where their files are."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,25 +10,26 @@ from ..images import FoundImage, ImageSource, names_for
 
 
 def with_files(
-    contents: Contents, found: Sequence[FoundImage], axes: str | None, level: int
+    contents: Contents,
+    found: Sequence[FoundImage],
+    moved: Mapping[FoundImage, int],
 ) -> tuple[Contents, list[int]]:
     """The contents with these images in this order, and their numbers.
 
-    One that is there already keeps all it has.
+    One that is there already keeps all it has. `moved` says which missing image each of some files is.
     """
     known = {image.source.identity: image for image in contents.images.values()}
-    lost = _lost_by_name(contents)
+    axes, level = contents.choices.axes.strip() or None, contents.choices.level
+    channels = _chosen_channels(contents)
     rank, number, images = _last_rank(contents), contents.next_number, []
     for each in (each for each in found if each.path is not None):
         assert each.path is not None
-        source = ImageSource(real_path(each.path), each.part, axes, level)
+        source = ImageSource(real_path(each.path), each.part, axes, level, channels)
         # A file that could not be read stood as one image, though it may hold several.
         unread = known.get(replace(source, series="").identity)
-        image = known.pop(source.identity, None)
-        if image is None and lost and (stamp := source.stamp()):
-            image = lost.pop((each.path.name, each.part, stamp[0]), None) or lost.pop(
-                (each.path.name, each.part, None), None
-            )
+        image = known.pop(source.identity, None) or known.pop(replace(source, channels=None).identity, None)
+        if image is None and each in moved:
+            image = contents.images.get(moved[each])
         if image is None and unread is not None and unread.search is None:
             image = known.pop(unread.source.identity)
         if image is None:
@@ -91,12 +92,10 @@ def _recalibrated(image: StudyImage, source: ImageSource) -> StudyImage:
     return replace(image, search=replace(search, geometry=search.geometry.calibrated(calibration)))
 
 
-def _lost_by_name(contents: Contents) -> dict[tuple[str, str, int | None], StudyImage]:
-    """Missing images, by what a moved file keeps: its name, the series and its size."""
-    missing = (contents.images[n] for n, problem in contents.problems.items() if problem is Problem.MISSING)
-    return {
-        (i.source.path.name, i.source.series, i.stamp and i.stamp[0]): i for i in missing if i.source.path
-    }
+def _chosen_channels(contents: Contents) -> tuple[int, ...] | None:
+    """If the probe has been used on some channels of a file, those; new files are then read alike."""
+    searched = [i for i in contents.in_order() if i.search and i.source.path and contents.is_on_scale(i)]
+    return searched[-1].source.channels if searched else None
 
 
 def _last_rank(contents: Contents) -> int:

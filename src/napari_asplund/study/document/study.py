@@ -13,7 +13,7 @@ from ...core.probes import Probe
 from ..contents import Contents, Problem, StudyImage, edited, sorted_out
 from ..counts import Corrections, Count, Progress, vouched
 from ..examples import Cutoff, Example, ProbeDraft, with_names
-from ..images import FoundImage, ImageSource, is_same_extent
+from ..images import FoundImage, Geometry, ImageSource, is_same_extent
 from ..runs import Finding, Opener, Recount
 from ..store import Store
 from . import membership
@@ -50,6 +50,10 @@ class Study:
         self._generation += 1
         #: By keys of the caller's choice.
         self.examples: dict[Hashable, Example] = dict(enumerate(store.contents.draft.examples))
+        # For steps that are taken back without Undo: the threshold that each earlier probe had, and the
+        # examples and names before the last renaming.
+        self._thresholds: dict[str, float] = {}
+        self._before_naming: tuple[Any, dict[Hashable, Example], tuple[str, ...]] | None = None
         #: That of the current image.
         self.count: Count | None = None
         self.contents = self._with_count(store.contents)
@@ -80,16 +84,24 @@ class Study:
             self._use_examples(examples, self.contents.draft.names)
 
     def name_examples(self, keys: Sequence[Hashable], label: str) -> None:
-        """A kind that has no drawn example left is itself renamed, with its marks and matches."""
-        staying = {e.label for key, e in self.examples.items() if key not in keys and e.how != "accepted"}
-        renamed = {self.examples[key].label for key in keys if self.examples[key].how != "accepted"} - staying
+        """A kind that has no drawn example left is itself renamed, with its marks and matches.
+
+        Naming the same examples again replaces the last name, so that a slip merges no kinds for good.
+        """
+        last = self._before_naming
+        is_again = last is not None and last[0] == (set(keys), self.examples)
+        old, names = last[1:] if last and is_again else (self.examples, self.contents.draft.names)
+        staying = {e.label for key, e in old.items() if key not in keys and e.how != "accepted"}
+        renamed = {old[key].label for key in keys if old[key].how != "accepted"} - staying
         examples = {
             key: replace(example, label=label) if key in keys or example.label in renamed else example
-            for key, example in self.examples.items()
+            for key, example in old.items()
         }
-        self._use_examples(
-            examples, [label if name in renamed else name for name in self.contents.draft.names]
-        )
+        merges = bool(renamed) and len(renamed | {label} & staying) > 1
+        self._before_naming = ((set(keys), examples), old, names) if merges else None
+        # Kinds keep their numbers, so the list of names never shrinks.
+        later = self.contents.draft.names[len(names) :]
+        self._use_examples(examples, [*(label if name in renamed else name for name in names), *later])
 
     def load(self, probe: Probe, name: str, overrides: Mapping[str, Any] | None = None) -> None:
         """Use a saved probe, with `overrides` on top of its settings, in place of the study's."""
@@ -110,14 +122,17 @@ class Study:
             self._use_draft(replace(draft, settings=settings, image_levels=levels))
 
     def choose(self, **changes: Any) -> None:
-        """Change `Choices`. New axes are for the files that could not be counted with the old ones."""
-        contents = replace(self.contents, choices=replace(self.contents.choices, **changes))
-        waiting = [
-            i for i in contents.images.values() if "axes" in changes and i.source.path and not i.search
-        ]
-        axes = contents.choices.axes.strip() or None
+        """Change `Choices`. New axes are for the files that could not be counted with the old ones.
+
+        A new level is for all files: those that have been counted take it at their next search.
+        """
+        choices = replace(self.contents.choices, **changes)
+        reading: dict[str, Any] = {"axes": choices.axes.strip() or None, "level": choices.level}
+        reading = {name: value for name, value in reading.items() if name in changes}
+        waiting = [i for i in self.contents.images.values() if reading and i.source.path and not i.search]
+        contents = replace(self.contents, choices=choices)
         self._commit(
-            contents.with_images(*(replace(i, source=replace(i.source, axes=axes)) for i in waiting))
+            contents.with_images(*(replace(i, source=replace(i.source, **reading)) for i in waiting))
         )
 
     def _use_examples(self, examples: dict[Hashable, Example], names: Sequence[str]) -> None:
@@ -129,7 +144,7 @@ class Study:
             draft = replace(
                 draft, settings=replace(draft.settings, pixel_aspect=draft.usable.examples[0].aspect)
             )
-        self._use_draft(draft)
+        self._use_draft(draft, threshold=self._thresholds.get(draft.usable.scale_key))
 
     def _use_draft(
         self, draft: ProbeDraft, contents: Contents | None = None, threshold: float | None = None
@@ -141,7 +156,9 @@ class Study:
         contents = contents or self.contents
         if draft.usable.scale_key != contents.probe.scale_key:
             self.history.drop_thresholds()
+            self._thresholds.pop(contents.probe.scale_key, None)
             if contents.probe.cutoff.threshold is not None:
+                self._thresholds[contents.probe.scale_key] = contents.probe.cutoff.threshold
                 following = [
                     i for i in contents.images.values() if i.cutoff is None and contents.is_on_scale(i)
                 ]
@@ -149,6 +166,10 @@ class Study:
                     *(replace(i, cutoff=contents.probe.cutoff) for i in following)
                 )
             draft = replace(draft, settings=replace(draft.settings, threshold=threshold))
+            now = replace(contents, draft=draft)
+            back = [i for i in now.images.values() if i.cutoff == draft.cutoff and now.is_on_scale(i)]
+            if threshold is not None:
+                contents = contents.with_images(*(replace(i, cutoff=None) for i in back if not i.checked))
         if len(set(draft.names[: len(contents.draft.names)])) != len(set(contents.draft.names)):
             # Merging kinds can bring a mark of an unsearched kind into a count.
             contents = contents.with_images(*(edited(i) for i in contents.images.values() if i.corrections))
@@ -160,8 +181,11 @@ class Study:
         if number != self.contents.current:
             self._commit(replace(self.contents, current=number, last_seen=number or self.contents.last_seen))
 
-    def add_files(self, found: Sequence[FoundImage], axes: str | None = None, level: int = 0) -> list[int]:
-        contents, numbers = membership.with_files(self.contents, found, axes, level)
+    def add_files(
+        self, found: Sequence[FoundImage], moved: Mapping[FoundImage, int] | None = None
+    ) -> list[int]:
+        """They are read as the `Choices` say. `moved` is from `moved_images`."""
+        contents, numbers = membership.with_files(self.contents, found, moved or {})
         back = [number for number in numbers if contents.problems.get(number) is Problem.MISSING]
         self._commit(contents.with_problems(dict.fromkeys(back)))
         return numbers
@@ -171,6 +195,15 @@ class Study:
         contents, number = membership.with_layer(self.contents, number, name, source)
         self._commit(contents)
         return number
+
+    def uncalibrate(self, number: int, geometry: Geometry) -> None:
+        """Drop the calibration that a layer gave its image. `geometry` is the image's without it."""
+        image = self.contents.images[number]
+        if image.search is not None and image.search.geometry.shape == geometry.shape:
+            image = replace(image, search=replace(image.search, geometry=geometry))
+        self._commit(
+            self.contents.with_images(replace(image, source=replace(image.source, calibration=None)))
+        )
 
     def relink(self, number: int, path: Path) -> None:
         self._commit(membership.relinked(self.contents, number, path))
@@ -213,6 +246,7 @@ class Study:
         summary = count.summary() if corrections == count.corrections else None
         image = replace(
             image,
+            source=image.source if recount.level is None else replace(image.source, level=recount.level),
             search=search,
             stamp=recount.stamp,
             corrections=corrections,
@@ -229,7 +263,8 @@ class Study:
         for finding in findings:
             image, then = contents.images.get(finding.image.number), finding.image
             if image is not None and (image.source, image.search) == (then.source, then.search):
-                problems[image.number] = finding.problem
+                if "summary" not in finding.changes:
+                    problems[image.number] = finding.problem
                 changes = {
                     name: value
                     for name, value in finding.changes.items()
@@ -355,11 +390,11 @@ class Study:
         return True
 
     def forget(self) -> None:
-        """What was learnt, and the areas. The corrections stay."""
+        """What was learnt, and the areas. The corrections stay, and so does all of a checked image."""
         self._generation += 1
         contents = self.contents
         for image in contents.images.values():
-            if image.corrections.areas:
+            if image.corrections.areas and not image.checked:
                 contents = self._corrected(
                     contents, image, image.corrections.without_areas(), "removing the areas"
                 )

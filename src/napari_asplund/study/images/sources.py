@@ -1,5 +1,6 @@
 """Where an image is kept and how it is read."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,6 +12,9 @@ from .geometry import Calibration, Geometry
 from .raster import Raster, fingerprint
 
 SeriesLister = Callable[[Path], list[Series]]
+
+# A plate has thousands, and each may have to be read.
+_MOST_SERIES_TRIED = 32
 
 
 @dataclass(frozen=True)
@@ -59,11 +63,12 @@ class ImageSource:
             pixels = pixels[list(self.channels)]
         return Raster(name, geometry.calibrated(self.calibration), lambda: [pixels], image.notes)
 
-    def open_pyramid(self, name: str) -> Sequence[Raster]:
-        """Every level that is worth showing, finest first, and at least down to the one that is searched."""
+    def open_pyramid(self, name: str, wanted: int = 0) -> Sequence[Raster]:
+        """Every level that is worth showing, finest first: down to its own, and to `wanted` if it "
+        "has that."""
         levels = [replace(self, level=level).open(name) for level in range(self.level + 1)]
         with suppress(ImageFileError):  # There is no coarser one.
-            while is_lazy(levels[0].parts()[0]):
+            while is_lazy(levels[0].parts()[0]) or len(levels) <= wanted:
                 levels.append(replace(self, level=len(levels)).open(name))
         return levels
 
@@ -81,12 +86,12 @@ def source_holding(
         found = list_series(hint.path)
     except Refusal:
         return None
-    series = next((each for each in found if each.name == hint.series), found[0])
     letters = list(layer.geometry.axes)
     if layer.geometry.channels > 1:
         letters.insert(len(letters) + 1 + (channel_axis or -3), "C")
     wanted = _channel_fingerprints(layer)
-    for axes in (None, "".join(letters)):
+    likely = sorted(found, key=lambda series: series.name != hint.series)[:_MOST_SERIES_TRIED]
+    for series, axes in itertools.product(likely, (None, "".join(letters))):
         source = ImageSource(hint.path, series.name if len(found) > 1 else "", axes, hint.level)
         try:
             raster = source.read(series, layer.name)

@@ -43,6 +43,7 @@ def image_rows(
         "rejected": count.rejected,
         "checked": checked,
         "out of date": out_of_date,
+        "whole image": not count.search.is_partial,
     }
     return pd.concat(parts, axis=1), totals | corrections
 

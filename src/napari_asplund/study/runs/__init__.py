@@ -1,7 +1,17 @@
 """Many images, on workers."""
 
 from .pool import Pool
-from .study_runs import Finding, Opener, Recount, check_files, count_many, reason, recount, refresh_summaries
+from .study_runs import (
+    Finding,
+    Opener,
+    Recount,
+    check_files,
+    count_many,
+    moved_images,
+    reason,
+    recount,
+    refresh_summaries,
+)
 
 __all__ = [
     "Finding",
@@ -10,6 +20,7 @@ __all__ = [
     "Recount",
     "check_files",
     "count_many",
+    "moved_images",
     "reason",
     "recount",
     "refresh_summaries",

@@ -2,8 +2,8 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing
-from dataclasses import dataclass, field
+from contextlib import closing, suppress
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -12,7 +12,7 @@ from ...io import list_series
 from ..contents import Contents, Problem, StudyImage, sorted_out
 from ..counts import Count, Counted, Progress, count_image
 from ..examples import ProbeDraft
-from ..images import Raster, SearchRegion
+from ..images import FoundImage, Raster, SearchRegion
 from .pool import Pool
 
 _log = logging.getLogger(__name__)
@@ -54,11 +54,15 @@ class Recount:
     count: Count | None = None
     stamp: tuple[int, int] | None = None
     error: str = ""
+    level: int | None = None  # of the pyramid, if it may differ from the image's so far
 
 
 @dataclass(frozen=True)
 class Finding:
-    """What was found out about `image`, as it then was: its problem, and new values of its fields."""
+    """What was found out about `image`, as it then was: its problem, and new values of its fields.
+
+    A new summary says nothing of the file, and so clears no problem.
+    """
 
     image: StudyImage
     problem: Problem | None
@@ -114,13 +118,14 @@ def count_many(
 
     def work(image: StudyImage, threads: int, report: Progress) -> Recount:
         try:
-            stamp = image.source.stamp()
-            return Recount(
-                image.number,
-                contents.probe,
-                recount(contents, image, opener.open(image), None, report, threads).count,
-                stamp,
-            )
+            stamp, source = image.source.stamp(), image.source
+            if source.path is None or source.level == contents.choices.level:
+                raster = opener.open(image)
+            else:
+                source = replace(source, level=contents.choices.level)
+                raster = source.open(image.name)
+            count = recount(contents, image, raster, None, report, threads).count
+            return Recount(image.number, contents.probe, count, stamp, level=source.level)
         except Exception as error:
             return Recount(image.number, contents.probe, error=reason(error, mention))
 
@@ -136,14 +141,19 @@ def count_many(
 
 
 def check_files(contents: Contents, progress: Progress) -> Iterator[list[Finding]]:
-    """Which files are missing or have changed. Only one whose size or time differs is read."""
+    """Which files are missing or have changed.
+
+    Only a folder, or a file whose size or time differs, is read.
+    """
     images, opener = [image for image in contents.in_order() if image.source.path is not None], Opener()
     stamps = {image.number: image.source.stamp() for image in images}
     yield [Finding(image, Problem.MISSING) for image in images if stamps[image.number] is None]
     for done, image in enumerate(images):
         progress(done / len(images))
         stamp, problem = stamps[image.number], contents.problems.get(image.number)
-        if stamp is not None and image.search is not None and stamp != image.stamp:
+        # A Zarr folder keeps its size and time when its chunks are rewritten.
+        may_differ = stamp != image.stamp or (image.source.path is not None and image.source.path.is_dir())
+        if stamp is not None and image.search is not None and may_differ:
             try:
                 opener.searched(image)
             except Refusal:
@@ -154,17 +164,38 @@ def check_files(contents: Contents, progress: Progress) -> Iterator[list[Finding
             yield [Finding(image, None)]
 
 
+def moved_images(
+    contents: Contents, found: Sequence[FoundImage], progress: Progress
+) -> dict[FoundImage, int]:
+    """Which of these files are missing images of the study, by their numbers.
+
+    A microscope gives every day's files the same names and sizes, so the pixels must be the same too.
+    """
+    missing: dict[tuple[str, str], list[StudyImage]] = {}
+    for image in contents.in_order():
+        if contents.problems.get(image.number) is Problem.MISSING and image.source.path is not None:
+            missing.setdefault((image.source.path.name, image.source.series), []).append(image)
+    moved, opener = {}, Opener()
+    for done, each in enumerate(found):
+        progress(done / len(found))
+        namesakes = missing.get((each.path.name, each.part), []) if each.path else []
+        for image in namesakes:
+            with suppress(Refusal, OSError):
+                if image.search is not None:
+                    opener.searched(replace(image, source=replace(image.source, path=each.path)))
+                moved[each] = image.number
+                namesakes.remove(image)
+                break
+    return moved
+
+
 def refresh_summaries(contents: Contents, images: Sequence[StudyImage], progress: Progress) -> list[Finding]:
     """Add these images' counts up anew, from their saved matches."""
     findings = []
     for done, image in enumerate(images):
         progress(done / len(images))
         try:
-            findings.append(
-                Finding(
-                    image, contents.problems.get(image.number), {"summary": contents.count(image).summary()}
-                )
-            )
+            findings.append(Finding(image, None, {"summary": contents.count(image).summary()}))
         except Refusal:
             findings.append(Finding(image, Problem.DAMAGED))
     return findings
