@@ -7,6 +7,7 @@ import tifffile
 from napari.layers._source import layer_source
 
 from napari_asplund.plugin.attaching import attached
+from napari_asplund.plugin.widgets.find import example_strip
 from napari_asplund.study import with_area
 
 GRID = [(40 + 64 * row, 40 + 64 * column) for row in range(4) for column in range(4)]
@@ -163,3 +164,16 @@ def test_a_scale_that_is_taken_back_leaves_no_calibration(bench, two, tmp_path):
         layer.scale = (scale, scale)
         bench.wait()
         assert ("world-0" in bench.export(tmp_path / f"{scale}.csv")) == (scale == 5)
+
+
+def test_neither_run_nor_a_stray_click_costs_a_checked_count_its_example(bench, two, monkeypatch):
+    open_by_hand(bench, two / "0.tif", field(0))
+    count_first(bench)
+    bench.correct(add=[EMPTY])
+    bench.do(bench.study.set_checked, True)
+    with pytest.raises(ValueError, match="Untick Checked"):
+        bench.session.run()
+    for answer, left in ((False, 1), (True, 0)):
+        monkeypatch.setattr(example_strip, "confirm", lambda *_, answer=answer: answer)
+        bench.do(bench.widget.find.examples.remove, list(bench.study.examples))
+        assert len(bench.study.examples) == left

@@ -21,6 +21,7 @@ from PIL import Image
 from napari_asplund.core.arrays import Refusal
 from napari_asplund.study import (
     Bitmap,
+    Finding,
     Problem,
     Store,
     StudyInUse,
@@ -392,3 +393,27 @@ def test_a_zarr_folder_whose_chunks_were_rewritten_has_changed(tmp_path, desk):
     for findings in check_files(desk.study.contents, quietly):
         desk.study.take_findings(findings)
     assert desk.study.contents.problems == {1: Problem.CHANGED}
+
+
+def test_the_lock_holds_after_a_dialog_for_files_has_looked_into_it(folder, reopen):
+    reopen(folder / "s.asplund")
+    (folder / ".s.asplund.lock").open("rb").close()
+    code = "import sys, pathlib, napari_asplund.study as s; s.Store.open(pathlib.Path(sys.argv[1]))"
+    other = subprocess.run([sys.executable, "-c", code, folder / "s.asplund"], capture_output=True, text=True)
+    assert "is open in another napari" in other.stderr
+
+
+def test_corrections_wait_while_the_file_shows_another_field(tmp_path, desk):
+    def overwrite(image):
+        tifffile.imwrite(tmp_path / "a.tif", image)
+        desk.study.take_findings([Finding(desk.study.image, Problem.CHANGED)])
+        desk.count_the_rest()
+        return desk.count.added
+
+    tifffile.imwrite(tmp_path / "a.tif", IMAGE)
+    desk.add(tmp_path / "a.tif")
+    desk.draw(BLUE[0])
+    desk.run()
+    desk.correct(add=[EMPTY])
+    other = np.roll(IMAGE, (12, 12), (0, 1))
+    assert [overwrite(image) for image in (other, other // 2 * 2, IMAGE)] == [0, 0, 1]

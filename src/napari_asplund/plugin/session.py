@@ -158,6 +158,10 @@ class Session:
             self.request(self._search)
 
         self.image.require_view()
+        if self.study.image is not None and self.study.image.checked and not self.links.is_stale:
+            raise Refusal(
+                "This count is ticked as checked, and so is final. Untick Checked to count it again."
+            )
         stop_asking(self.viewer)
         self.examples.stop_drawing()
         self.request(adopt)
@@ -241,7 +245,9 @@ class Session:
                 show(measured)
                 self.study.choose(measure=True)
                 self.status.say(
-                    "Outlined and measured; Export will do so for every image. To mend an outline, paint it."
+                    "Outlined and measured; Export will do so for every image. To mend an outline, "
+                    "select the layer "
+                    "'Asplund objects' and use its brush."
                 )
 
             work, show = self.measuring.work()
@@ -286,8 +292,10 @@ class Session:
             study.take(Recount(number, probe, done.count, None if known is None else known.stamp))
             self.links.follow()
             after = study.contents.images[number]
-            if before.corrections and before.corrections in after.set_aside:
-                notes.insert(0, "Your corrections were made for other examples, and are set aside.")
+            if before.corrections and before.corrections.marks in [c.marks for c in after.set_aside]:
+                notes.insert(
+                    0, "Your corrections were for other examples or another picture, and are set aside."
+                )
             if before.checked and not after.checked:
                 notes.insert(0, "The count is new, so it is no longer ticked as checked.")
             notes.extend(search_notes(done))
@@ -313,6 +321,9 @@ class Session:
                 self.status.say(f"Press Run to count '{image.layer.name}'." * (self.study.count is None))
             elif image.layer is not None and not self.work.is_active:
                 self.status.say("Press Draw, and drag a box round one object.")
+        elif self.study.count is not None and self.status.text.startswith("Press Run to count"):
+            # The layer has been recognised since.
+            self.status.say("")
         self.examples.sync()
 
     def _guess_model(self, dark: bool) -> None:

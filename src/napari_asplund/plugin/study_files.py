@@ -67,11 +67,11 @@ class StudyFiles:
         self.changed.emit()
 
     def new(self) -> None:
-        self._after_writing(
-            lambda: self._switch(
-                Store(new_unnamed_path), "This is a new study. Press Draw, and drag a box round one object."
-            )
+        has_image = self._session.image.layer is not None
+        first = (
+            "Press Draw, and drag a box round one object." if has_image else "Open an image, or add a folder."
         )
+        self._after_writing(lambda: self._switch(Store(new_unnamed_path), f"This is a new study. {first}"))
 
     def open(self, path: Path) -> None:
         if path.resolve() == self._study.store.path:
@@ -109,7 +109,8 @@ class StudyFiles:
             rows, outputs = [row for row in done.rows if row.count is not None], done.outputs
             stale, errors = sum(row.out_of_date for row in rows), sum(bool(row.error) for row in done.rows)
             objects = counted(sum(row.count or 0 for row in rows), "object")
-            words = [f"Saved {objects} of {counted(len(rows), 'image')} in {path.name}."]
+            words = [f"Saved {objects} of {counted(len(rows), 'image')} in {path.name},"]
+            words += [f"with a row for each image in {outputs.counts.name}."]
             words += [f"Out of date: {counted(stale, 'count')}."] * bool(stale)
             words += [f"{outputs.counts.name} has errors for {counted(errors, 'image')}."] * bool(errors)
             self._status.say(" ".join(words), error=bool(stale or errors))

@@ -99,7 +99,8 @@ class StudyImages:
                     and _matches(now) == _matches(then)
                 ):
                     study.take(recount)
-                    failed.extend([now.name] * bool(recount.error))
+                    failed.extend([f"{now.name}: {recount.error}"] * bool(recount.error))
+                    empty.append(recount.count is not None and not len(recount.count))
                     aside.append(len(study.contents.images[now.number].set_aside) > len(now.set_aside))
 
             def finish() -> None:
@@ -108,12 +109,15 @@ class StudyImages:
                     if due
                     else "All counts are up to date."
                 ]
-                words += [f"{len(failed)} could not be searched: the list says why."] * bool(failed)
+                words += [f"Nothing was found in {sum(empty)}: look at those first."] * any(empty)
+                words += [f"{len(failed)} could not be searched, such as {first}" for first in failed[:1]]
                 words += [f"Missing or not open: {listed([image.name for image in lost])}."] * bool(lost)
-                words += [f"On {sum(aside)}, corrections made for other examples are set aside."] * any(aside)
+                words += [
+                    f"On {sum(aside)}, corrections for other examples or another picture are set aside."
+                ] * any(aside)
                 self._status.say(" ".join(words) + note, error=bool(failed or lost))
 
-            failed, aside = list[str](), list[bool]()
+            failed, aside, empty = list[str](), list[bool](), list[bool]()
             self.counting.stream(partial(count_many, contents, images, opener, mention), take, finish)
 
         study = self._study

@@ -145,19 +145,20 @@ def edited(image: StudyImage, **changes: Any) -> StudyImage:
 
 
 def sorted_out(
-    image: StudyImage, probe: ProbeDraft, geometry: Geometry
+    image: StudyImage, probe: ProbeDraft, geometry: Geometry, fingerprint: str = ""
 ) -> tuple[Corrections, tuple[Corrections, ...]]:
     """The corrections that hold for a search with this probe, and those that are set aside.
 
-    Corrections belong to what was being counted: they need one of its examples, and the same extent.
+    Corrections belong to what was being counted: they need one of its examples, and the same picture.
     """
 
     def holds(corrections: Corrections) -> bool:
         related = not probe.lineage.isdisjoint(corrections.examples)
-        return related and is_same_extent(corrections.extent, geometry.extent)
+        same_picture = corrections.picture in ("", fingerprint)
+        return related and same_picture and is_same_extent(corrections.extent, geometry.extent)
 
     if image.corrections and holds(image.corrections):
         return image.corrections, image.set_aside
     aside = [*image.set_aside, *filter(None, [image.corrections])]
     back = next((index for index in reversed(range(len(aside))) if holds(aside[index])), None)
-    return Corrections() if back is None else aside.pop(back), tuple(aside)
+    return Corrections() if back is None else replace(aside.pop(back), picture=""), tuple(aside)

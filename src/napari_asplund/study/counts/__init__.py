@@ -1,7 +1,7 @@
 """One image's matches, the user's verdicts on them, and their outlines."""
 
 from .corrections import Area, Corrections, Mark, Verdict
-from .count import Count, Summary
+from .count import Count, Summary, shows_same_objects
 from .counting import RUNNERS_UP, BoundProbe, Counted, Progress, count_image
 from .editing import corrected, repainted, vouched, with_area
 from .matches import Footprint, Matches, ScoredPlace, SearchRecord, row_type
@@ -34,6 +34,7 @@ __all__ = [
     "repainted",
     "row_type",
     "search_notes",
+    "shows_same_objects",
     "verdict",
     "vouched",
     "with_area",

@@ -62,6 +62,7 @@ class Corrections:
     areas: tuple[Area, ...] = ()
     examples: tuple[str, ...] = ()  # the keys of those that were being counted
     extent: Shape = ()  # of the image at the time
+    picture: str = ""  # if they were set aside since the file showed something else: its fingerprint before
 
     def __bool__(self) -> bool:
         return bool(self.marks or self.areas)

@@ -258,6 +258,15 @@ class Count:
         return rows
 
 
+def shows_same_objects(old: Matches, new: Count) -> bool:
+    """Whether most of an earlier search's best matches are still there, as after saving a file anew."""
+    best = old.rows["place"][: min(max(new.within, 3), 50)]
+    again = new.candidates[: 2 * len(best)] if new.within <= 50 else new.candidates[: new.within]
+    if not len(best) or not len(again):
+        return len(best) == len(again)
+    return bool((_tree(again / new.size).query(best / new.size)[0] <= REACH / 2).mean() >= 0.5)
+
+
 def nearest(place: Place, among: Array, reach: Any) -> Place | None:
     """The nearest of the places `among`, if it is within `reach` pixels along each axis."""
     distances = np.linalg.norm((among - place) / reach, axis=1)

@@ -11,7 +11,7 @@ from psygnal import Signal
 from ...core.arrays import Refusal
 from ...core.probes import Probe
 from ..contents import Contents, Problem, StudyImage, edited, sorted_out
-from ..counts import Corrections, Count, Progress, vouched
+from ..counts import Corrections, Count, Progress, shows_same_objects, vouched
 from ..examples import Cutoff, Example, ProbeDraft, with_names
 from ..images import FoundImage, Geometry, ImageSource, is_same_extent
 from ..runs import Finding, Opener, Recount
@@ -226,7 +226,10 @@ class Study:
             return
         search, before = count.search, image.search
         self.store.keep_matches(search.matches, count.matches)
-        corrections, set_aside = sorted_out(image, recount.probe, search.geometry)
+        judged = image
+        if before and image.corrections and self._is_another_picture(image, count):
+            judged = replace(image, corrections=replace(image.corrections, picture=before.fingerprint))
+        corrections, set_aside = sorted_out(judged, recount.probe, search.geometry, search.fingerprint)
         if set_aside != image.set_aside or (
             before and not is_same_extent(before.geometry.extent, search.geometry.extent)
         ):
@@ -256,6 +259,15 @@ class Study:
         )
         contents = replace(contents, probes={search.probe: recount.probe.without_cutoff(), **contents.probes})
         self._commit(contents.with_images(image).with_problems({image.number: None}))
+
+    def _is_another_picture(self, image: StudyImage, count: Count) -> bool:
+        """Whether the image's file has been overwritten with another field of view."""
+        if image.search is None or self.contents.problems.get(image.number) is not Problem.CHANGED:
+            return False
+        try:
+            return not shows_same_objects(self.contents.load_matches(image.search.matches), count)
+        except Refusal:
+            return False
 
     def take_findings(self, findings: Sequence[Finding]) -> None:
         """What a worker found out about images. It is dropped for any that has been changed meanwhile."""
@@ -353,7 +365,7 @@ class Study:
         """With a note of what they were made for."""
         assert image.search is not None
         lineage = tuple(sorted(contents.probe_of(image).lineage))
-        return replace(corrections, examples=lineage, extent=image.search.geometry.extent)
+        return replace(corrections, examples=lineage, extent=image.search.geometry.extent, picture="")
 
     def _corrected(
         self, contents: Contents, image: StudyImage, corrections: Corrections, what: str

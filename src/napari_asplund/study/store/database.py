@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+import filelock
+
 from ...core.arrays import Refusal
 from ...io import replacing
 
@@ -31,35 +33,30 @@ def damaged(path: Path, cause: object) -> Refusal:
 class Lock:
     """Says that a study is open, until it is released or its process dies.
 
-    It is SQLite's lock on an empty file beside the study. A lock on the study itself would be lost, on Unix,
-    as soon as any other code in the process closed that file.
+    It is the system's lock on an empty file beside the study. SQLite's own would be lost, on Unix, as soon
+    as any other code in the process closed that file, which a dialog for files does.
     """
 
     def __init__(self, study: Path) -> None:
-        self._path, self._connection = study.with_name(f".{study.name}.lock"), None
+        self._path = study.with_name(f".{study.name}.lock")
+        self._lock = filelock.FileLock(self._path, timeout=0, thread_local=False)
         try:
-            self._connection = sqlite3.connect(
-                self._path, timeout=0, isolation_level=None, check_same_thread=False
-            )
-            self._connection.execute("PRAGMA journal_mode = OFF")
-            self._connection.execute("BEGIN EXCLUSIVE")
-        except sqlite3.Error as error:
-            if self._connection is not None:
-                self._connection.close()
-            self._connection = None
-            if error.sqlite_errorname.startswith("SQLITE_BUSY"):
-                raise StudyInUse(
-                    f"{study.name} is open in another napari window or run. Close it there first: two would "
-                    "overwrite each other's edits."
-                ) from None
-            # Otherwise the folder cannot be written. The study can still be read, and the first edit says so.
+            if study.parent.is_dir():
+                self._lock.acquire()
+        except filelock.Timeout:
+            raise StudyInUse(
+                f"{study.name} is open in another napari window or run. Close it there first: two would "
+                "overwrite each other's edits."
+            ) from None
+        except (OSError, NotImplementedError):
+            pass  # The folder cannot be written. The study can still be read, and the first edit says so.
 
     def release(self) -> None:
-        if self._connection is not None:
-            self._connection.close()
-            self._connection = None
+        if self._lock.is_locked:
+            # First, or the file that goes could be one that another window has just locked.
             with suppress(OSError):
                 self._path.unlink()
+            self._lock.release()
 
 
 class Database:

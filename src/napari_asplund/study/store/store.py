@@ -227,9 +227,10 @@ class Store:
 
 
 def _not_written(path: Path | None, error: Exception) -> str:
+    if path is not None and "readonly" in str(error) and not path.exists():
+        return f"{path.name} has been moved or deleted while it was open. Choose Study, Save as."
     cause = (getattr(error, "strerror", None) or str(error)).rstrip(".")
     return (
         f"{'The study' if path is None else path.name} could not be saved: {cause}. Check that the "
-        "disk has room "
-        "and that you may write there, or save the study somewhere else."
+        "disk has room and that you may write there, or save the study somewhere else."
     )

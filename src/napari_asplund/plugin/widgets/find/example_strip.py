@@ -1,6 +1,6 @@
 """The examples, as thumbnails that can be removed."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ from qtpy.QtGui import QColor, QPainter
 from ....io import as_rgb, middle_plane
 from ....study import far_smaller
 from ...session import Session
-from ..shared.controls import follow, tip
+from ..shared.controls import confirm, follow, tip
 from ..shared.thumbnails import Keys, Thumbnails
 
 _SIDE, _CROSS = 36, 12
@@ -36,13 +36,28 @@ class ExampleStrip(Thumbnails):
         return [list(self._shown)[index.row()] for index in self.selectedIndexes()]
 
     def remove_selected(self) -> None:
-        self._session.examples.remove(self.selected_keys)
+        self.remove(self.selected_keys)
+
+    def may_remove(self, keys: Sequence[Hashable]) -> bool:
+        """Undo does not bring an example back, so ask before the last of those that work rests on goes."""
+        study = self._session.study
+        has_work = study.probe.taught or any(image.corrections for image in study.contents.images.values())
+        question = (
+            "Remove the last example? What was learnt goes with it, and your corrections are set "
+            "aside until you bring them back."
+        )
+        is_last = bool(study.examples) and set(keys) >= set(study.examples)
+        return not (has_work and is_last) or confirm(self, "Remove the example", question)
+
+    def remove(self, keys: Sequence[Hashable]) -> None:
+        if self.may_remove(keys):
+            self._session.examples.remove(keys)
 
     def mousePressEvent(self, event: Any) -> None:
         item = self.itemAt(event.pos())
         corner = None if item is None else self.visualItemRect(item).topRight() - event.pos()
         if corner is not None and corner.x() <= _CROSS + 4 and -corner.y() <= _CROSS + 4:
-            self._session.examples.remove([list(self._shown)[self.row(item)]])
+            self.remove([list(self._shown)[self.row(item)]])
         else:
             super().mousePressEvent(event)
 

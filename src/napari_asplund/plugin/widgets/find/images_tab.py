@@ -33,6 +33,9 @@ class ImagesTab(Container):
         self._filling = session.scheduler.task(self.native)
         self.table = Table("Click a row to open that image with its count. Headings sort.", _MEANINGS)
         self.table.verticalHeader().hide()
+        # It is the ends of their paths that tell images apart.
+        self.table.setTextElideMode(Qt.TextElideMode.ElideLeft)
+        self.table.setWordWrap(False)
         self.locate = action(
             status,
             "Locate…",
@@ -146,4 +149,6 @@ def _state(contents: Contents, image: StudyImage) -> str:
         words.append("failed" if image.error else "not counted")
     elif contents.is_out_of_date(image):
         words.append("out of date")
+    elif not (words or image.summary is None or image.summary.count):
+        words.append("none found")
     return ", ".join(words)

@@ -32,7 +32,7 @@ class KindsPanel(Container):
             status, "Take", "Take this layer's shapes as examples, cut from the chosen image.", self._take
         )
         self.remove_all = action(
-            status, "Remove all examples", "Start on another kind of object.", session.examples.clear
+            status, "Remove all examples", "Start on another kind of object.", self._remove_all
         )
         lines = [
             row(self.kind, self.name_examples, label="Kind"),
@@ -43,9 +43,16 @@ class KindsPanel(Container):
 
     def _name(self) -> None:
         kind, keys = self.kind.value.strip(), self._strip.selected_keys
+        if not keys and len(self._session.study.examples) == 1 and self._session.study.probe.kinds == [""]:
+            keys = list(self._session.study.examples)
         self._session.examples.kind = kind
         self._session.study.name_examples(keys, kind)
-        self._session.status.say(f"Examples named: {len(keys)}. Those you draw next are of this kind too.")
+        said = f"Examples named: {len(keys)}." if keys else "To name an example, click its thumbnail first."
+        self._session.status.say(f"{said} Those you draw next are of this kind.")
+
+    def _remove_all(self) -> None:
+        if self._strip.may_remove(list(self._session.study.examples)):
+            self._session.examples.clear()
 
     def _take(self) -> None:
         if self.shapes.value is None:
