@@ -220,7 +220,7 @@ def test_killed_at_any_moment_it_opens_with_every_finished_edit(folder, rng):
         assert len(places) >= finished
         assert places == [(110 + step // 160, 5 + step % 160) for step in range(len(places))]
         desk.study.store.close()
-    assert [path.name for path in folder.glob("*asplund*")] == ["s.asplund"]
+    assert not list(folder.glob("*.lock"))
 
 
 FULL_DISK = """

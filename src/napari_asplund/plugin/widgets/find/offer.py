@@ -34,6 +34,9 @@ class Offer(QWidget):
         self.layout().setContentsMargins(0, 4, 0, 8)
         follow([files.changed, session.study.changed], self, lambda: self._refresh())
         self.hide()
+        # The list may be there already. Until this has a parent, showing it would open a window.
+        self._first = session.scheduler.task(self)
+        self._first.later(self._refresh)
 
     def _refresh(self) -> None:
         is_shown = self._files.is_offering and bool(self._files.earlier) and not self._study.contents.images
