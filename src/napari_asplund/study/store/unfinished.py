@@ -2,6 +2,7 @@
 
 import json
 import os
+import threading
 import time
 import uuid
 from contextlib import suppress
@@ -16,6 +17,8 @@ from .store import Store
 
 # Unnamed studies with no corrections go once there are this many newer ones. Those with any stay.
 _SLIGHT_ONES_KEPT = 10
+# Looking into a study locks it, so a second look at the same time would take it for one that is in use.
+_one_look = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,11 @@ def earlier_work() -> list[EarlierWork]:
 
     The newest come first, but a mere trial comes after any that holds corrections.
     """
+    with _one_look:
+        return _earlier_work()
+
+
+def _earlier_work() -> list[EarlierWork]:
     paths = list((data_folder() / "unnamed").resolve().glob(f"[!.]*{SUFFIX}"))
     with suppress(OSError, ValueError, TypeError):
         paths.append(Path(json.loads((data_folder() / "last-study.json").read_text())))
