@@ -1,4 +1,4 @@
-"""Count real objects from examples and after teaching, and judge the estimate and the thresholds.
+"""Count real objects from examples and after teaching, and judge the estimate.
 
 python benchmarks/counting.py FOLDER [--trials 6]
 
@@ -6,7 +6,6 @@ benchmarks/labelled.py says what FOLDER holds, and docs/benchmarks.md gives the 
 """
 
 import argparse
-import itertools
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -19,23 +18,17 @@ import pandas as pd
 from labelled import Picture, Trial, Verdicts, draw_trial, figures, markdown
 from threadpoolctl import threadpool_limits
 
-from napari_asplund import Probe, find_matches, learn
-from napari_asplund.core.scoring.threshold import ThresholdRule, automatic_threshold
+from napari_asplund import Probe, ask, find_matches, learn
 from napari_asplund.core.search import prepare_search
 
 LEVELS = np.arange(0.1, 0.85, 0.01)
-RULES = [
-    ThresholdRule(*constants)
-    for constants in itertools.product((0.34, 0.38, 0.42), (0.3, 0.5), (0.3, 0.4), (0.1, 0.15))
-]
+QUESTIONS = 12
 
 
 @dataclass(frozen=True)
 class Counted:
     verdicts: list[Verdicts]
     thresholds: list[float]
-    #: For each picture, the threshold under each of RULES.
-    by_rule: list[list[float]]
 
     def figures(self) -> dict[str, float]:
         best = max(figures(self.verdicts, level)["F1"] for level in LEVELS)
@@ -44,13 +37,11 @@ class Counted:
 
 def counted(pictures: list[Picture], probe: Probe) -> Counted:
     usual = np.median(np.concatenate([picture.sides[picture.whole].prod(axis=1) for picture in pictures]))
-    result = Counted([], [], [])
+    result = Counted([], [])
     for picture in pictures:
         search = prepare_search(picture.pixels, probe, None, {"threshold": 0.85, "threads": 1})
         result.verdicts.append(Verdicts.of(search.run(), picture, usual))
         result.thresholds.append(search.default_threshold)
-        if evidence := search.threshold_evidence():
-            result.by_rule.append([automatic_threshold(*evidence, rule) for rule in RULES])
     return result
 
 
@@ -84,19 +75,25 @@ def corrected(trial: Trial, count: int) -> Probe:
     return probe
 
 
+def asked(trial: Trial) -> Probe:
+    """After a dozen questions, from the marked pictures in turn."""
+    probe = trial.probe()
+    for turn in range(QUESTIONS):
+        picture = trial.marked[turn % len(trial.marked)][0]
+        place = ask(picture.pixels, probe, threads=1)[["axis-0", "axis-1"]].to_numpy()[:1]
+        if len(place):
+            is_object = picture.claims(place) >= 0
+            probe = learn(picture.pixels, probe, place[is_object], rejected=place[~is_object], threads=1)
+    return probe
+
+
 def run_trial(folder: Path, seed: int) -> tuple[dict[str, Counted], Any]:
     trial = draw_trial(folder, seed)
     taught = trial.taught()
     probes = {"one example": trial.probe(1), "three examples": trial.probe()}
-    probes |= {f"three, and {n} corrections": corrected(trial, n) for n in (2, 10)} | {"taught": taught}
+    probes |= {"ten corrections": corrected(trial, 10), "asked": asked(trial), "taught": taught}
     results = {name: counted(trial.counted, probe) for name, probe in probes.items()}
     return results | {"taught, with drift": counted(drifted(trial), taught)}, taught.estimate
-
-
-def left_out(sets: list[str], f1: Any) -> pd.Series:
-    """`f1` is by trial and choice. Each set gets the choice that is best on the others."""
-    means = pd.DataFrame(f1, index=sets).groupby(level=0).mean()
-    return pd.Series({name: means.loc[name, means.drop(name).mean().idxmax()] for name in means.index})
 
 
 def quietly() -> None:
@@ -125,22 +122,10 @@ def main() -> None:
     rows = {name: pd.DataFrame([result[name].figures() for result in results], sets) for name in results[0]}
     means = {name: table.groupby(level=0).mean() for name, table in rows.items()}
 
-    f1 = {name: table["F1"] for name, table in means.items()}
-    for name in ("one example", "three examples"):
-        trials = [result[name] for result in results]
-        by_rule = [[figures(t.verdicts, cuts)["F1"] for cuts in np.transpose(t.by_rule)] for t in trials]
-        f1[f"{name}, set left out"] = left_out(sets, by_rule)
-    by_level = [[figures(result["taught"].verdicts, level)["F1"] for level in LEVELS] for result in results]
-    f1["taught, set left out"] = left_out(sets, by_level)
-    table = pd.DataFrame(f1).T
-    print(markdown(table.assign(mean=table.mean(axis=1)), "F1"))
-    print(
-        markdown(
-            pd.DataFrame({name: table.mean()[["best", "error", "cut"]] for name, table in means.items()}).T
-        )
-    )
-    for name in ("three, and 2 corrections", "three, and 10 corrections"):
-        print(f"{name}: the worst trial changes by {(rows[name] - rows['three examples'])['F1'].min():+.2f}")
+    for figure in ("F1", "error", "wild"):
+        table = pd.DataFrame({name: table[figure] for name, table in means.items()}).T
+        print(markdown(table.assign(mean=table.mean(axis=1)), figure))
+    print(markdown(pd.DataFrame({name: table.mean()[["best", "cut"]] for name, table in means.items()}).T))
     for figure in ("precision", "recall"):
         off = np.array([getattr(estimate, figure) for estimate in estimates], float) - rows["taught"][figure]
         print(

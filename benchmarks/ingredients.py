@@ -16,7 +16,7 @@ from counting import counted, drifted, over_trials, quietly
 from labelled import draw_trial, markdown
 
 from napari_asplund import find_matches
-from napari_asplund.core.learning import cells, detector, features
+from napari_asplund.core.learning import cells, crops, detector, judging
 from napari_asplund.core.scoring import noise, plan, sampled_probe, sampling, terms
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -59,7 +59,8 @@ SCORE: dict[str, Any] = {
 }
 LEARNING: dict[str, Any] = {
     "nothing": (terms, "np", np),
-    "Asplund's distances": (features.FeatureExtractor, "_distances", lambda self, found: ()),
+    "the examples' matches": (judging, "_MARGIN", 1),
+    "direction": (crops, "_CLEAR_DIRECTION", 2),
     "the lift": (cells.CellBinning, "lifted", _unlifted),
     "other sizes, stains and noise": (detector, "_AUGMENTATIONS", ()),
 }

@@ -138,6 +138,7 @@ def figures(verdicts: list[Verdicts], thresholds: Any) -> dict[str, float]:
     return {
         "F1": 2 * right.sum() / (right + wrong + objects).sum(),
         "error": np.abs(right + wrong - objects).sum() / objects.sum(),
+        "wild": float(not 0.5 <= (right + wrong).sum() / objects.sum() <= 2),
         "cut": on_half.sum() / half.sum() if half.any() else np.nan,
         "precision": right.sum() / max((right + wrong).sum(), 1),
         "recall": right.sum() / objects.sum(),

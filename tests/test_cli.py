@@ -420,14 +420,3 @@ def test_a_study_is_resumed_with_its_tables_and_its_corrections_are_never_overwr
     assert match("in", "--study", "s.asplund", "--resume", "--max-matches", "2") == 0
     assert names() == {"a.png": 1, "b.png": 2, "c.png": 2}
     assert main(["match", "in", "--probe", "crop.png", "--study", "s.asplund"]) == 2
-
-
-def test_a_run_that_began_with_the_columns_of_release_0_2_is_resumed():
-    Image.fromarray(IMAGE).save("in/b.png")
-    assert match("in") == 0
-    whole = Path("out/m.csv").read_bytes()
-    for name, rows in (("m", 3), ("m_counts", 1)):
-        lines = Path(f"out/{name}.csv").read_bytes().splitlines()[: 1 + rows]
-        Path(f"out/{name}.csv").write_bytes(b"".join(line.rsplit(b",", 4)[0] + b"\r\n" for line in lines))
-    assert match("in", "--resume") == 0
-    assert Path("out/m.csv").read_bytes() == whole

@@ -15,7 +15,7 @@ from PIL import Image
 import napari_asplund
 from napari_asplund.cli import main
 from napari_asplund.core.arrays import Compute, Layout
-from napari_asplund.core.probes import SearchOptions, Settings
+from napari_asplund.core.probes import Imaging, SearchOptions, Settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -61,7 +61,7 @@ def test_each_public_name_is_in_the_manual_and_its_examples_hold(name):
 
 
 def test_each_option_is_typed_and_in_the_manual():
-    options = {item.name for group in (Layout, Settings, Compute) for item in fields(group)}
+    options = {item.name for group in (Layout, Imaging, Settings, Compute) for item in fields(group)}
     assert options == SearchOptions.__optional_keys__
     assert [
         name for name in options if f"`{name}`" not in (ROOT / "docs" / "api.md").read_text("utf-8")

@@ -14,7 +14,7 @@ from .core.metric import (
 )
 from .core.outlines import measure, outline
 from .core.probes import Probe
-from .core.search import find_matches, learn
+from .core.search import ask, find_matches, learn
 from .io import load_probe, save_probe
 
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "ClippedProbeWarning",
     "Probe",
     "__version__",
+    "ask",
     "bounds",
     "distance",
     "distance_map",

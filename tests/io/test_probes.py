@@ -114,7 +114,13 @@ def test_a_version_2_file_opens_whole_and_counts_as_it_did():
     assert scene.faults(find_matches(scene.image, probe)) == (0, 0)
 
 
-@pytest.mark.parametrize("region", [None, np.s_[:, :]], ids=["corrector", "detector"])
+def test_a_version_3_file_opens_whole_and_counts_as_it_did():
+    probe, scene = load_probe(VERSION_1.with_name("version-3.probe.tif")), spots(np.random.default_rng(5))
+    assert (probe.estimate.marks, probe.pixel_size, probe.channel_names) == (36, 0.25, ("GFP",))
+    assert scene.faults(find_matches(scene.image, probe)) == (0, 0)
+
+
+@pytest.mark.parametrize("region", [None, np.s_[:, :]], ids=["answers", "detector"])
 def test_a_taught_probe_comes_back_with_no_fitting_and_learns_on(tmp_path, rng, monkeypatch, region):
     first, second = spots(rng), spots(rng)
     probe = learn(first.image, first.example, first.centres, region=region, model="exposure")

@@ -1,4 +1,4 @@
-"""Corrections on the canvas, in the table and in the gallery. Their rules are tested in tests/study."""
+"""Corrections on the canvas, in the table and by answers. Their rules are tested in tests/study."""
 
 import numpy as np
 import pandas as pd
@@ -70,21 +70,26 @@ def test_delete_on_a_row_rejects_it_and_moves_on(ready, tmp_path):
     assert (table.selected_rows(), ready.session.layers.selected) == ([1], tuple(before[2]))
 
 
-def test_the_gallery_shows_near_misses_and_is_judged_by_keys(ready, tmp_path):
-    gallery = ready.widget.check.gallery
+def test_questions_are_answered_skipped_and_undone_by_keys(ready, tmp_path):
+    def press(key, *modifier):
+        ready.do(ready.qtbot.keyClick, question.picture, key, *modifier)
+
+    question = ready.widget.check.question
     ready.wait()
-    match, miss = gallery.places[:2]
-    assert match == tuple(ready.points.data[-1])
-    assert [gallery.strip.item(index).text() for index in (0, 1)] == ["counted", "left out"]
-    middle = gallery.strip.item(0).icon().pixmap(48).toImage().pixelColor(24, 24)
-    assert middle.getRgb()[:3] == pytest.approx((60, 90, 150), abs=8)
-    gallery.strip.setCurrentRow(0)
-    assert camera(ready.viewer).center[-2:] == pytest.approx(match)
-    ready.qtbot.keyClick(gallery.strip, Qt.Key.Key_N)
-    assert ready.session.layers.selected == miss
-    ready.qtbot.keyClick(gallery.strip, Qt.Key.Key_Y)
-    all_show(ready, [*(tuple(c) for c in BLUE if tuple(c) != match), miss], tmp_path)
-    assert not {match, miss} & set(gallery.places)
+    assert "first guess" in ready.widget.check.details.text()
+    skipped, first_guess = question.place, ready.count.threshold
+    press(Qt.Key.Key_S)
+    asked, middle = question.place, len(question.picture.rgb) // 2
+    assert asked != skipped
+    assert question.picture.rgb[middle, middle].tolist() == pytest.approx(IMAGE[asked].tolist(), abs=1)
+    press(Qt.Key.Key_Y)
+    assert (ready.count.row_at(asked) is not None, ready.study.belief().answers) == (True, 1)
+    press(Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
+    assert (question.place, ready.count.threshold) == (asked, first_guess)
+    for _ in range(8):
+        press(Qt.Key.Key_Y if np.abs(CENTRES - question.place).max(axis=1).min() < 5 else Qt.Key.Key_N)
+    assert same_places(ready.export(tmp_path / "m.csv"), CENTRES, within=4)
+    assert question.words.text() in ("More answers would change little.", "Nothing is left to ask.")
 
 
 @pytest.mark.binding

@@ -97,13 +97,21 @@ def test_a_mark_holds_on_its_own_plane_and_counts_only_while_that_is_searched(de
     assert same_places(desk.run().places, first + second, within=0)
 
 
-def test_the_doubtful_are_the_nearest_to_the_threshold_on_both_sides_until_judged(counted):
-    counted.study.set_threshold(0.5)
-    scores, first = counted.count.matches.rows["score"], counted.count.most_doubtful(2)
-    assert scores[first].tolist() == [scores[scores <= 0.5].max(), scores[scores > 0.5].min()]
-    counted.correct(add=counted.count.candidates[first])
-    assert not set(first) & set(counted.count.most_doubtful(50))
-    assert numbers(counted.count) == (4, 3, 1, 0)
+def test_the_range_is_the_count_at_nearby_thresholds_less_what_was_judged(counted, tmp_path):
+    def count_at(threshold):
+        counted.study.set_threshold(threshold)
+        return len(counted.count)
+
+    brown = float(counted.count.matches.rows["score"][3]) + 0.001
+    expected = count_at(brown - 0.05), count_at(brown + 0.05)
+    assert expected[0] < count_at(brown) <= expected[1]
+    assert "first guess: nearby thresholds give {} to {}".format(*expected) in details(
+        counted.count, is_guess=True
+    )
+    counted.export(tmp_path / "m.csv")
+    assert tuple(pd.read_csv(tmp_path / "m_counts.csv").loc[0, ["least", "most"]]) == expected
+    counted.correct(add=counted.count.candidates[3:4])
+    assert (counted.count.span()[0], counted.study.contents.is_first_guess) == (expected[0] + 1, False)
 
 
 def test_in_an_area_that_was_taken_as_right_the_count_stays(counted):

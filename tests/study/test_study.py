@@ -7,11 +7,13 @@ import weakref
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
+import tifffile
 from desk import quietly
 from drawings import cut, discs, same_places
 
-from napari_asplund.study import Bitmap, Finding, Problem, refresh_summaries, repainted
+from napari_asplund.study import Bitmap, Finding, Problem, next_questions, refresh_summaries, repainted
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=2)
 BLUE, BROWN = CENTRES[::2], CENTRES[1::2]
@@ -196,3 +198,41 @@ def test_a_painting_outlives_a_rejection_that_is_taken_back(desk, study):
     study.correct(repainted(study.count, {place: square}), "painting")
     assert [desk.toggle(place)[1] for _ in range(2)] == [False, True]
     assert [mark.outline.bitmap for mark in study.count.marks] == [square]
+
+
+def test_answers_on_one_image_move_the_threshold_of_all_and_are_undone_with_it(desk, tissue):
+    study = desk.study
+    desk.open("first", tissue[:200, :200])
+    desk.open("second", tissue[200:, 200:])
+    desk.draw(np.array([91, 117]), 8)
+    desk.count_the_rest()
+    first_guess, before = study.count.threshold, desk.totals()
+    for _ in range(6):
+        study.answer(next_questions(study.count, 1)[0], True)
+    assert study.count.threshold > first_guess + 0.08
+    assert study.contents.count(desk.image("first")).threshold == study.count.threshold
+    assert [study.undo() for _ in range(6)] == ["the answer"] * 6
+    assert (desk.totals(), study.probe.cutoff.threshold) == (before, None)
+
+
+def test_a_probe_follows_a_files_pixel_size_and_order_of_channels_and_says_so(desk, tmp_path):
+    def write(name, pixels, size, names):
+        about = {"axes": "CYX", "Channel": {"Name": names}, "PhysicalSizeX": size, "PhysicalSizeY": size}
+        tifffile.imwrite(tmp_path / f"{name}.ome.tif", np.moveaxis(pixels, -1, 0), metadata=about)
+
+    write("a", IMAGE[..., ::2], 0.5, ["DAPI", "GFP"])
+    write("b", IMAGE[..., ::-2].repeat(3, 0).repeat(3, 1), 0.5 / 3, ["GFP", "DAPI"])
+    write("c", IMAGE[..., ::2], 0.5, ["Hoechst", "Cy3"])
+    write("d", IMAGE[..., ::2], 0.5, ["Channel 1", "Channel 2"])
+    desk.add(tmp_path)
+    desk.draw(BLUE[0])
+    desk.count_the_rest()
+    assert same_places(desk.study.contents.count(desk.image("b.ome.tif")).places, 3 * BLUE + 1, within=3)
+    desk.export(tmp_path / "m.csv")
+    notes = pd.read_csv(tmp_path / "m_counts.csv")["notes"].fillna("").tolist()
+    assert [[word in note for word in ("resized 3 times", "by name", "by position")] for note in notes] == [
+        [False, False, False],
+        [True, True, False],
+        [False, False, True],
+        [False, False, False],
+    ]

@@ -22,7 +22,7 @@ from ..io import (
     require_chosen_channel,
     save_probe,
 )
-from ..study import one_series
+from ..study import Geometry, one_series
 from .arguments import settings_among
 from .marks import kinds_of, region_of
 
@@ -41,6 +41,7 @@ def run_learn(arguments: argparse.Namespace) -> int:
     points, rejected = _marks(arguments, image, name, probe)
     with tqdm(total=1, bar_format="{percentage:3.0f}%|{bar}|", disable=arguments.quiet, delay=2) as bar:
         how: dict[str, Any] = {"channel_axis": 0, "progress": lambda share: bar.update(share - bar.n)}
+        how |= vars(Geometry.of_file(image).imaging)
         taught = learn(pixels, probe, points, region=region, rejected=rejected, **overrides, **how)
     arguments.output.parent.mkdir(parents=True, exist_ok=True)
     save_probe(taught, arguments.output, overwrite=arguments.overwrite)

@@ -74,7 +74,14 @@ def _as_grey(probe: Probe) -> Probe | None:
     if teaching_of(probe) is not None:
         return probe
     examples = [patch.pixels[:1] for patch in patches]
-    return Probe(examples, mask=probe.masks, labels=probe.labels, channel_axis=0, **settings)
+    return Probe(
+        examples,
+        mask=probe.masks,
+        labels=probe.labels,
+        channel_axis=0,
+        pixel_size=probe.pixel_size,
+        **settings,
+    )
 
 
 def _is_grey(pixels: Any) -> bool:

@@ -9,7 +9,7 @@ import os
 import re
 import zipfile
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,7 @@ from .atomic import replacing
 from .rendering import as_rgb, middle_plane
 
 FORMAT = "napari-asplund probe"
-VERSION = 2
+VERSION = 3
 _ENDING = ".probe.tif"
 _MARK = json.dumps({"format": FORMAT})[:-1].encode()
 _GAP = 4
@@ -62,7 +62,12 @@ def append_probe(file: BinaryIO, probe: Probe) -> None:
     arrays |= {f"masks/{index}": mask for index, mask in enumerate(probe.masks)}
     if (teaching := teaching_of(probe)) is not None:
         arrays |= {f"taught/{name}": array for name, array in teaching.arrays().items()}
-    header = {"channel_axis": probe.channel_axis, "labels": probe.labels, "settings": probe.settings}
+    header: dict[str, Any] = {
+        "channel_axis": probe.channel_axis,
+        "labels": probe.labels,
+        "settings": probe.settings,
+    }
+    header |= {"version": VERSION, "pixel_size": probe.pixel_size, "channel_names": probe.channel_names}
     append_archive(file, "probe.json", header, arrays)
 
 
@@ -108,7 +113,7 @@ def load_probe(path: str | os.PathLike[str]) -> Probe:
     try:
         if not stated:
             raise Refusal("only a picture is left, without the probe's own pixels and settings")
-        return _version_1(path) if int(stated[1]) == 1 else _version_2(path)
+        return _version_1(path) if int(stated[1]) == 1 else _with_archive(path)
     except Exception as error:  # Decoders raise all kinds on a damaged file.
         raise Refusal(
             f"{path} is damaged, or was saved again by another program ({error}). Use the original probe "
@@ -116,7 +121,7 @@ def load_probe(path: str | os.PathLike[str]) -> Probe:
         ) from error
 
 
-def _version_2(path: Path) -> Probe:
+def _with_archive(path: Path) -> Probe:
     if not zipfile.is_zipfile(path):
         raise Refusal("the probe's own pixels and settings, which follow the picture, are missing")
     with path.open("rb") as file:
@@ -132,9 +137,14 @@ def read_probe(file: BinaryIO) -> Probe:
         mask=[arrays.pop(f"masks/{index}") for index in numbers],
         labels=header["labels"],
         channel_axis=header["channel_axis"],
+        pixel_size=header.get("pixel_size"),
+        channel_names=header.get("channel_names", ()),
         **header["settings"],
     )
     learnt = {name.removeprefix("taught/"): array for name, array in arrays.items()}
+    if "version" not in header:
+        # The models of version 2 were of other features. Its marks are fitted again when it is first used.
+        learnt = {name: array for name, array in learnt.items() if not name.startswith("models/")}
     return taught(probe, Teaching.from_arrays(learnt)) if learnt else probe
 
 

@@ -213,9 +213,12 @@ class Session:
             if not self.study.take_learnt(learnt):
                 self.status.say("The examples have changed meanwhile, so nothing was learnt.")
                 return
-            said = "Learnt." + f" Left out, as missing or changed: {listed(learnt.skipped)}." * bool(
-                learnt.skipped
+            said = (
+                "Learnt."
+                if learnt.taught.estimate.marks >= 10
+                else "These marks only moved the threshold. Mark an area to teach more."
             )
+            said += f" Left out, as missing or changed: {listed(learnt.skipped)}." * bool(learnt.skipped)
             self._search_again(said, " In your areas, new matches that you had not marked are crossed out.")
 
         stop_asking(self.viewer)
@@ -303,7 +306,7 @@ class Session:
                 hint = (
                     "If it errs here, mark an area of this image too."
                     if probe.taught
-                    else "If the count is far off, press Mark an area, correct it, and press Learn."
+                    else "Answer a dozen Questions. If it is still far off, mark an area and press Learn."
                 )
                 notes.append(hint)
             means = "what was learnt" if probe.taught else counted(len(probe.examples), "example")

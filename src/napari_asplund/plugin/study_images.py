@@ -100,6 +100,7 @@ class StudyImages:
                 ):
                     study.take(recount)
                     failed.extend([f"{now.name}: {recount.error}"] * bool(recount.error))
+                    notes.extend(() if recount.count is None else recount.count.search.notes)
                     empty.append(recount.count is not None and not len(recount.count))
                     aside.append(len(study.contents.images[now.number].set_aside) > len(now.set_aside))
 
@@ -109,6 +110,7 @@ class StudyImages:
                     if due
                     else "All counts are up to date."
                 ]
+                words += [*dict.fromkeys(notes)][:2]
                 words += [f"Nothing was found in {sum(empty)}: look at those first."] * any(empty)
                 words += [f"{len(failed)} could not be searched, such as {first}" for first in failed[:1]]
                 words += [f"Missing or not open: {listed([image.name for image in lost])}."] * bool(lost)
@@ -117,7 +119,7 @@ class StudyImages:
                 ] * any(aside)
                 self._status.say(" ".join(words) + note, error=bool(failed or lost))
 
-            failed, aside, empty = list[str](), list[bool](), list[bool]()
+            failed, notes, aside, empty = list[str](), list[str](), list[bool](), list[bool]()
             self.counting.stream(partial(count_many, contents, images, opener, mention), take, finish)
 
         study = self._study

@@ -125,6 +125,11 @@ class Contents:
         """The images that have no count, or one that is out of date."""
         return [image for image in self.in_order() if image.search is None or self.is_out_of_date(image)]
 
+    @property
+    def is_first_guess(self) -> bool:
+        """Whether the user has not yet answered, marked or checked anything."""
+        return self.probe.taught is None and not any(i.corrections or i.checked for i in self.images.values())
+
     def kinds(self) -> list[str]:
         """The probe's, and then any others that a count holds."""
         searched = {image.search.probe for image in self.images.values() if image.search is not None}

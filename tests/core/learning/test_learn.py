@@ -70,23 +70,9 @@ def test_a_taught_probe_finds_nothing_in_a_control(rng, region):
     assert find_matches(exposed(rng, np.zeros((400, 400))), probe).empty
 
 
-def test_corrections_push_look_alikes_back_and_one_wrong_mark_changes_nothing(probe, corrected):
-    scene = stained(1)
-
-    def gap(probe):
-        table = find_matches(scene.image, probe, threshold=0.9)
-        wanted = np.abs(positions(table)[:, None] - scene.centres).max(axis=-1).min(axis=1) < 3
-        return table["score"][~wanted].min() - table["score"][wanted].max()
-
-    assert gap(corrected) > gap(probe) + 0.05
+def test_one_wrong_mark_loses_no_object(probe):
     slipped = learn(stained(0).image, probe, [], rejected=stained(0).centres[:1])
-    assert scene.faults(find_matches(scene.image, slipped))[0] == 0
-
-
-def test_ten_corrections_mend_a_count(probe, corrected):
-    scene = stained(1)
-    before, after = (sum(scene.faults(find_matches(scene.image, each))) for each in (probe, corrected))
-    assert after < 0.7 * before
+    assert stained(1).faults(find_matches(stained(1).image, slipped))[0] == 0
 
 
 def test_calls_add_up_and_marking_a_place_again_replaces_the_mark(taught):

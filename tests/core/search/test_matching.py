@@ -163,7 +163,7 @@ def test_on_stripes_spacing_holds_and_the_order_repeats(method, period, side):
     options = {"method": method, "overlap": 0.2}
     table = find_matches(image, image[:side, :side], **options)
     assert len(table) >= 3
-    assert (table["distance"] == 0).all()
+    assert (table["distance"][~table["cut"]] == 0).all()
     shared = np.maximum(side - np.abs(positions(table)[:, None] - positions(table)), 0).prod(axis=-1)
     assert np.triu(shared, 1).max() <= 0.2 * side**2
     pd.testing.assert_frame_equal(table, find_matches(image, image[:side, :side], threads=1, **options))

@@ -1,19 +1,28 @@
 """From marks to a model, and from a model to scores."""
 
+from .adapting import examples_for, patch_for
+from .answers import ThresholdBelief
 from .cells import object_size
-from .fitting import carried_over, fitted, suits
-from .lessons import Marks, enough_to_detect, with_marks
-from .model import detects
-from .scorers import taught_scoring
+from .fitting import adapted, carried_over, fitted, suits
+from .lessons import Marks, enough_to_detect, unmarked, with_marks
+from .model import THRESHOLD
+from .scorers import is_unlike, taught_scoring, with_trusted
 
 __all__ = [
+    "THRESHOLD",
     "Marks",
+    "ThresholdBelief",
+    "adapted",
     "carried_over",
-    "detects",
     "enough_to_detect",
+    "examples_for",
     "fitted",
+    "is_unlike",
     "object_size",
+    "patch_for",
     "suits",
     "taught_scoring",
+    "unmarked",
     "with_marks",
+    "with_trusted",
 ]

@@ -12,13 +12,15 @@ from ..arrays import Block, Mask, Patch, Region, Tile, window
 from ..metric import Lift
 from ..probes import Crop, Lesson, filled
 from .cells import CellBinning, bins_for
-from .features import FeatureExtractor, margin_for, profiles_of
+from .features import FeatureExtractor, looks_of, margin_for
 
 Array = NDArray[Any]
 
 #: Crops have enough margin for augmentations that enlarge objects this many times.
 LARGEST = 1.4
 _MOST_MIXTURES = 4
+# Objects share a direction if the mean of theirs is this long: by itself, and as a share of a usual one.
+_CLEAR_DIRECTION, _SHARED_DIRECTION = 0.25, 0.9
 
 
 @dataclass(frozen=True)
@@ -115,32 +117,34 @@ def _training_crop(
 
 
 def extractor_for(
-    crops: Sequence[TrainingCrop], examples: Sequence[TrainingCrop], size: Array, joint: bool, engine: str
+    crops: Sequence[TrainingCrop],
+    examples: Sequence[TrainingCrop],
+    size: Array,
+    engine: str,
+    *,
+    any_way: bool,
 ) -> FeatureExtractor:
-    """`size` is in cells."""
-
-    def profiles(group: Sequence[TrainingCrop]) -> list[Array]:
-        found = []
-        for crop in group:
-            if len(points := crop.accepted[crop.holds(crop.accepted)]):
-                lifted = crop.cells.lifted(crop.binned[crop.within(margin_for(size))])
-                found += list(
-                    np.moveaxis(profiles_of(lifted, size, engine)[:, :, *crop.nearest_cells(points)], -1, 0)
-                )
-        return [profile - profile.mean() for profile in found]
-
-    drawn = profiles(examples)
-    objects = np.array(profiles(crops) + drawn)
+    """`size` is in cells. With `any_way`, objects may lie in other directions than the marked ones."""
+    looks = [
+        looks_of(
+            crop.cells.lifted(crop.binned[crop.within(margin_for(size))]),
+            size,
+            crop.nearest_cells(points),
+            engine,
+        )
+        for crop in (*crops, *examples)
+        if len(points := crop.accepted[crop.holds(crop.accepted)])
+    ]
+    steps, directions = (np.concatenate(parts) for parts in zip(*looks, strict=True))
     # The colour in which objects' middles differ from their surroundings, and then what else varies most.
-    steps = (objects[:, :2].mean(axis=1) - objects[:, -2:].mean(axis=1)).astype(np.float64)
-    first = steps.mean(axis=0) + 1e-12
+    first = steps.mean(axis=0, dtype=np.float64) + 1e-12
     first /= np.linalg.norm(first)
     stride = max(sum(crop.binned[0].size for crop in crops) // 20_000, 1)
     colours = [s.cells.lifted(s.binned.reshape(len(first), -1)[:, ::stride]) for s in (*crops, *examples)]
     rest = np.hstack([u - u.mean(axis=1, keepdims=True) for u in colours]).astype(np.float64)
     rest -= np.outer(first, first @ rest)
     others = np.linalg.eigh(rest @ rest.T)[1].T[::-1][: min(len(first), _MOST_MIXTURES) - 1]
-    contrast = max(float(np.median(np.ptp(objects @ first, axis=1))) / 2, 1e-4)
-    return FeatureExtractor(
-        size, np.vstack([first, others]), contrast, np.array([np.mean(drawn, 0), objects.mean(0)]), joint
-    )
+    contrast = max(float(np.median(np.abs(steps @ first))) * 0.6, 1e-4)
+    common = abs(directions.mean())
+    directed = common > max(_CLEAR_DIRECTION, _SHARED_DIRECTION * np.abs(directions).mean())
+    return FeatureExtractor(size, np.vstack([first, others]), contrast, bool(directed and not any_way))

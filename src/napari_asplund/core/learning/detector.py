@@ -20,10 +20,13 @@ Array = NDArray[Any]
 
 # The bump's width, in objects' sizes.
 _BUMP = 0.18
-_ROWS, _FIRST_CENTRES, _CENTRES = 9000, 150, 400
+_ROWS, _FIRST_CENTRES, _CENTRES = 9000, 150, 300
 _RIDGE = 3e-4
 _CELLS_PER_AUGMENTATION = 30_000
 _BACKGROUND_PER_CROP = 12_000
+# Made-up background: its contrast over the objects', its grain in cells, and whether it is of sharp strokes,
+# as scratches and burnt-in text are.
+_BLANKS = ((0.02, 0.5, False), (0.3, 1.6, False), (0.25, 0.7, False), (1.5, 2.5, True))
 
 
 @dataclass(frozen=True)
@@ -178,8 +181,9 @@ def _blank_rows(
     u = crop.cells.lifted(crop.binned)
     level = np.median(u.reshape(len(u), -1), axis=1).reshape(-1, *(1,) * len(long))
     shape = np.where(long, round(800 ** (1 / long.sum())), 1) + 2 * extractor.margin
-    for strength, grain in ((0.02, 0.5), (0.08, 1.4), (0.2, 0.7)):
+    for strength, grain, is_ink in _BLANKS:
         noise = ndimage.gaussian_filter(rng.standard_normal(shape, np.float32), grain * long)
+        noise = (np.abs(noise) < 0.35 * noise.std()).astype("f4") if is_ink else noise
         noise *= strength * extractor.contrast / noise.std()
         features = extractor.features(
             (level + np.multiply.outer(extractor.mixtures[0], noise)).astype("f4"), engine

@@ -1,4 +1,4 @@
-"""Features of each cell's surroundings that ignore rotation and lighting.
+"""Features of each cell's surroundings that ignore lighting and, unless objects share one, direction.
 
 All are differences of lifted values, in which a change of lighting cancels. Each depends only on nearby
 cells, so tiling does not change one bit.
@@ -20,11 +20,10 @@ Array = NDArray[Any]
 # All lengths are in objects' sizes. Blurs:
 _SCALES = (0.08, 0.16, 0.3, 0.55)
 _NEAR, _WIDE = 0.6, 1.2
-# The rings on which rays are sampled, and those that make up a radial profile:
+# The rings on which rays are sampled:
 _RINGS = (0.2, 0.36, 0.52, 0.72, 1.1)
-_PROFILE = (0, 0.2, 0.36, 0.52, 0.68)
 # Contrast is judged against that nearby, but never against less than this share of the objects' own.
-_FAINTEST = 0.2
+_FAINTEST = 0.3
 
 
 @dataclass(frozen=True)
@@ -34,8 +33,7 @@ class FeatureExtractor:
     size: Array  # an object's, in cells; 0 on the axes of a stack
     mixtures: Array  # of the channels, one to a row: first that in which objects stand out
     contrast: float  # the objects', in the first mixture
-    profiles: Array  # (probes, rings, channels): the examples' mean, and the marked objects'
-    joint: bool  # whether all channels vary by one factor
+    directed: bool  # whether the marked objects all lie one way
 
     @property
     def margin(self) -> Array:
@@ -47,7 +45,7 @@ class FeatureExtractor:
         first: Any
         others: Any
         first, *others = (sum(map(np.multiply, cells, weights.astype("f4"))) for weights in self.mixtures)
-        features = [*self._of_shape(filters, first), *self._distances(filters.profile(cells))]
+        features = [*self._of_shape(filters, first)]
         for mixed in others:
             middle = filters.blurred(mixed, 0.18)
             features += [middle - filters.blurred(mixed, scale) for scale in (_NEAR, _WIDE)]
@@ -75,6 +73,7 @@ class FeatureExtractor:
             across = one + opposite
             yield from (sum(across) / len(rays), rays.max(axis=0), rays.min(axis=0))
             yield from (sum(np.abs(one - opposite)) / len(one), across.max(axis=0), across.min(axis=0))
+            yield from across if self.directed else ()
             if lowest is not None:
                 # Whether every ray has met a boundary by now, and whether as soon on either side.
                 lowest = np.minimum(lowest, rays)
@@ -82,28 +81,26 @@ class FeatureExtractor:
                 yield sum(np.abs(np.subtract(*np.split(lowest, 2)))) / len(one)
             lowest = rays if lowest is None else lowest
 
-    def _distances(self, found: Array) -> Iterator[Array]:
-        """Asplund's distance between each cell's radial profile and each of `profiles`."""
-
-        def distance(residuals: Array) -> Array:
-            highest, lowest = residuals.max(axis=0), residuals.min(axis=0)
-            return highest.max(axis=0) - lowest.min(axis=0) if self.joint else (highest - lowest).max(axis=0)
-
-        for profile in self.profiles.astype("f4").reshape(*self.profiles.shape, *(1,) * len(self.size)):
-            flat = profile.mean(axis=0)
-            apart, own = distance(found - profile), distance(profile - flat) + np.float32(1e-9)
-            yield np.log1p(apart / own)
-            yield apart / (own + distance(found - flat))
-
 
 def margin_for(size: Array) -> Array:
     """The cells that features need round those that they describe."""
     return _radii(size, _WIDE) + _radii(size, _SCALES[1])
 
 
-def profiles_of(cells: Array, size: Array, engine: str) -> Array:
-    """The mean of each channel on a few rings round each cell that has a margin: (rings, channels, *axes)."""
-    return _TileFilters(size, np.subtract(cells.shape[1:], 2 * margin_for(size)), engine).profile(cells)
+def looks_of(cells: Array, size: Array, points: Any, engine: str) -> tuple[Array, Array]:
+    """For these points of cells that have a margin: how each channel differs between the middle and the rim.
+
+    Also the direction of the edges there, as a complex number whose angle is doubled, and whose length is 0
+    for edges that run every way and 1 for parallel ones.
+    """
+    filters = _TileFilters(size, np.subtract(cells.shape[1:], 2 * margin_for(size)), engine)
+    steps = [filters.blurred(channel, 0.12) - filters.ring(channel, 0.6).mean(axis=0) for channel in cells]
+    down, right = (np.gradient(cells.sum(axis=0), axis=axis) for axis in np.flatnonzero(size)[[-2, -1]])
+    upright, slanted, total = (
+        filters.blurred(part, 0.3)[*points]
+        for part in (down**2 - right**2, 2 * down * right, down**2 + right**2)
+    )
+    return np.array(steps)[:, *points].T, (upright + 1j * slanted) / (total + 1e-12)
 
 
 def _radii(size: Array, scale: float) -> Array:
@@ -172,16 +169,3 @@ class _TileFilters:
     def ring(self, values: Array, radius: float) -> Array:
         """The values at this radius in each direction. The second half lies opposite the first."""
         return np.stack([self.middle(values, shift=offset) for offset in self._offsets(radius)])
-
-    def profile(self, cells: Array) -> Array:
-        profile = np.zeros((len(_PROFILE), len(cells), *self._shape), np.float32)
-        for ring, radius in zip(profile, _PROFILE, strict=True):
-            offsets, counts = np.unique(self._offsets(radius), axis=0, return_counts=True)
-            reach = offsets.max(axis=0)
-            mask = np.zeros(2 * reach + 1, bool)
-            mask[*(offsets + reach).T] = True
-            for mean, channel in zip(ring, cells, strict=True):
-                mean[:] = weighted_sums(
-                    self.middle(channel, reach), mask, counts[None] / counts.sum(), self._engine
-                )[0]
-        return profile

@@ -2,46 +2,58 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from functools import lru_cache, partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..arrays import Block, Patch, Refusal, window
-from ..metric import choose_lift, spaced
+from ..arrays import Patch, Refusal
+from ..metric import choose_lift
 from ..probes import (
     Estimate,
+    Imaging,
     Lesson,
     Probe,
     Settings,
     Teaching,
     chosen_channels,
+    imaging_of,
     patches_of,
     settings_for,
     taught,
     teaching_of,
 )
-from ..scoring import WORST_CONSIDERED, ScanRequest, scoring_of, variants_of
+from ..scoring import variants_of
+from .adapting import examples_for, lesson_for
+from .answers import ThresholdBelief
 from .cells import bins_for, object_size
-from .corrector import fit_corrector
 from .crops import PreparedLesson, example_crops, extractor_for, training_crops
 from .detector import fit_detector
+from .judging import judged_matches, trust
 from .lessons import enough_to_detect, with_axes
 from .validation import ValidationCounts, checked_marks
-
-Array = NDArray[Any]
 
 _ENOUGH_TO_JUDGE = 20
 # A kind with fewer marks than this also learns from its examples.
 _ENOUGH_WITHOUT_EXAMPLES = 5
 # A model is fitted for these settings. The others do not change it.
-_FITTED_FOR = ("model", "channels", "use_channels", "white", "black", "pixel_aspect")
+_FITTED_FOR = (
+    "model",
+    "channels",
+    "use_channels",
+    "white",
+    "black",
+    "pixel_aspect",
+    "rotations",
+    "scales",
+    "resize",
+)
 
 
 def suits(probe: Probe, settings: Settings) -> bool:
     """Whether a taught probe's models hold for a search with these settings."""
-    return all(probe.settings[name] == getattr(settings, name) for name in _FITTED_FOR)
+    teaching = teaching_of(probe)
+    is_fitted = teaching is not None and (bool(teaching.models) or not np.isnan(teaching.threshold))
+    return is_fitted and all(probe.settings[name] == getattr(settings, name) for name in _FITTED_FOR)
 
 
 def carried_over(source: Probe, onto: Probe) -> Probe:
@@ -51,9 +63,28 @@ def carried_over(source: Probe, onto: Probe) -> Probe:
         return onto
     pairs = zip(patches_of(source), patches_of(onto), strict=False)
     same = all(np.array_equal(a.pixels, b.pixels) and np.array_equal(a.mask, b.mask) for a, b in pairs)
-    if not (same and source.labels == onto.labels and suits(source, settings_for(onto, {}))):
+    if not (
+        same
+        and imaging_of(source) == imaging_of(onto)
+        and source.labels == onto.labels
+        and suits(source, settings_for(onto, {}))
+    ):
         teaching = fitted(onto, teaching.lessons, settings_for(onto, {}))
     return taught(onto, teaching)
+
+
+def adapted(probe: Probe, imaging: Imaging, resize: bool | None = None) -> Probe:
+    """The probe, with all that it has learnt, for an image of this pixel size and order of channels."""
+    other = examples_for(probe, imaging, resize=probe.settings["resize"] if resize is None else resize)
+    return probe if other is probe else _refitted(other)
+
+
+@lru_cache(maxsize=8)
+def _refitted(probe: Probe) -> Probe:
+    teaching = teaching_of(probe)
+    return (
+        probe if teaching is None else taught(probe, fitted(probe, teaching.lessons, settings_for(probe, {})))
+    )
 
 
 def fitted(
@@ -71,26 +102,38 @@ def fitted(
 
     settings = replace(settings, method="robust")
     ndim = max(len(lesson.shape) for lesson in lessons)
-    marked = [_prepared(probe, with_axes(lesson, ndim), settings) for lesson in lessons if lesson.crops]
+    marked = [
+        _prepared(probe, with_axes(lesson_for(lesson, probe), ndim), settings)
+        for lesson in lessons
+        if lesson.crops
+    ]
     labels, examples = zip(*marked[0].examples, strict=True)
     variants = variants_of(examples, labels, ndim, marked[0].lift, settings)
     sizes = [object_size(variant, settings.pixel_aspect) for variant in variants if variant.first]
     crops = [training_crops(marked, kind, size) for kind, size in zip(kinds, sizes, strict=True)]
     checked = np.sum([[len(checked_marks(crop)) for crop in own] for own in crops], axis=0)
+    images = len({crop.image for crop, count in zip(crops[0], checked, strict=True) if count})
+    estimate, matches = (
+        Estimate(None, None, int(checked.sum()), images),
+        judged_matches(marked, settings, engine),
+    )
+    if not enough_to_detect(lessons):
+        belief = ThresholdBelief(
+            np.mean([one.lesson.threshold for one in marked]), matches["score"], matches["right"]
+        )
+        return Teaching(tuple(lessons), (), estimate, belief.threshold)
     models, total = [], ValidationCounts()
     for done, (kind, size, own) in enumerate(zip(kinds, sizes, crops, strict=True)):
         report(done)
         drawn = example_crops(marked[0], kind, size)
-        extractor = extractor_for(own, drawn, size / bins_for(size), settings.channels == "joint", engine)
-        if not enough_to_detect(lessons):
-            models.append(fit_corrector(own, _matches(marked, kind, settings, engine), extractor, engine))
-            continue
+        extractor = extractor_for(
+            own, drawn, size / bins_for(size), engine, any_way=len(settings.rotations) > 1
+        )
         few = sum(crop.holds(crop.accepted).sum() for crop in own) < _ENOUGH_WITHOUT_EXAMPLES
         model, judged = fit_detector(own, drawn if few else [], extractor, engine, partial(report, done))
-        models.append(model)
+        trusted, precision = trust(matches[matches["kind"] == done])
+        models.append(replace(model, trusted=trusted, precision=precision))
         total += judged
-    images = len({crop.image for crop, count in zip(crops[0], checked, strict=True) if count})
-    estimate = Estimate(None, None, int(checked.sum()), images)
     if total.marked >= _ENOUGH_TO_JUDGE:
         # Laplace smoothing, so that 40 right out of 40 is not reported as 100 %.
         estimate = replace(
@@ -114,35 +157,3 @@ def _prepared(probe: Probe, lesson: Lesson, settings: Settings) -> PreparedLesso
     return PreparedLesson(
         lesson, [part[0] for part in chosen], lift, list(zip(probe.labels, deep, strict=True))
     )
-
-
-def _matches(
-    marked: Sequence[PreparedLesson], kind: str, settings: Settings, engine: str
-) -> list[tuple[Array, Array]]:
-    """For each crop, what the examples of one kind find in it, and how far each lies below the threshold."""
-    found: list[tuple[Array, Array]] = []
-    prepared: dict[Any, Any] = {}
-    for one in marked:
-        examples, units = one.of_kind(kind), (one.lift, one.pixels[0].dtype)
-        if units not in prepared:
-            variants = variants_of(
-                examples, [kind] * len(examples), len(one.lesson.shape), one.lift, settings
-            )
-            labelled = [(kind, example) for example in examples]
-            prepared[units] = (
-                variants,
-                scoring_of(variants, labelled, one.lift, settings, engine, lambda: None),
-            )
-        variants, scoring = prepared[units]
-        rooms = np.array([variant.room[1] for variant in variants])
-        for crop, pixels in zip(one.lesson.crops, one.pixels, strict=True):
-            block, shape = Block(pixels, (0,) * len(crop.origin)), crop.known.shape
-            scans = (
-                scorer.scan(block, window(block.origin, shape), shape, ScanRequest(ceiling=WORST_CONSIDERED))
-                for scorer in scoring.scorers
-            )
-            some = np.sort(np.concatenate([scan.candidates for scan in scans]), order="score")
-            some = some[some["score"] <= WORST_CONSIDERED]
-            some = some[spaced(some["position"], rooms[some["variant"]], settings.overlap, None)]
-            found.append((some["position"] + crop.origin, one.lesson.threshold - some["score"]))
-    return found

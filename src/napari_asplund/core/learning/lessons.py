@@ -77,8 +77,21 @@ def with_marks(
     return [*lessons[:index], lesson, *lessons[index + 1 :]], index
 
 
+def unmarked(lessons: Sequence[Lesson], image: Any, places: Array, size: Array) -> Mask:
+    """Which of these places of the channels-first `image` no mark and no marked area speaks of."""
+    lesson = next((lesson for lesson in lessons if _is_of(lesson, image)), None)
+    if lesson is None:
+        return np.ones(len(places), bool)
+    marks = np.concatenate([lesson.accepted, lesson.rejected])
+    free = KDTree(in_sizes(marks, size)).query(in_sizes(places, size))[0] > SAME_PLACE
+    for crop in lesson.crops:
+        here = Region(crop.box).contains(places)
+        free[here] &= ~crop.known[*(places[here] - crop.origin).T]
+    return free
+
+
 def enough_to_detect(lessons: Sequence[Lesson]) -> bool:
-    """Whether enough objects lie in areas where every one is marked. Fewer only correct the score."""
+    """Whether enough objects lie in areas where every one is marked. Fewer only move the threshold."""
     count = 0
     for lesson, crop in ((one, crop) for one in lessons for crop in one.crops):
         places = _pixels(lesson.accepted, lesson.shape) - crop.origin

@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..probes import Teaching
 from .features import FeatureExtractor
 from .kernels import Embedding, KernelSum
 
@@ -18,21 +17,19 @@ THRESHOLD = 0.5
 
 @dataclass(frozen=True)
 class Model:
-    """A detector, whose function peaks at about 1 on objects, or a corrector, added to the score."""
+    """A detector, whose function peaks at about 1 on objects, and how far the examples are trusted "
+    "beside it."""
 
     bins: Array
     extractor: FeatureExtractor
     function: KernelSum
-    #: The lowest peak that a detector counts as an object; 0 for a corrector.
-    least_peak: float = 0.0
-    #: The side of the box used to suppress a detector's overlapping matches, in object sizes.
-    room: float = 0.0
-    #: What a corrector adds everywhere.
-    bias: float = 0.0
-
-    @property
-    def detects(self) -> bool:
-        return self.least_peak > 0
+    #: The lowest peak that counts as an object.
+    least_peak: float
+    #: The side of the box used to suppress overlapping peaks, in object sizes.
+    room: float
+    #: As in `MarksSay`.
+    trusted: float = 0.0
+    precision: float = 0.0
 
     def for_axes(self, count: int) -> Self:
         """Adapted to an image with more or fewer leading stack axes than the marked ones."""
@@ -50,15 +47,10 @@ class Model:
 
     @classmethod
     def from_arrays(cls, a: dict[str, Array]) -> Self:
-        extractor = FeatureExtractor(
-            a["size"], a["mixtures"], float(a["contrast"]), a["profiles"], bool(a["joint"])
-        )
+        extractor = FeatureExtractor(a["size"], a["mixtures"], float(a["contrast"]), bool(a["directed"]))
         function = KernelSum(Embedding(a["usual"], a["spread"], a["axes"]), a["centres"], a["weights"])
-        return cls(a["bins"], extractor, function, float(a["least_peak"]), float(a["room"]), float(a["bias"]))
-
-
-def detects(teaching: Teaching) -> bool:
-    return Model.from_arrays(teaching.models[0]).detects
+        numbers = (float(a[name]) for name in ("least_peak", "room", "trusted", "precision"))
+        return cls(a["bins"], extractor, function, *numbers)
 
 
 def as_scores(heights: Array, least_peak: float) -> Array:

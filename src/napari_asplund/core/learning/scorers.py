@@ -1,16 +1,22 @@
-"""Score an image with what was learnt."""
+"""Score an image with what was learnt.
 
-from collections.abc import Callable, Sequence
+The examples' matches stand as far as the marks bore them out, and a detector adds the other objects.
+Asplund's distance knows an object at any thickness or exposure, so it is what carries a probe to images
+unlike the marked ones.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
-from ..arrays import Block, Patch, Region, Shape, Tile
+from ..arrays import Block, Patch, Region, Shape, Tile, box_shape
 from ..metric import Lift
 from ..probes import Teaching
-from ..scoring import Scan, ScanRequest, Scorer, Scoring, Variant, candidate_type, corrected
+from ..scoring import MarksSay, Scan, ScanRequest, Scorer, Scoring, Variant, candidate_type
 from .cells import CellBinning
 from .model import THRESHOLD, Model, as_scores
 from .peaks import peaks_of, room_in_pixels, smoothed
@@ -21,116 +27,116 @@ Array = NDArray[Any]
 _CONTEXT = 4
 
 
+# The automatic threshold looks no further than this, where it matters beside a detector.
+_WORST_NEEDED = 0.65
+_FEWEST_TO_COMPARE = 5
+
+
 def taught_scoring(
+    own: Scoring,
     teaching: Teaching,
     variants: Sequence[Variant],
     examples: Sequence[tuple[str, Patch]],
     lift: Lift,
     engine: str,
-    untaught: Callable[[], Scoring],
 ) -> Scoring:
-    """`untaught` gives the examples' own scoring, which a few marks only correct."""
-    leaders = [variant for variant in variants if variant.first]
-    evaluators = {}
+    """`own` is that of the examples alone."""
+    if not teaching.models:
+        return replace(own, fixed=[teaching.threshold], expected=[])
+    leaders, models, detectors = [variant for variant in variants if variant.first], {}, []
     for leader, arrays in zip(leaders, teaching.models, strict=True):
-        model, own = (
-            Model.from_arrays(arrays),
-            [example for label, example in examples if label == leader.label],
-        )
-        evaluators[leader.label] = _ModelEvaluator(model.for_axes(leader.patch.mask.ndim), own, lift, engine)
-    if not all(evaluator.model.detects for evaluator in evaluators.values()):
-        scoring = untaught()
-        return replace(
-            scoring,
-            scorers=[_CorrectedScorer(s, evaluators[variants[s.variant].label]) for s in scoring.scorers],
-        )
-    rooms = {}
-    for leader in leaders:
-        model = evaluators[leader.label].model
-        sides = room_in_pixels(model.room, model.extractor.size, model.bins)
-        rooms[leader.index] = -(sides // 2), sides
-    return Scoring(
-        [_DetectorScorer(evaluators[v.label], v.index) for v in leaders], fixed=[THRESHOLD], rooms=rooms
+        model = models[leader.label] = Model.from_arrays(arrays).for_axes(leader.patch.mask.ndim)
+        of_kind = [example for label, example in examples if label == leader.label]
+        detectors.append(_DetectorScorer(model, leader.index, of_kind, lift, engine))
+    each = [models[variant.label] for variant in variants]
+    sides = np.array([room_in_pixels(model.room, model.extractor.size, model.bins) for model in each])
+    marks = MarksSay(
+        np.array([model.trusted for model in each], np.float32),
+        np.array([model.precision for model in each]),
+        np.stack([-(sides // 2), sides], axis=1),
     )
+    scorers = [_TrustedScorer(scorer, each[scorer.variant].trusted) for scorer in own.scorers]
+    return replace(own, scorers=[*scorers, *detectors], marks=marks)
 
 
-class _ModelEvaluator:
-    """Computes a model's features and values on blocks of an image."""
+def with_trusted(peaks: Array, matches: Array, marks: MarksSay) -> Array:
+    """A detector's peaks, and those of the examples' matches that stand, on one scale of scores."""
+    matches = matches[matches["score"] < marks.trusted[matches["variant"]]]
+    matches["score"] = _on_detectors_scale(matches["score"], marks.trusted[matches["variant"]])
+    return np.concatenate([peaks, matches])
 
-    def __init__(self, model: Model, examples: Sequence[Patch], lift: Lift, engine: str) -> None:
-        self.model, self._engine = model, engine
-        self.cells, self.long = CellBinning.for_examples(examples, model.bins, lift), model.extractor.size > 0
-        self.halo = self.long * (model.extractor.margin + _CONTEXT + 2) * model.bins
-        self.cost = 5e-9 + (2e-6 if engine == "numba" else 3e-6) / model.bins.prod()
-        self.samples = 16 / len(examples[0].pixels) / model.bins.prod()
 
-    def features(self, block: Block, first: Array, stop: Array, shape: Shape) -> Array:
-        extractor = self.model.extractor
-        binned = self.cells.binned(block, first - extractor.margin, stop + extractor.margin, shape)
-        return extractor.features(self.cells.lifted(binned), self._engine)
+def is_unlike(matches: Array, peaks: Array, marks: MarksSay) -> bool:
+    """Whether the detector bears out far fewer of the examples' matches than the marks did."""
+    peaks, expected = peaks[peaks["score"] <= THRESHOLD], marks.precision[matches["variant"]].sum()
+    room = marks.rooms[:, 1].max(axis=0)
+    borne_out = KDTree(peaks["position"] / room).query(matches["position"] / room)[0] <= 0.5
+    return bool(expected >= _FEWEST_TO_COMPARE and borne_out.sum() < expected / 2)
 
-    def values(self, features: Array) -> Array:
-        return self.model.function(features.reshape(len(features), -1).T)[0].reshape(features.shape[1:])
 
-    def span(self, tile: Tile, context: int, shape: Shape) -> tuple[Array, Array]:
-        """The first cell of a tile with its context, and the one past the last."""
-        (first, last), count = self.cells.grid.over(tile), self.cells.count(shape)
-        return np.clip(first - context * self.long, 0, count - 1), np.clip(
-            last + 1 + context * self.long, 1, count
-        )
+def _on_detectors_scale(scores: Array, trusted: Any) -> Array:
+    return scores * np.float32(THRESHOLD) / trusted
+
+
+class _TrustedScorer:
+    """The examples' `Scorer`, whose map shows only what is trusted. Its candidates keep their own scores."""
+
+    def __init__(self, scorer: Scorer, trusted: float) -> None:
+        self._scorer, self._trusted = scorer, np.float32(trusted)
+        self.variant, self.reach, self.halo = scorer.variant, scorer.reach, scorer.halo
+        self.cost, self.samples = scorer.cost, scorer.samples
+
+    def scan(self, block: Block, tile: Tile, shape: Shape, request: ScanRequest) -> Scan:
+        paint = request.paint and bool(self._trusted > 0)
+        scan = self._scorer.scan(block, tile, shape, ScanRequest(paint, min(request.ceiling, _WORST_NEEDED)))
+        scan = replace(scan, candidates=scan.candidates[scan.candidates["score"] <= _WORST_NEEDED])
+        if not request.paint:
+            return scan
+        scores = np.full(box_shape(tile), np.nan, np.float32)
+        if not paint:
+            return Scan(scan.candidates, scores, np.broadcast_to(np.int32(self.variant), scores.shape))
+        np.copyto(scores, _on_detectors_scale(scan.scores, self._trusted), where=scan.scores < self._trusted)
+        return replace(scan, scores=scores)
 
 
 class _DetectorScorer:
     """A `Scorer` whose candidates are a trained detector's peaks."""
 
-    def __init__(self, evaluator: _ModelEvaluator, variant: int) -> None:
-        self._evaluator, self.variant = evaluator, variant
-        self.halo, self.cost, self.samples = evaluator.halo, evaluator.cost, evaluator.samples
-        self.reach = evaluator.long * 0
+    def __init__(
+        self, model: Model, variant: int, examples: Sequence[Patch], lift: Lift, engine: str
+    ) -> None:
+        self._model, self.variant, self._engine = model, variant, engine
+        self._cells, self._long = (
+            CellBinning.for_examples(examples, model.bins, lift),
+            model.extractor.size > 0,
+        )
+        self.halo, self.reach = (
+            self._long * (model.extractor.margin + _CONTEXT + 2) * model.bins,
+            self._long * 0,
+        )
+        self.cost = 5e-9 + (2e-6 if engine == "numba" else 3e-6) / model.bins.prod()
+        self.samples = 16 / len(examples[0].pixels) / model.bins.prod()
 
     def scan(self, block: Block, tile: Tile, shape: Shape, request: ScanRequest) -> Scan:
-        evaluator, model = self._evaluator, self._evaluator.model
-        first, stop = evaluator.span(tile, _CONTEXT - 1, shape)
-        heights = evaluator.values(
-            evaluator.features(block, first - evaluator.long, stop + evaluator.long, shape)
-        )
+        model, cells, long = self._model, self._cells, self._long
+        (first, last), count = cells.grid.over(tile), cells.count(shape)
+        first = np.clip(first - (_CONTEXT - 1) * long, 0, count - 1)
+        stop = np.clip(last + 1 + (_CONTEXT - 1) * long, 1, count)
+        margin = model.extractor.margin + long
+        binned = cells.binned(block, first - margin, stop + margin, shape)
+        features = model.extractor.features(cells.lifted(binned), self._engine)
+        heights = model.function(features.reshape(len(features), -1).T)[0].reshape(features.shape[1:])
         heights = smoothed(heights, model.extractor.size)
         points, peaks = peaks_of(heights, model.extractor.size, first)
         found = np.zeros(len(points), candidate_type(len(shape)))
-        found["score"], found["variant"] = as_scores(peaks, model.least_peak), self.variant
-        found["position"] = np.floor(evaluator.cells.places(points + first) + 0.5).clip(
-            0, np.subtract(shape, 1)
+        found["score"], found["variant"], found["learnt"] = (
+            as_scores(peaks, model.least_peak),
+            self.variant,
+            True,
         )
+        found["position"] = np.floor(cells.places(points + first) + 0.5).clip(0, np.subtract(shape, 1))
         found = found[Region(tile).contains(found["position"])]
         if not request.paint:
             return Scan(found)
-        scores = evaluator.cells.grid.spread(as_scores(heights, model.least_peak), first, tile)
+        scores = cells.grid.spread(as_scores(heights, model.least_peak), first, tile)
         return Scan(found, scores, np.broadcast_to(np.int32(self.variant), scores.shape))
-
-
-class _CorrectedScorer:
-    """Wraps another `Scorer`, and adds a learnt correction to its scores."""
-
-    def __init__(self, scorer: Scorer, evaluator: _ModelEvaluator) -> None:
-        self._scorer, self._evaluator, self.variant, self.reach = (
-            scorer,
-            evaluator,
-            scorer.variant,
-            scorer.reach,
-        )
-        self.halo = np.maximum(scorer.halo, evaluator.halo + scorer.reach)
-        self.cost, self.samples = scorer.cost + evaluator.cost / 3, max(scorer.samples, evaluator.samples)
-
-    def scan(self, block: Block, tile: Tile, shape: Shape, request: ScanRequest) -> Scan:
-        scan, evaluator = self._scorer.scan(block, tile, shape, ScanRequest(request.paint)), self._evaluator
-        # A candidate may lie a little outside the tile that it belongs to.
-        first, stop = evaluator.span(tile, _CONTEXT, shape)
-        features, grid = evaluator.features(block, first, stop, shape), evaluator.cells.grid
-        points = np.clip(grid.nearest(scan.candidates["position"]), first, stop - 1) - first
-        scan.candidates["correction"] = evaluator.values(features[:, *points.T]) + np.float32(
-            evaluator.model.bias
-        )
-        if not request.paint:
-            return scan
-        corrections = grid.spread(evaluator.values(features) + np.float32(evaluator.model.bias), first, tile)
-        return replace(scan, scores=corrected(scan.scores, corrections))

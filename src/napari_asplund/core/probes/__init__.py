@@ -2,9 +2,10 @@
 
 from .channels import chosen_channels
 from .depth import depth_of
+from .imaging import Imaging, zoomed
 from .merging import merged
 from .poses import Pose, filled, mean_patch, posed, poses, turns_merged, unposed, warped
-from .probe import Probe, as_probe, patches_of, settings_for, taught, teaching_of, with_examples
+from .probe import Probe, as_probe, imaging_of, patches_of, settings_for, taught, teaching_of, with_examples
 from .settings import DEFAULT_KEEP, SearchOptions, Settings, parse_numbers
 from .softening import SoftLift
 from .teaching import Crop, Estimate, Lesson, Teaching
@@ -13,6 +14,7 @@ __all__ = [
     "DEFAULT_KEEP",
     "Crop",
     "Estimate",
+    "Imaging",
     "Lesson",
     "Pose",
     "Probe",
@@ -24,6 +26,7 @@ __all__ = [
     "chosen_channels",
     "depth_of",
     "filled",
+    "imaging_of",
     "mean_patch",
     "merged",
     "parse_numbers",
@@ -37,4 +40,5 @@ __all__ = [
     "unposed",
     "warped",
     "with_examples",
+    "zoomed",
 ]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Layout, Mask, Patch, Refusal, as_array, as_patch, probe_channel_axis, takes_options
+from .imaging import Imaging
 from .settings import Settings
 from .teaching import Estimate, Teaching
 
@@ -28,6 +29,9 @@ class Probe:
     channel_axis : int, optional
         The examples' channel axis. `find_matches` takes the image's to be the same, counted from the end,
         unless it is told otherwise.
+    pixel_size, channel_names : optional
+        Those of the image that the examples were cut from: a pixel's width in µm, and a name for each
+        channel. `find_matches`, if it is told the image's, resizes the probe and pairs channels by name.
     **settings
         Any other option of `find_matches` but `region`, `engine`, `threads` and `progress`. Options given
         to `find_matches` itself override them.
@@ -39,7 +43,7 @@ class Probe:
     (('line', 'square'), 'exposure')
     """
 
-    @takes_options(Layout, Settings)
+    @takes_options(Layout, Imaging, Settings)
     def __init__(self, examples: Any, *, labels: Sequence[str] | None = None, **options: Any) -> None:
         layout = Layout.among(options)
         arrays = example_arrays(examples)
@@ -67,7 +71,11 @@ class Probe:
             if layout.channel_axis is None
             else int(layout.channel_axis) % arrays[0].ndim - arrays[0].ndim
         )
-        self._settings = Settings.among(options)
+        self._settings, self._imaging = Settings.among(options), Imaging.among(options)
+        if len(self._imaging.channel_names) not in (0, channels := len(self._patches[0].pixels)):
+            raise Refusal(
+                f"There are {len(self.channel_names)} channel_names for {channels} channels. Give one each."
+            )
         self._teaching: Teaching | None = None
 
     @property
@@ -91,6 +99,16 @@ class Probe:
     def channel_axis(self) -> int | None:
         """The examples' channel axis, counted from the end."""
         return self._channel_axis
+
+    @property
+    def pixel_size(self) -> float | None:
+        """The width of the examples' pixels in µm, if it is known."""
+        return self._imaging.pixel_size
+
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        """The names of the examples' channels, if they are known."""
+        return self._imaging.channel_names
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -126,6 +144,10 @@ def patches_of(probe: Probe) -> tuple[Patch, ...]:
     return probe._patches
 
 
+def imaging_of(probe: Probe) -> Imaging:
+    return probe._imaging
+
+
 def teaching_of(probe: Probe) -> Teaching | None:
     return probe._teaching
 
@@ -137,11 +159,13 @@ def taught(probe: Probe, teaching: Teaching | None, settings: Settings | None = 
     return other
 
 
-def with_examples(probe: Probe, patches: Sequence[Patch], labels: Sequence[str]) -> Probe:
+def with_examples(
+    probe: Probe, patches: Sequence[Patch], labels: Sequence[str], imaging: Imaging | None = None
+) -> Probe:
     """A copy with copies of these examples, whose channels and axes are like its own."""
     other = copy.copy(probe)
     other._patches = tuple(Patch(patch.pixels.copy(), patch.mask.copy()) for patch in patches)
-    other._labels = tuple(labels)
+    other._labels, other._imaging = tuple(labels), imaging or probe._imaging
     return other
 
 

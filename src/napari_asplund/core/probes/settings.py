@@ -1,5 +1,6 @@
 """The one settings object behind the API, the widget, the command line and probe files."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -33,6 +34,7 @@ class Settings(Metric):
     )
     flips: bool = option(False, "Also try the probe mirrored left to right.")
     scales: tuple[float, ...] = option((1.0,), "The sizes to try, as multiples of the probe's.")
+    resize: bool = option(True, "Resize the probe to each image's pixels, where the size of both is known.")
     merge_turns: bool = option(
         False, "Merge the probe's turned copies into one probe, for objects that have no orientation."
     )
@@ -73,10 +75,10 @@ class Settings(Metric):
             self._store("use_channels", tuple(sorted(map(int, chosen))))
         for scale in self.scales:
             require_number("scales", scale, 0.05, 20)
-        for name in ("flips", "merge_turns"):
+        for name in ("flips", "resize", "merge_turns"):
             if getattr(self, name) not in (True, False):
                 raise SettingError(Setting(name, getattr(self, name)), " is no switch. Use True or False.")
-        plain = {"flips": bool, "merge_turns": bool, "max_matches": int}
+        plain = {"flips": bool, "resize": bool, "merge_turns": bool, "max_matches": int}
         for name, kind in (plain | dict.fromkeys(("threshold", "overlap", "pixel_aspect"), float)).items():
             if getattr(self, name) is not None:
                 self._store(name, kind(getattr(self, name)))
@@ -93,6 +95,9 @@ class SearchOptions(MapOptions, total=False):
     rotations: ArrayLike
     flips: bool
     scales: ArrayLike
+    resize: bool
+    pixel_size: float | None
+    channel_names: Sequence[str]
     merge_turns: bool
     pixel_aspect: float
     overlap: float

@@ -1,5 +1,6 @@
 """What a probe was taught, as plain data: the marks, and the models fitted to them."""
 
+import math
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Mask, Tile, window
+from .imaging import Imaging
 
 Array = NDArray[Any]
 
@@ -36,6 +38,7 @@ class Lesson:
     kinds: Array  # of the accepted, as text
     rejected: Array
     crops: tuple[Crop, ...] = ()
+    imaging: Imaging = field(default_factory=Imaging)
 
 
 @dataclass(frozen=True)
@@ -77,17 +80,26 @@ class Teaching:
     """All that a probe has learnt: its lessons, the fitted models and their estimated accuracy."""
 
     lessons: tuple[Lesson, ...]
-    #: One model's arrays for each of the probe's kinds, in their order. Only core.learning reads them.
+    #: A detector's arrays for each of the probe's kinds, in their order; none if the marks are too few.
+    #: Only core.learning reads them.
     models: tuple[dict[str, Array], ...] = ()
     estimate: Estimate = field(default=Estimate(None, None, 0, 0))
+    #: Where too few marks for a detector put the examples' threshold. With neither, the marks await a fit.
+    threshold: float = math.nan
 
     def arrays(self) -> dict[str, Array]:
         """All of it, as numbers and text under names like a file's path."""
         groups: dict[str, Any] = {f"models/{index}": model for index, model in enumerate(self.models)}
         for index, lesson in enumerate(self.lessons):
-            groups[f"lessons/{index}"] = {name: v for name, v in vars(lesson).items() if name != "crops"}
+            groups[f"lessons/{index}"] = {
+                n: v for n, v in vars(lesson).items() if n not in ("crops", "imaging")
+            } | {
+                "pixel_size": lesson.imaging.pixel_size or 0.0,
+                "channel_names": np.array(lesson.imaging.channel_names, str),
+            }
             groups |= {f"lessons/{index}/crops/{n}": vars(crop) for n, crop in enumerate(lesson.crops)}
         groups["estimate"] = {name: np.nan if v is None else v for name, v in vars(self.estimate).items()}
+        groups["answers"] = {"threshold": self.threshold}
         return {
             f"{group}/{name}": np.asarray(v) for group, items in groups.items() for name, v in items.items()
         }
@@ -107,10 +119,13 @@ class Teaching:
 
         def lesson(items: dict[str, Any]) -> Lesson:
             plain: Any = {name: items[name].item() for name in ("maximum", "threshold")}
+            size, names = float(items.pop("pixel_size", 0)), items.pop("channel_names", ())
+            plain["imaging"] = Imaging(pixel_size=size or None, channel_names=names)
             return Lesson(
                 **items | plain | {"crops": tuple(Crop(**c) for c in listed(items.get("crops", {})))}
             )
 
         figures = (tree["estimate"][item.name].item() for item in fields(Estimate))
         estimate = Estimate(*(None if np.isnan(figure) else figure for figure in figures))  # type: ignore[arg-type]
-        return cls(tuple(map(lesson, listed(tree["lessons"]))), tuple(listed(tree["models"])), estimate)
+        lessons, models = tuple(map(lesson, listed(tree["lessons"]))), tuple(listed(tree.get("models", {})))
+        return cls(lessons, models, estimate, float(tree.get("answers", {}).get("threshold", math.nan)))

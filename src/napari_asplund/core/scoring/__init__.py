@@ -8,19 +8,20 @@ from .grid import (
     Scorer,
     between_points,
     candidate_type,
-    corrected,
     lowest_points,
 )
-from .plan import Scoring, scoring_of
+from .plan import MarksSay, Scoring, scoring_of
 from .sampling import Sampling
 from .scale import WORST_CONSIDERED
-from .threshold import automatic_threshold, doubtful
+from .threshold import DOUBT, automatic_threshold, doubtful
 from .variants import Variant, variants_of
 
 __all__ = [
+    "DOUBT",
     "LOOKS_ALIKE",
     "WORST_CONSIDERED",
     "Grid",
+    "MarksSay",
     "Sampling",
     "Scan",
     "ScanRequest",
@@ -30,7 +31,6 @@ __all__ = [
     "automatic_threshold",
     "between_points",
     "candidate_type",
-    "corrected",
     "doubtful",
     "lowest_points",
     "scoring_of",

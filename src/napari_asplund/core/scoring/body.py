@@ -19,6 +19,7 @@ _USUAL_FILL = 0.8
 _NARROW_RIM, _WIDE_RIM = 0.08, 0.8
 # Background is left out only if object and rim fill less than this of the box.
 _LOOSE = 0.7
+_LONG = 2.2
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,15 @@ class Body:
     alone: bool = False
     #: True on the axis of a volume's depth, if the object runs on through the probe's first and last plane.
     runs_on: Any = False
+
+    @property
+    def is_long(self) -> bool:
+        """Whether the object is so long, in the plane of the last two axes, that turning it matters."""
+        pixels = np.argwhere(self.inside)[:, -2:]
+        if pixels.shape[1] < 2 or len(pixels) < 3:
+            return False
+        narrow, long = np.linalg.eigvalsh(np.cov(pixels.T))
+        return bool(0 < _LONG**2 * narrow < long)
 
     @classmethod
     def of(cls, probe: Patch) -> Self:

@@ -22,17 +22,10 @@ def candidate_type(ndim: int) -> np.dtype[Any]:
     """`variant` is the kind and pose, and `likeness` the correlation with the probe as drawn, or 0.
 
     `trust` is from `NoiseGuard.trust`, and is set only where there is a likeness.
-    `correction` is what a few marks have taught. It is applied once the threshold is chosen.
+    `learnt` is true of a detector's peaks, and false of what the examples found.
     """
-    extras = [("likeness", "f4"), ("trust", "f4"), ("correction", "f4")]
+    extras = [("likeness", "f4"), ("trust", "f4"), ("learnt", "?")]
     return np.dtype([("score", "f4"), ("position", "i4", (ndim,)), ("variant", "i4"), *extras])
-
-
-def corrected(scores: Array, corrections: Array) -> Array:
-    """Apply learnt corrections. They fade out as the score nears 1, so background stays background."""
-    moved = np.clip(scores + corrections * np.minimum(5 * (1 - scores), 1), 0, 1)
-    # The paper's distances have no correction, and may exceed 1.
-    return np.where(corrections == 0, scores, moved)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from numpy.typing import NDArray
+
 from ..arrays import Patch
 from ..metric import Lift
 from ..probes import Pose, Settings
@@ -38,8 +40,20 @@ class Scoring:
     fixed: list[float] = field(default_factory=list)
     #: For each of the other kinds, the misfit to expect of a typical object.
     expected: list[float] = field(default_factory=list)
-    #: By variant, the box used to suppress overlapping matches, where that is not `Variant.room`.
-    rooms: dict[int, Any] = field(default_factory=dict)
+    #: Set if a detector adds to what the examples find.
+    marks: "MarksSay | None" = None
+
+
+@dataclass(frozen=True)
+class MarksSay:
+    """What marked areas add to the examples' scoring. Each array has an entry for each variant."""
+
+    #: The examples' matches stand up to this score, since in the marked areas all such were right.
+    trusted: NDArray[Any]
+    #: The share of the examples' own matches that were right there.
+    precision: NDArray[Any]
+    #: The box that suppresses a detector's overlapping peaks: its corner and its shape.
+    rooms: NDArray[Any]
 
 
 def scoring_of(

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 # Keeps scores on the scale of release 0.1, so that a threshold saved then keeps nine in ten
 # of its matches; docs/benchmarks.md has the figures.
 _ODDS_DIVISOR = 1.55
@@ -13,8 +11,3 @@ WORST_CONSIDERED = 0.85
 
 def as_score(misfit: Any) -> Any:
     return misfit / (misfit + _ODDS_DIVISOR * (1 - misfit))
-
-
-def as_misfit(score: Any) -> Any:
-    score = np.minimum(score, 1)
-    return _ODDS_DIVISOR * score / (1 + (_ODDS_DIVISOR - 1) * score)

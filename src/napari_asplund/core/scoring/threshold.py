@@ -1,7 +1,9 @@
-"""Choose the threshold: near the score that the examples predict, where the count changes least."""
+"""A first guess at the threshold, from the examples alone.
+
+They cannot say where a kind ends, so it errs low.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,36 +12,20 @@ from numpy.typing import NDArray
 from ..arrays import Mask, Patch, window
 from ..probes import warped
 from .sampled_probe import SampledProbe
-from .scale import as_misfit, as_score
+from .scale import as_score
 from .terms import Fit
 
 Array = NDArray[Any]
 
-_STRICTEST, _LAXEST = 0.28, 0.8
 # Scale down the mirror images' misfit: an asymmetry counts twice in it, so it overstates a typical one.
 _MIRROR_DISCOUNT = 0.72
-_CLUSTER = 8
-# A count that changes by less than this share has levelled off.
-_STEADY = 0.1
-_DOUBT = 0.05
-
-
-@dataclass(frozen=True)
-class ThresholdRule:
-    """Constants of the automatic threshold, in misfits. benchmarks/counting.py cross-validates them."""
-
-    #: A probe suggests this threshold, plus a share of the misfit expected of its objects.
-    base: float = 0.38
-    share_of_expected: float = 0.5
-    #: Straying this far from the suggestion costs as much as a count that changes e-fold.
-    leeway: float = 0.4
-    #: The furthest from the suggestion that the threshold goes, but for a gap or the end of the matches.
-    furthest: float = 0.1
-    #: A gap holds no more than this share of the cluster before it.
-    gap: float = 0.15
-
-
-_RULE = ThresholdRule()
+# The count is at most this many times that of the matches which are as good as the examples.
+_MOST_PER_GOOD = 3
+# A count has levelled off where it grows by no more than this share. Beyond these scores it would also
+# level off because matches have paved the image.
+_LEVEL, _GAPS = 0.15, np.arange(20, 46) / 100
+#: Scores this near to the threshold are doubtful, and a count's range is over these thresholds.
+DOUBT = 0.05
 
 
 def expected_misfit(
@@ -67,34 +53,31 @@ def expected_misfit(
     return float(expected)
 
 
-def automatic_threshold(scores: Array, expected: Sequence[float], rule: ThresholdRule = _RULE) -> float:
+def automatic_threshold(scores: Array, expected: Sequence[float]) -> float:
     """From the scores of an image's matches up to `WORST_CONSIDERED`, and each kind's expected misfit."""
-    trials, scores = np.arange(round(_LAXEST * 100) + 1) / 100, as_misfit(np.sort(scores))
-    suggested = min(rule.base + rule.share_of_expected * min(expected), _LAXEST)
+    scores, misfit = np.sort(scores), min(expected)
 
-    def count(shift: float) -> Array:
-        return np.searchsorted(scores, trials + shift, "right")
+    def count(threshold: Any) -> Any:
+        return np.searchsorted(scores, threshold, "right")
 
-    # Look for a cluster of good matches, a gap, then many poorer ones, as with spots among fibres.
-    apart = (count(0) >= _CLUSTER) & (count(0.04) - count(-0.04) <= rule.gap * count(0))
-    apart &= (count(0.2) >= 2 * count(0)) & (trials <= suggested)
-    # Ignore a cluster far better than expected: it is the example itself, repeated in a time-lapse.
-    apart &= trials >= max(_STRICTEST, min(expected) + 0.08)
+    def is_level(span: float) -> Any:
+        return (count(_GAPS) > 0) & (count(_GAPS + span) - count(_GAPS - span) <= _LEVEL * count(_GAPS))
+
+    # Good matches, a gap, and then as many poorer ones, as with spots among fibres. A cluster that is far
+    # better than expected is only the example itself, repeated in a time-lapse.
+    apart = is_level(0.03) & (count(_GAPS) >= 8) & (count(_GAPS + 0.18) >= 2 * count(_GAPS))
+    apart &= (as_score(misfit + 0.08) <= _GAPS) & (as_score(0.38 + misfit / 2) >= _GAPS)
     if apart.any():
-        return float(as_score(trials[apart][0]))
-    # Add a floor, so that the log ratio of small counts stays small.
-    few = max(10, 0.15 * len(scores))
-    change = np.mean(
-        [np.log((count(span) + few) / (count(-span) + few)) for span in (0.02, 0.04, 0.06)], axis=0
-    )
-    cost = change + np.square((trials - suggested) / rule.leeway)
-    # Stay near the suggestion: far below it, the count is steady only because it is zero.
-    allowed = (trials >= suggested - rule.furthest) & (
-        (trials <= suggested + rule.furthest) | (change <= _STEADY)
-    )
-    return float(as_score(trials[np.where(allowed, cost, np.inf).argmin()]))
+        return float(_GAPS[apart][0])
+    # The examples are ordinary objects, so a fair share of all objects score about as well as they do.
+    # A symmetrical example expects too much of the others, which the second term makes up for.
+    good = max(as_score(misfit - 0.05), np.clip(2 * (misfit - 0.09), 0.18, 0.37))
+    most, threshold = _MOST_PER_GOOD * count(good), as_score(min(0.42 + misfit / 2, 0.8))
+    if most < len(scores):
+        threshold = min(threshold, np.max(scores[:most], initial=good))
+    return float(np.max(_GAPS[is_level(0.04)], initial=threshold))
 
 
 def doubtful(scores: Any, threshold: float) -> Mask:
     """Which scores are near enough to the threshold to be worth a look."""
-    return np.abs(np.asarray(scores, float) - threshold) <= _DOUBT
+    return np.abs(np.asarray(scores, float) - threshold) <= DOUBT

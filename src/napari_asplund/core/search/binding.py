@@ -91,16 +91,14 @@ class Binding:
         fitting = _fitting(variants, shape)
         labelled = list(zip(probe.labels, examples, strict=True))
 
-        def untaught() -> Scoring:
-            return scoring_of(fitting, labelled, lift, settings, compute.engine, check_cancelled)
-
         def scoring() -> Scoring:
+            own = scoring_of(fitting, labelled, lift, settings, compute.engine, check_cancelled)
             teaching = teaching_of(probe)
             if teaching is None or settings.method == "paper":
-                return untaught()
+                return own
             if not suits(probe, asked):
                 teaching = fitted(probe, teaching.lessons, asked, compute.engine, check_cancelled)
-            return taught_scoring(teaching, variants, labelled, lift, compute.engine, untaught)
+            return taught_scoring(own, teaching, variants, labelled, lift, compute.engine)
 
         key_of_scoring = (
             key,

@@ -20,8 +20,18 @@ from ..arrays import (
     takes_options,
     window,
 )
-from ..learning import Marks, detects, enough_to_detect, fitted, object_size, with_marks
-from ..probes import Probe, Settings, patches_of, settings_for, taught, teaching_of, with_examples
+from ..learning import Marks, enough_to_detect, examples_for, fitted, object_size, with_marks
+from ..probes import (
+    Imaging,
+    Probe,
+    Settings,
+    imaging_of,
+    patches_of,
+    settings_for,
+    taught,
+    teaching_of,
+    with_examples,
+)
 from .binding import Binding
 from .matching import image_and_probe
 from .pipeline import Search
@@ -32,14 +42,15 @@ Array = NDArray[Any]
 _SURVEYED = 1 << 22
 
 
-@takes_options(Layout, Settings, Compute, without=("method", "max_matches"))
+@takes_options(Layout, Imaging, Settings, Compute, without=("method", "max_matches"))
 def learn(
     image: ArrayLike, probe: Any, points: Any, *, region: Any = None, rejected: Any = None, **options: Any
 ) -> Probe:
     """A new probe that has learnt from these marks, on top of what `probe` had learnt.
 
-    Ten or more objects in regions train a detector, which counts at a threshold of its own. Fewer marks,
-    or marks with no region, only correct the examples' score. Marking a place of an image again replaces the
+    Ten or more objects in regions train a detector, which adds to what the examples find and counts at a
+    threshold of its own. Fewer marks, such as the answers to `ask`, only move the threshold.
+    Marking a place of an image again replaces the
     old mark.
 
     Parameters
@@ -68,8 +79,8 @@ def learn(
     >>> image = data.immunohistochemistry()
     >>> probe = Probe(image[283:300, 309:326], channel_axis=-1)
     >>> matches = find_matches(image, probe)
-    >>> corrected = learn(image, probe, matches[:5], rejected=matches[-2:])
-    >>> corrected.estimate.precision is None  # too few marks to say
+    >>> answered = learn(image, probe, matches[:5], rejected=matches[-2:])
+    >>> answered.estimate.precision is None  # too few marks to say
     True
     """
     compute = Compute.among(options)
@@ -81,29 +92,34 @@ def learn(
 
     settings = replace(settings_for(probe, {**options, "method": "robust"}), max_matches=None)
     before = teaching_of(probe)
-    if before is not None and detects(before):
+    if before is not None and enough_to_detect(before.lessons):
         settings = replace(settings, threshold=None)
     report = compute.progress or (lambda share: None)
     quiet = replace(compute, progress=lambda share: report(0))
     around = _surroundings(marks, shape)
-    binding = Binding.of(pixels, taught(probe, None), settings, quiet, around, own_levels)
+    imaging = Imaging.among(options)
+    local = examples_for(taught(probe, None, settings), imaging, resize=settings.resize)
+    here = settings_for(local, {})
+    binding = Binding.of(pixels, local, here, quiet, around, own_levels)
     search = Search(binding, quiet, around)
-    probe, kinds = _with_kinds(probe, marks, search, pixels, settings)
+    local, kinds = _with_kinds(taught(local, before), marks, search, pixels, here)
+    added = patches_of(examples_for(local, imaging_of(probe), resize=settings.resize))[len(probe.labels) :]
+    probe = with_examples(probe, [*patches_of(probe), *added], local.labels)
     size = np.max([object_size(v, settings.pixel_aspect) for v in search.variants if v.first], axis=0)
     lessons, index = with_marks(
         before.lessons if before else (), pixels, replace(marks, kinds=kinds), size, lambda: report(0)
     )
     if not lessons[index].crops:
         raise Refusal("The region is empty, and nothing is marked. Give a region that covers some pixels.")
-    lessons[index] = replace(lessons[index], maximum=binding.maximum)
+    lessons[index] = replace(lessons[index], maximum=binding.maximum, imaging=imaging)
     if not enough_to_detect(lessons):
-        lessons[index] = replace(lessons[index], threshold=search.threshold)
+        lessons[index] = replace(lessons[index], threshold=search.default_threshold)
 
     settings = _in_the_probes_units(settings, options, binding.gain)
-    teaching = fitted(probe, lessons, settings, compute.engine, report)
+    teaching = fitted(taught(probe, None, settings), lessons, settings, compute.engine, report)
     report(1)
     # A threshold that was chosen for the examples' score means nothing on a detector's.
-    return taught(probe, teaching, replace(settings, threshold=None) if detects(teaching) else settings)
+    return taught(probe, teaching, replace(settings, threshold=None) if teaching.models else settings)
 
 
 def _places(given: Any, name: str, shape: tuple[int, ...]) -> tuple[Array, Array]:

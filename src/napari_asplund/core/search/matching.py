@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 from numpy.typing import ArrayLike
 
 from ..arrays import Compute, Layout, as_array, as_region, channels_first, takes_options
+from ..learning import adapted
 from ..metric import warn_if_clipped
-from ..probes import Probe, SearchOptions, Settings, as_probe, settings_for
+from ..probes import Imaging, Probe, SearchOptions, Settings, as_probe, settings_for
 from .binding import Binding
 from .pipeline import Search
 
@@ -28,12 +29,13 @@ def image_and_probe(image: Any, probe: Any, options: Mapping[str, Any]) -> tuple
 def prepare_search(image: Any, probe: Any, region: Any, options: Mapping[str, Any]) -> Search:
     """The search that `find_matches` runs for these arguments."""
     pixels, probe, own_levels = image_and_probe(image, probe, options)
+    probe = adapted(probe, Imaging.among(options), options.get("resize"))
     compute, within = Compute.among(options), as_region(region, pixels.shape[1:])
     binding = Binding.of(pixels, probe, settings_for(probe, options), compute, within, own_levels)
     return Search(binding, compute, within)
 
 
-@takes_options(Layout, Settings, Compute)
+@takes_options(Layout, Imaging, Settings, Compute)
 def find_matches(
     image: ArrayLike, probe: Any, *, region: Any = None, **options: Unpack[SearchOptions]
 ) -> "pd.DataFrame":

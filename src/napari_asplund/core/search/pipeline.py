@@ -26,8 +26,9 @@ from ..arrays import (
     tiles_of,
     window,
 )
+from ..learning import THRESHOLD, is_unlike, with_trusted
 from ..metric import TILE_SECONDS, spaced
-from ..scoring import LOOKS_ALIKE, WORST_CONSIDERED, Variant, automatic_threshold, candidate_type, corrected
+from ..scoring import DOUBT, LOOKS_ALIKE, WORST_CONSIDERED, Variant, automatic_threshold, candidate_type
 from .binding import Binding
 from .edges import counted
 from .measuring import match_table, measured_type
@@ -58,25 +59,34 @@ class Search:
         self.scanner = Scanner(self.variants, self._scoring, self.lift, self.settings, self.shape)
         self._plausible: Array | None = None
         self._done = 0.0
+        #: After `run`: whether the image is unlike all those that a detector was taught on.
+        self.is_unlike_marked = False
 
     @property
     def kinds(self) -> list[str]:
         return list(dict.fromkeys(variant.label for variant in self.variants))
 
-    @cached_property
+    @property
     def default_threshold(self) -> float:
-        """The strictest of the kinds' automatic thresholds. It scans the image if `run` has not yet."""
-        evidence = self.threshold_evidence()
-        thresholds = self._scoring.fixed + ([automatic_threshold(*evidence)] if evidence else [])
-        return float(f"{min(thresholds):.3g}")
+        return THRESHOLD if self._scoring.marks else self._examples_threshold
 
-    def threshold_evidence(self) -> tuple[Array, list[float]] | None:
-        """The scores of the matches in the first pose, and what the examples expect, if they matter."""
-        if not self._scoring.expected:
-            return None
-        if self._plausible is None:
-            self._candidates(WORST_CONSIDERED, None)
-        return self._spaced(self._plausible, None)["score"], self._scoring.expected
+    @cached_property
+    def _examples_threshold(self) -> float:
+        """The strictest of the kinds' automatic thresholds. It scans the image if `run` has not yet."""
+        thresholds = list(self._scoring.fixed)
+        if self._scoring.expected:
+            if self._plausible is None:
+                self._candidates(WORST_CONSIDERED, None)
+            assert self._plausible is not None
+            first = np.array([variant.first for variant in self.variants])[self._plausible["variant"]]
+            # The first pose decides, so that more poses never tighten it; unless that finds nothing.
+            for found in (self._plausible[first], self._plausible):
+                scores = self._spaced(found, None)["score"]
+                threshold = automatic_threshold(scores, self._scoring.expected)
+                if first.all() or (scores <= threshold).any():
+                    break
+            thresholds.append(threshold)
+        return float(f"{min(thresholds):.3g}")
 
     @property
     def threshold(self) -> float:
@@ -88,19 +98,30 @@ class Search:
         """A blank map for `run` to fill."""
         return Overview(self.region, self.variants[0].patch.plane, is_lazy(self.image))
 
-    def run(self, overview: Overview | None = None, runners_up: int = 0) -> "pd.DataFrame":
-        """The matches, best first, and after them as many `runners_up` as are asked for and exist."""
+    def run(self, overview: Overview | None = None, runners_up: int | None = None) -> "pd.DataFrame":
+        """The matches, best first.
+
+        With `runners_up`, those that miss the threshold narrowly follow, and at least so many if they exist.
+        """
         limit, given = self.settings.max_matches, self.settings.threshold
         if given is None and limit is None:
-            given = (
-                max([WORST_CONSIDERED, *self._scoring.fixed]) if self._scoring.expected else self.threshold
-            )
-        ceiling = math.inf if runners_up or given is None else given
+            given = max([WORST_CONSIDERED * bool(self._scoring.expected), *self._scoring.fixed])
+        margin = 0 if runners_up is None else DOUBT
+        ceiling = math.inf if runners_up or given is None else given + margin
+        if (marks := self._scoring.marks) is not None:
+            ceiling = max(ceiling, WORST_CONSIDERED)
         candidates = self._refined(self._candidates(ceiling, overview))
-        candidates["score"] = corrected(candidates["score"], candidates["correction"])
-        accepted = candidates[candidates["score"] <= self.threshold]
+        if marks is not None:
+            threshold = min(self._examples_threshold, THRESHOLD)
+            own = candidates[~candidates["learnt"] & (candidates["score"] <= threshold)]
+            peaks = candidates[candidates["learnt"]]
+            self.is_unlike_marked = is_unlike(self._spaced(own, None), peaks, marks)
+            candidates = with_trusted(peaks, own, marks)
+        accepted = candidates[candidates["score"] <= self.threshold + margin]
         if runners_up:
-            limit, accepted = len(self._spaced(accepted, limit)) + runners_up, candidates
+            spaced_scores = self._spaced(accepted, limit)["score"]
+            limit = max((spaced_scores <= self.threshold).sum() + runners_up, len(spaced_scores))
+            accepted = candidates
         matches = self._matches(accepted, limit)
         if overview is not None:
             overview.stamp(matches["position"], matches["score"])
@@ -175,11 +196,8 @@ class Search:
             if overview is not None and scores is not None:
                 overview.add(part, scores)
         candidates = np.concatenate(found)
-        first = np.array([variant.first for variant in self.variants])
         if ceiling >= WORST_CONSIDERED:
-            self._plausible = candidates[
-                (candidates["score"] <= WORST_CONSIDERED) & first[candidates["variant"]]
-            ]
+            self._plausible = candidates[(candidates["score"] <= WORST_CONSIDERED) & ~candidates["learnt"]]
         return candidates
 
     def _refined(self, candidates: Array) -> Array:
@@ -217,16 +235,15 @@ class Search:
 
     def _spaced(self, found: Any, limit: int | None) -> Array:
         """The best `limit` that do not overlap a better one too much."""
-        corners, sizes = np.array(
-            [self._scoring.rooms.get(variant.index, variant.room) for variant in self.variants]
-        ).swapaxes(0, 1)
+        rooms = np.array([variant.room for variant in self.variants])
+        rooms = np.array([rooms, self._scoring.marks.rooms if self._scoring.marks else rooms])
         pool, scores = len(found) if limit is None else 8 * limit + 1, found["score"]
         while True:
             # Only a better match can suppress one, so the worse candidates need not even be sorted.
             best = found if pool >= len(found) else found[scores <= np.partition(scores, pool)[pool]]
             best = best[np.lexsort((*best["position"].T[::-1], best["variant"], best["score"]))]
-            middles = best["position"] + (corners + sizes // 2)[best["variant"]]
-            kept = best[spaced(middles, sizes[best["variant"]], self.settings.overlap, limit)]
+            corners, sizes = rooms[best["learnt"].astype(int), best["variant"]].swapaxes(0, 1)
+            kept = best[spaced(best["position"] + corners + sizes // 2, sizes, self.settings.overlap, limit)]
             if len(kept) == limit or pool >= len(found):
                 return kept
             pool *= 4

@@ -36,10 +36,7 @@ class Scanner:
         request = ScanRequest(bool(shown), self.ceiling)
         scans = [scorer.scan(block, tile, self.shape, request) for scorer in self.scoring.scorers]
         found = np.concatenate([scan.candidates for scan in scans])
-        found = found[
-            (found["score"] + np.minimum(found["correction"], 0) <= self.ceiling)
-            | (found["likeness"] >= LOOKS_ALIKE)
-        ]
+        found = found[(found["score"] <= self.ceiling) | (found["likeness"] >= LOOKS_ALIKE)]
         if not (self.pooling and shown):
             return found, None
         best = np.fmin.reduce([scan.scores[relative(shown, tile)] for scan in scans])

@@ -43,5 +43,11 @@ def cut_match(raster: Raster, place: Place, footprint: Footprint, label: str, li
         raise Refusal(f"The image's edge cuts the match at {geometry.spoken(place)}. Choose a whole one.")
     patch = unposed(Patch(raster.read(box), mask), footprint.pose, like.aspect)
     return example_of(
-        patch, label=label, origin=raster.name, how="accepted", aspect=like.aspect, pixel_size=like.pixel_size
+        patch,
+        label=label,
+        origin=raster.name,
+        how="accepted",
+        aspect=like.aspect,
+        pixel_size=like.pixel_size,
+        channel_names=raster.geometry.channel_names,
     )

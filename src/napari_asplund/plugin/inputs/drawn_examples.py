@@ -251,9 +251,11 @@ class DrawnExamples:
                 shapes.remove_selected()
 
     def _cut(self, drawings: list[_Drawing]) -> None:
-        due = {
-            d: cutting for d in drawings if (cutting := self._image.layout_of(d.image).cutting) != d.cut_for
-        }
+        def cutting_of(layer: Any) -> Any:
+            pixel_size = self._image.view_of(layer).geometry.imaging.pixel_size
+            return pixel_size, *self._image.layout_of(layer).cutting
+
+        due = {d: cutting for d in drawings if (cutting := cutting_of(d.image)) != d.cut_for}
         if not due:
             self.cutting.cancel()
             return

@@ -17,7 +17,7 @@ Array = NDArray[Any]
 
 _SAMPLE_SIDE = 384
 #: A thumbnail's side, in objects' sizes.
-CONTEXT = 1.7
+CONTEXT = 3
 _MOST_COMPARED = 1 << 26
 
 

@@ -19,6 +19,7 @@ CONTROLS: dict[str, tuple[str, str | None]] = {
     "region": ("Within", "Stack"),
     "rotations": ("Turns", "Turn and size"),
     "scales": ("Sizes", "Turn and size"),
+    "resize": ("Follow each image's pixel size", "Turn and size"),
     "flips": ("Mirror images too", "Turn and size"),
     "merge_turns": ("The object has no orientation", "Turn and size"),
     "method": ("Preset", "Method"),

@@ -3,9 +3,10 @@
 from .corrections import Area, Corrections, Mark, Verdict
 from .count import Count, Summary, shows_same_objects
 from .counting import RUNNERS_UP, BoundProbe, Counted, Progress, count_image
-from .editing import corrected, repainted, vouched, with_area
+from .editing import answered, corrected, repainted, vouched, with_area
 from .matches import Footprint, Matches, ScoredPlace, SearchRecord, row_type
 from .measurements import Measurements
+from .questions import belief_from, is_settled, next_questions
 from .score_map import ScoreMap
 from .wording import counted, details, expectation, search_notes, verdict
 
@@ -26,11 +27,15 @@ __all__ = [
     "SearchRecord",
     "Summary",
     "Verdict",
+    "answered",
+    "belief_from",
     "corrected",
     "count_image",
     "counted",
     "details",
     "expectation",
+    "is_settled",
+    "next_questions",
     "repainted",
     "row_type",
     "search_notes",

@@ -40,6 +40,7 @@ class Mark:
     kind: int | None = None  # None for whichever fits best
     reach: float = REACH  # less beside a neighbour, which it must not be taken for
     outline: PaintedOutline | None = None
+    is_answer: bool = False  # the user was asked about it, and did not pick it for being wrong
 
 
 @dataclass(frozen=True)

@@ -127,9 +127,8 @@ class Count:
 
     def summary(self) -> Summary:
         kinds, counts = np.unique(self.row_kinds, return_counts=True)
-        near = doubtful(self.matches.rows["score"], self.threshold) & ~self.judged
         totals = tuple(zip(kinds.tolist(), counts.tolist(), strict=True))
-        return Summary(self.cutoff, totals, int(near[: self.within].sum()), self.may_be_short)
+        return Summary(self.cutoff, totals, int(self._doubtful[: self.within].sum()), self.may_be_short)
 
     def table(self) -> pd.DataFrame:
         """The columns of `find_matches`, and the world's if the image is calibrated."""
@@ -144,14 +143,10 @@ class Count:
     def origins(self) -> Array:
         return np.where(self.is_added, "added", "found").astype(object)
 
-    def most_doubtful(self, most: int) -> list[int]:
-        """The candidates nearest to the threshold that have not been judged, from both sides in turn."""
-        unjudged = np.flatnonzero(~self.judged)
-        # An example that is found again scores 0, and leaves no doubt.
-        inside = unjudged[(unjudged < self.within) & (self.matches.rows["score"][unjudged] > 0)][::-1][:most]
-        outside = unjudged[unjudged >= self.within][:most]
-        turns = np.concatenate([np.arange(len(inside)), np.arange(len(outside))])
-        return np.concatenate([inside, outside])[np.argsort(turns, kind="stable")][:most].tolist()
+    def span(self) -> tuple[int, int]:
+        """The least and the most that it would count at nearby thresholds, with the same corrections."""
+        near = np.flatnonzero(self._doubtful[: self.cutoff.limit])
+        return len(self) - int((near < self.within).sum()), len(self) + int((near >= self.within).sum())
 
     def marks_are(self, verdict: Verdict) -> NDArray[np.bool_]:
         return np.array([mark.verdict is verdict for mark in self.marks], bool)
@@ -185,6 +180,10 @@ class Count:
     @cached_property
     def tree(self) -> KDTree:
         return _tree(self.places / self.size)
+
+    @cached_property
+    def _doubtful(self) -> Array:
+        return doubtful(self.matches.rows["score"], self.threshold) & ~self.judged
 
     @cached_property
     def _steps(self) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...core.learning import adapted
 from ...core.metric import clipping_notes
 from ...core.probes import Probe
 from ...core.search import Search, prepare_search, score_levels
@@ -34,7 +35,8 @@ class BoundProbe:
         self.raster, self.draft, self._compute = raster, draft, dict(compute or {})
         self.all_pixels = raster.pixels()
         self.probe: Probe
-        self.pixels, self.probe = in_agreement(self.all_pixels, draft.without_cutoff().build())
+        self.pixels, probe = in_agreement(self.all_pixels, draft.without_cutoff().build())
+        self.probe = adapted(probe, raster.geometry.imaging)
         require_chosen_channel(self.pixels, raster.geometry.channel_names, self.probe, draft.settings)
         self._search: Search | None = None
 
@@ -147,7 +149,15 @@ def count_image(
         # A few runners-up are lost at the image's edge, so nearly all of them means that there are more.
         matches = replace(matches, is_complete=len(table) - matches.within(cutoff) < 0.9 * runners_up)
     record = SearchRecord(
-        uuid.uuid4().hex, draft.key, geometry, fingerprint(bound.all_pixels), matches.region != whole
+        uuid.uuid4().hex,
+        draft.key,
+        geometry,
+        fingerprint(bound.all_pixels),
+        matches.region != whole,
+        notes=tuple(draft.imaging.notes(geometry.imaging, resize=draft.settings.resize)),
+        is_unlike=search.is_unlike_marked,
+        is_long=len(draft.settings.rotations) == 1
+        and any(v.body.is_long for v in search.variants if v.first),
     )
     bound.remember(search)
     count = bound.completed(Count(record, matches, corrections or Corrections(), cutoff, draft.names))
@@ -157,5 +167,8 @@ def count_image(
         return score_levels(search, overview, geometry.positions(count.places), count.rows["score"])[0]
 
     return Counted(
-        count, bound, clipping_notes(search.examples, search.lift), score_map if with_map else None
+        count,
+        bound,
+        [*clipping_notes(search.examples, search.lift), *record.notes],
+        score_map if with_map else None,
     )

@@ -35,6 +35,14 @@ def corrected(count: Count, add: Any = (), reject: Any = (), kind: int | None = 
     return replace(count.corrections, marks=tuple(marks.values()))
 
 
+def answered(count: Count, place: Place, is_object: bool) -> Corrections:
+    """The user's answer about one of the candidates."""
+    after = corrected(count, [place] * is_object, [place] * (not is_object))
+    return replace(
+        after, marks=tuple(replace(m, is_answer=True) if m.place == place else m for m in after.marks)
+    )
+
+
 def with_area(count: Count, start: Any, stop: Any) -> Corrections:
     """The box is cut down to what was searched: only there can every error be corrected."""
     region, factors, plane = count.matches.region, count.geometry.factors, count.matches.plane

@@ -92,3 +92,6 @@ class SearchRecord:
     fingerprint: str  # of the pixels
     is_partial: bool = False  # only a region was searched
     scored: tuple[ScoredPlace, ...] = ()
+    notes: tuple[str, ...] = ()  # how the probe was brought to this image
+    is_unlike: bool = False  # all the images that a detector was taught on
+    is_long: bool = False  # the object is, and was looked for in one direction only

@@ -13,8 +13,12 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def details(count: Count) -> str:
+def details(count: Count, *, is_guess: bool = False) -> str:
     text = f"{count.found:,} found, {count.added:,} added, {count.rejected:,} rejected."
+    if is_guess:
+        text = "A first guess: nearby thresholds give {:,} to {:,}.".format(*count.span())
+    if count.search.is_unlike:
+        text += " This image is unlike those that you marked: check it, or mark an area in it."
     apart = count.matches.probe_shape == 1
     if apart.any() and (planes := len(np.unique(count.keys(count.places * apart)))) > 1:
         text += f" On {planes} planes: an object counts once on each of its planes."
@@ -31,17 +35,11 @@ def details(count: Count) -> str:
 
 def search_notes(done: Counted) -> list[str]:
     """What a user should know of a search that has just ended."""
-    geometry, matches, example = done.count.geometry, done.count.matches, done.bound.draft.examples[0]
+    geometry, matches = done.count.geometry, done.count.matches
     notes = list(done.notes)
     for axis, depth in enumerate(matches.footprints[0].mask.shape):
         if depth > 1 and axis not in matches.plane:
             notes.append(f"The probe is {depth} planes deep along {geometry.axes[axis].lower()}.")
-    (size, unit), (sides, own_unit) = example.pixel_size or (0, None), geometry.pixel_size(matches.plane)
-    if unit == own_unit and abs((ratio := size / sides[-1]) - 1) > 0.05:
-        notes.append(
-            f"The pixels of '{example.origin}' have another size. If its objects do not, set Sizes to "
-            f"{ratio:.3g}."
-        )
     return notes
 
 

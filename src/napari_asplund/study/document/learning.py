@@ -183,7 +183,16 @@ def _learn(count: Count, raster: Raster, probe: Probe, kinds: Sequence[str], pro
     if len(pixels) == 1 and channels == 3:
         # The examples are grey that was saved as RGB, and the lesson must have their channels.
         pixels = np.broadcast_to(pixels, (3, *pixels.shape[1:]))
-    return learn(pixels, probe, points, region=region, rejected=rejected, channel_axis=0, progress=progress)
+    return learn(
+        pixels,
+        probe,
+        points,
+        region=region,
+        rejected=rejected,
+        channel_axis=0,
+        progress=progress,
+        **vars(geometry.imaging),
+    )
 
 
 def _region(count: Count, areas: Sequence[Area]) -> Region | None:

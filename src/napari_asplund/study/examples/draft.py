@@ -9,7 +9,9 @@ from typing import Any, Self
 import numpy as np
 
 from ...core.arrays import Patch, Refusal
-from ...core.probes import Estimate, Probe, Settings, patches_of, settings_for, teaching_of
+from ...core.learning import patch_for
+from ...core.probes import Estimate, Imaging, Probe, Settings, patches_of, settings_for, teaching_of
+from ..images import in_microns
 from .example import Example, example_of, far_smaller, key_of
 from .taught import Taught
 
@@ -39,6 +41,10 @@ class ProbeDraft:
     def of(cls, probe: Probe, origin: str, overrides: Mapping[str, Any], names: Sequence[str] = ()) -> Self:
         """`names` are the kinds that a study already has, which keep their numbers."""
         about = {"origin": origin, "how": "loaded", "aspect": probe.settings["pixel_aspect"]}
+        about |= {
+            "pixel_size": probe.pixel_size and (probe.pixel_size, "µm"),
+            "channel_names": probe.channel_names,
+        }
         pairs = zip(patches_of(probe), probe.labels, strict=True)
         examples = tuple(example_of(patch, label=label, **about) for patch, label in pairs)
         names, taught = with_names(names, probe.labels), None
@@ -59,6 +65,11 @@ class ProbeDraft:
     @property
     def estimate(self) -> Estimate | None:
         return None if self.taught is None else self.taught.estimate
+
+    @cached_property
+    def imaging(self) -> Imaging:
+        """That of the first example, to which the others are brought."""
+        return _imaging(self.examples[0]) if self.examples else Imaging()
 
     @cached_property
     def usable(self) -> Self:
@@ -82,7 +93,12 @@ class ProbeDraft:
     @cached_property
     def key(self) -> str:
         """The same for probes that rank alike, whatever their cutoff and their kinds' names."""
-        return _key(self.scale_key, self.without_cutoff().settings.as_dict(), self.image_levels)
+        return _key(
+            self.scale_key,
+            self.without_cutoff().settings.as_dict(),
+            self.image_levels,
+            self.imaging.pixel_size,
+        )
 
     def without_cutoff(self) -> Self:
         return replace(self, settings=replace(self.settings, threshold=None, max_matches=None))
@@ -120,21 +136,33 @@ def _key(*parts: Any) -> str:
 # What is prepared for a search is kept with the Probe object, so many images must get the same one.
 @lru_cache(maxsize=4)
 def _built(draft: ProbeDraft, channel_axis: int) -> Probe:
-    patches = _alike(draft.examples)
+    patches = _alike(draft.examples, resize=draft.settings.resize)
     axis, grey = max(channel_axis, -patches[0].mask.ndim - 1), len(patches[0].pixels) == 1
     probe = Probe(
         [patch.pixels[0] if grey else np.moveaxis(patch.pixels, 0, axis) for patch in patches],
         mask=[patch.mask for patch in patches],
         labels=[example.label for example in draft.examples],
         channel_axis=None if grey else axis,
+        pixel_size=draft.imaging.pixel_size,
+        channel_names=names if len(names := draft.imaging.channel_names) == len(patches[0].pixels) else (),
         **draft.settings.as_dict(),
     )
     return probe if draft.taught is None else draft.taught.onto(probe, draft.names)
 
 
-def _alike(examples: Sequence[Example]) -> list[Patch]:
-    """The examples' patches, with the same channels and axes."""
-    patches = [example.patch for example in examples]
+def _imaging(example: Example) -> Imaging:
+    return Imaging(
+        pixel_size=in_microns(*example.pixel_size or (None, "")), channel_names=example.channel_names
+    )
+
+
+def _alike(examples: Sequence[Example], *, resize: bool) -> list[Patch]:
+    """The examples' patches, with the same channels, axes and size of pixels."""
+    first = _imaging(examples[0])
+    patches = [
+        patch_for(e.patch, _imaging(e).zoom_to(first) if resize else 1, _imaging(e).order_for(first))
+        for e in examples
+    ]
     if {len(patch.pixels) for patch in patches} == {1, 3}:
         # Grey that was saved as RGB.
         patches = [Patch(p.pixels[:1], p.mask) if (p.pixels == p.pixels[0]).all() else p for p in patches]

@@ -28,6 +28,7 @@ class Example:
     aspect: float = 1.0  # its pixels' height over their width
     pixel_size: tuple[float, str] | None = None
     replaces: tuple[str, ...] = ()  # the keys of earlier cuts of the same object
+    channel_names: tuple[str, ...] = ()
 
 
 def key_of(arrays: Iterable[NDArray[Any]], text: str = "") -> str:
@@ -53,7 +54,14 @@ def cut_example(raster: Raster, box: Tile, mask: Mask, label: str = "") -> Examp
     patch = Patch(pixels[:, *tight].copy(), mask[tight])
     sides, unit = raster.geometry.pixel_size(patch.plane)
     aspect = round(sides[patch.plane[0]] / sides[patch.plane[1]], 6)
-    return example_of(patch, label=label, origin=raster.name, aspect=aspect, pixel_size=(sides[-1], unit))
+    return example_of(
+        patch,
+        label=label,
+        origin=raster.name,
+        aspect=aspect,
+        pixel_size=(sides[-1], unit),
+        channel_names=raster.geometry.channel_names,
+    )
 
 
 def far_smaller(examples: Sequence[Example]) -> list[Example]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import Shape, Tile, shared, window
+from ...core.probes import Imaging
 from ...io import ImageFile, conversion, unit_named
 
 Array = NDArray[Any]
@@ -26,6 +27,11 @@ class Calibration:
 
     to_world: Matrix  # homogeneous, from places
     units: tuple[str, ...]
+
+
+def in_microns(length: float | None, unit: str) -> float | None:
+    is_length = conversion(unit, "µm") != conversion(unit, "mm")
+    return length * conversion(unit, "µm") if length and is_length else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,6 +127,10 @@ class Geometry:
         if any(self.spacing[axis] is None for axis in axes):
             return list(self.factors), "pixel"
         return [side or 1.0 for side in self.spacing], self.unit
+
+    @property
+    def imaging(self) -> Imaging:
+        return Imaging(pixel_size=in_microns(self.spacing[-1], self.unit), channel_names=self.channel_names)
 
     def places(self, positions: Any) -> NDArray[np.int64]:
         return np.floor(np.multiply(positions, self.factors) + self.offsets + 0.5 + 1e-6).astype(np.int64)

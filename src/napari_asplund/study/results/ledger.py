@@ -15,11 +15,10 @@ from ...core.search import match_table, measured_type
 from ...io import GrowingTable, as_meant
 from .outputs import writing
 from .record import cannot_resume
-from .rows import lettered
 
 Rows = list[list[str]]
 
-_COUNTS_TEXT = ("file", "axes", "error")
+_COUNTS_TEXT = ("file", "axes", "error", "notes")
 _MATCHES_TEXT = ("file", "label", "axes", "world-units")
 
 
@@ -88,10 +87,6 @@ class Ledger:
         if tail and (held[tail[0].name] > (tail[0].count or 0) or any(held[row.name] for row in tail[1:])):
             raise self._changed(self._matches)
         self.rows = {row.name: row for row in rows if is_whole(row) and is_kept(row)}
-        if matches and "origin" not in match_columns:
-            match_columns, matches = _with_later_columns(
-                match_columns, matches, {row.name: row.axes for row in rows}
-            )
         for table, names, lines in ((self._counts, columns, counts), (self._matches, match_columns, matches)):
             kept = [line for line in lines if as_meant(line[0]) in self.rows]
             self._start[table] = (names or self._start[table][0], kept)
@@ -174,15 +169,3 @@ class Ledger:
             number("rejected", int) or 0,
             *(str(summary.get(name)) == "True" for name in ("checked", "out of date")),
         )
-
-
-def _with_later_columns(columns: list[str], rows: Rows, axes: Mapping[str, str]) -> tuple[list[str], Rows]:
-    """A table that release 0.2 began lacks the last columns, which follow from the others."""
-    records = [dict(zip(columns, row, strict=True)) for row in rows]
-    for record in records:
-        own = axes.get(as_meant(record["file"]), "")
-        record |= {"axes": own} | {name: record[f"axis-{axis}"] for name, axis in lettered(own).items()}
-    columns = list(dict.fromkeys(name for record in records for name in record))
-    return [*columns, "origin"], [
-        [*(record.get(name, "") for name in columns), "found"] for record in records
-    ]

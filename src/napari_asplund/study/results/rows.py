@@ -44,6 +44,9 @@ def image_rows(
         "checked": checked,
         "out of date": out_of_date,
         "whole image": not count.search.is_partial,
+        **dict(zip(("least", "most"), count.span(), strict=True)),
+        "unlike marked": count.search.is_unlike,
+        "notes": " ".join(count.search.notes),
     }
     return pd.concat(parts, axis=1), totals | corrections
 

@@ -29,7 +29,7 @@ Parts = dict[str, Callable[[], bytes]]
 ReadPart = Callable[[str], bytes]
 
 _HEADER = "header.json"
-_EXAMPLE_FIELDS = ("key", "label", "origin", "how", "aspect", "pixel_size", "replaces")
+_EXAMPLE_FIELDS = ("key", "label", "origin", "how", "aspect", "pixel_size", "replaces", "channel_names")
 
 
 @cache
@@ -189,7 +189,7 @@ def _probe_from(
         Example(
             patch(entry["key"]).reshaped(tuple(entry["shape"])),
             *_typed(
-                tuple[str, str, str, str, float, tuple[float, str] | None, words],
+                tuple[str, str, str, str, float, tuple[float, str] | None, words, words],
                 [entry[name] for name in _EXAMPLE_FIELDS],
             ),
         )

@@ -27,10 +27,10 @@ from ..shared.controls import (
     tip,
 )
 from ..shared.histogram import Histogram
-from .gallery import Gallery
 from .images_tab import ImagesTab
 from .listing import Listing
 from .measures_tab import MeasuresTab
+from .question import Question
 
 AUTOMATIC, THIS_IMAGE, ALL_IMAGES = "Automatic", "Fixed here", "Fixed for all"
 _BEST_FIT = "the kind that fits best"
@@ -91,8 +91,8 @@ class CheckStep(Container):
             status, "Explain", "Show why a match, or any pixel, counts or not.", self._explain
         )
         self.add_as = combo("", "The kind of the objects that you add.", lambda _: self._kind_choices())
-        self.gallery, self.listing, self.tabs = Gallery(session), Listing(session), QTabWidget()
-        self.tabs.addTab(self.gallery.native, "Doubtful")
+        self.question, self.listing, self.tabs = Question(session), Listing(session), QTabWidget()
+        self.tabs.addTab(self.question.native, "Questions")
         self.tabs.addTab(self.listing.native, "Table")
         self.measures, self.images = MeasuresTab(viewer, session), ImagesTab(session, images)
         self.tabs.addTab(self.measures.native, "Measures")
@@ -120,6 +120,12 @@ class CheckStep(Container):
             "They were made while other examples were being counted. Use them with these too, on "
             "every image.",
             self._bring_back,
+        )
+        self.turn = action(
+            status,
+            "The example is long: try all angles",
+            "Search again with the example turned every 15°.",
+            self._turn,
         )
         self._lay_out()
 
@@ -157,6 +163,7 @@ class CheckStep(Container):
             top,
             self.details,
             self.bring_back,
+            self.turn,
             self.legend,
             self.histogram,
             cutting,
@@ -199,7 +206,8 @@ class CheckStep(Container):
         if image is None or count is None:
             return
         self.total.setText(counted(len(count), "object"))
-        self.details.say(details(count))
+        self.details.say(details(count, is_guess=study.contents.is_first_guess))
+        self.turn.visible = count.search.is_long and len(study.probe.settings.rotations) == 1
         self.stale.setVisible(self._session.links.is_stale)
         self.bring_back.visible = bool(image.set_aside)
         if image.set_aside:
@@ -278,6 +286,10 @@ class CheckStep(Container):
                 "They were made on an image of another size or other axes, and come back with that."
             )
         self._session.status.say(f"The corrections are back on {counted(images, 'image')}.")
+
+    def _turn(self) -> None:
+        self._study.set(rotations=range(0, 360, 15))
+        self._session.run()
 
     def _set_threshold(self, threshold: float) -> None:
         self._study.set_threshold(round(threshold, 3))

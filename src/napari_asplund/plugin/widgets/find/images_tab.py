@@ -151,4 +151,5 @@ def _state(contents: Contents, image: StudyImage) -> str:
         words.append("out of date")
     elif not (words or image.summary is None or image.summary.count):
         words.append("none found")
+    words += ["unlike marked"] * bool(image.search and image.search.is_unlike)
     return ", ".join(words)

@@ -130,6 +130,12 @@ class MoreSettings(QTabWidget):
                 lambda _: list(self._angles.items()),
             ),
             "scales": sizes,
+            "resize": CheckBox(
+                text=CONTROLS["resize"][0],
+                tooltip=tip(
+                    "Where a file states another size of pixels than the examples', resize them to suit."
+                ),
+            ),
             "flips": CheckBox(
                 text=CONTROLS["flips"][0], tooltip=tip("Also look for the probe's mirror image.")
             ),

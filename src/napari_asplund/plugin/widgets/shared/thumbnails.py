@@ -15,33 +15,43 @@ from ...viewer.style import SELECTED_COLOUR
 class Keys(QObject):
     """Keys of one widget, which napari then never sees: Delete would remove a layer."""
 
-    def __init__(self, widget: QWidget, actions: Mapping[Any, Callable[[], None]]) -> None:
+    def __init__(
+        self,
+        widget: QWidget,
+        actions: Mapping[Any, Callable[[], None]],
+        undo: Callable[[], None] | None = None,
+    ) -> None:
         super().__init__(widget)
-        self._actions = actions
+        self._actions, self._with_control = actions, {} if undo is None else {Qt.Key.Key_Z: undo}
         widget.installEventFilter(self)
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
         if event.type() not in (QEvent.Type.KeyPress, QEvent.Type.ShortcutOverride):
             return False
-        if event.key() not in self._actions or event.modifiers() & Qt.KeyboardModifier.ControlModifier:
+        actions = (
+            self._with_control if event.modifiers() == Qt.KeyboardModifier.ControlModifier else self._actions
+        )
+        if event.key() not in actions or (
+            actions is self._actions and event.modifiers() & Qt.KeyboardModifier.ControlModifier
+        ):
             return False
         event.accept()
         if event.type() == QEvent.Type.KeyPress:
-            self._actions[event.key()]()
+            actions[event.key()]()
         return True
 
 
 class Thumbnails(QListWidget):
     """Square pictures in rows."""
 
-    def __init__(self, side: int, captioned: bool = False) -> None:
+    def __init__(self, side: int) -> None:
         super().__init__()
         self.side = side
         self.setViewMode(QListView.ViewMode.IconMode)
         self.setMovement(QListView.Movement.Static)
         self.setResizeMode(QListView.ResizeMode.Adjust)
         self.setIconSize(QSize(side, side))
-        self.setGridSize(QSize(side + 8, side + (21 if captioned else 8)))
+        self.setGridSize(QSize(side + 8, side + 8))
         self.setStyleSheet(
             "QListWidget { font-size: 10px; padding: 0; }"
             "QListWidget::item { border: 2px solid transparent; }"
@@ -54,11 +64,11 @@ class Thumbnails(QListWidget):
     def minimumSizeHint(self) -> QSize:
         return self.sizeHint()
 
-    def add(self, picture: QPixmap, tooltip: str, caption: str = "") -> None:
+    def add(self, picture: QPixmap, tooltip: str) -> None:
         icon = QIcon(picture)
         # Qt would tint it.
         icon.addPixmap(picture, QIcon.Mode.Selected)
-        item = QListWidgetItem(icon, caption, self)
+        item = QListWidgetItem(icon, "", self)
         item.setToolTip(tooltip)
         item.setSizeHint(self.gridSize())
 
