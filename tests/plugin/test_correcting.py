@@ -86,9 +86,12 @@ def test_questions_are_answered_skipped_and_undone_by_keys(ready, tmp_path):
     assert (ready.count.row_at(asked) is not None, ready.study.belief().answers) == (True, 1)
     press(Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
     assert (question.place, ready.count.threshold) == (asked, first_guess)
-    for _ in range(8):
-        press(Qt.Key.Key_Y if np.abs(CENTRES - question.place).max(axis=1).min() < 5 else Qt.Key.Key_N)
-    assert same_places(ready.export(tmp_path / "m.csv"), CENTRES, within=4)
+    rejected = set()
+    while question.words.text().startswith("Should this count?"):
+        rejected.add(question.place)
+        press(Qt.Key.Key_N)
+    assert 1 <= len(rejected) <= 12
+    all_show(ready, [centre for centre in BLUE if tuple(centre) not in rejected], tmp_path)
     assert question.words.text() in ("More answers would change little.", "Nothing is left to ask.")
 
 

@@ -30,6 +30,8 @@ Array = NDArray[Any]
 _JUDGED = np.dtype([("score", "f4"), ("kind", "i4"), ("right", "?"), ("counted", "?")])
 # Other images will hold look-alikes that score better than the best one in the marked areas.
 _MARGIN = 0.1
+# One wrong match is let pass for so many right ones, or a single forgotten mark would end all trust.
+_RIGHT_PER_WRONG = 20
 
 
 def judged_matches(marked: Sequence[PreparedLesson], settings: Settings, engine: str) -> Array:
@@ -61,7 +63,9 @@ def judged_matches(marked: Sequence[PreparedLesson], settings: Settings, engine:
 
 def trust(matches: Array) -> tuple[float, float]:
     """For one kind: the score up to which its examples can be trusted, and the precision of their count."""
-    best_wrong = matches["score"][~matches["right"]].min(initial=1)
+    counted = (matches["right"] & matches["counted"]).sum()
+    wrong = np.append(np.sort(matches["score"][~matches["right"]]), np.ones(counted + 1))
+    best_wrong = wrong[counted // _RIGHT_PER_WRONG]
     right = matches["right"][matches["counted"] & (matches["score"] <= THRESHOLD)]
     return float(np.clip(best_wrong - _MARGIN, 0, THRESHOLD)), float(right.sum() / (len(right) + 1))
 

@@ -48,7 +48,7 @@ class Scoring:
 class MarksSay:
     """What marked areas add to the examples' scoring. Each array has an entry for each variant."""
 
-    #: The examples' matches stand up to this score, since in the marked areas all such were right.
+    #: The examples' matches stand up to this score, since in the marked areas such were right.
     trusted: NDArray[Any]
     #: The share of the examples' own matches that were right there.
     precision: NDArray[Any]

@@ -125,7 +125,7 @@ class Question(Container):
             self.words.say("More answers would change little.")
         else:
             self.words.say(
-                "Is this one?" + f" {counted(belief.answers, 'answer')} so far." * bool(belief.answers)
+                "Should this count?" + f" {counted(belief.answers, 'answer')} so far." * bool(belief.answers)
             )
 
     def _take(self, places: list[Place], pictures: list[Any]) -> None:
