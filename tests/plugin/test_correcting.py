@@ -83,7 +83,7 @@ def test_questions_are_answered_skipped_and_undone_by_keys(ready, tmp_path):
     assert asked != skipped
     assert question.picture.rgb[middle, middle].tolist() == pytest.approx(IMAGE[asked].tolist(), abs=1)
     press(Qt.Key.Key_Y)
-    assert (ready.count.row_at(asked) is not None, ready.study.belief().answers) == (True, 1)
+    assert (ready.count.row_at(asked) is not None, ready.study.contents.is_first_guess) == (True, False)
     press(Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
     assert (question.place, ready.count.threshold) == (asked, first_guess)
     rejected = set()

@@ -211,8 +211,15 @@ def test_answers_on_one_image_move_the_threshold_of_all_and_are_undone_with_it(d
         study.answer(next_questions(study.count, 1)[0], True)
     assert study.count.threshold > first_guess + 0.08
     assert study.contents.count(desk.image("first")).threshold == study.count.threshold
-    assert [study.undo() for _ in range(6)] == ["the answer"] * 6
+    desk.turn_to("first")
+    study.answer(next_questions(study.count, 1)[0], False)
+    for name, answers in (("second", 6), ("first", 1)):
+        desk.turn_to(name)
+        assert [study.undo() for _ in range(answers)] == ["the answer"] * answers
     assert (desk.totals(), study.probe.cutoff.threshold) == (before, None)
+    study.set_threshold(0.3, everywhere=True)
+    study.answer(next_questions(study.count, 1)[0], False)
+    assert study.count.threshold == 0.3
 
 
 def test_a_probe_follows_a_files_pixel_size_and_order_of_channels_and_says_so(desk, tmp_path):

@@ -42,6 +42,8 @@ def run_learn(arguments: argparse.Namespace) -> int:
     with tqdm(total=1, bar_format="{percentage:3.0f}%|{bar}|", disable=arguments.quiet, delay=2) as bar:
         how: dict[str, Any] = {"channel_axis": 0, "progress": lambda share: bar.update(share - bar.n)}
         how |= vars(Geometry.of_file(image).imaging)
+        if len(how["channel_names"]) != len(pixels):  # It is grey that was saved as RGB.
+            del how["channel_names"]
         taught = learn(pixels, probe, points, region=region, rejected=rejected, **overrides, **how)
     arguments.output.parent.mkdir(parents=True, exist_ok=True)
     save_probe(taught, arguments.output, overwrite=arguments.overwrite)

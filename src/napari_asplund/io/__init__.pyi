@@ -12,6 +12,7 @@ from .images import (
     parse_axes,
     unit_named,
 )
+from .images.units import in_microns
 from .labels import write_geojson, write_labels, write_rois
 from .picture_probes import in_agreement, open_probe, require_chosen_channel
 from .points import MarkedPoints, read_points
@@ -37,6 +38,7 @@ __all__ = [
     "display_range",
     "find_images",
     "in_agreement",
+    "in_microns",
     "is_probe_file",
     "kind_colour",
     "list_series",

@@ -11,6 +11,7 @@ import numpy as np
 from ..core.arrays import Refusal, Setting, SettingError, channels_first, is_lazy
 from ..core.probes import Probe, Settings, patches_of, teaching_of
 from .images import ImageFileError, open_image
+from .images.units import in_microns
 from .probes import is_probe_file, load_probe
 
 
@@ -28,7 +29,11 @@ def open_probe(path: Path, axes: str | None = None) -> Probe:
     if picture.alpha is not None and not picture.alpha.any():
         raise Refusal(f"The probe {path} is wholly transparent. Make the object itself opaque.")
     mask = None if picture.alpha is None else picture.alpha.reshape(pixels.shape[1:])
-    return Probe(pixels, mask=mask, channel_axis=0)
+    (sides, unit), names = picture.pixel_sizes(), picture.channel_names
+    names = names if len(names) == len(pixels) else ()
+    return Probe(
+        pixels, mask=mask, channel_axis=0, pixel_size=in_microns(sides.get("X"), unit), channel_names=names
+    )
 
 
 def _about_the_probe(part: str | Setting) -> str | Setting:

@@ -23,7 +23,7 @@ from .counts import (
     verdict,
     with_area,
 )
-from .document import Learnt, Study, real_path
+from .document import Learnt, Study, belief_for, follows_answers, real_path
 from .examples import Cutoff, Example, ProbeDraft, cut_example, example_of, far_smaller
 from .folder_run import FolderRun, Step
 from .images import (
@@ -105,6 +105,7 @@ __all__ = [
     "Verdict",
     "WritingError",
     "as_matrix",
+    "belief_for",
     "check_files",
     "corrected",
     "count_many",
@@ -117,6 +118,7 @@ __all__ = [
     "expectation",
     "export",
     "far_smaller",
+    "follows_answers",
     "is_result",
     "is_same_extent",
     "is_settled",

@@ -72,6 +72,9 @@ def test_channels_are_paired_by_name(is_taught):
     probe = Probe(example, channel_axis=-1, channel_names=names, model="exposure", use_channels=[0])
     probe = learn(image, probe, wanted.centres, region=ALL) if is_taught else probe
     assert wanted.faults(find_matches(image[..., ::-1], probe, channel_names=names[::-1])) == (0, 0)
+    assert wanted.faults(
+        find_matches(image[..., ::-1], probe, channel_names=names[::-1], use_channels=[0])
+    ) == (0, 0)
     assert wanted.faults(find_matches(image[..., ::-1], probe))[0] > 30
 
 

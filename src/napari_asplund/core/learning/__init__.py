@@ -1,6 +1,6 @@
 """From marks to a model, and from a model to scores."""
 
-from .adapting import examples_for, patch_for
+from .adapting import examples_for, patch_for, reordered
 from .answers import ThresholdBelief
 from .cells import object_size
 from .fitting import adapted, carried_over, fitted, suits
@@ -20,6 +20,7 @@ __all__ = [
     "is_unlike",
     "object_size",
     "patch_for",
+    "reordered",
     "suits",
     "taught_scoring",
     "unmarked",

@@ -74,7 +74,7 @@ def _examples_for(probe: Probe, zoom: float, order: tuple[int, ...]) -> Probe:
     imaging = replace(own, pixel_size=own.pixel_size and own.pixel_size / zoom)
     if order:
         imaging = replace(imaging, channel_names=tuple(own.channel_names[at] for at in order))
-        settings = _reordered(settings, order)
+        settings = reordered(settings, order)
     if teaching := teaching_of(probe):
         # An image that said nothing of itself was taken to be like the probe's.
         known = (
@@ -97,7 +97,7 @@ def _examples_for(probe: Probe, zoom: float, order: tuple[int, ...]) -> Probe:
     )
 
 
-def _reordered(settings: Settings, order: tuple[int, ...]) -> Settings:
+def reordered(settings: Settings, order: Sequence[int]) -> Settings:
     changes: dict[str, Any] = {
         name: np.take(level, order)
         for name in ("white", "black")

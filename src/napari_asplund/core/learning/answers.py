@@ -15,8 +15,7 @@ _BEYOND, _WITHIN = 0.05, 0.7
 
 
 class ThresholdBelief:
-    """How likely each threshold is to be the right one, given a first guess and the scores of "
-    "judged places."""
+    """How likely each threshold is, given a first guess and the scores of judged places."""
 
     def __init__(self, first_guess: Any, scores: ArrayLike = (), are_objects: ArrayLike = ()) -> None:
         chances = _BEYOND + (_WITHIN - _BEYOND) * expit(

@@ -17,8 +17,7 @@ THRESHOLD = 0.5
 
 @dataclass(frozen=True)
 class Model:
-    """A detector, whose function peaks at about 1 on objects, and how far the examples are trusted "
-    "beside it."""
+    """A detector, whose function peaks at about 1 on objects, and how far the examples are trusted."""
 
     bins: Array
     extractor: FeatureExtractor

@@ -72,7 +72,7 @@ def automatic_threshold(scores: Array, expected: Sequence[float]) -> float:
     # The examples are ordinary objects, so a fair share of all objects score about as well as they do.
     # A symmetrical example expects too much of the others, which the second term makes up for.
     good = max(as_score(misfit - 0.05), np.clip(2 * (misfit - 0.09), 0.18, 0.37))
-    most, threshold = _MOST_PER_GOOD * count(good), as_score(min(0.42 + misfit / 2, 0.8))
+    most, threshold = _MOST_PER_GOOD * count(good), max(as_score(min(misfit + 0.09, 0.8)), 0.38)
     if most < len(scores):
         threshold = min(threshold, np.max(scores[:most], initial=good))
     return float(np.max(_GAPS[is_level(0.04)], initial=threshold))

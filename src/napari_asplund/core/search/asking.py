@@ -47,6 +47,7 @@ def ask(
     """
     search = prepare_search(image, probe, region, {**options, "method": "robust", "max_matches": None})
     table = search.run(runners_up=_RUNNERS_UP)
+    table = table[table["score"] < 1]
     pixels, probe, _ = image_and_probe(image, probe, options)
     if (teaching := teaching_of(probe)) is not None:
         size = np.max(

@@ -97,13 +97,20 @@ def learn(
     report = compute.progress or (lambda share: None)
     quiet = replace(compute, progress=lambda share: report(0))
     around = _surroundings(marks, shape)
-    imaging = Imaging.among(options)
+    imaging, own = Imaging.among(options), imaging_of(probe)
+    if before is None:
+        # Examples that say nothing of their image are taken to come from one like this.
+        names = imaging.channel_names if len(pixels) == len(patches_of(probe)[0].pixels) else ()
+        own = Imaging(
+            pixel_size=own.pixel_size or imaging.pixel_size, channel_names=own.channel_names or names
+        )
+        probe = with_examples(probe, patches_of(probe), probe.labels, own)
     local = examples_for(taught(probe, None, settings), imaging, resize=settings.resize)
     here = settings_for(local, {})
     binding = Binding.of(pixels, local, here, quiet, around, own_levels)
     search = Search(binding, quiet, around)
     local, kinds = _with_kinds(taught(local, before), marks, search, pixels, here)
-    added = patches_of(examples_for(local, imaging_of(probe), resize=settings.resize))[len(probe.labels) :]
+    added = patches_of(examples_for(local, own, resize=settings.resize))[len(probe.labels) :]
     probe = with_examples(probe, [*patches_of(probe), *added], local.labels)
     size = np.max([object_size(v, settings.pixel_aspect) for v in search.variants if v.first], axis=0)
     lessons, index = with_marks(

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from numpy.typing import ArrayLike
 
-from ..arrays import Compute, Layout, as_array, as_region, channels_first, takes_options
-from ..learning import adapted
+from ..arrays import Compute, Layout, Refusal, as_array, as_region, channels_first, takes_options
+from ..learning import adapted, reordered
 from ..metric import warn_if_clipped
-from ..probes import Imaging, Probe, SearchOptions, Settings, as_probe, settings_for
+from ..probes import Imaging, Probe, SearchOptions, Settings, as_probe, imaging_of, settings_for
 from .binding import Binding
 from .pipeline import Search
 
@@ -23,13 +23,20 @@ def image_and_probe(image: Any, probe: Any, options: Mapping[str, Any]) -> tuple
     array = as_array(image, "image", stay_lazy=True)
     axis = probe.channel_axis if saved and "channel_axis" not in options else layout.channel_axis
     own_levels = [name for name in ("white", "black") if saved and name not in options]
-    return channels_first(array, axis, "image"), as_probe(probe, array.ndim, layout), own_levels
+    pixels, names = channels_first(array, axis, "image"), Imaging.among(options).channel_names
+    if len(names) not in (0, len(pixels)):
+        raise Refusal(f"There are {len(names)} channel_names for {len(pixels)} channels. Give one each.")
+    return pixels, as_probe(probe, array.ndim, layout), own_levels
 
 
 def prepare_search(image: Any, probe: Any, region: Any, options: Mapping[str, Any]) -> Search:
     """The search that `find_matches` runs for these arguments."""
     pixels, probe, own_levels = image_and_probe(image, probe, options)
-    probe = adapted(probe, Imaging.among(options), options.get("resize"))
+    imaging = Imaging.among(options)
+    if (order := imaging_of(probe).order_for(imaging)) and options.get("use_channels") is not None:
+        # Channels are counted in the probe's order, whatever the image's.
+        options = {**options, "use_channels": reordered(settings_for(probe, options), order).use_channels}
+    probe = adapted(probe, imaging, options.get("resize"))
     compute, within = Compute.among(options), as_region(region, pixels.shape[1:])
     binding = Binding.of(pixels, probe, settings_for(probe, options), compute, within, own_levels)
     return Search(binding, compute, within)

@@ -23,3 +23,8 @@ def conversion(unit: str, wanted: str) -> float:
     """What to multiply by. Where either is unknown, they are taken to agree."""
     unit, wanted = unit_named(unit), unit_named(wanted)
     return _METRES_IN[unit] / _METRES_IN[wanted] if {unit, wanted} <= set(_METRES_IN) else 1
+
+
+def in_microns(length: float | None, unit: str) -> float | None:
+    """None unless `unit` is one of length."""
+    return length * conversion(unit, "µm") if length and unit_named(unit) in _METRES_IN else None

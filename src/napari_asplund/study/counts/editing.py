@@ -62,7 +62,9 @@ def vouched(count: Count, areas: Collection[Area]) -> Corrections:
     for area in set(areas) & set(count.corrections.areas):
         inside |= not area.learnt and area.holds(count.places)
     rows = np.flatnonzero(inside & (count.row_marks < 0))
-    places, marks = count.places[rows], _by_place(count)
+    places = count.places[rows]
+    # Answers that have been learnt from must not move the threshold a second time.
+    marks = {place: replace(mark, is_answer=False) for place, mark in _by_place(count).items()}
     for place, kind, reach in zip(
         _tuples(places), count.row_kinds[rows].tolist(), _reaches(count, places), strict=True
     ):

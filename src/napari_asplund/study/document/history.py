@@ -15,7 +15,7 @@ Cutoffs = Mapping[int | None, Cutoff | None]
 
 @dataclass(frozen=True)
 class Edit:
-    """One step: of an image's corrections, of some thresholds, or of both. Each pair is before and after."""
+    """One step: of an image's corrections, or of some thresholds. Each pair is before and after."""
 
     what: str
     corrections: tuple[Corrections, Corrections] | None = None
@@ -27,14 +27,14 @@ class Edit:
 
     def applied(self, contents: Contents, number: int) -> Contents:
         if self.corrections is not None:
-            contents = contents.with_images(edited(contents.images[number], corrections=self.corrections[1]))
+            return contents.with_images(edited(contents.images[number], corrections=self.corrections[1]))
         # A threshold that has since been set from another image, or made final, is no longer this step's.
         (before, after), now = self.cutoffs, cutoffs_of(contents)
         free = [
             key for key in after if key in (None, number) or (key in now and not contents.images[key].checked)
         ]
         mine = {key: after[key] for key in free if now[key] == before[key]}
-        if not mine and self.corrections is None:
+        if not mine:
             raise Refusal("That threshold has since been set on another image, and stays as it is.")
         return with_cutoffs(contents, mine)
 
@@ -60,7 +60,7 @@ class History:
 
     def record(self, number: int, edit: Edit) -> None:
         done, (before, after) = self.done[number], edit.cutoffs
-        if after and done and not (self.undone[number] or edit.corrections or done[-1].corrections):
+        if after and done and not self.undone[number]:
             # A drag of the slider is many changes, and one step.
             first, last = done[-1].cutoffs
             if last and all(last.get(key, value) == value for key, value in before.items()):
@@ -82,7 +82,7 @@ class History:
         """Of one image or of all, once the scores that they cut are gone."""
         for steps in (self.done, self.undone):
             for key in list(steps) if number is None else [number]:
-                steps[key] = [Edit(edit.what, edit.corrections) for edit in steps[key] if edit.corrections]
+                steps[key] = [edit for edit in steps[key] if edit.corrections is not None]
 
     def clear(self, number: int) -> None:
         self.done.pop(number, None)

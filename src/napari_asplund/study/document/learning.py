@@ -183,6 +183,9 @@ def _learn(count: Count, raster: Raster, probe: Probe, kinds: Sequence[str], pro
     if len(pixels) == 1 and channels == 3:
         # The examples are grey that was saved as RGB, and the lesson must have their channels.
         pixels = np.broadcast_to(pixels, (3, *pixels.shape[1:]))
+    imaging = (
+        geometry.imaging if len(pixels) == geometry.channels else replace(geometry.imaging, channel_names=())
+    )
     return learn(
         pixels,
         probe,
@@ -191,7 +194,7 @@ def _learn(count: Count, raster: Raster, probe: Probe, kinds: Sequence[str], pro
         rejected=rejected,
         channel_axis=0,
         progress=progress,
-        **vars(geometry.imaging),
+        **vars(imaging),
     )
 
 

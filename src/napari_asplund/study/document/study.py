@@ -1,7 +1,6 @@
 """The user's work, as a thing of its own. Every change goes through here, and is saved as it is made."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,28 +9,19 @@ from typing import Any
 from psygnal import Signal
 
 from ...core.arrays import Refusal
-from ...core.learning import ThresholdBelief
 from ...core.probes import Probe
 from ..contents import Contents, Problem, StudyImage, edited, sorted_out
-from ..counts import Corrections, Count, Progress, answered, belief_from, shows_same_objects, vouched
+from ..counts import Corrections, Count, Progress, answered, shows_same_objects, vouched
 from ..examples import Cutoff, Example, ProbeDraft, with_names
 from ..images import FoundImage, Geometry, ImageSource, Place, is_same_extent
 from ..runs import Finding, Opener, Recount
 from ..store import Store
 from . import membership
+from .answering import following_answers
 from .history import Edit, History, cutoffs_of, with_cutoffs
 from .learning import Learnt, learn_from, teachers
 
-
-def _belief(contents: Contents, image: StudyImage) -> ThresholdBelief:
-    """From the answers on this image, and on the others whose scores mean the same."""
-    scale, counts = contents.probe_of(image).scale_key, []
-    for other in contents.images.values():
-        has_answers = other.search and any(mark.is_answer for mark in other.corrections.marks)
-        if other is image or (has_answers and contents.probe_of(other).scale_key == scale):
-            with suppress(Refusal):  # Its matches are damaged.
-                counts.append(contents.count(other))
-    return belief_from(counts)
+_ANSWER = "the answer"
 
 
 class Study:
@@ -307,24 +297,9 @@ class Study:
 
     def answer(self, place: Place, is_object: bool) -> None:
         """Judge a place of the current image, and move the threshold to where all the answers put it."""
-        (image, count), contents = self.require_count(), self.contents
-        after = self._owned(contents, image, answered(count, place, is_object))
-        contents = contents.with_images(edited(image, corrections=after))
-        cutoffs: dict[int | None, Cutoff | None] = {}
-        if (
-            not image.checked
-            and count.cutoff.limit is None
-            and contents.probe_of(image).settings.method != "paper"
-        ):
-            key = None if image.cutoff is None and contents.is_on_scale(image) else image.number
-            cutoffs = {key: Cutoff(_belief(contents, contents.images[image.number]).threshold)}
-        now = cutoffs_of(contents)
-        edit = Edit("the answer", (image.corrections, after), ({key: now[key] for key in cutoffs}, cutoffs))
-        self.history.record(image.number, edit)
-        self._commit(with_cutoffs(contents, cutoffs))
-
-    def belief(self) -> ThresholdBelief:
-        return _belief(self.contents, self.require_count()[0])
+        image, count = self.require_count()
+        after = self._corrected(self.contents, image, answered(count, place, is_object), _ANSWER)
+        self._commit(following_answers(self.contents, after, image.number))
 
     def set_checked(self, checked: bool) -> None:
         """A checked count keeps its cutoff, whatever the study's becomes."""
@@ -390,8 +365,9 @@ class Study:
         return done
 
     def _retrace(self, *, back: bool) -> str | None:
-        contents, what = self.history.move(self.contents, self.require_count()[0].number, back=back)
-        self._commit(contents)
+        number = self.require_count()[0].number
+        contents, what = self.history.move(self.contents, number, back=back)
+        self._commit(following_answers(self.contents, contents, number) if what == _ANSWER else contents)
         return what
 
     @staticmethod

@@ -11,7 +11,7 @@ import numpy as np
 from ...core.arrays import Patch, Refusal
 from ...core.learning import patch_for
 from ...core.probes import Estimate, Imaging, Probe, Settings, patches_of, settings_for, teaching_of
-from ..images import in_microns
+from ...io import in_microns
 from .example import Example, example_of, far_smaller, key_of
 from .taught import Taught
 

@@ -1,7 +1,7 @@
 """What is counted: a file's series or an array, with its axes, channels and calibration."""
 
 from .discovery import Discovery, FoundImage, discover, listed, names_for, one_series
-from .geometry import Calibration, Geometry, Place, as_matrix, in_microns, is_same_extent
+from .geometry import Calibration, Geometry, Place, as_matrix, is_same_extent
 from .raster import Raster, fingerprint
 from .regions import Bitmap, Figure, PaintedRegion, SearchRegion
 from .sources import ImageSource, SeriesLister, source_holding
@@ -22,7 +22,6 @@ __all__ = [
     "as_matrix",
     "discover",
     "fingerprint",
-    "in_microns",
     "is_same_extent",
     "listed",
     "names_for",

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...core.arrays import Shape, Tile, shared, window
 from ...core.probes import Imaging
-from ...io import ImageFile, conversion, unit_named
+from ...io import ImageFile, conversion, in_microns, unit_named
 
 Array = NDArray[Any]
 #: A pixel of the finest level. A pixel of the level that is searched is called a position.
@@ -27,11 +27,6 @@ class Calibration:
 
     to_world: Matrix  # homogeneous, from places
     units: tuple[str, ...]
-
-
-def in_microns(length: float | None, unit: str) -> float | None:
-    is_length = conversion(unit, "µm") != conversion(unit, "mm")
-    return length * conversion(unit, "µm") if length and is_length else None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -64,8 +64,7 @@ class ImageSource:
         return Raster(name, geometry.calibrated(self.calibration), lambda: [pixels], image.notes)
 
     def open_pyramid(self, name: str, wanted: int = 0) -> Sequence[Raster]:
-        """Every level that is worth showing, finest first: down to its own, and to `wanted` if it "
-        "has that."""
+        """The levels worth showing, finest first: down to its own, and to `wanted` if it has that."""
         levels = [replace(self, level=level).open(name) for level in range(self.level + 1)]
         with suppress(ImageFileError):  # There is no coarser one.
             while is_lazy(levels[0].parts()[0]) or len(levels) <= wanted:

@@ -9,7 +9,7 @@ from qtpy.QtCore import QRect, QSize, Qt
 from qtpy.QtGui import QColor, QImage, QPainter, QPen
 from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QWidget
 
-from ....study import Place, counted, is_settled, next_questions
+from ....study import Place, belief_for, counted, follows_answers, is_settled, next_questions
 from ...inputs.pixel_readings import CONTEXT, thumbnails
 from ...session import Session
 from ...viewer.style import SELECTED_COLOUR
@@ -119,9 +119,11 @@ class Question(Container):
         self.picture.rgb = self._pictures.get(self.place or ())
         self.picture.update()
         self.yes.enabled = self.no.enabled = self.skip.enabled = self.place is not None
-        if count is None or self.place is None:
+        if count is None or image is None or self.place is None:
             self.words.say("Nothing is left to ask.")
-        elif is_settled(count, belief := study.belief()):
+        elif not follows_answers(study.contents, image):
+            self.words.say("Should this count? The threshold is fixed, and stays.")
+        elif is_settled(count, belief := belief_for(study.contents, image)):
             self.words.say("More answers would change little.")
         else:
             self.words.say(
