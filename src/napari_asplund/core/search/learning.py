@@ -50,8 +50,7 @@ def learn(
 
     Ten or more objects in regions train a detector, which adds to what the examples find and counts at a
     threshold of its own. Fewer marks, such as the answers to `ask`, only move the threshold.
-    Marking a place of an image again replaces the
-    old mark.
+    Marking a place of an image again replaces the old mark.
 
     Parameters
     ----------
