@@ -42,12 +42,8 @@ class View:
         return np.indices(self.mask.shape).reshape(self.mask.ndim, -1) + self.corner[:, None]
 
     @property
-    def level_cells(self) -> Array:
-        return levelled(self.cells.reshape(len(self.cells), 1, -1), self.mask).reshape(self.cells.shape)
-
-    @property
     def pattern(self) -> Array:
-        return self.level_cells[:, self.mask]
+        return self.cells[:, self.mask]
 
 
 class SampledProbe:
@@ -162,20 +158,6 @@ def _off_middle(patch: Patch) -> Array:
     away = np.abs(patch.samples - background).max(axis=0)
     weights = np.maximum(away - away.max() / 3, 0) + 1e-12
     return np.average(np.argwhere(patch.mask), 0, weights) - np.subtract(patch.shape, 1) / 2
-
-
-def levelled(windows: Array, mask: Mask) -> Array:
-    """Lifted windows, shaped (channels, windows, cells), with each plane of a volume under one lighting.
-
-    Light fades with depth, and differs from one section to the next.
-    """
-    sides = [size for size in mask.shape if size > 1]
-    if len(sides) < 3 or min(sides[-2:]) < 5:
-        return windows
-    inside = mask.reshape(-1, sides[-2] * sides[-1]).astype(np.float32)
-    planes = windows.reshape(*windows.shape[:2], *inside.shape)
-    level = (sum(planes) * inside).sum(axis=-1) / (len(windows) * np.maximum(inside.sum(axis=-1), 1))
-    return (planes - level[..., None]).reshape(windows.shape)
 
 
 def correlation(one: Array, other: Array) -> float:

@@ -53,7 +53,7 @@ class Screen:
         mask, self._engine = views[0].mask, engine
         count, self.corner = int(mask.sum()), views[0].corner
         self.mask = mask if count <= _MOST_UNTHINNED else thinned(mask, count // 2)
-        patterns = np.array([mixture(view.level_cells)[self.mask] for view in views], np.float64)
+        patterns = np.array([mixture(view.cells)[self.mask] for view in views], np.float64)
         patterns -= patterns.mean(axis=1, keepdims=True)
         self.patterns = patterns / (np.linalg.norm(patterns, axis=1, keepdims=True) + 1e-20)
         self._ones = np.ones((1, patterns.shape[1]))

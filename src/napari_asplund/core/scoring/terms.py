@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..arrays import Mask, flat_steps
 from ..metric import Metric, log_bounds
 from .body import from_middle
-from .sampled_probe import View, levelled
+from .sampled_probe import View
 from .screening import thinned
 
 Array = NDArray[Any]
@@ -21,8 +21,6 @@ Array = NDArray[Any]
 _LEAST_SAMPLES, _MOST_SAMPLES = 64, 100
 # How much of a plain difference in contrast is forgiven.
 _FORGIVEN = 0.7
-# Stains differ less in hue than in strength, so hue is stretched.
-_HUE_GAIN = 1.4
 # The misfit is clipped to between this share and all of sqrt(1 - r²), r being the correlation. The floor
 # restores detail that the tolerance discards; the cap allows for a camera offset, which the lift cannot.
 _LEAST_OF_UNEXPLAINED = 0.6
@@ -35,16 +33,13 @@ class Fit:
 
     def __init__(self, view: View, metric: Metric) -> None:
         cells = view.cells.reshape(len(view.cells), 1, -1).astype(np.float32)
-        self._mask = view.mask
-        level = levelled(cells, view.mask)
-        self._whole, self._edges = WholeTerm(level, view.mask, metric), EdgeTerm(level, view.mask)
+        self._whole, self._edges = WholeTerm(cells, view.mask, metric), EdgeTerm(cells, view.mask)
         coloured = metric.channels == "joint" and len(cells) > 1
         self.colour = ColourTerm(cells, view.mask, metric.model) if coloured else None
 
     def __call__(self, windows: Array, seen: Mask | None = None, at_most: Any = 1) -> Array:
         """`seen`, shaped (windows, cells), is False off the image. `at_most` caps the misfit of shape."""
-        level = levelled(windows, self._mask)
-        (whole, unexplained), (edges, shown) = self._whole(level, seen), self._edges(level, seen)
+        (whole, unexplained), (edges, shown) = self._whole(windows, seen), self._edges(windows, seen)
         shape = whole if edges is None else (whole + edges) / 2
         shape = np.clip(shape, least_misfit(unexplained), unexplained)
         likeness = (1 - np.minimum(shape, at_most)) * (1 - _COST_OF_A_CUT * (1 - shown))
@@ -87,18 +82,12 @@ def evenly_sampled(mask: Mask) -> Mask:
     return thinned(mask, int(np.clip(mask.sum() // 2, _LEAST_SAMPLES, _MOST_SAMPLES)))
 
 
-def hue_stretched(u: Array, metric: Metric) -> Array:
-    if len(u) == 1 or metric.channels == "separate":
-        return u
-    return u * _HUE_GAIN - sum(u) * ((_HUE_GAIN - 1) / len(u))
-
-
 class WholeTerm:
     """The tolerant distance over the whole window."""
 
     def __init__(self, cells: Array, mask: Mask, metric: Metric) -> None:
         self._at = np.flatnonzero(evenly_sampled(mask))
-        self._samples = samples = hue_stretched(cells.take(self._at, -1), metric)
+        self._samples = samples = cells.take(self._at, -1)
         # A tolerance must not discard the object itself, as it could a small one in a wide box.
         strict = contrast(samples, replace(metric, keep=1))
         while metric.keep < 1 and contrast(samples, metric) < strict / 5:
@@ -107,7 +96,7 @@ class WholeTerm:
 
     def __call__(self, windows: Array, seen: Mask | None) -> tuple[Array, Array]:
         """The misfit, and what is left of the window once any multiple of the probe is taken off."""
-        found, own = hue_stretched(windows.take(self._at, -1), self._metric), self._samples
+        found, own = windows.take(self._at, -1), self._samples
         if seen is not None:
             chosen = _in_place_of_unseen(seen[:, self._at])
             found, own = np.take_along_axis(found, chosen[None], -1), own[:, 0].take(chosen, -1)

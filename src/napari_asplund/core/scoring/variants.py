@@ -25,7 +25,7 @@ class Variant:
     pose: Pose
     patch: Patch
     body: Body
-    #: Whether this is the kind's pose nearest to the one drawn. The threshold is chosen from these alone.
+    #: Whether this is the kind's pose nearest to the one drawn. These set the threshold, if they find any.
     first: bool
 
     def span(self, mask: Mask) -> tuple[Array, Array]:
