@@ -1,10 +1,12 @@
 """How long the viewer stands still, and how soon a correction shows. It opens a real window.
 
-Without a desktop: xvfb-run -s "-screen 0 1366x768x24" python benchmarks/window.py
+Without a desktop: xvfb-run -s "-screen 0 1366x768x24" python benchmarks/window.py [--map]
 """
 
+import itertools
 import os
 import statistics
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -68,6 +70,46 @@ class Stopwatch:
         )
 
 
+def time_the_map(viewer: Any, watch: Stopwatch) -> None:
+    """Until the layers hold the new map and its minima; the last row is until they are painted too."""
+    from skimage import data
+
+    from napari_asplund.plugin.samples import PLUGIN
+
+    def until_updated(name: str, act: Callable[[], Any]) -> None:
+        seconds = []
+        for _ in range(9):
+            old, start = live.summary, time.perf_counter()
+            ends: list[float] = []
+            live.selection_changed.connect(note := lambda ends=ends: ends.append(time.perf_counter()))
+            act()
+            watch.spin(lambda old=old: live.summary is old or live.scheduler.is_busy, 0.3)
+            live.selection_changed.disconnect(note)
+            seconds.append(ends[-1] - start)
+        print(f"| {name} | {statistics.median(seconds):.2f} | | |", flush=True)
+
+    def move() -> None:
+        shapes.data = [shapes.data[0] + (3, 5)]
+
+    viewer.layers.clear()
+    viewer.add_image(data.immunohistochemistry())
+    shapes = viewer.add_shapes([np.array([(275.5, 301.5), (306.5, 332.5)])])
+    dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Asplund map", tabify=True)
+    dock.raise_()
+    live, keeps = widget.live, itertools.cycle((0.79, 0.8))
+    watch.spin(lambda: live.scheduler.is_busy, 1)
+    until_updated("The map of 512 x 512 RGB follows a 31 px shape", move)
+    until_updated("It follows a control", lambda: live.set(keep=next(keeps)))
+    watch.time("It follows a shape, with painting", move, lambda: live.scheduler.is_busy, 9)
+    viewer.add_image(np.tile(data.immunohistochemistry(), (8, 8, 1)))
+    viewer.reset_view()
+    watch.spin(lambda: live.scheduler.is_busy, 1)
+    shown: list[Any] = []
+    live.status.changed.connect(lambda: shown.append(None))
+    watch.time("A first look at 4096 x 4096", lambda: (shown.clear(), move()), lambda: not shown, 3)
+    watch.time("Its exact map", move, lambda: live.scheduler.is_busy)
+
+
 def main() -> None:
     import dask.array as da
     import napari
@@ -100,6 +142,9 @@ def main() -> None:
         + "| --- " * 4
         + "|"
     )
+    if "--map" in sys.argv:
+        time_the_map(viewer, watch)
+        return
     viewer.add_image(spots(20), name="small")
     watch.spin(never, 1)
     for kind, data in (("points", np.zeros((1, 2))), ("vectors", np.ones((1, 2, 2)))):
@@ -134,6 +179,12 @@ def main() -> None:
     watch.time("Undo", session.correcting.undo, drawing, 5)
     watch.time("Delete a point with napari's tool", delete, drawing, 5)
     watch.time("Add a point with napari's tool", lambda: points.add(match() - PITCH // 2), drawing, 5)
+    question, answers = (
+        viewer.window.dock_widgets[f"Find objects ({PLUGIN})"].check.question,
+        itertools.cycle((True, False)),
+    )
+    watch.spin(busy)
+    watch.time("Answer a question", lambda: question.answer(next(answers)), drawing, 5)
     thresholds = iter(np.quantile(count.matches.rows["score"], [0.9, 0.96, 0.93]).tolist())
     watch.time("Move the threshold", lambda: session.study.set_threshold(next(thresholds)), drawing, 3)
 
@@ -145,7 +196,7 @@ def main() -> None:
     watch.spin(busy, 0.5)
     watch.time("Run, on a lazy image of 6144 x 6144", session.run, busy)
     scores = session.maps.scores
-    watch.time("Compute and show its map", lambda: session.show_map(paper=False), busy)
+    watch.time("Compute and show its map", session.show_map, busy)
     assert scores.layer.multiscale
     centres = iter([(300, 300), (1500, 1000), (1000, 2000)])
     watch.time(
@@ -154,6 +205,7 @@ def main() -> None:
         busy,
         3,
     )
+    time_the_map(viewer, watch)
     viewer.close()
 
 

@@ -68,6 +68,19 @@ def show_a_study(viewer: Any, panel: Any, scratch: Path) -> None:
         settle(session)
 
 
+def show_the_map() -> None:
+    viewer = napari.Viewer()
+    viewer.window.resize(1366, 745)
+    live = open_with_widget(viewer, "tissue", "Asplund map").live
+    save(viewer, live, "map.jpg")
+    live.draw(colour=True)
+    for place in ((291, 317), (90, 100)):
+        settle(live)
+        live.shapes.take_click(place)
+    save(viewer, live, "colours.jpg")
+    viewer.close()
+
+
 def main(scratch: Path) -> None:
     FOLDER.mkdir(exist_ok=True)
     viewer = napari.Viewer()
@@ -104,4 +117,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
         # On Linux, this keeps your own earlier work out of the pictures.
         os.environ["XDG_DATA_HOME"] = temporary
+        show_the_map()
         main(Path(temporary))

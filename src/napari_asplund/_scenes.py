@@ -95,3 +95,27 @@ def cells() -> Scene:
     return Scene(
         stack, stack, places[:, kinds == 0].reshape(-1, 3), places[:, kinds == 1].reshape(-1, 3), (14, 14)
     )
+
+
+MARKERS = ("DAPI", "CD45", "CD3", "CD4", "CD8", "CD20", "Keratin", "Ki-67")
+
+
+def markers() -> Scene:
+    """CYX, with `MARKERS` as channels. Four types of cell share markers, and vary fourfold in brightness."""
+    rng = np.random.default_rng(4)
+    types = np.array(
+        [
+            (1, 0.8, 0.9, 0.1, 0.9, 0.1, 0.1, 0.2),  # killer T cells
+            (1, 0.8, 0.9, 0.9, 0.1, 0.1, 0.1, 0.2),  # helper T cells
+            (1, 0.9, 0.1, 0.1, 0.1, 0.9, 0.1, 0.2),  # B cells
+            (1, 0.1, 0.1, 0.1, 0.1, 0.1, 1.0, 0.6),  # epithelium
+        ]
+    )
+    centres = rng.permutation(np.argwhere(np.ones((10, 12))))[:96] * 34 + 28 + rng.integers(-6, 7, (96, 2))
+    kinds, light = np.arange(len(centres)) % len(types), np.zeros((len(MARKERS), 362, 430))
+    for centre, kind in zip(centres, kinds, strict=True):
+        away = np.hypot(*(np.indices(light.shape[1:]) - centre[:, None, None])) / rng.uniform(8, 10.5)
+        mixture = types[kind] * rng.normal(1, 0.04, len(MARKERS)) * 1400 * 2 ** rng.uniform(-1, 1)
+        light += mixture[:, None, None] * np.clip(1 - away**4, 0, 1)
+    stack = rng.poisson(ndimage.gaussian_filter(light, (0, 1, 1)) + 20).astype(np.uint16)
+    return Scene(stack, stack, centres[kinds == 0], centres[kinds > 0], (11, 11))

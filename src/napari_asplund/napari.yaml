@@ -4,6 +4,9 @@ visibility: public
 categories: ["Annotation", "Image Processing", "Measurement"]
 contributions:
   commands:
+    - id: napari-asplund.map
+      title: Map Asplund's distance to a shape
+      python_name: napari_asplund.plugin.widgets.map.panel:MapWidget
     - id: napari-asplund.find
       title: Find objects like this one
       python_name: napari_asplund.plugin.widgets.find.panel:SearchWidget
@@ -22,6 +25,9 @@ contributions:
     - id: napari-asplund.cells
       title: Open the fluorescence sample
       python_name: napari_asplund.plugin.samples:cells
+    - id: napari-asplund.markers
+      title: Open the sample with eight markers
+      python_name: napari_asplund.plugin.samples:markers
     - id: napari-asplund.read_probe
       title: Load a probe file
       python_name: napari_asplund.plugin.reader:probe_reader
@@ -36,6 +42,8 @@ contributions:
       filename_patterns: ["*.probe.tif"]
       accepts_directories: false
   widgets:
+    - command: napari-asplund.map
+      display_name: Asplund map
     - command: napari-asplund.find
       display_name: Find objects
     - command: napari-asplund.explain
@@ -53,6 +61,10 @@ contributions:
     - command: napari-asplund.cells
       key: cells
       display_name: Two kinds of fluorescent cell, bleaching
+    - command: napari-asplund.markers
+      key: markers
+      display_name: Four cell types in eight channels
   menus:
     napari/layers/measure:
+      - command: napari-asplund.map
       - command: napari-asplund.find

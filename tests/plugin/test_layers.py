@@ -192,9 +192,10 @@ def test_channels_on_an_axis_can_be_ticked_and_results_show_on_each(bench):
     bench.wait()
     assert same_places(bench.points.data, [(z, 0, *c) for z in (0, 1) for c in centres], within=0)
     assert bench.map.data.shape == stack.shape
-    ticks = bench.widget.find.more.stack.ticks
+    ticks = bench.widget.find.more.stack.picker.ticks
     ticks.item(0).setCheckState(Qt.CheckState.Unchecked)
-    assert "At least one channel" in bench.refused(ticks.item(1).setCheckState, Qt.CheckState.Unchecked)
+    bench.do(ticks.item(1).setCheckState, Qt.CheckState.Unchecked)
+    assert ("Now tick" in bench.status.text, bench.study.probe.settings.use_channels) == (True, (1,))
     assert bench.study.probe.settings.use_channels == (1,)
 
 

@@ -200,20 +200,15 @@ def test_a_sorted_table_centres_the_view_on_the_clicked_row_and_exports(ready, t
     assert csv_to_layer_data(tmp_path / "m.csv")[0].tolist() == points.tolist()
 
 
-def test_the_papers_preset_and_the_distance_map_are_the_papers_map(bench, tissue):
+def test_a_probe_saved_with_the_papers_method_keeps_it_until_told(bench, tissue):
     image, more = tissue[:30, :40], bench.widget.find.more
     bench.viewer.add_image(image, rgb=True)
-    bench.draw((20, 30), 4)
-    bench.run()
-    bench.press(more.distance_map)
-    expected = window_by_window(image, cut(image, (20, 30), 4), keep=0.7)
-    np.testing.assert_allclose(
-        bench.viewer.layers["Asplund distance map (the paper's)"].data, expected, atol=2e-3
-    )
-    more.controls["method"].value = "paper"
+    bench.session.use_probe(Probe(cut(image, (20, 30), 4), channel_axis=-1, method="paper"), "saved")
     bench.run()
     assert (bench.map.name, more.controls["keep"].value) == ("Asplund distance map", 100)
     np.testing.assert_allclose(bench.map.data, window_by_window(image, cut(image, (20, 30), 4)), atol=2e-3)
+    bench.press(more.default_method)
+    assert (bench.probe.settings["method"], more.controls["keep"].value) == ("robust", 70)
 
 
 def test_named_examples_are_kinds_with_a_legend_and_colours_that_stay(ready):
@@ -354,7 +349,7 @@ def test_widget_api_and_command_line_agree_on_a_saved_probe(ready, tmp_path):
     def choose(keep, model, sizes, at_most, green):
         controls["keep"].value, find.model.value, controls["scales"].value = keep, model, sizes
         controls["max_matches"].value = at_most
-        find.more.stack.ticks.item(1).setCheckState(green)
+        find.more.stack.picker.ticks.item(1).setCheckState(green)
 
     path, find = tmp_path / "p.probe.tif", ready.widget.find
     controls = find.more.controls

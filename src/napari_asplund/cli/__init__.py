@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments.command == "demo":
             from .demo import run_demo
 
-            return run_demo(arguments.sample)
+            return run_demo(arguments.sample, arguments.map)
         if arguments.command == "learn":
             from .learn import run_learn
 

@@ -12,7 +12,7 @@ from .._version import __version__
 from ..core.arrays import Compute
 from ..core.probes import Settings, parse_numbers
 
-SAMPLES = ("tissue", "bricks", "balls", "cells")
+SAMPLES = ("tissue", "bricks", "balls", "cells", "markers")
 SETTINGS = [item for group in (Settings, Compute) for item in fields(group) if item.name != "progress"]
 
 _LISTS = ("white", "black", "use_channels", "rotations", "scales")
@@ -29,6 +29,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     demo = commands.add_parser("demo", help="open napari on a sample with a probe drawn")
     demo.add_argument("sample", nargs="?", choices=SAMPLES, default=SAMPLES[0])
+    demo.add_argument("--map", action="store_true", help="open the Asplund map, and not Find objects")
 
     _add_match(commands)
     _add_learn(commands)

@@ -5,7 +5,7 @@ import os
 import sys
 
 
-def run_demo(sample: str) -> int:
+def run_demo(sample: str, as_map: bool = False) -> int:
     if not any(importlib.util.find_spec(binding) for binding in ("PyQt6", "PySide6", "PyQt5")):
         raise OSError('napari needs Qt to open a window. Install it with: pip install "napari[pyqt6]"')
     screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
@@ -15,6 +15,6 @@ def run_demo(sample: str) -> int:
 
     from ..plugin.samples import open_with_widget
 
-    open_with_widget(napari.Viewer(), sample)
+    open_with_widget(napari.Viewer(), sample, "Asplund map" if as_map else "Find objects")
     napari.run()
     return 0

@@ -17,7 +17,15 @@ from .labels import write_geojson, write_labels, write_rois
 from .picture_probes import in_agreement, open_probe, require_chosen_channel
 from .points import MarkedPoints, read_points
 from .probes import append_probe, is_probe_file, load_probe, read_probe, save_probe
-from .rendering import as_rgb, display_range, kind_colour, middle_plane, numbered_colour, outline
+from .rendering import (
+    as_rgb,
+    channel_colours,
+    display_range,
+    kind_colour,
+    middle_plane,
+    numbered_colour,
+    outline,
+)
 from .results import write_map, write_overlay
 from .tables import axis_columns, positions_in
 from .thumbnails import thumbnail
@@ -34,6 +42,7 @@ __all__ = [
     "as_meant",
     "as_rgb",
     "axis_columns",
+    "channel_colours",
     "conversion",
     "display_range",
     "find_images",

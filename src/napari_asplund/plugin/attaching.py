@@ -3,19 +3,19 @@
 import weakref
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from napari.layers import Image, Shapes
 
 from ..io import is_probe_file
-from .inputs.layouts import LAYERS
-from .inputs.search_regions import WHOLE_IMAGE
+from .mapping.following import MapFollower
 from .session import Session
 from .study_files import StudyFiles
 from .study_images import StudyImages
 from .viewer import transforms
+from .viewer.events import is_edit, layer_of, until_release
 from .viewer.opengl import prepare_for_removal
 from .viewer.result_layer import image_layers
 from .viewer.style import RESULT_KEY, SETUP_KEY
@@ -43,11 +43,17 @@ class Attachment:
         when_closed(viewer, self.close)
         viewer.layers.events.removing.connect(prepare_for_removal)
 
+    @cached_property
+    def map(self) -> MapFollower:
+        return MapFollower(self._viewer)
+
     def close(self) -> None:
         """Stop all work, and let another window open the study."""
         if not self._is_closed:
             self._is_closed = True
             self.session.scheduler.close()
+            if "map" in vars(self):
+                self.map.live.close()
             self.files.close()
 
     def attend(self, panel: Any) -> None:
@@ -71,12 +77,10 @@ class Attachment:
                 self._follow_layers(event)
 
     def _follow_layers(self, event: Any) -> None:
-        layer = event.value if event.type in ("inserted", "removed") else event.sources[0]
+        layer = layer_of(event)
         if RESULT_KEY in getattr(layer, "metadata", ()):
             return
-        edited = event.type == "paint" or (
-            event.type == "data" and not str(getattr(event, "action", "")).endswith("ing")
-        )
+        edited = is_edit(event)
         if (
             (edited or event.type in ("removed", *_MOVES))
             and self.session.work.is_active
@@ -120,47 +124,26 @@ class Attachment:
         self._seen.discard(layer)
         self._examples.on_removed(layer)
         self.session.links.drop(layer)
-        if layer is self._image.region:
-            self._image.search_within(WHOLE_IMAGE)
-        if layer is self._image.layer:
-            images = image_layers(self._viewer)
-            self._image.turn_to(([image for image in images if image.visible] or images or [None])[-1])
-        elif isinstance(layer, Image):
-            self._image.refresh()
+        self._image.on_removed(layer)
 
     def _set_up(self, shapes: Any, setup: dict[str, Any]) -> None:
         """A sample says how it is meant to be searched. It replaces no example of the user's own."""
-
-        def layer(name: str) -> Any:
-            # A sample opened twice has its later layers numbered.
-            alike = [image for image in image_layers(self._viewer) if image.name.partition(" [")[0] == name]
-            return alike[-1] if alike else None
-
-        if layer(setup["image"]) is None:
-            return
-        self._image.turn_to(layer(setup["image"]))
-        if "layers" in setup:
-            self._image.lay_out(channels=LAYERS, layers=len(setup["layers"]))
-        if self._examples.are_all_samples:
+        source = self._image.set_up(setup)
+        if source is not None and self._examples.are_all_samples:
             self._examples.clear()
             self._study.set(use_channels=None)
-            self._examples.adopt(shapes, layer(setup.get("cut_from", setup["image"])))
+            self._examples.adopt(shapes, source)
             self.session.choose_model(setup["model"])
 
     def _on_mouse(self, viewer: Any, event: Any) -> Iterator[None]:
-        start, farthest, button = np.array(event.pos), 0, getattr(event, "button", 1)
-        yield
-        while True:
-            farthest = max(farthest, np.abs(event.pos - start).max())
-            if event.type != "mouse_move":
-                break
-            yield
+        button = getattr(event, "button", 1)
+        is_click = yield from until_release(event)
         if button != 1 or viewer.dims.ndisplay != 2 or not self.panels:
             return
         # In any other mode than this, the mouse draws or selects.
         if getattr(viewer.layers.selection.active, "mode", "pan_zoom") != "pan_zoom":
             self._examples.on_release()
-        elif farthest >= 4:
+        elif not is_click:
             return
         elif self.session.correcting.by_clicking and self._study.count is not None:
             with self.session.status.reporting():

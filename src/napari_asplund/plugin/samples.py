@@ -14,7 +14,7 @@ _ROOMY = (1280, 760)
 
 
 def _probe(centre: Any, reach: Any, shape_type: str, setup: dict[str, Any], **options: Any) -> LayerData:
-    """`setup` tells the widget how the sample is meant to be searched."""
+    """`setup` tells the widgets how the sample is meant to be searched. Its `map` has the map's settings."""
     corners = np.tile(np.array(centre, float), (4, 1))
     corners[:, -2:] += np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)]) * np.add(reach, 0.5)
     own = {"name": "Examples", "shape_type": shape_type, "metadata": {SETUP_KEY: setup}}
@@ -31,7 +31,8 @@ def tissue() -> list[LayerData]:
 
 def bricks() -> list[LayerData]:
     scene = scenes.bricks()
-    setup = {"image": "Noisy wall", "cut_from": "Clean wall", "model": "thickness"}
+    setup: dict[str, Any] = {"image": "Noisy wall", "cut_from": "Clean wall", "model": "thickness"}
+    setup["map"] = {"keep": 0.98, "most": None, "within": 0.85}
     return [
         (scene.reference, {"name": "Clean wall"}, "image"),
         (scene.image, {"name": "Noisy wall"}, "image"),
@@ -41,7 +42,8 @@ def bricks() -> list[LayerData]:
 
 def balls() -> list[LayerData]:
     scene = scenes.balls()
-    setup = {"image": "Dark balls", "cut_from": "Bright balls", "model": "exposure"}
+    setup: dict[str, Any] = {"image": "Dark balls", "cut_from": "Bright balls", "model": "exposure"}
+    setup["map"] = {"keep": 1.0, "most": None, "within": 1.0}
     # Side by side, so that both are seen.
     beside = (0, scene.reference.shape[1] + 20)
     return [
@@ -66,12 +68,30 @@ def cells() -> list[LayerData]:
     return [*channels, _probe(middle[7], scene.reach, "rectangle", setup, **frame)]
 
 
-def open_with_widget(viewer: Any, sample: str) -> Any:
-    """Open a sample and the search widget, ready for Run."""
+def markers() -> list[LayerData]:
+    """The probe is the mixture of markers of one killer T cell."""
+    scene, names = scenes.markers(), list(scenes.MARKERS)
+    setup = {
+        "image": names[0],
+        "layers": names,
+        "model": "exposure",
+        "map": {"colour_only": True, "most": None},
+    }
+    colormaps = ("blue", "gray", "green", "cyan", "red", "magenta", "yellow", "bop orange")
+    look = {"blending": "additive", "contrast_limits": (0, 5000)}
+    channels = [
+        (pixels, {"name": name, "colormap": colormap, **look}, "image")
+        for pixels, name, colormap in zip(scene.image, names, colormaps, strict=True)
+    ]
+    return [*channels, _probe(scene.targets[0], scene.reach, "ellipse", setup)]
+
+
+def open_with_widget(viewer: Any, sample: str, name: str = "Find objects") -> Any:
+    """Open a sample and the widget of this name."""
     from qtpy.QtCore import QSize, QTimer
 
     viewer.open_sample(PLUGIN, sample)
-    dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Find objects")
+    dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, name)
     # In the window that napari first opens, the widget would leave the image a narrow strip.
     window = dock.window()
     window.resize(window.size().expandedTo(QSize(*_ROOMY).boundedTo(window.screen().availableSize())))

@@ -83,8 +83,8 @@ class Session:
         image.first_seen.connect(self._guess_model)
 
     def warm_up(self) -> None:
-        self._warming_shapes.start(
-            warm_up_drawing, lambda _: self._warming_search.start(warm_up_search, lambda _: None)
+        warm_up_drawing(
+            self._warming_shapes, lambda: self._warming_search.start(warm_up_search, lambda _: None)
         )
 
     @property
@@ -231,16 +231,13 @@ class Session:
         if was_taught:
             self.request(lambda: self._search_again("Forgot what was learnt."))
 
-    def show_map(self, *, paper: bool) -> None:
+    def show_map(self) -> None:
         def show(made: ScoreMap) -> None:
-            self.maps.take(count, made, paper=paper)
-            what = "the paper's distance map" if paper else "the map of scores"
-            self.status.say(f"This is {what}. Click its eye to see the image alone.")
+            self.maps.take(count, made)
+            self.status.say("This is the map of scores. Click its eye to see the image alone.")
 
         count, bound = self.correcting.count, self.links.bound()
-        self.start(
-            "Computing the map…", lambda progress: ScoreMap(count, bound(), progress, paper=paper), show
-        )
+        self.start("Computing the map…", lambda progress: ScoreMap(count, bound(), progress), show)
 
     def measure(self) -> None:
         def begin() -> None:

@@ -45,6 +45,20 @@ from .images import (
     one_series,
     source_holding,
 )
+from .maps import (
+    FOR_COLOURS,
+    LARGEST_SIDE,
+    Mapper,
+    Maps,
+    MapSettings,
+    Summary,
+    SummarySettings,
+    brightest,
+    first_look,
+    part_to_map,
+    spacing,
+    summarised,
+)
 from .results import Exported, ImageCount, ResultsExistError, RunOptions, WritingError, export, is_result
 from .runs import Finding, Opener, Recount, check_files, count_many, moved_images, recount, refresh_summaries
 from .store import (
@@ -59,6 +73,8 @@ from .store import (
 )
 
 __all__ = [
+    "FOR_COLOURS",
+    "LARGEST_SIDE",
     "SUFFIX",
     "Area",
     "Bitmap",
@@ -82,6 +98,9 @@ __all__ = [
     "ImageCount",
     "ImageSource",
     "Learnt",
+    "MapSettings",
+    "Mapper",
+    "Maps",
     "Mark",
     "Matches",
     "Measurements",
@@ -102,10 +121,13 @@ __all__ = [
     "Study",
     "StudyImage",
     "StudyInUse",
+    "Summary",
+    "SummarySettings",
     "Verdict",
     "WritingError",
     "as_matrix",
     "belief_for",
+    "brightest",
     "check_files",
     "corrected",
     "count_many",
@@ -118,6 +140,7 @@ __all__ = [
     "expectation",
     "export",
     "far_smaller",
+    "first_look",
     "follows_answers",
     "is_result",
     "is_same_extent",
@@ -128,6 +151,7 @@ __all__ = [
     "new_unnamed_path",
     "next_questions",
     "one_series",
+    "part_to_map",
     "real_path",
     "recount",
     "refresh_summaries",
@@ -135,6 +159,8 @@ __all__ = [
     "repainted",
     "search_notes",
     "source_holding",
+    "spacing",
+    "summarised",
     "verdict",
     "with_area",
 ]

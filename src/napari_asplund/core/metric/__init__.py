@@ -12,7 +12,7 @@ from .lift import (
     needs_maximum,
     warn_if_clipped,
 )
-from .maps import TILE_SECONDS, TileMapper, distance_map
+from .maps import TILE_SECONDS, TileMapper, distance_map, map_in_memory
 from .minima import DEFAULT_OVERLAP, find_minima, spaced
 from .parameters import MapOptions, Metric
 from .sliding import FixedPoint, Slider, covering
@@ -44,6 +44,7 @@ __all__ = [
     "finite_maximum",
     "is_neighbour",
     "log_bounds",
+    "map_in_memory",
     "needs_maximum",
     "pointwise_distance",
     "spaced",

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from napari.layers import Image
 from psygnal import Signal
 
 from ...core.arrays import Refusal
@@ -54,8 +55,9 @@ class ChosenImage:
     #: The first look at a new image is over. It tells whether the background is dark.
     first_seen = Signal(bool)
 
-    def __init__(self, viewer: Any, scheduler: Scheduler) -> None:
-        self._viewer, self.looking = viewer, scheduler.task()
+    def __init__(self, viewer: Any, scheduler: Scheduler, *, joins_layers: bool = False) -> None:
+        """With `joins_layers`, the layers that a reader has split a file into are one image unless told."""
+        self._viewer, self.looking, self._joins_layers = viewer, scheduler.task(), joins_layers
         self.layer: Any = None
         self.view: LayerImage | None = None
         self.region: Any = WHOLE_IMAGE
@@ -110,6 +112,30 @@ class ChosenImage:
         finally:
             self.changed.emit()
 
+    def on_removed(self, layer: Any) -> None:
+        if layer is self.region:
+            self.search_within(WHOLE_IMAGE)
+        if layer is self.layer:
+            images = image_layers(self._viewer)
+            self.turn_to(([image for image in images if image.visible] or images or [None])[-1])
+        elif isinstance(layer, Image):
+            self.refresh()
+
+    def set_up(self, setup: dict[str, Any]) -> Any:
+        """Turn to a sample's image, if it is open. Gives the layer that its shape is to be cut from."""
+
+        def named(name: str) -> Any:
+            # A sample opened twice has its later layers numbered.
+            alike = [image for image in image_layers(self._viewer) if image.name.partition(" [")[0] == name]
+            return alike[-1] if alike else None
+
+        if (layer := named(setup["image"])) is None:
+            return None
+        self.turn_to(layer)
+        if "layers" in setup:
+            self.lay_out(channels=LAYERS, layers=len(setup["layers"]))
+        return named(setup.get("cut_from", setup["image"])) or layer
+
     def introduce(
         self, layer: Any, source: ImageSource, levels: Sequence[Raster], stamp: Any, layout: LayerLayout
     ) -> None:
@@ -135,6 +161,9 @@ class ChosenImage:
         if family_of(layer) in self._layouts:
             return self._layouts[family_of(layer)]
         layout = first_layout(layer, self._file_axes.get(layer))
+        if self._joins_layers and layout.channels == OWN:
+            layers = len(split_from_one_file(self._viewer, layer))
+            layout = replace(layout, channels=LAYERS, layers=layers) if layers > 1 else layout
         if self._probes_channels is not None:
             layout = suited_to_probe(self._viewer, layer, layout, *self._probes_channels)
         return layout

@@ -17,7 +17,7 @@ from ..viewer.style import EXAMPLES_KEY, RESULT_KEY, SETUP_KEY
 from .chosen_image import ChosenImage
 from .cutting import cut_match, cut_under
 from .drawing import new_shapes, start_drawing, stop_drawing
-from .drawn_shapes import WHAT_TO_DRAW, figure_on, labels_of, what_to_draw_on
+from .drawn_shapes import WHAT_TO_DRAW, figure_on, labels_of, lying_on, what_to_draw_on
 
 _STRAY = "That box is too small to be an example, and was not taken. Drag one round the object, or zoom in."
 _SMALLEST_DRAG = 7  # pixels of the screen
@@ -77,6 +77,12 @@ class DrawnExamples:
             self._drawings[shapes] = {}
             self._read(shapes, self.homes[shapes])
             self.sync()
+
+    def add(self, image: Any, corners: Sequence[NDArray[Any]], shape_types: Sequence[str]) -> None:
+        """Make examples of shapes that are given in the pixels of `image`."""
+        shapes = new_shapes(self._viewer, image, "Examples", metadata={EXAMPLES_KEY: True})
+        shapes.add(list(corners), shape_type=list(shape_types))
+        self.adopt(shapes, image)
 
     def adopt_any(self) -> None:
         """With no example, the user's own topmost shapes are taken to be some."""
@@ -203,13 +209,9 @@ class DrawnExamples:
             old = self._study.examples.get(edited)
             # The shape may be on an image that lies beside the chosen one.
             choices = [each for each in (image, self.homes[shapes]) if each in self._viewer.layers]
-            views = [self._image.view_of(each) for each in choices]
-            under = next(
-                (i for i, s in enumerate(views) if s.geometry.holds(s.to_places(world, here)).any()), 0
-            )
-            corners, shape_type = views[under].to_layer(world, here), shapes.shape_type[number]
+            view, corners = lying_on([self._image.view_of(each) for each in choices], world, here)
             drawing = drawings[key] = _Drawing(
-                shapes, choices[under], corners, shape_type, label or self.kind, number
+                shapes, view.layer, corners, shapes.shape_type[number], label or self.kind, number
             )
             if edited is not None:
                 drawing.label = edited.label if old is None else old.label

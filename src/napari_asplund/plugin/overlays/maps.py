@@ -1,4 +1,4 @@
-"""The maps of the current count. The count never waits for one."""
+"""The score map of the current count. The count never waits for it."""
 
 import math
 from functools import partial
@@ -20,14 +20,13 @@ _MOST_UNASKED = 1 << 21
 
 
 class Maps:
-    """The score map, and the paper's distance map for the same probe."""
+    """Keeps the score map's layer in step with the count."""
 
     def __init__(
         self, viewer: Any, scheduler: Scheduler, study: Study, image: ChosenImage, links: Links
     ) -> None:
         self._study, self._image, self._links, self.task = study, image, links, scheduler.task()
-        self.scores, self.distances = ResultLayer(viewer), ResultLayer(viewer)
-        self._details = {slot: LazyDetail(scheduler) for slot in (self.scores, self.distances)}
+        self.scores, self._detail = ResultLayer(viewer), LazyDetail(scheduler)
         self._matches: str | None = None
         self._drawn: tuple[ScoreMap, Any] | None = None  # with the layer's matrix at the time
         self._just_searched: str | None = None
@@ -38,17 +37,11 @@ class Maps:
         """These come of a search that the user has just run, and so get a map unasked."""
         self._just_searched = matches
 
-    def take(self, count: Count, made: ScoreMap, *, paper: bool) -> None:
-        """A map that the user asked for, which is shown in place of the other."""
-        if count.search.matches != self._matches:
-            return
-        if paper:
-            self._show(self.distances, f"{DISTANCE_MAP} (the paper's)", made)
-        else:
+    def take(self, count: Count, made: ScoreMap) -> None:
+        """A map that the user asked for."""
+        if count.search.matches == self._matches:
             self._show_scores(made)
-        for slot in (self.scores, self.distances):
-            if slot.layer is not None:
-                slot.layer.visible = paper == (slot is self.distances)
+            self.scores.layer.visible = True
 
     def _refresh(self) -> None:
         count, view = self._study.count, self._image.view
@@ -66,7 +59,6 @@ class Maps:
         is_new, self._just_searched = self._just_searched == self._matches, None
         is_small = count is not None and math.prod(count.matches.region.shape) <= _MOST_UNASKED
         wanted = count is not None and self._links.has_pixels and (looking or (is_new and is_small))
-        self.distances.remove()
         # After a new search of the same image the layer stays, and keeps the user's changes to its look.
         if not (wanted and is_new):
             self.scores.remove()
@@ -76,11 +68,12 @@ class Maps:
             self.task.start(lambda progress: ScoreMap(count, bound(), progress, threads=threads), show)
 
     def _show_scores(self, made: ScoreMap, visible: bool = False) -> None:
+        count, view = self._study.require_count()[1], self._image.require_view()
+        name, detail = (
+            DISTANCE_MAP if made.is_distance else SCORE_MAP,
+            partial(self._detail.level, self.scores),
+        )
+        where = view, count.geometry.factors, count.matches.region.start
         # It starts hidden, since any map tints the stain that the user is judging.
-        self._show(self.scores, DISTANCE_MAP if made.is_distance else SCORE_MAP, made, visible=visible)
-        self._drawn = made, self._image.require_view().matrix
-
-    def _show(self, slot: ResultLayer, name: str, made: ScoreMap, **style: Any) -> None:
-        count, detail = self._study.require_count()[1], partial(self._details[slot].level, slot)
-        view, start = self._image.require_view(), count.matches.region.start
-        show_map(slot, name, made.levels, view, count.geometry.factors, start, made.limits, detail, **style)
+        show_map(self.scores, name, made.levels, *where, made.limits, detail, visible=visible)
+        self._drawn = made, view.matrix

@@ -22,7 +22,7 @@ CONTROLS: dict[str, tuple[str, str | None]] = {
     "resize": ("Follow each image's pixel size", "Turn and size"),
     "flips": ("Mirror images too", "Turn and size"),
     "merge_turns": ("The object has no orientation", "Turn and size"),
-    "method": ("Preset", "Method"),
+    "method": ("Use the default score", "Method"),
     "channels": ("Channels vary", "Method"),
     "discard": ("Pixels dropped", "Method"),
     "white": ("White", "Method"),

@@ -61,6 +61,12 @@ class ResultLayer:
             self.updating = False
         self._name = self._layer.name
 
+    def release(self, name: str) -> None:
+        """Leave the layer to the user, hidden and under this name. The next `show` makes a new one."""
+        if (layer := self.layer) is not None:
+            layer.name, layer.visible = name, False
+        self._layer = None
+
     def remove(self) -> None:
         if self.layer is not None:
             self._viewer.layers.remove(self.layer)

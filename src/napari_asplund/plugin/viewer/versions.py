@@ -25,6 +25,16 @@ def simplify_thumbnail(vectors: Any) -> None:
     vectors._max_vectors_thumbnail = 32
 
 
+def is_being_drawn(shapes: Any) -> bool:
+    """Whether its last shape is not finished yet."""
+    return bool(shapes._is_creating)
+
+
+def show_colour_bar(image: Any) -> None:
+    if hasattr(image, "colorbar"):
+        image.colorbar.visible = True
+
+
 def when_closed(viewer: Any, action: Callable[[], None]) -> None:
     """A viewer with no window never says that it has closed."""
     if hasattr(viewer, "window"):

@@ -12,24 +12,13 @@ class ScoreMap:
     """Making one takes several times as long as the search did."""
 
     def __init__(
-        self,
-        count: Count,
-        bound: BoundProbe,
-        progress: Progress,
-        *,
-        paper: bool = False,
-        threads: int | None = None,
+        self, count: Count, bound: BoundProbe, progress: Progress, *, threads: int | None = None
     ) -> None:
-        """With `paper`, it is the paper's distance map for the same probe and tolerance."""
-        matches, method = (
-            count.matches,
-            {"method": "paper", "keep": bound.draft.settings.keep} if paper else {},
-        )
-        search = bound.search(matches.region, Cutoff(0, 0), progress, threads=threads, **method)
+        matches = count.matches
+        search = bound.search(matches.region, Cutoff(0, 0), progress, threads=threads)
         overview = search.overview()
         search.run(overview)
-        rows = matches.rows[: 0 if paper else None]
-        positions, scores = count.geometry.positions(rows["place"]), rows["score"]
+        positions, scores = count.geometry.positions(matches.rows["place"]), matches.rows["score"]
         overview.stamp(positions, scores)
         self.levels = score_levels(search, overview, positions, scores)
         self.is_distance = search.settings.method == "paper"

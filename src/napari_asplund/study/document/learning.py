@@ -50,7 +50,7 @@ def teachers(contents: Contents) -> list[StudyImage]:
     """
     probe = contents.probe
     if probe.settings.method == "paper":
-        raise SettingError("The paper's metric learns nothing. Choose the default ", Setting("method"), ".")
+        raise SettingError("The paper's metric learns nothing. Change that with ", Setting("method"), ".")
     channels = len(probe.examples[0].patch.pixels)
     images = [
         image

@@ -2,7 +2,7 @@
 
 from .discovery import Discovery, FoundImage, discover, listed, names_for, one_series
 from .geometry import Calibration, Geometry, Place, as_matrix, is_same_extent
-from .raster import Raster, fingerprint
+from .raster import Raster, fingerprint, spread_samples
 from .regions import Bitmap, Figure, PaintedRegion, SearchRegion
 from .sources import ImageSource, SeriesLister, source_holding
 
@@ -27,4 +27,5 @@ __all__ = [
     "names_for",
     "one_series",
     "source_holding",
+    "spread_samples",
 ]

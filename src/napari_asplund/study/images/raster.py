@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Tile, available_memory, box_shape, is_lazy, require_memory, window
+from ...core.arrays import Tile, available_memory, is_lazy, require_memory, window
 from .geometry import Geometry
 
 # Dask would spend longer on so small an image, such as a plate's field, than the search does.
 WHOLE_UP_TO_BYTES = 2**26
-# A larger image is fingerprinted by so many squares of so many pixels a side.
-_HASHED_WHOLE_BYTES, _SQUARES, _SIDE = 2**26, 16, 128
+# A larger image is sampled by so many squares of so many pixels a side.
+_SAMPLED_WHOLE_BYTES, _SQUARES, _SIDE = 2**26, 16, 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,25 +41,37 @@ class Raster:
             return da.concatenate([p if is_lazy(p) else da.from_array(p, name=False) for p in parts])
         return np.concatenate(parts)
 
-    def read(self, box: Tile) -> NDArray[Any]:
-        size = 32 * self.geometry.channels * np.prod(box_shape(box), dtype=float)
+    def read(self, box: Tile, channels: Sequence[int] | None = None) -> NDArray[Any]:
+        """`channels` are in ascending order."""
+        pixels = math.prod(len(range(part.start, part.stop, part.step or 1)) for part in box)
+        size = 32.0 * len(channels or range(self.geometry.channels)) * pixels
         require_memory(size, "So large a shape", "Draw a smaller one, or pick a coarser level.")
-        return np.concatenate([np.asarray(part[:, *box]) for part in self.parts()])
+        first, pieces = 0, []
+        for part in self.parts():
+            own = [at for at in range(len(part)) if channels is None or first + at in channels]
+            pieces += [part[:, *box][own if len(own) < len(part) else slice(None)]] if own else []
+            first += len(part)
+        return np.concatenate([np.asarray(piece) for piece in pieces])
 
     def fingerprint(self) -> str:
         return fingerprint(self.pixels())
 
 
+def spread_samples(pixels: Any) -> list[Any]:
+    """All of a channels-first image or, of a large one, some squares from all over it."""
+    shape = pixels.shape[1:]
+    if math.prod(pixels.shape) * pixels.dtype.itemsize <= _SAMPLED_WHOLE_BYTES:
+        return [pixels]
+    size = np.minimum([*[1] * len(shape), _SIDE, _SIDE][-len(shape) :], shape)
+    # Each axis steps by another irrational share of its length, which spreads the squares evenly.
+    shares = np.outer(np.arange(1, _SQUARES + 1), np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][: len(shape)])) % 1
+    return [pixels[:, *window((share * (shape - size + 1)).astype(int), size)] for share in shares]
+
+
 def fingerprint(pixels: Any) -> str:
     """Tells images apart by their channels-first pixels, however they are stored."""
-    shape, dtype = pixels.shape[1:], pixels.dtype.newbyteorder("<")
-    pieces = [pixels]
-    if math.prod(pixels.shape) * dtype.itemsize > _HASHED_WHOLE_BYTES:
-        size = np.minimum([*[1] * len(shape), _SIDE, _SIDE][-len(shape) :], shape)
-        # Each axis steps by another irrational share of its length, which spreads the squares evenly.
-        shares = np.outer(np.arange(1, _SQUARES + 1), np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][: len(shape)])) % 1
-        pieces = [pixels[:, *window((share * (shape - size + 1)).astype(int), size)] for share in shares]
+    dtype = pixels.dtype.newbyteorder("<")
     digest = hashlib.sha256(f"{dtype.name}{tuple(map(int, pixels.shape))}".encode())
-    for piece in pieces:
+    for piece in spread_samples(pixels):
         digest.update(np.ascontiguousarray(piece, dtype).data)
     return digest.hexdigest()[:32]

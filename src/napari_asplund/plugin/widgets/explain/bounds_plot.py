@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.metric import Bound, Explanation, Probing
+from ....core.metric import Explanation
 from ....io import as_rgb
+from ..shared.controls import tip
+from .plots import ThemedPlot
 
 Array = NDArray[Any]
 
@@ -16,15 +18,67 @@ _LINE_COLOURS = {"red": "#ff5252", "green": "#43c04d", "blue": "#448aff"}
 _MU, _LAMBDA, _DISCARDED = "#00b8d4", "#ff9100", "#f500a0"
 
 
-def describe_probing(
-    title: str, probing: Probing, names: Sequence[str], corner: Array, spoken: Callable[[Any], str]
-) -> str:
-    def bound(symbol: str, side: Bound) -> str:
-        return f"{symbol} = {side.value:.3f}, set by {names[side.channel]} at {spoken(corner + side.pixel)}"
+class BoundsPlot(ThemedPlot):
+    """Draws an explanation. A click on either of its pictures moves the row of the profiles."""
 
-    return (
-        f"{title}: distance {probing.distance:.3f}\n  {bound('μ', probing.mu)}\n  {bound('λ', probing.lam)}"
-    )
+    def __init__(self, viewer: Any) -> None:
+        super().__init__(viewer, 340)
+        self.explanation: Explanation | None = None
+        self._names: Sequence[str] = ()
+        self._through = np.empty(0, int)
+        self.setToolTip(
+            tip(
+                "The probe is made as thin (μ) and as thick (λ) as it must be to enclose the image. The "
+                "closer the two, the better the match. With exposure, they are how many times darker."
+            )
+        )
+        self.mpl_connect("button_press_event", self._on_click)
+
+    def explain(self, explanation: Explanation | None, names: Sequence[str] = ()) -> None:
+        self.explanation, self._names = explanation, names
+        if explanation is not None:
+            self._through = np.array(explanation.probe.anchor)
+        self.plot(self._paint)
+
+    def _paint(self, figure: Any) -> None:
+        if self.explanation is not None and self.explanation.probe.mask.size == 1:
+            draw_spectrum(figure, self.explanation, self._names, self.colour("text"))
+        elif self.explanation is not None:
+            draw_probing(figure, self.explanation, self._names, self._through, self.colour("text"))
+
+    def _on_click(self, event: Any) -> None:
+        if self.explanation is not None and event.inaxes is not None and event.inaxes.images:
+            rows = self.explanation.probe.plane[0]
+            self._through[rows] = np.clip(round(event.ydata), 0, self.explanation.probe.shape[rows] - 1)
+            self.plot(self._paint)
+
+
+def describe(
+    explanation: Explanation, keep: float, names: Sequence[str], corner: Array, spoken: Callable[[Any], str]
+) -> str:
+    """The distance and its bounds, with the tolerance and without."""
+    probings, lines = [(f"Keeping {100 * keep:g} %", explanation.tolerant)] * (keep < 1), []
+    for title, probing in [*probings, ("With all pixels", explanation.strict)]:
+        lines.append(f"{title}: distance {probing.distance:.3f}")
+        lines += [
+            f"  {symbol} = {side.value:.3f}, set by {names[side.channel]} at {spoken(corner + side.pixel)}"
+            for symbol, side in (("μ", probing.mu), ("λ", probing.lam))
+        ]
+    return "\n".join(lines)
+
+
+def draw_spectrum(figure: Any, explanation: Explanation, names: Sequence[str], ink: str) -> None:
+    """For a probe of one pixel: the image's colour between its two bounds, channel by channel."""
+    axes, probing = figure.add_subplot(), explanation.strict
+    for symbol, side, colour in (("μ", probing.mu, _MU), ("λ", probing.lam, _LAMBDA)):
+        axes.plot(side.intensities.ravel(), color=colour, linewidth=1, label=symbol)
+        axes.plot(
+            side.channel, side.intensities.ravel()[side.channel], "o", color=colour, markerfacecolor="none"
+        )
+    axes.plot(explanation.window.ravel(), ".-", color=ink, linewidth=1.6, label="image")
+    axes.set_xticks(range(len(names)), [name[-16:] for name in names], rotation=90, parse_math=False)
+    axes.set_ylabel("intensity")
+    figure.legend(loc="outside lower center", ncols=3)
 
 
 def draw_probing(

@@ -1,4 +1,4 @@
-"""The second dock widget: why a match scores as it does, and how two images differ."""
+"""The dock widget that says why a match or a minimum scores as it does, and how two images differ."""
 
 from typing import Any
 
@@ -10,13 +10,13 @@ from qtpy.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 from ....core.metric import Explanation
 from ....core.search import Search, Variant
 from ....study import Count, Mark, Place, Verdict, verdict
-from ...attaching import session_of, unwrapped
+from ...attaching import attached, session_of, unwrapped
 from ...inputs.pixel_readings import explain_at
 from ...tasks.status import Status
 from ..shared.controls import Words, button, follow, let_the_wheel_scroll, row, scrolling, tip
-from .bounds_plot import describe_probing, draw_probing
+from .bounds_plot import BoundsPlot, describe
 from .comparing import ComparePanel
-from .plots import ThemedPlot
+from .minimum import MinimumPanel
 
 _HOW_TO_START = "Run a search in 'Find objects'. Then click a row of its table, or any pixel of the image."
 
@@ -28,47 +28,38 @@ class ExplainWidget(Container):
         super().__init__(labels=False)
         self._viewer = viewer = unwrapped(napari_viewer)
         self._session = session_of(viewer)
-        self.explanation: Explanation | None = None
         self._closed = False
-        self._names: list[str] = []
-        self._through = np.empty(0, int)
         self.follow_clicks = CheckBox(
             text="Explain my clicks",
             value=True,
             tooltip=tip("Click anywhere on the image to see how well the probe fits there."),
         )
-        self.status, self.plot = Words(_HOW_TO_START), ThemedPlot(viewer, 340)
+        self.status, self.plot = Words(_HOW_TO_START), BoundsPlot(viewer)
         self._explained: tuple[Place, float] | None = None
         self.verdict = Words()
         self.verdict.setObjectName("verdict")
         self.native.setStyleSheet("#verdict { font-weight: bold; }")
-        self.plot.setToolTip(
-            tip(
-                "The probe is made as thin (μ) and as thick (λ) as it must be to enclose the image. The "
-                "closer the two, the better the match. With exposure, they are how many times darker."
-            )
-        )
         self.previous = button("Previous", "Go to the next better match.", lambda: self._step(-1))
         self.next = button("Next", "Go to the next worse match.", lambda: self._step(1))
         self._steering = row(self.follow_clicks, self.previous, self.next)
         self.compare, self._errors = ComparePanel(viewer, self._session), Status()
         self.task = self._session.scheduler.task(self.native, self._errors)
-        self.tabs = QTabWidget()
+        self.minimum, self.tabs = MinimumPanel(attached(viewer).map.live), QTabWidget()
         for name, parts in (
             ("Match", (self.verdict, self._steering.native, self.status, self.plot)),
+            ("Minimum", (self.minimum,)),
             ("Two images", (self.compare.native,)),
         ):
             page = QWidget()
             layout = QVBoxLayout(page)
             for part in parts:
-                layout.addWidget(part, 100 * (part is self.plot))
+                layout.addWidget(part, 100 * (part in (self.plot, self.minimum)))
             layout.addStretch(1)
             self.tabs.addTab(scrolling(page), name)
         self.native.layout().addWidget(self.tabs)
         self.margins = (0, 0, 0, 0)
 
         follow([self._errors.changed], self.native, lambda: self._clear(self._errors.text))
-        self.plot.mpl_connect("button_press_event", self._on_plot_click)
         study = self._session.study
         follow([self._session.layers.selection_changed], self.native, lambda: self._on_selection())
         follow([study.count_changed], self.native, lambda: self._judge())
@@ -78,6 +69,9 @@ class ExplainWidget(Container):
         self.native_parent_changed.connect(self._on_parent)
         self._session.scheduler.destroyed.connect(self.native.deleteLater)
         self._on_selection()
+
+    def show_tab(self, title: str) -> None:
+        self.tabs.setCurrentIndex([self.tabs.tabText(at) for at in range(self.tabs.count())].index(title))
 
     def _on_parent(self) -> None:
         self._closed = self.native.parent() is None
@@ -137,42 +131,24 @@ class ExplainWidget(Container):
             if chosen or geometry.channels == len(search.image)
             else ["grey"] * len(search.image)
         )
-        self.explanation, self._names = (
-            explanation,
-            [names[channel] for channel in chosen or range(len(names))],
-        )
-        self._explained, self._through = (place, score), np.array(variant.patch.anchor)
+        names = [names[channel] for channel in chosen or range(len(names))]
+        self._explained = place, score
         self._judge()
-        lines = [f"At {geometry.spoken(place)}" + f", as '{kind}'" * bool(kind)]
-        corner, keep = geometry.positions(place) - variant.patch.anchor, search.settings.keep
-        if explanation is None:
-            lines.append("The whole probe does not fit there, so there are no bounds to show.")
-            self.plot.plot(lambda figure: None)
-        else:
-            probings = [(f"Keeping {100 * keep:g} %", explanation.tolerant)] * (keep < 1)
-            for title, probing in [*probings, ("With all pixels", explanation.strict)]:
-                lines.append(describe_probing(title, probing, self._names, corner, geometry.spoken))
-        self.status.say("\n".join(lines))
-        self._draw()
+        corner = geometry.positions(place) - variant.patch.anchor
+        bounds = (
+            "The whole probe does not fit there, so there are no bounds to show."
+            if explanation is None
+            else describe(explanation, search.settings.keep, names, corner, geometry.spoken)
+        )
+        self.status.say(f"At {geometry.spoken(place)}" + f", as '{kind}'" * bool(kind) + f"\n{bounds}")
+        self.plot.explain(explanation, names)
 
     def _judge(self) -> None:
         count = self._session.study.count
         self.verdict.say("" if count is None or self._explained is None else verdict(count, *self._explained))
 
-    def _draw(self) -> None:
-        if (explanation := self.explanation) is not None:
-            self.plot.plot(
-                lambda f: draw_probing(f, explanation, self._names, self._through, self.plot.colour("text"))
-            )
-
     def _clear(self, message: str) -> None:
-        self.explanation = self._explained = None
+        self._explained = None
         self._judge()
         self.status.say(message)
-        self.plot.plot(lambda figure: None)
-
-    def _on_plot_click(self, event: Any) -> None:
-        if self.explanation is not None and event.inaxes is not None and event.inaxes.images:
-            rows = self.explanation.probe.plane[0]
-            self._through[rows] = np.clip(round(event.ydata), 0, self.explanation.probe.shape[rows] - 1)
-            self._draw()
+        self.plot.explain(None)

@@ -10,7 +10,6 @@ from qtpy.QtWidgets import QDoubleSpinBox, QLabel, QTabWidget, QWidget
 
 from ....core.arrays import Refusal
 from ....study import Count, counted, details, expectation
-from ...samples import PLUGIN
 from ...session import Session
 from ...study_images import StudyImages
 from ..shared.controls import (
@@ -22,6 +21,7 @@ from ..shared.controls import (
     heading,
     line,
     on_change,
+    open_widget,
     row,
     show_value,
     tip,
@@ -316,6 +316,4 @@ class CheckStep(Container):
             session.layers.go_to(tuple(count.places[(count.rows["distance"] > 0).argmax()].tolist()))
         session.examples.stop_drawing()
         session.correcting.set_clicking(False)
-        dock, _ = self._viewer.window.add_plugin_dock_widget(PLUGIN, "Explain a match", tabify=True)
-        dock.show()
-        dock.raise_()
+        open_widget(self._viewer, "Explain a match").show_tab("Match")

@@ -43,16 +43,13 @@ class MoreSettings(QTabWidget):
             for which, where in (("white", "bare glass"), ("black", "empty, dark background"))
         }
         self.score_map = action(
-            status,
-            "Score map",
-            "Show the score at every pixel as a layer.",
-            partial(session.show_map, paper=False),
+            status, "Score map", "Show the score at every pixel as a layer.", session.show_map
         )
-        self.distance_map = action(
+        self.default_method = action(
             status,
-            "Distance map",
-            "Add the paper's own distance map for this probe as a layer.",
-            partial(session.show_map, paper=True),
+            "Use the default score",
+            "This probe ranks by the paper's distance alone. The default is made for real objects.",
+            lambda: session.study.set(method="robust"),
         )
         self._tabs = {
             "Count": Container(),
@@ -67,7 +64,7 @@ class MoreSettings(QTabWidget):
             self.add_page(name, tab)
         self.files = FilesPanel(session)
         self.add_page("Files", self.files)
-        self._tabs["Method"].append(row(self.score_map, self.distance_map))
+        self._tabs["Method"].append(row(self.score_map, self.default_method))
         self.setStyleSheet("QTabBar::tab { padding: 2px 3px; }")
         for name, control in self.controls.items():
             on_change(status, control, partial(self._set, name))
@@ -149,11 +146,6 @@ class MoreSettings(QTabWidget):
 
     def _method(self) -> dict[str, Any]:
         return {
-            "method": combo(
-                CONTROLS["method"][0],
-                "The default score is made for real objects. The other is the published metric, unaided.",
-                {"Default": "robust", "The paper's metric exactly": "paper"},
-            ),
             "channels": combo(
                 CONTROLS["channels"][0],
                 "Together: colour and channel ratios must match. Each by itself: for a colour cast, or "
@@ -213,7 +205,8 @@ class MoreSettings(QTabWidget):
         )
         self.controls["white"].native.setPlaceholderText(f"automatic{white}")
         self.controls["black"].native.setPlaceholderText("automatic")
-        self.distance_map.enabled = self.score_map.enabled = study.count is not None
+        self.score_map.enabled = study.count is not None
+        self.default_method.visible = study.probe.settings.method == "paper"
 
 
 def _written(numbers: Any) -> str:

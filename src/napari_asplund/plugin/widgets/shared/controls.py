@@ -25,6 +25,7 @@ from qtpy.QtWidgets import (
 )
 
 from ...inputs.search_regions import CURRENT_VIEW, WHOLE_IMAGE
+from ...samples import PLUGIN
 from ...tasks.scheduler import Task
 from ...tasks.status import Status
 from ...tasks.wording import time_left
@@ -229,6 +230,14 @@ class Words(QLabel):
 
     def complain(self, text: str) -> None:
         self.say(text, error=True)
+
+
+def open_widget(viewer: Any, name: str) -> Any:
+    """Bring one of the plugin's widgets to the front, in a tab beside the others."""
+    dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, name, tabify=True)
+    dock.show()
+    dock.raise_()
+    return widget
 
 
 def confirm(parent: QWidget, title: str, question: str) -> bool:

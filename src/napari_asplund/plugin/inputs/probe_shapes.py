@@ -1,0 +1,170 @@
+"""The shapes that the Asplund map is of, and the pixels under them."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.layers import Shapes
+from numpy.typing import NDArray
+
+from ...core.arrays import Patch, Refusal
+from ...core.learning import patch_for
+from ...core.probes import Imaging
+from ...io import numbered_colour
+from ...study import Example, Figure
+from ..viewer import transforms
+from ..viewer.style import PROBES_KEY, RESULT_KEY, SETUP_KEY
+from .chosen_image import ChosenImage
+from .cutting import cut_under
+from .drawing import new_shapes, start_drawing
+from .drawn_shapes import figure_on, lying_on, what_to_draw_on
+from .layer_image import LayerImage
+
+MOST_SHAPES = 8
+#: A click takes the colour of a square of this side, in the image's pixels.
+CLICK_SIDE = 3
+
+
+@dataclass(eq=False)
+class ProbeShape:
+    """A shape as it lay on an image when it was last moved. Its pixels stay as they were cut."""
+
+    image: Any
+    corners: NDArray[Any]  # in the image layer's pixels
+    shape_type: str
+    figure: Figure | None = None
+    cut_for: Any = None  # the layout
+    cut: Callable[[], Example] | None = None
+
+
+class ProbeShapes:
+    """Follows one Shapes layer."""
+
+    def __init__(self, viewer: Any, image: ChosenImage) -> None:
+        self._viewer, self._image = viewer, image
+        self.layer: Any = None
+        #: The image to cut from, if a shape is on it. Otherwise it is the chosen one.
+        self.source: Any = None
+        self._known: dict[Hashable, ProbeShape] = {}
+
+    def use(self, layer: Any, source: Any = None) -> None:
+        self.layer, self.source, self._known = layer, source, {}
+
+    def use_any(self) -> None:
+        """With no layer yet, take the topmost that has a shape."""
+        drawn = [
+            layer
+            for layer in self._viewer.layers
+            if isinstance(layer, Shapes)
+            and len(layer.data)
+            and layer.visible
+            and RESULT_KEY not in layer.metadata
+        ]
+        if self.layer is None and drawn:
+            self.use(drawn[-1])
+
+    def draw(self, name: str) -> None:
+        """Start drawing in the plugin's layer of this name. Any other layer may be in use elsewhere."""
+        image, old = self._image.layer, self.layer
+        own = [
+            layer
+            for layer in self._viewer.layers
+            if layer.metadata.get(PROBES_KEY) == name and layer.ndim == getattr(image, "ndim", None)
+        ]
+        layer = own[-1] if own else new_shapes(self._viewer, image, name, metadata={PROBES_KEY: name})
+        if layer is not old:
+            self.use(layer)
+            if old is not None and old.metadata.keys() & {PROBES_KEY, SETUP_KEY}:
+                old.visible = False
+        start_drawing(self._viewer, layer)
+
+    def clear(self) -> None:
+        """The plugin's own layer goes; the user's is only let go."""
+        layer = self.layer
+        self.use(None)
+        if layer is not None and PROBES_KEY in layer.metadata:
+            self._viewer.layers.remove(layer)
+
+    def take_click(self, world: Any) -> None:
+        """napari has made a speck of a click. Put a square of whole pixels in its place."""
+        shapes, view = self.layer, self._image.require_view()
+        shapes.selected_data = {len(shapes.data) - 1} if len(shapes.data) > len(self._known) else set()
+        shapes.remove_selected()
+        if (place := view.place_at(world, self._viewer.dims.point)) is None:
+            raise Refusal(f"That click is off '{view.name}'. Click on the image.")
+        centre = np.multiply(view.geometry.positions(place), view.geometry.factors) + view.geometry.offsets
+        corners = np.tile(view.on_layer_axes(centre, view.channel_at(self._viewer.dims.point)), (4, 1))
+        plane = list(transforms.plane_axes(self._viewer, view.layer))
+        half = CLICK_SIDE / 2 * view.on_layer_axes(np.array(view.geometry.factors), 1)[plane]
+        corners[:, plane] += half * [(-1, -1), (-1, 1), (1, 1), (1, -1)]
+        to_shapes = np.linalg.inv(transforms.world_matrix(self._viewer, shapes))
+        world = transforms.with_leading(transforms.applied(view.matrix, corners), self._viewer.dims.point)
+        shapes.add_rectangles([transforms.applied(to_shapes, world[:, -shapes.ndim :])])
+
+    def forget(self, image: Any) -> None:
+        """This image has moved under the shapes, so they lie on other pixels."""
+        self._known = {key: shape for key, shape in self._known.items() if shape.image is not image}
+
+    def read(self) -> list[ProbeShape]:
+        """The shapes as they are now. One that has not moved is the same object as before."""
+        layer, known = self.layer, dict[Hashable, ProbeShape]()
+        if layer is not None and len(layer.data) > MOST_SHAPES:
+            raise Refusal(
+                f"'{layer.name}' has {len(layer.data)} shapes. Delete some: {MOST_SHAPES} is the most."
+            )
+        for number, corners in enumerate([] if layer is None else layer.data):
+            world = transforms.applied(transforms.world_matrix(self._viewer, layer), corners)
+            key = world.tobytes(), layer.shape_type[number]
+            if key not in self._known:
+                images = [self.source, self._image.layer]
+                views = [self._image.view_of(image) for image in images if image in self._viewer.layers]
+                view, pixels = lying_on(views, world, self._viewer.dims.point)
+                self._known[key] = ProbeShape(view.layer, pixels, key[1])
+            known[key] = self._known[key]
+        self._known = known
+        for number, shape in enumerate(known.values(), 1):
+            if shape.image not in self._viewer.layers:
+                shape.image = None
+            elif (cutting := self._image.layout_of(shape.image).cutting) != shape.cut_for:
+                self._prepare(shape, number)
+                shape.cut_for = cutting
+        return [shape for shape in known.values() if shape.cut is not None]
+
+    def colour(self) -> None:
+        """In the plugin's own layer, give each shape the colour of its label."""
+        if self.layer is not None and PROBES_KEY in self.layer.metadata and len(self.layer.data):
+            self.layer.edge_color = [numbered_colour(number) for number in range(len(self.layer.data))]
+
+    def _prepare(self, shape: ProbeShape, number: int) -> None:
+        view, name, made = self._image.view_of(shape.image), self.layer.name, list[Example]()
+        try:
+            figure = shape.figure = figure_on(view, shape.corners[:, view.axes], shape.shape_type)
+        except Refusal as fault:
+            raise Refusal(f"Shape {number} of '{name}' {fault}. {what_to_draw_on(view)}") from None
+        raster = [view.raster]
+
+        def cut() -> Example:
+            try:
+                made.extend(cut_under(each, figure, None) for each in list(raster))
+            except Refusal as fault:
+                raise Refusal(f"Shape {number} of '{name}' {fault}. Move it.") from None
+            # Let go of the image, which the user may close.
+            raster.clear()
+            return made[0]
+
+        shape.cut = cut
+
+
+def suited_to(example: Example, own_plane: Sequence[int], view: LayerImage, plane: Sequence[int]) -> Patch:
+    """A probe that was cut in `own_plane` of any image, laid in `plane` of this one, with its channels."""
+    patch, geometry = example.patch, view.geometry
+    if len(patch.pixels) != geometry.channels:
+        raise Refusal(
+            f"The probe has {len(patch.pixels)} channels, from '{example.origin}', and '{view.name}' has "
+            f"{geometry.channels}. Press Clear, and draw on this image."
+        )
+    shape = np.ones(len(geometry.shape), int)
+    shape[list(plane)] = np.take(patch.shape, own_plane)
+    order = Imaging(channel_names=example.channel_names).order_for(geometry.imaging)
+    return patch_for(patch.reshaped(tuple(shape.tolist())), 1, order)

@@ -1,0 +1,88 @@
+"""A request for maps, what a worker does for it, and how the outcome is told."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Tile, box_shape
+from ...study import (
+    Mapper,
+    Maps,
+    MapSettings,
+    Progress,
+    Summary,
+    SummarySettings,
+    first_look,
+    summarised,
+)
+from ..inputs.layer_image import LayerImage
+from ..inputs.probe_shapes import ProbeShape, suited_to
+
+
+@dataclass(frozen=True)
+class MapRequest:
+    """All that decides the maps. Equal requests give equal maps."""
+
+    scope: Hashable  # stands for the pixels of `view`
+    shapes: tuple[tuple[ProbeShape, Any], ...]  # each with what it is cut for
+    settings: MapSettings
+    plane: tuple[int, ...]
+    box: Tile
+    view: LayerImage = field(compare=False)
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether the planes are too large to be mapped whole."""
+        return any(box_shape(self.box)[axis] < self.view.geometry.shape[axis] for axis in self.plane)
+
+    def has_probes_of(self, other: "MapRequest | None") -> bool:
+        """Whether the two differ at most in the part that is mapped."""
+        return other is not None and replace(self, box=other.box) == other
+
+
+def map_work(
+    request: MapRequest, in_view: Tile | None, wanted: SummarySettings, maxima: Callable[[], Any]
+) -> Callable[[Progress], Iterator[Maps | Summary]]:
+    """With `in_view`, slow maps are preceded by a first look at that part."""
+    cuts: Sequence[Any] = [(shape.cut, shape.figure) for shape, _ in request.shapes]
+
+    def work(progress: Progress) -> Iterator[Maps | Summary]:
+        patches = [suited_to(cut(), figure.plane, request.view, request.plane) for cut, figure in cuts]
+        mapper = Mapper(request.view.raster, patches, request.plane, request.settings, maxima())
+        if in_view is not None and (quick := first_look(mapper, request.box, in_view)):
+            yield quick[0].maps(quick[1], lambda _: progress(0))
+        maps = mapper.maps(request.box, lambda share: progress(0.85 * share))
+        yield maps
+        yield summarised(maps, wanted, lambda share: progress(0.85 + 0.15 * share))
+
+    return work
+
+
+def describe(request: MapRequest, maps: Maps, summary: Summary) -> str:
+    mapper, minima, shape = maps.mapper, summary.minima, box_shape(maps.box)
+    planes = int(np.prod(np.delete(shape, mapper.plane)))
+    found = f"{len(minima):,} {'minimum' if len(minima) == 1 else 'minima'}" + f" on {planes:,} planes" * (
+        planes > 1
+    )
+    span = (
+        f", at distances from {minima['distance'].min():.2f} to {minima['distance'].max():.2f}"
+        if len(minima)
+        else ""
+    )
+    lines = [f"Yellow is most like the probe. {found}{span}."]
+    if maps.colourless:
+        share = f"{100 * maps.colourless:.0f} %" if maps.colourless >= 0.01 else "Under 1 %"
+        lines.append(
+            f"{share} of the pixels are too near white or black to have a colour, and are left out (grey)."
+        )
+    if request.is_partial:
+        lines.append(
+            "The image is large, so only the part round the view is mapped. Pan, or pick a coarser level."
+        )
+    sources = {shape.image for shape, _ in request.shapes} - {None, *request.view.layers}
+    lines += [f"The probe is from '{layer.name}'." for layer in sources]
+    if mapper.settings.model == "thickness" and mapper.lift.white[0] != 255:
+        lines.append(f"White is taken as {mapper.lift.white[0]:g}.")
+    return " ".join([*lines, *request.view.raster.notes, *mapper.notes])

@@ -1,0 +1,131 @@
+"""The layers of the Asplund map: a map for each probe, their minima, and which probe is nearest."""
+
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+from napari.layers import Image, Labels, Points
+from napari.utils import DirectLabelColormap
+from napari.utils.colormaps.standardize_color import transform_color
+
+from ...core.arrays import box_start
+from ...io import numbered_colour
+from ...study import Maps, Summary, spacing
+from ..inputs.layer_image import LayerImage
+from ..inputs.probe_shapes import MOST_SHAPES
+from ..viewer import transforms
+from ..viewer.result_layer import ResultLayer
+from ..viewer.style import MINIMUM_COLOUR, SELECTED_COLOUR, distance_colormap
+from ..viewer.versions import show_colour_bar
+from .rasters import frame_on, on_every_channel
+
+MAP, MINIMA, NEAREST = "Asplund map", "Asplund minima", "Asplund nearest"
+#: In place of a probe's number: the Labels layer is shown, or the image alone.
+SHOW_NEAREST, SHOW_IMAGE = -1, -2
+
+Limits = list[tuple[float, float]]
+
+
+def limits_of(maps: Maps) -> Limits:
+    """For each map, the distances to spread the colours over: those of its better part."""
+    limits = []
+    for distances in maps.distances:
+        sample = distances.ravel()[:: max(distances.size // 50_000, 1) | 1]
+        sample = sample[np.isfinite(sample)]
+        low, high = np.percentile(sample, [0.05, 60]).tolist() if sample.size else (0, 1)
+        # Equal limits would raise.
+        limits.append((low, max(high, low + 1e-3)))
+    return limits
+
+
+class MapLayers:
+    """Draws what it is given, in place."""
+
+    def __init__(self, viewer: Any) -> None:
+        self._viewer, self._shown = viewer, 0
+        self.maps: list[ResultLayer] = []
+        self.minima, self.nearest = ResultLayer(viewer), ResultLayer(viewer)
+
+    def draw_maps(self, maps: Maps, limits: Limits, view: LayerImage) -> None:
+        count = len(maps.distances)
+        for slot in self.maps[count:]:
+            slot.remove()
+        self.maps = self.maps[:count] + [ResultLayer(self._viewer) for _ in range(len(self.maps), count)]
+        for number, (slot, distances) in enumerate(zip(self.maps, maps.distances, strict=True)):
+            data, frame = _on_image(distances, maps, view, np.nan)
+            is_new, name = slot.layer is None, f"{MAP} {number + 1}" if number else MAP
+            style = {"colormap": distance_colormap(), "rgb": False, "cache": False, "multiscale": False}
+            style["visible"] = self._shown == number
+            slot.show(Image, name, data, frame | {"contrast_limits": limits[number]}, style)
+            if is_new:
+                show_colour_bar(slot.layer)
+
+    def draw_minima(self, maps: Maps, summary: Summary, view: LayerImage, selected: int | None) -> None:
+        minima, mapper = summary.minima, maps.mapper
+        is_one = len(mapper.probes) == 1
+        names = [MINIMUM_COLOUR] if is_one else [numbered_colour(n) for n in range(len(mapper.probes))]
+        colours = transform_color(names)[minima["probe"]]
+        if selected is not None:
+            colours[selected] = transform_color(SELECTED_COLOUR)[0]
+        features = {name: minima[name] for name in ("distance", "factor")} | {"shape": minima["probe"] + 1}
+        side = min(min(spacing(mapper, number)) for number in range(len(mapper.probes)))
+        values = transforms.frame_of(view.layer) | {
+            "features": pd.DataFrame(features),
+            "size": max(0.6 * side, 13) * view.geometry.factors[mapper.plane[-1]],
+            "face_color": 0 * colours if len(minima) else "transparent",
+            "border_color": colours if len(minima) else names[0],
+        }
+        places = view.geometry.places(minima["position"])
+        data = view.on_layer_axes(places, view.channel_at(self._viewer.dims.point)).astype(float)
+        self.minima.show(Points, MINIMA, data, values, {"border_width": 0.11, "ndim": view.layer.ndim})
+
+    def draw_nearest(self, maps: Maps, summary: Summary, view: LayerImage) -> None:
+        if summary.nearest is None:
+            self.nearest.remove()
+            return
+        data, frame = _on_image(summary.nearest, maps, view, 0)
+        colours: dict[Any, str] = {number + 1: numbered_colour(number) for number in range(MOST_SHAPES)}
+        style = {
+            "colormap": DirectLabelColormap(color_dict={None: "transparent", 0: "transparent", **colours})
+        }
+        style |= {"opacity": 0.55, "visible": self._shown == SHOW_NEAREST, "cache": False}
+        self.nearest.show(Labels, NEAREST, data, frame, style)
+
+    def hide_summary(self) -> None:
+        """The minima and labels are of an earlier map, and the next may be long in coming."""
+        if (points := self.minima.layer) is not None and len(points.data):
+            points.data = points.data[:0]
+        if (labels := self.nearest.layer) is not None:
+            labels.data = np.broadcast_to(np.uint8(0), labels.data.shape)
+
+    def show(self, which: int) -> None:
+        """One probe's map, SHOW_NEAREST or SHOW_IMAGE. The minima show with each."""
+        self._shown = which
+        for number, slot in [*enumerate(self.maps), (SHOW_NEAREST, self.nearest)]:
+            if slot.layer is not None and slot.layer.visible != (number == which):
+                slot.layer.visible = number == which
+
+    def release(self, note: str) -> None:
+        """Leave the layers to the user, hidden, with `note` after their names."""
+        for slot in [*self.maps, self.nearest, self.minima]:
+            if slot.layer is not None:
+                slot.release(f"Kept {slot.layer.name.removeprefix('Asplund ')}: {note}")
+
+    def remove(self) -> None:
+        for slot in [*self.maps, self.nearest, self.minima]:
+            slot.remove()
+
+
+def _on_image(array: Any, maps: Maps, view: LayerImage, elsewhere: float) -> tuple[Any, dict[str, Any]]:
+    """A layer's data and frame. The data span all planes, so that the sliders stay as they are."""
+    mapper = maps.mapper
+    in_plane = np.isin(np.arange(array.ndim), mapper.plane)
+    margins = [
+        (0, 0) if is_in else (part.start, size - part.stop)
+        for is_in, part, size in zip(in_plane, maps.box, mapper.shape, strict=True)
+    ]
+    if np.any(margins):
+        array = da.pad(da.from_array(array, -1, name=False), margins, constant_values=elsewhere)
+    frame = frame_on(view, view.geometry.factors * mapper.steps, box_start(maps.box) * in_plane)
+    return on_every_channel(array, view), frame

@@ -1,0 +1,56 @@
+"""From the map to the other two widgets."""
+
+from typing import Any
+
+import numpy as np
+from qtpy.QtWidgets import QWidget
+
+from ....core.arrays import Refusal
+from ...inputs.probe_shapes import CLICK_SIDE
+from ...mapping.live_map import LiveMap
+from ...session import Session
+from ..shared.controls import confirm, open_widget
+
+
+def explain_minimum(live: LiveMap) -> None:
+    if live.summary is None or not len(live.summary.minima):
+        raise Refusal("There is no minimum to explain. Allow more minima, or shallower ones.")
+    if live.selected is None:
+        # The best is mostly the probe itself, of which there is nothing to say.
+        live.select(int(len(live.summary.minima) > 1 and live.summary.minima["distance"][0] < 1e-3))
+    open_widget(live.viewer, "Explain a match").show_tab("Minimum")
+
+
+def count_these(live: LiveMap, session: Session, parent: QWidget) -> None:
+    """Find objects gets copies of the shapes, so that exploring further leaves its count alone."""
+    shapes = [
+        shape
+        for shape in live.shapes.read()
+        if shape.image is not None
+        and shape.figure
+        and np.ptp(shape.figure.corners, axis=0).min() > CLICK_SIDE
+    ]
+    if not shapes:
+        raise Refusal("A count needs whole objects. Press Draw a shape, and drag a box round one.")
+    examples, layout = session.examples, live.image.layout
+    are_new = live.shapes.layer not in examples.homes and not examples.are_all_samples
+    if are_new and not confirm(
+        parent, "Count these", "Find objects has examples already. Add these to them?"
+    ):
+        return
+    open_widget(live.viewer, "Find objects")
+    session.image.turn_to(live.image.layer)
+    session.lay_out(channels=layout.channels, layers=layout.layers, level=layout.level)
+    if not are_new:
+        session.choose_model(live.settings.model)
+        session.study.set(use_channels=live.settings.channels)
+    if live.shapes.layer not in examples.homes:
+        if examples.are_all_samples:
+            examples.clear()
+        images: list[Any] = list(dict.fromkeys(shape.image for shape in shapes))
+        for image in images:
+            own = [shape for shape in shapes if shape.image is image]
+            examples.add(image, [shape.corners for shape in own], [shape.shape_type for shape in own])
+        live.shapes.layer.visible = False
+    live.let_go()
+    session.run()

@@ -1,0 +1,47 @@
+"""The probes as small pictures, since the map hides what lies under their shapes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ....core.arrays import Patch
+from ....io import as_rgb, channel_colours, middle_plane, numbered_colour
+from ..shared.thumbnails import Thumbnails
+
+_SIDE = 36
+
+
+class ProbeStrip(Thumbnails):
+    """Each in a frame of its label's colour."""
+
+    def __init__(self) -> None:
+        super().__init__(_SIDE)
+        self._shown: Sequence[Patch] | None = None
+        self.setSelectionMode(self.SelectionMode.NoSelection)
+        self.setFixedHeight(self.sizeHint().height())
+
+    def show_probes(self, probes: Sequence[Patch]) -> None:
+        if probes is self._shown:
+            return
+        self._shown = probes
+        self.clear()
+        for number, probe in enumerate(probes):
+            rgb = _picture(probe)
+            picture = self.framed(
+                rgb, numbered_colour(number), lambda pen: pen.drawRect(0, 0, _SIDE - 1, _SIDE - 1)
+            )
+            self.add(picture, f"Shape {number + 1}")
+        self.setVisible(bool(probes))
+
+
+def _picture(probe: Patch) -> Any:
+    """A pattern or an 8-bit colour as it looks, and any other colour as a bar for each channel."""
+    plane = middle_plane(probe.pixels)
+    if probe.mask.size > 1:
+        return as_rgb(plane) * middle_plane(probe.mask[None])[0, ..., None]
+    if len(plane) == 3 and 1 < plane.max() <= 255:
+        return as_rgb(plane, (0, 255))
+    channel = np.arange(_SIDE) * len(plane) // _SIDE
+    bars = np.linspace(1, 0, _SIDE)[:, None] * plane.max() <= plane.ravel()[channel]
+    return (255 * bars[..., None] * channel_colours(len(plane))[channel]).astype(np.uint8)

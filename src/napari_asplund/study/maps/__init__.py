@@ -1,0 +1,20 @@
+"""The paper's map of an image, part by part, for exploring. Nothing here is kept in a study."""
+
+from .mapper import Mapper, Maps, MapSettings, brightest
+from .parts import LARGEST_SIDE, first_look, part_to_map
+from .summaries import FOR_COLOURS, Summary, SummarySettings, spacing, summarised
+
+__all__ = [
+    "FOR_COLOURS",
+    "LARGEST_SIDE",
+    "MapSettings",
+    "Mapper",
+    "Maps",
+    "Summary",
+    "SummarySettings",
+    "brightest",
+    "first_look",
+    "part_to_map",
+    "spacing",
+    "summarised",
+]

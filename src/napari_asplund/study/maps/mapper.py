@@ -1,0 +1,186 @@
+"""The maps of some probes over any box of an image, read tile by tile."""
+
+import copy
+import math
+import shutil
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from ...core.arrays import (
+    Compute,
+    Patch,
+    Refusal,
+    Tile,
+    box_shape,
+    grown,
+    is_lazy,
+    relative,
+    tile_shape,
+    tiles_of,
+    window,
+)
+from ...core.metric import (
+    Explanation,
+    Metric,
+    choose_lift,
+    clipping_notes,
+    explain,
+    finite_maximum,
+    map_in_memory,
+)
+from ..images import Raster, spread_samples
+from .colours import colourless, flat_colour
+
+Array = NDArray[Any]
+
+_TILE_SAMPLES = 1 << 22
+_MOST_BYTES_IN_MEMORY = 1 << 28
+
+
+@dataclass(frozen=True)
+class MapSettings:
+    """What decides a map, beside the image and the probe."""
+
+    model: str = "thickness"
+    keep: float = 0.8
+    #: The probe is the shape's median colour, and the image is first blurred by `blur` pixels.
+    colour_only: bool = False
+    blur: float = 1.0
+    channels: tuple[int, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Maps:
+    """A map for each probe, over `box`."""
+
+    mapper: "Mapper"
+    box: Tile
+    distances: Array  # (probes, *box)
+    colourless: float  # the share of pixels that were left out
+
+
+class Mapper:
+    """Probes that lie in one plane of an image, with the lift that all their maps share."""
+
+    def __init__(
+        self,
+        raster: Raster,
+        cuts: Sequence[Patch],
+        plane: Sequence[int],
+        settings: MapSettings,
+        maxima: Array,
+    ) -> None:
+        """`cuts` have the image's axes and all its channels, and `maxima` are from `brightest`."""
+        self.raster, self.plane, self.settings = raster, list(plane), settings
+        self.shape, self.channels = raster.geometry.shape, list(settings.channels or range(len(maxima)))
+        #: A coarser mapper looks at every so many pixels along each axis.
+        self.steps = np.ones(len(self.shape), int)
+        self.metric = Metric(model=settings.model, keep=1 if settings.colour_only else settings.keep)
+        like = np.empty((len(self.channels), 0), np.result_type(*(part.dtype for part in raster.parts())))
+        chosen = [Patch(cut.pixels[self.channels], cut.mask) for cut in cuts]
+        self.lift, self.probes = choose_lift(like, chosen, self.metric, float(maxima[self.channels].max()))
+        if settings.colour_only:
+            self.probes = [flat_colour(probe, self.lift, n) for n, probe in enumerate(self.probes, 1)]
+        elif any(np.greater(probe.shape, self.shape).any() for probe in self.probes):
+            raise Refusal(f"The probe is larger than '{raster.name}'. Draw a smaller shape.")
+        self.notes = clipping_notes(self.probes, self.lift)
+
+    def coarser(self, step: int) -> Self:
+        """For a quick look: it compares every `step`-th pixel of the probes, at every `step`-th place."""
+        other = copy.copy(self)
+        other.steps = np.where(np.isin(np.arange(len(self.shape)), self.plane), step, 1)
+        other.shape = tuple(len(range(s // 2, n, s)) for n, s in zip(self.shape, other.steps, strict=True))
+        other.probes = [_thinned(probe, other.steps) for probe in self.probes]
+        return other
+
+    def maps(self, box: Tile, progress: Callable[[float], None]) -> Maps:
+        distances, left_out = blank((len(self.probes), *box_shape(box)), np.float32), 0
+        reach = np.max([probe.anchor for probe in self.probes], axis=0) + self._blur_reach
+        one_plane = tuple(size if axis in self.plane else 1 for axis, size in enumerate(box_shape(box)))
+        inputs = max(_TILE_SAMPLES / len(self.channels), 4 * np.prod(2 * reach + 1))
+        tiles = tiles_of(box, tile_shape(one_plane, tuple(2 * reach), math.inf, inputs))
+
+        def report(done: int, share: float) -> None:
+            progress((done + share) / (len(tiles) * len(self.probes)))
+
+        for number, tile in enumerate(tiles):
+            report(done := number * len(self.probes), 0)
+            around, out = grown(tile, reach, self.shape), distances[:, *relative(tile, box)]
+            if self.settings.colour_only:
+                left_out += self._map_colours(self.read(tile), out)
+                continue
+            pixels = self.read(around)
+            for index, probe in enumerate(self.probes):
+                compute = Compute(progress=partial(report, done + index))
+                out[index] = map_in_memory(pixels, probe, self.lift, self.metric, compute)[
+                    relative(tile, around)
+                ]
+        return Maps(self, box, distances, left_out / math.prod(box_shape(box)))
+
+    def read(self, box: Tile) -> Array:
+        """The pixels that the probes are compared with."""
+        around = grown(box, self._blur_reach, self.shape)
+        stepped = (
+            slice(p.start * s + s // 2, p.stop * s, s)
+            for p, s in zip(around, self.steps.tolist(), strict=True)
+        )
+        pixels = self.raster.read(tuple(stepped), self.settings.channels)
+        if self._blur_reach.any():
+            sigmas = self.settings.blur / self.steps * (self._blur_reach > 0)
+            pixels = ndimage.gaussian_filter(pixels.astype(np.float32), [0, *sigmas])
+        return pixels[:, *relative(box, around)]
+
+    def explain(self, probe: int, position: Array) -> Explanation:
+        """The bounds at a place where the probe's map is not NaN."""
+        patch = self.probes[probe]
+        return explain(self.read(window(position - patch.anchor, patch.shape)), patch, self.lift, self.metric)
+
+    @property
+    def _blur_reach(self) -> Array:
+        blur = self.settings.blur * self.settings.colour_only
+        return (4 * blur / self.steps + 0.5).astype(int) * np.isin(np.arange(len(self.shape)), self.plane)
+
+    def _map_colours(self, pixels: Array, out: Array) -> int:
+        """With a probe of one pixel, the distance is the range of the residuals over the channels."""
+        u = self.lift(pixels).astype(np.float32)
+        for probe, distances in zip(self.probes, out, strict=True):
+            distances[:] = np.ptp(u - self.lift(probe.pixels).astype(np.float32), axis=0)
+        left_out = colourless(pixels, self.lift, np.hstack([probe.samples for probe in self.probes]))
+        out[:, left_out] = np.nan
+        return int(left_out.sum())
+
+
+def brightest(raster: Raster) -> Array:
+    """Each channel's maximum, from which white is chosen. A large lazy image is only sampled."""
+    pieces = (spread_samples(part) if is_lazy(part) else [part] for part in raster.parts())
+    return np.concatenate(
+        [np.max([[finite_maximum(c) for c in np.asarray(piece)] for piece in own], axis=0) for own in pieces]
+    )
+
+
+def blank(shape: tuple[int, ...], dtype: Any) -> Array:
+    """An array to fill. A large one lies in a temporary file, which goes when the array does."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    if size <= _MOST_BYTES_IN_MEMORY:
+        return np.empty(shape, dtype)
+    if 2 * size > shutil.disk_usage(tempfile.gettempdir()).free:
+        raise Refusal(
+            f"These maps take {size / 1e9:.1f} GB, and {tempfile.gettempdir()} has too little room. "
+            "Free some, use fewer shapes, or pick a coarser level."
+        )
+    with tempfile.TemporaryFile() as file:
+        return np.asarray(np.memmap(file, dtype, "w+", shape=shape))
+
+
+def _thinned(probe: Patch, steps: Array) -> Patch:
+    """Every so many pixels, with the anchor still in the middle."""
+    sides = np.subtract(probe.shape, 1) // 2 // steps * steps
+    box = tuple(map(slice, probe.anchor - sides, probe.anchor + sides + 1, steps))
+    return Patch(probe.pixels[:, *box], probe.mask[box])
