@@ -61,7 +61,7 @@ LEARNING: dict[str, Any] = {
     "the examples' matches": (judging, "_MARGIN", 1),
     "direction": (crops, "_CLEAR_DIRECTION", 2),
     "the lift": (cells.CellBinning, "lifted", _unlifted),
-    "other sizes, stains and noise": (detector, "_AUGMENTATIONS", ()),
+    "other sizes": (detector, "_OTHER_SIZES", ()),
 }
 
 

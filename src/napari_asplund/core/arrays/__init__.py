@@ -33,6 +33,7 @@ from .filters import eroded
 from .lazy_maps import lazy_map
 from .memory import available_memory, require_memory
 from .options import Checked, Compute, Layout, option, require_count, require_number, takes_options
+from .places import as_places
 from .regions import Region, as_region, groups
 from .threads import available_cores, run_all
 from .tiling import tile_shape, tiles, tiles_of
@@ -53,6 +54,7 @@ __all__ = [
     "Tile",
     "as_array",
     "as_patch",
+    "as_places",
     "as_region",
     "available_cores",
     "available_memory",

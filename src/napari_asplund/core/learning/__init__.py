@@ -1,6 +1,5 @@
 """From marks to a model, and from a model to scores."""
 
-from .adapting import examples_for, patch_for, reordered
 from .answers import ThresholdBelief
 from .cells import object_size
 from .fitting import adapted, carried_over, fitted, suits
@@ -15,12 +14,9 @@ __all__ = [
     "adapted",
     "carried_over",
     "enough_to_detect",
-    "examples_for",
     "fitted",
     "is_unlike",
     "object_size",
-    "patch_for",
-    "reordered",
     "suits",
     "taught_scoring",
     "unmarked",

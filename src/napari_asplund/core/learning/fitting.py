@@ -16,21 +16,22 @@ from ..probes import (
     Settings,
     Teaching,
     chosen_channels,
+    examples_for,
     imaging_of,
+    lesson_for,
     patches_of,
     settings_for,
     taught,
     teaching_of,
 )
 from ..scoring import variants_of
-from .adapting import examples_for, lesson_for
 from .answers import ThresholdBelief
 from .cells import bins_for, object_size
 from .crops import PreparedLesson, example_crops, extractor_for, training_crops
 from .detector import fit_detector
 from .judging import judged_matches, trust
 from .lessons import enough_to_detect, with_axes
-from .validation import ValidationCounts, checked_marks
+from .validation import checked_marks
 
 _ENOUGH_TO_JUDGE = 20
 # A kind with fewer marks than this also learns from its examples.
@@ -122,7 +123,7 @@ def fitted(
             np.mean([one.lesson.threshold for one in marked]), matches["score"], matches["right"]
         )
         return Teaching(tuple(lessons), (), estimate, belief.threshold)
-    models, total = [], ValidationCounts()
+    models, total = [], np.zeros(3, int)
     for done, (kind, size, own) in enumerate(zip(kinds, sizes, crops, strict=True)):
         report(done)
         drawn = example_crops(marked[0], kind, size)
@@ -134,13 +135,10 @@ def fitted(
         trusted, precision = trust(matches[matches["kind"] == done])
         models.append(replace(model, trusted=trusted, precision=precision))
         total += judged
-    if total.marked >= _ENOUGH_TO_JUDGE:
+    right, found, objects = total.tolist()
+    if objects >= _ENOUGH_TO_JUDGE:
         # Laplace smoothing, so that 40 right out of 40 is not reported as 100 %.
-        estimate = replace(
-            estimate,
-            precision=(total.right + 1) / (total.found + 2),
-            recall=(total.right + 1) / (total.marked + 2),
-        )
+        estimate = replace(estimate, precision=(right + 1) / (found + 2), recall=(right + 1) / (objects + 2))
     return Teaching(tuple(lessons), tuple(model.arrays() for model in models), estimate)
 
 

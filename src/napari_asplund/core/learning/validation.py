@@ -1,7 +1,6 @@
 """Choose a detector's threshold and estimate its accuracy, by cross-validation."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,24 +17,12 @@ Array = NDArray[Any]
 Peaks = tuple[Array, Array]
 
 # The usual peak threshold, and suppression box sizes to try, usual first. Few marks pull towards the usual.
-_USUAL_PEAK, _ROOMS = 0.45, (1.25, 0.9, 1.1, 1.4, 1.65)
+_ROOMS = (1.25, 0.9, 1.1, 1.4, 1.65)
+# Peaks are lower in a volume, where they are smoothed along three axes, and lower still in a crowd.
+_USUAL_PEAK, _USUAL_PEAK_IN_A_VOLUME = 0.45, 0.25
 _PRIOR_WEIGHT = 0.9
 # A match is right within this many objects' sizes of a mark.
 _NEAR_ENOUGH = 0.5
-
-
-@dataclass(frozen=True)
-class ValidationCounts:
-    """On held-out data: the correct matches, all matches, and the marked objects."""
-
-    right: int = 0
-    found: int = 0
-    marked: int = 0
-
-    def __add__(self, other: "ValidationCounts") -> "ValidationCounts":
-        return ValidationCounts(
-            self.right + other.right, self.found + other.found, self.marked + other.marked
-        )
 
 
 def checked_marks(crop: TrainingCrop) -> Array:
@@ -100,19 +87,19 @@ def chosen_threshold(
 ) -> tuple[float, float]:
     """The peak threshold and the suppression box size that give the best F1."""
     trials, merits = np.arange(0.12, 0.8, 0.02), []
+    usual = _USUAL_PEAK if np.count_nonzero(size) < 3 else _USUAL_PEAK_IN_A_VOLUME
     for room in _ROOMS:
         heights, right, marked = _verdicts(peaks, crops, size, room)
         taken = (1 + np.tanh((heights - trials[:, None]) / 0.06)) / 2
         f1 = 2 * (taken @ right) / (taken.sum(axis=1) + marked + 1e-9)
-        merits.append(f1 - _PRIOR_WEIGHT * np.square(trials - _USUAL_PEAK) - 0.02 * abs(room - _ROOMS[0]))
+        merits.append(f1 - _PRIOR_WEIGHT * np.square(trials - usual) - 0.02 * abs(room - _ROOMS[0]))
     best_room, best = np.unravel_index(np.argmax(merits), np.shape(merits))
     return float(trials[best]), _ROOMS[best_room]
 
 
 def validation_counts(
     peaks: Sequence[Peaks], crops: Sequence[TrainingCrop], size: Array, least_peak: float, room: float
-) -> ValidationCounts:
+) -> Array:
+    """On the parts that were left out: the right matches, all matches, and the marked objects."""
     heights, right, marked = _verdicts(peaks, crops, size, room)
-    return ValidationCounts(
-        int(right[heights >= least_peak].sum()), int((heights >= least_peak).sum()), marked
-    )
+    return np.array([right[heights >= least_peak].sum(), (heights >= least_peak).sum(), marked])

@@ -1,5 +1,6 @@
 """A probe and its settings; its examples merged and posed."""
 
+from .adapting import examples_for, lesson_for, patch_for, reordered
 from .channels import chosen_channels
 from .depth import depth_of
 from .imaging import Imaging, zoomed
@@ -25,14 +26,18 @@ __all__ = [
     "as_probe",
     "chosen_channels",
     "depth_of",
+    "examples_for",
     "filled",
     "imaging_of",
+    "lesson_for",
     "mean_patch",
     "merged",
     "parse_numbers",
+    "patch_for",
     "patches_of",
     "posed",
     "poses",
+    "reordered",
     "settings_for",
     "taught",
     "teaching_of",

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Compute, Layout, takes_options
-from ..learning import object_size, unmarked
+from ..learning import unmarked
 from ..probes import Imaging, SearchOptions, Settings, teaching_of
 from .matching import image_and_probe, prepare_search
 
@@ -50,10 +50,8 @@ def ask(
     table = table[table["score"] < 1]
     pixels, probe, _ = image_and_probe(image, probe, options)
     if (teaching := teaching_of(probe)) is not None:
-        size = np.max(
-            [object_size(v, search.settings.pixel_aspect) for v in search.variants if v.first], axis=0
-        )
-        table = table[unmarked(teaching.lessons, pixels, table.filter(regex="^axis-").to_numpy(), size)]
+        places = table.filter(regex="^axis-").to_numpy()
+        table = table[unmarked(teaching.lessons, pixels, places, search.object_size)]
     order = question_order(table["score"].to_numpy(), table["cut"].to_numpy(), search.threshold)
     return table.iloc[order[:_QUESTIONS]].reset_index(drop=True)
 

@@ -15,16 +15,18 @@ from ..arrays import (
     Patch,
     Refusal,
     Region,
+    as_places,
     as_region,
     grown,
     takes_options,
     window,
 )
-from ..learning import Marks, enough_to_detect, examples_for, fitted, object_size, with_marks
+from ..learning import Marks, enough_to_detect, fitted, with_marks
 from ..probes import (
     Imaging,
     Probe,
     Settings,
+    examples_for,
     imaging_of,
     patches_of,
     settings_for,
@@ -85,7 +87,10 @@ def learn(
     compute = Compute.among(options)
     pixels, probe, own_levels = image_and_probe(image, probe, options)
     shape = pixels.shape[1:]
-    (accepted, labels), (refused, _) = _places(points, "points", shape), _places(rejected, "rejected", shape)
+    (accepted, labels), (refused, _) = (
+        as_places(points, "points", shape),
+        as_places(rejected, "rejected", shape),
+    )
     marks = Marks(accepted, labels, refused, None if region is None else as_region(region, shape))
     _check_marks(marks)
 
@@ -111,9 +116,12 @@ def learn(
     local, kinds = _with_kinds(taught(local, before), marks, search, pixels, here)
     added = patches_of(examples_for(local, own, resize=settings.resize))[len(probe.labels) :]
     probe = with_examples(probe, [*patches_of(probe), *added], local.labels)
-    size = np.max([object_size(v, settings.pixel_aspect) for v in search.variants if v.first], axis=0)
     lessons, index = with_marks(
-        before.lessons if before else (), pixels, replace(marks, kinds=kinds), size, lambda: report(0)
+        before.lessons if before else (),
+        pixels,
+        replace(marks, kinds=kinds),
+        search.object_size,
+        lambda: report(0),
     )
     if not lessons[index].crops:
         raise Refusal("The region is empty, and nothing is marked. Give a region that covers some pixels.")
@@ -126,37 +134,6 @@ def learn(
     report(1)
     # A threshold that was chosen for the examples' score means nothing on a detector's.
     return taught(probe, teaching, replace(settings, threshold=None) if teaching.models else settings)
-
-
-def _places(given: Any, name: str, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """Pixels, and their labels where a table has them."""
-    labels = None
-    if hasattr(given, "columns"):
-        if "label" in given:
-            labels = given["label"].fillna("").astype(str).to_numpy(str)
-        names = [f"axis-{axis}" for axis in range(len(given.columns)) if f"axis-{axis}" in given]
-        if len(given) and not names:
-            raise Refusal(f"The table of {name} has no positions. Give it the columns axis-0, axis-1, ...")
-        given = given[names]
-    try:
-        places = np.array([] if given is None else given, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise Refusal(
-            f"{name} holds something other than numbers. Give one row of pixels per place."
-        ) from None
-    places = places if places.size else np.empty((0, len(shape)))
-    if places.ndim != 2 or places.shape[1] != len(shape):
-        raise Refusal(
-            f"{name} has the shape {places.shape}, but must be (n, {len(shape)}): one row per place, and one "
-            "column for each axis of the image but its channels."
-        )
-    outside = ~((places >= -1) & (places <= shape)).all(axis=1)
-    if outside.any():
-        raise Refusal(
-            f"{outside.sum()} of {name} lie outside the image, whose shape is {shape}, such as "
-            f"{places[outside][0].tolist()}. Give pixels, in the image's order: row before column."
-        )
-    return places.clip(0, np.subtract(shape, 1)), np.full(len(places), "") if labels is None else labels
 
 
 def _check_marks(marks: Marks) -> None:

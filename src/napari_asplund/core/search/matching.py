@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 from numpy.typing import ArrayLike
 
 from ..arrays import Compute, Layout, Refusal, as_array, as_region, channels_first, takes_options
-from ..learning import adapted, reordered
+from ..learning import adapted
 from ..metric import warn_if_clipped
-from ..probes import Imaging, Probe, SearchOptions, Settings, as_probe, imaging_of, settings_for
+from ..probes import Imaging, Probe, SearchOptions, Settings, as_probe, imaging_of, reordered, settings_for
 from .binding import Binding
 from .pipeline import Search
 

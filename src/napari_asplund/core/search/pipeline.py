@@ -26,7 +26,7 @@ from ..arrays import (
     tiles_of,
     window,
 )
-from ..learning import THRESHOLD, is_unlike, with_trusted
+from ..learning import THRESHOLD, is_unlike, object_size, with_trusted
 from ..metric import TILE_SECONDS, spaced
 from ..scoring import DOUBT, LOOKS_ALIKE, WORST_CONSIDERED, Variant, automatic_threshold, candidate_type
 from .binding import Binding
@@ -65,6 +65,11 @@ class Search:
     @property
     def kinds(self) -> list[str]:
         return list(dict.fromkeys(variant.label for variant in self.variants))
+
+    @property
+    def object_size(self) -> Array:
+        """That of the largest kind, in pixels."""
+        return np.max([object_size(v, self.settings.pixel_aspect) for v in self.variants if v.first], axis=0)
 
     @property
     def default_threshold(self) -> float:

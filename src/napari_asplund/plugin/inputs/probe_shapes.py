@@ -9,8 +9,7 @@ from napari.layers import Shapes
 from numpy.typing import NDArray
 
 from ...core.arrays import Patch, Refusal
-from ...core.learning import patch_for
-from ...core.probes import Imaging
+from ...core.probes import Imaging, patch_for
 from ...io import numbered_colour
 from ...study import Example, Figure
 from ..viewer import transforms

@@ -9,8 +9,16 @@ from typing import Any, Self
 import numpy as np
 
 from ...core.arrays import Patch, Refusal
-from ...core.learning import patch_for
-from ...core.probes import Estimate, Imaging, Probe, Settings, patches_of, settings_for, teaching_of
+from ...core.probes import (
+    Estimate,
+    Imaging,
+    Probe,
+    Settings,
+    patch_for,
+    patches_of,
+    settings_for,
+    teaching_of,
+)
 from ...io import in_microns
 from .example import Example, example_of, far_smaller, key_of
 from .taught import Taught

@@ -8,21 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Patch
-from ..probes import (
-    Crop,
-    Imaging,
-    Lesson,
-    Probe,
-    Settings,
-    filled,
-    imaging_of,
-    patches_of,
-    settings_for,
-    taught,
-    teaching_of,
-    with_examples,
-    zoomed,
-)
+from .imaging import Imaging, zoomed
+from .poses import filled
+from .probe import Probe, imaging_of, patches_of, settings_for, taught, teaching_of, with_examples
+from .settings import Settings
+from .teaching import Crop, Lesson
 
 
 def lesson_for(lesson: Lesson, probe: Probe) -> Lesson:

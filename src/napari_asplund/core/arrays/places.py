@@ -1,0 +1,39 @@
+"""Points that a user gives: as an array, or as a table of matches."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import Refusal
+
+
+def as_places(given: Any, name: str, shape: tuple[int, ...]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Pixels, and their labels where a table has them."""
+    labels = None
+    if hasattr(given, "columns"):
+        if "label" in given:
+            labels = given["label"].fillna("").astype(str).to_numpy(str)
+        names = [f"axis-{axis}" for axis in range(len(given.columns)) if f"axis-{axis}" in given]
+        if len(given) and not names:
+            raise Refusal(f"The table of {name} has no positions. Give it the columns axis-0, axis-1, ...")
+        given = given[names]
+    try:
+        places = np.array([] if given is None else given, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise Refusal(
+            f"{name} holds something other than numbers. Give one row of pixels per place."
+        ) from None
+    places = places if places.size else np.empty((0, len(shape)))
+    if places.ndim != 2 or places.shape[1] != len(shape):
+        raise Refusal(
+            f"{name} has the shape {places.shape}, but must be (n, {len(shape)}): one row per place, and one "
+            "column for each axis of the image but its channels."
+        )
+    outside = ~((places >= -1) & (places <= shape)).all(axis=1)
+    if outside.any():
+        raise Refusal(
+            f"{outside.sum()} of {name} lie outside the image, whose shape is {shape}, such as "
+            f"{places[outside][0].tolist()}. Give pixels, in the image's order: row before column."
+        )
+    return places.clip(0, np.subtract(shape, 1)), np.full(len(places), "") if labels is None else labels
