@@ -61,7 +61,7 @@ LEARNING: dict[str, Any] = {
     "the examples' matches": (judging, "_MARGIN", 1),
     "direction": (crops, "_CLEAR_DIRECTION", 2),
     "the lift": (cells.CellBinning, "lifted", _unlifted),
-    "other sizes": (detector, "_OTHER_SIZES", ()),
+    "other sizes, stains and noise": (detector, "_AUGMENTATIONS", ()),
 }
 
 
@@ -77,9 +77,9 @@ def learning_trial(name: str, folder: Path, seed: int) -> dict[str, float]:
         trial = draw_trial(folder, seed)
         probe = trial.taught()
         plain, changed = (
-            counted(pictures[:10], probe).figures()["F1"] for pictures in (trial.counted, drifted(trial))
+            counted(pictures[:10], probe).figures() for pictures in (trial.counted, drifted(trial))
         )
-    return {"F1": plain, "with drift": changed}
+    return {"F1": plain["F1"], "error": plain["error"], "F1 with drift": changed["F1"]}
 
 
 def scenes_lost(name: str) -> int:

@@ -16,7 +16,7 @@ from .features import FeatureExtractor, looks_of, margin_for
 
 Array = NDArray[Any]
 
-#: Crops have enough margin for features of objects this many times as large.
+#: Crops have enough margin for augmentations that enlarge objects this many times.
 LARGEST = 1.4
 _MOST_MIXTURES = 4
 # Objects share a direction if the mean of theirs is this long: by itself, and as a share of a usual one.

@@ -22,12 +22,46 @@ Array = NDArray[Any]
 _BUMP, _BUMP_IN_A_VOLUME = 0.18, 0.25
 _ROWS, _FIRST_CENTRES, _CENTRES = 9000, 150, 300
 _RIDGE = 3e-4
-# The marked areas are also learnt as if objects had these sizes, up to so many cells for each.
-_OTHER_SIZES, _CELLS_PER_SIZE = (0.7, 1.4, 0.85, 1.2), 30_000
+_CELLS_PER_AUGMENTATION = 30_000
 _BACKGROUND_PER_CROP = 12_000
 # Made-up background: its contrast over the objects', its grain in cells, and whether it is of sharp strokes,
 # as scratches and burnt-in text are.
 _BLANKS = ((0.02, 0.5, False), (0.3, 1.6, False), (0.25, 0.7, False), (1.5, 2.5, True))
+
+
+@dataclass(frozen=True)
+class _Augmentation:
+    """A change of size, lighting and stain applied to training data, so that the model generalises."""
+
+    size: float = 1
+    lighting: float = 1
+    contrast: float = 1
+    saturation: float = 1
+
+    def lifted(self, crop: TrainingCrop, extractor: FeatureExtractor, rng: np.random.Generator) -> Array:
+        binned, soft = crop.binned[crop.within(extractor.margin)], crop.cells.soft
+        if self == _Augmentation():
+            return crop.cells.lifted(binned)
+        if not soft.signed:
+            white, black = soft.lift.levels(binned.ndim)
+            light = np.maximum((binned - black) / (white - black), 0)
+            light = light**self.lighting if soft.lift.model == "thickness" else light * self.lighting
+            binned = (black + (white - black) * light).astype(np.float32)
+        u = crop.cells.lifted(binned)
+        level = u.mean(axis=tuple(range(1, u.ndim)), keepdims=True)
+        u = (u - level) * self.contrast
+        grey = u.mean(axis=0)
+        grain = rng.standard_normal(grey.shape, np.float32) * np.float32(0.15 * extractor.contrast)
+        cast = rng.normal(0, 0.15, level.shape).astype(np.float32)
+        return level + cast + grey + (u - grey) * self.saturation + grain
+
+
+_AUGMENTATIONS = (
+    _Augmentation(0.7, 1.9, 1.3, 1.3),
+    _Augmentation(1.4, 0.67, 0.77, 1.3),
+    _Augmentation(0.85, 0.5, 0.77, 0.77),
+    _Augmentation(1.2, 1.4, 1.3, 0.77),
+)
 
 
 @dataclass(frozen=True)
@@ -56,10 +90,10 @@ def fit_detector(
     rng = np.random.default_rng(0)
     folds = [*folds_of(crops), *(np.full((2, *crop.shape), -1) for crop in extra)]
     plain, parts = [], list(_blank_rows(crops[0], extractor, engine, rng))
-    for done, (crop, fold, times) in enumerate(work := list(_at_sizes([*crops, *extra], folds, rng))):
+    for done, (crop, fold, augmentation) in enumerate(work := list(_augmented([*crops, *extra], folds, rng))):
         progress(0.6 * done / len(work))
-        resized = replace(extractor, size=extractor.size * times)
-        features = resized.features(crop.cells.lifted(crop.binned[crop.within(resized.margin)]), engine)
+        resized = replace(extractor, size=extractor.size * augmentation.size)
+        features = resized.features(augmentation.lifted(crop, resized, rng), engine)
         features = features.reshape(len(features), -1).T
         parts.append(_rows(crop, features, fold, extractor.size, rng))
         plain += [features] * (done < len(crops))
@@ -110,16 +144,18 @@ def fit_detector(
     return model, validation_counts(peaks, crops, extractor.size, least_peak, room)
 
 
-def _at_sizes(
+def _augmented(
     crops: Sequence[TrainingCrop], folds: Sequence[Array], rng: np.random.Generator
-) -> Iterator[tuple[TrainingCrop, Array, float]]:
-    """Every crop at its own size, then for each other size a random choice of crops, up to a cell budget."""
-    yield from ((crop, fold, 1) for crop, fold in zip(crops, folds, strict=True))
+) -> Iterator[tuple[TrainingCrop, Array, _Augmentation]]:
+    """Every crop unchanged, then for each augmentation a random choice of crops, up to a cell budget."""
+    yield from ((crop, fold, _Augmentation()) for crop, fold in zip(crops, folds, strict=True))
     crowding = np.array([crop.holds(crop.accepted).sum() / crop.known.size for crop in crops])
-    for times in _OTHER_SIZES:
+    for augmentation in _AUGMENTATIONS:
         order = np.argsort(rng.exponential(size=len(crops)) / (crowding + 1e-6))
         before = np.cumsum([0] + [crops[index].known.size for index in order])[:-1]
-        yield from ((crops[index], folds[index], times) for index in order[before < _CELLS_PER_SIZE])
+        yield from (
+            (crops[index], folds[index], augmentation) for index in order[before < _CELLS_PER_AUGMENTATION]
+        )
 
 
 def _rows(

@@ -19,8 +19,8 @@ Peaks = tuple[Array, Array]
 # The usual peak threshold, and suppression box sizes to try, usual first. Few marks pull towards the usual.
 _ROOMS = (1.25, 0.9, 1.1, 1.4, 1.65)
 # Peaks are lower in a volume, where they are smoothed along three axes, and lower still in a crowd.
-_USUAL_PEAK, _USUAL_PEAK_IN_A_VOLUME = 0.45, 0.25
-_PRIOR_WEIGHT = 0.9
+_USUAL_PEAK, _USUAL_PEAK_IN_A_VOLUME = 0.41, 0.25
+_PRIOR_WEIGHT = 2.5
 # A match is right within this many objects' sizes of a mark.
 _NEAR_ENOUGH = 0.5
 
