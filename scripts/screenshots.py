@@ -76,7 +76,7 @@ def show_the_map() -> None:
     live.draw(colour=True)
     for place in ((291, 317), (90, 100)):
         settle(live)
-        live.shapes.take_click(place)
+        live.pick_colour(place)
     save(viewer, live, "colours.jpg")
     viewer.close()
 

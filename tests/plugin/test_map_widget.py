@@ -317,10 +317,10 @@ def test_bad_shapes_and_other_images_are_refused_and_leave_no_stale_map(explorer
     grey = explorer.viewer.add_image(IMAGE[..., 0])
     assert "The probe has 3 channels, from 'first'" in explorer.settle()
     explorer.viewer.layers.remove(grey)
-    explorer.viewer.add_image(IMAGE[::-1])
+    explorer.viewer.add_image(np.roll(IMAGE, 9, 0))
     explorer.viewer.layers.remove(image)
     explorer.set(most=1)
-    assert explorer.minima.tolist() == [[169 - CENTRES[0, 0], CENTRES[0, 1]]]
+    assert explorer.minima.tolist() == [[9 + CENTRES[0, 0], CENTRES[0, 1]]]
     explorer.viewer.layers.remove(shapes)
     explorer.wait()
     assert len(explorer.viewer.layers) == 1
@@ -372,3 +372,36 @@ def test_drawing_starts_from_a_button_and_the_shapes_go_on_to_a_count(docked):
     assert same_places(session.study.count.places, CENTRES[::2])
     assert "Asplund map" not in docked.viewer.layers
     np.testing.assert_array_equal(session.study.probe.build().examples[0], cut(IMAGE, CENTRES[0], 11))
+
+
+def test_a_click_on_bare_glass_is_refused_alone(explorer):
+    explorer.viewer.add_image(np.hstack([IMAGE, np.full_like(IMAGE, 250)]))
+    explorer.wait()
+    explorer.press(explorer.widget.click)
+    assert "Click a colour" in explorer.wait()
+    explorer.click(CENTRES[0])
+    assert "That click was not taken" in explorer.click((50, 300))
+    assert len(explorer.viewer.layers["Colours"].data) == 1
+    assert explorer.map[*CENTRES[2]] < 0.1
+
+
+def test_a_studys_examples_are_left_alone_and_a_samples_settings_do_not_leak(explorer):
+    session = attached(explorer.viewer).session
+    explorer.viewer.open_sample(PLUGIN, "markers")
+    explorer.wait()
+    explorer.viewer.layers.clear()
+    session.image.turn_to(explorer.viewer.add_image(IMAGE))
+    session.examples.draw()
+    explorer.viewer.layers["Examples"].add_rectangles([CENTRES[0] + 11.4 * BOX])
+    explorer.qtbot.addWidget(MapWidget(explorer.viewer).native)
+    assert "Draw a shape" in explorer.wait()
+    assert (explorer.live.shapes.layer, explorer.widget.colour_only.value) == (None, False)
+    assert explorer.widget.model.value == "thickness"
+
+
+def test_cancel_puts_back_the_settings_of_the_minima_that_are_shown(explorer):
+    explorer.viewer.add_image(IMAGE)
+    explorer.shapes(CENTRES[0])
+    explorer.widget.most.value = 3
+    explorer.press(explorer.widget.cancel)
+    assert explorer.widget.most.value == len(explorer.minima) == 20

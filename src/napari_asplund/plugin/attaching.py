@@ -45,7 +45,7 @@ class Attachment:
 
     @cached_property
     def map(self) -> MapFollower:
-        return MapFollower(self._viewer)
+        return MapFollower(self._viewer, lambda shapes: shapes in self._examples.homes)
 
     def close(self) -> None:
         """Stop all work, and let another window open the study."""

@@ -13,7 +13,7 @@ from ...study import Example, Progress, Raster, Study, far_smaller
 from ..tasks.scheduler import Scheduler
 from ..tasks.status import Status
 from ..viewer import transforms
-from ..viewer.style import EXAMPLES_KEY, RESULT_KEY, SETUP_KEY
+from ..viewer.style import EXAMPLES_KEY, PROBES_KEY, RESULT_KEY, SETUP_KEY
 from .chosen_image import ChosenImage
 from .cutting import cut_match, cut_under
 from .drawing import new_shapes, start_drawing, stop_drawing
@@ -90,7 +90,7 @@ class DrawnExamples:
             layer
             for layer in self._viewer.layers
             if isinstance(layer, Shapes)
-            and RESULT_KEY not in layer.metadata
+            and not layer.metadata.keys() & {RESULT_KEY, PROBES_KEY}
             and layer is not self._image.region
         ]
         drawn = [layer for layer in theirs if len(layer.data)]

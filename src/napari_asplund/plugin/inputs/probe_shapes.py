@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from napari.layers import Shapes
 from numpy.typing import NDArray
 
 from ...core.arrays import Patch, Refusal
@@ -13,7 +12,7 @@ from ...core.probes import Imaging, patch_for
 from ...io import numbered_colour
 from ...study import Example, Figure
 from ..viewer import transforms
-from ..viewer.style import PROBES_KEY, RESULT_KEY, SETUP_KEY
+from ..viewer.style import PROBES_KEY, SETUP_KEY
 from .chosen_image import ChosenImage
 from .cutting import cut_under
 from .drawing import new_shapes, start_drawing
@@ -50,19 +49,6 @@ class ProbeShapes:
     def use(self, layer: Any, source: Any = None) -> None:
         self.layer, self.source, self._known = layer, source, {}
 
-    def use_any(self) -> None:
-        """With no layer yet, take the topmost that has a shape."""
-        drawn = [
-            layer
-            for layer in self._viewer.layers
-            if isinstance(layer, Shapes)
-            and len(layer.data)
-            and layer.visible
-            and RESULT_KEY not in layer.metadata
-        ]
-        if self.layer is None and drawn:
-            self.use(drawn[-1])
-
     def draw(self, name: str) -> None:
         """Start drawing in the plugin's layer of this name. Any other layer may be in use elsewhere."""
         image, old = self._image.layer, self.layer
@@ -80,16 +66,27 @@ class ProbeShapes:
 
     def clear(self) -> None:
         """The plugin's own layer goes; the user's is only let go."""
-        layer = self.layer
+        layer, was_own = self.layer, self.is_own
         self.use(None)
-        if layer is not None and PROBES_KEY in layer.metadata:
+        if was_own:
             self._viewer.layers.remove(layer)
 
-    def take_click(self, world: Any) -> None:
-        """napari has made a speck of a click. Put a square of whole pixels in its place."""
+    def remove(self, number: int) -> None:
+        """Of the plugin's own layer."""
+        if not self.is_own:
+            raise Refusal(f"'{self.layer.name}' is a layer of yours. Select the shape there, and delete it.")
+        self.layer.selected_data = {number}
+        self.layer.remove_selected()
+
+    @property
+    def is_own(self) -> bool:
+        return self.layer is not None and PROBES_KEY in self.layer.metadata
+
+    def add_click(self, world: Any) -> None:
+        """A square of whole pixels."""
         shapes, view = self.layer, self._image.require_view()
-        shapes.selected_data = {len(shapes.data) - 1} if len(shapes.data) > len(self._known) else set()
-        shapes.remove_selected()
+        if len(shapes.data) >= MOST_SHAPES:
+            raise Refusal(f"{MOST_SHAPES} shapes are the most. Click the cross on one to remove it.")
         if (place := view.place_at(world, self._viewer.dims.point)) is None:
             raise Refusal(f"That click is off '{view.name}'. Click on the image.")
         centre = np.multiply(view.geometry.positions(place), view.geometry.factors) + view.geometry.offsets
@@ -102,7 +99,7 @@ class ProbeShapes:
         shapes.add_rectangles([transforms.applied(to_shapes, world[:, -shapes.ndim :])])
 
     def forget(self, image: Any) -> None:
-        """This image has moved under the shapes, so they lie on other pixels."""
+        """This image has been moved or edited, so the shapes lie on other pixels."""
         self._known = {key: shape for key, shape in self._known.items() if shape.image is not image}
 
     def read(self) -> list[ProbeShape]:
@@ -110,7 +107,7 @@ class ProbeShapes:
         layer, known = self.layer, dict[Hashable, ProbeShape]()
         if layer is not None and len(layer.data) > MOST_SHAPES:
             raise Refusal(
-                f"'{layer.name}' has {len(layer.data)} shapes. Delete some: {MOST_SHAPES} is the most."
+                f"'{layer.name}' has {len(layer.data)} shapes. Use a layer with {MOST_SHAPES} at most."
             )
         for number, corners in enumerate([] if layer is None else layer.data):
             world = transforms.applied(transforms.world_matrix(self._viewer, layer), corners)
@@ -132,7 +129,7 @@ class ProbeShapes:
 
     def colour(self) -> None:
         """In the plugin's own layer, give each shape the colour of its label."""
-        if self.layer is not None and PROBES_KEY in self.layer.metadata and len(self.layer.data):
+        if self.is_own and len(self.layer.data):
             self.layer.edge_color = [numbered_colour(number) for number in range(len(self.layer.data))]
 
     def _prepare(self, shape: ProbeShape, number: int) -> None:

@@ -1,7 +1,7 @@
 """Tell the Asplund map of the viewer's layers, sliders and mouse."""
 
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -11,14 +11,16 @@ from ..viewer import transforms
 from ..viewer.events import is_edit, layer_of, until_release
 from ..viewer.result_layer import image_layers
 from ..viewer.style import EXAMPLES_KEY, RESULT_KEY, SETUP_KEY
-from ..viewer.versions import camera
+from ..viewer.versions import camera, is_being_drawn
 from .live_map import LiveMap
 
 
 class MapFollower:
     """Owns a viewer's `LiveMap`. With no panel open, the map's layers stay as they are."""
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Any, is_counted: Callable[[Any], bool]) -> None:
+        """`is_counted` tells the layers whose shapes are a study's examples, which are left alone."""
+        self._is_counted, self._has_samples_settings = is_counted, False
         self._viewer, self.live = viewer, LiveMap(viewer)
         self._image, self._shapes, self._releasing = (
             self.live.image,
@@ -41,7 +43,9 @@ class MapFollower:
             self._on_new(layer)
         if self.live.maps is None and active in image_layers(self._viewer):
             self._image.turn_to(active)
-        self._shapes.use_any()
+        for layer in reversed(self._viewer.layers):
+            if self._could_take(layer) and layer.visible and len(layer.data):
+                self._shapes.use(layer)
         self.live.warm_up()
         self.live.refresh()
 
@@ -57,7 +61,7 @@ class MapFollower:
             elif isinstance(layer, Image) and (is_edit(event) or event.type in ("name", *transforms.FRAME)):
                 if is_edit(event):
                     self._image.note_edit(layer)
-                elif event.type in transforms.FRAME:
+                if event.type != "name":
                     self._shapes.forget(layer)
                 self._image.refresh()
             elif layer is self._shapes.layer and event.type in ("data", "set_data", *transforms.FRAME):
@@ -70,9 +74,11 @@ class MapFollower:
     def _on_new(self, layer: Any) -> None:
         self._seen.add(layer)
         if isinstance(layer, Image) and RESULT_KEY not in layer.metadata:
+            # A sample's shape and settings say nothing of another image.
             if self._shapes.layer is not None and SETUP_KEY in self._shapes.layer.metadata:
-                # A sample's shape and settings say nothing of another image.
                 self._shapes.use(None)
+            if self._has_samples_settings:
+                self._has_samples_settings = False
                 self.live.reset()
             self._shapes.source = None
             self._image.follow(layer)
@@ -81,8 +87,8 @@ class MapFollower:
                 self._shapes.use(layer, source)
                 self.live.reset()
                 self.live.set(model=setup["model"], **setup.get("map", {}))
-                layer.mode = "select"
-        elif self._could_take(layer) and len(layer.data):
+                self._has_samples_settings, layer.mode, layer.selected_data = True, "select", {0}
+        elif self._could_take(layer) and layer.visible and len(layer.data):
             self.live.choose_shapes(layer)
 
     def _could_take(self, layer: Any) -> bool:
@@ -92,7 +98,7 @@ class MapFollower:
             SETUP_KEY,
             RESULT_KEY,
         }
-        return is_free and self._shapes.layer is None
+        return is_free and self._shapes.layer is None and not self._is_counted(layer)
 
     def _on_removed(self, layer: Any) -> None:
         self._seen.discard(layer)
@@ -103,21 +109,25 @@ class MapFollower:
 
     def _on_mouse(self, viewer: Any, event: Any) -> Iterator[None]:
         button, self.live.is_dragging = getattr(event, "button", 1), True
+        before = (
+            len(self._shapes.layer.data) - is_being_drawn(self._shapes.layer) if self._shapes.is_own else 0
+        )
         is_click = yield from until_release(event)
         self.live.is_dragging = False
         if self.live.panels and button == 1 and viewer.dims.ndisplay == 2:
             # napari is still handling the mouse, and the speck that it makes of a click must not be mapped.
             self.live.updating.cancel()
-            self._releasing.later(partial(self._on_release, is_click, event.position))
+            self._releasing.later(partial(self._on_release, is_click, event.position, before))
 
-    def _on_release(self, is_click: bool, world: Any) -> None:
+    def _on_release(self, is_click: bool, world: Any, shapes_before: int) -> None:
         layer, live = self._viewer.layers.selection.active, self.live
         mode = getattr(layer, "mode", "pan_zoom")
         live.refresh()
-        if layer is self._shapes.layer and mode in ("add_rectangle", "add_ellipse"):
+        if layer is self._shapes.layer and self._shapes.is_own and mode in ("add_rectangle", "add_ellipse"):
             if is_click:
-                self._shapes.take_click(world)
-                live.set(colour_only=True)
+                if len(layer.data) > shapes_before:
+                    self._shapes.remove(len(layer.data) - 1)
+                live.pick_colour(world)
             elif not live.settings.colour_only and len(layer.data):
                 layer.mode, layer.selected_data = "select", {len(layer.data) - 1}
         elif is_click and not mode.startswith("add"):

@@ -23,13 +23,14 @@ from ...study import (
 )
 from ..inputs.chosen_image import ChosenImage
 from ..inputs.layer_image import LayerImage
-from ..inputs.probe_shapes import ProbeShapes
+from ..inputs.probe_shapes import ProbeShape, ProbeShapes
 from ..inputs.search_regions import CURRENT_VIEW, current_plane, make_region
 from ..overlays.map_layers import SHOW_IMAGE, SHOW_NEAREST, Limits, MapLayers, limits_of
 from ..tasks.scheduler import Scheduler
 from ..tasks.status import Status
 from ..tasks.warming import warm_up_drawing
 from ..viewer import transforms
+from ..viewer.result_layer import bring_into_sight
 from ..viewer.versions import is_being_drawn
 from .work import MapRequest, describe, map_work
 
@@ -60,6 +61,8 @@ class LiveMap:
         self._limits: tuple[MapRequest | None, Limits] = None, []
         self._maxima: tuple[Any, Any] = None, None
         self._row: int | None = None
+        self._clicked: ProbeShape | None = None  # until it has been mapped
+        self._summarised_with, self._note = self.summary_settings, ""
         self.is_dragging = self._owes_a_map = self._is_model_chosen = self._needs_redrawing = False
         self._channel_titles: tuple[str, ...] = ()
         self.image.changed.connect(self._on_image)
@@ -97,7 +100,8 @@ class LiveMap:
         self._is_model_chosen |= "model" in own
         if own.get("colour_only", self.settings.colour_only) != self.settings.colour_only:
             # Distances between colours are on another scale than those between patterns.
-            self.summary_settings = FOR_COLOURS if own["colour_only"] else SummarySettings()
+            usual = FOR_COLOURS if own["colour_only"] else SummarySettings()
+            self.summary_settings = replace(usual, most=self.summary_settings.most)
         self.settings = replace(self.settings, **own)
         self.summary_settings = replace(self.summary_settings, **changes)
         self.changed.emit()
@@ -114,6 +118,7 @@ class LiveMap:
     def draw(self, *, colour: bool) -> None:
         def begin() -> None:
             self.shapes.draw("Colours" if colour else "Probe")
+            self._drop()
             self.set(colour_only=colour)
             self.show(image=True)
             self.status.say(
@@ -124,18 +129,25 @@ class LiveMap:
         self.status.say("Getting ready to draw. This takes some seconds, the first time only…")
         self.scheduler.after([self._warming], begin)
 
+    def pick_colour(self, world: Any) -> None:
+        """A click that has no colour is refused by itself, and the other shapes keep their maps."""
+        if self.shapes.read() and not self.settings.colour_only:
+            raise Refusal("Drag to draw another shape. To look for a colour, press Click a colour.")
+        self.shapes.add_click(world)
+        self._clicked = self.shapes.read()[-1]
+        self.set(colour_only=True)
+
     def clear(self) -> None:
         self.shapes.clear()
-        self.refresh()
-
-    def let_go(self) -> None:
-        """The shapes are being counted. Take the map away, until the user asks for one again."""
-        self.choose_shapes(None)
         self._drop()
+        self.refresh()
 
     def show(self, which: int | None = None, *, image: bool = False) -> None:
         self.shown, self.shows_image = self.shown if which is None else which, image
         self.layers.show(SHOW_IMAGE if image else self.shown)
+        if not self.work.is_active:
+            self._draw(maps=self.layers.is_incomplete)
+            self._announce()
         self.changed.emit()
 
     def keep_copy(self) -> None:
@@ -159,6 +171,8 @@ class LiveMap:
         self.work.cancel()
         if asked is None or not asked[0].has_probes_of(self._mapped) or self.summary is None:
             self._drop()
+        else:
+            self.set(**vars(self._summarised_with))
         # Remember the plane as asked for, or it would be mapped again at once.
         request = self._request()
         self._asked = None if request is None else (request, self.summary_settings)
@@ -234,11 +248,15 @@ class LiveMap:
             raise
         asked = self._asked
         if request is None:
-            had_map = self.maps is not None
             self._drop()
-            if had_map or not self.status.text or self.status.is_error:
+            if layer is None or not layer.mode.startswith("add"):
                 self.status.say("Open an image, or a sample." if self.image.layer is None else _HOW_TO_START)
             return
+        is_a_stack = (
+            asked and asked[0].planes > 1 and replace(request, plane=asked[0].plane).has_probes_of(asked[0])
+        )
+        if asked and is_a_stack and request.plane != asked[0].plane:
+            return  # The axes were rolled, and the maps of all planes can be seen from the side.
         if asked and request.has_probes_of(asked[0]) and shared(request.box, asked[0].box) == request.box:
             if asked[1] != self.summary_settings:
                 self._start(asked[0], request.box)
@@ -266,7 +284,7 @@ class LiveMap:
         def take(made: Maps | Summary) -> None:
             self._owes_a_map = False
             if isinstance(made, Summary):
-                self.summary = made
+                self.summary, self._summarised_with, self._row, self._clicked = made, wanted, None, None
                 self._draw(maps=False)
                 self.selection_changed.emit()
             else:
@@ -277,12 +295,15 @@ class LiveMap:
         def run(progress: Any) -> Iterator[Maps | Summary]:
             try:
                 yield from work(progress)
-            except Exception:
+            except Exception as error:
+                if isinstance(error, Refusal) and clicked is not None and len(request.shapes) > 1:
+                    self.scheduler.post(partial(self._take_back, clicked, error))
+                    return
                 # Post ahead of the error, so that no map of other settings stays beside the message.
                 self.scheduler.post(lambda: self._drop(forget=False) if self._asked is asked else None)
                 raise
 
-        wanted, maps = self.summary_settings, self.maps
+        wanted, maps, clicked = self.summary_settings, self.maps, self._clicked
         if self._maxima[0] != request.scope:
             self._maxima = request.scope, cache(partial(brightest, request.view.raster))
         work = map_work(request, in_view, wanted, self._maxima[1])
@@ -295,13 +316,21 @@ class LiveMap:
         self._owes_a_map, self._row = True, None
         self.work.stream(run, take, self._announce)
 
+    def _take_back(self, clicked: ProbeShape, why: Refusal) -> None:
+        self._clicked, shapes = None, self.shapes.read()
+        if clicked in shapes:
+            self.shapes.remove(shapes.index(clicked))
+            self._note = f"That click was not taken. {str(why).partition('. ')[0]}. "
+
     def _take_maps(self, maps: Maps, request: MapRequest) -> None:
         is_exact = maps.box == request.box and maps.mapper.steps.max() == 1
         self.maps, self.summary, self._mapped = maps, None, request if is_exact else None
         # The limits hold from plane to plane, so that planes can be compared.
-        if not request.has_probes_of(self._limits[0]):
+        if is_new := not request.has_probes_of(self._limits[0]):
             self._limits = request if is_exact else None, limits_of(maps)
-        self.layers.draw_maps(maps, self._limits[1], self.image.view or request.view)
+        self.layers.draw_maps(maps, self._limits[1], self.image.view or request.view, rescale=is_new)
+        if self.shapes.layer is not None:
+            bring_into_sight(self.viewer, self.shapes.layer)
         if not is_exact:
             self.layers.hide_summary()
             how = "a coarser map" if maps.mapper.steps.max() > 1 else "the part in view"
@@ -329,11 +358,13 @@ class LiveMap:
 
     def _announce(self) -> None:
         if self._mapped is not None and self.maps is not None and self.summary is not None:
-            self.status.say(describe(self._mapped, self.maps, self.summary))
+            said = describe(self._mapped, self.maps, self.summary, is_labelled=self.shown == SHOW_NEAREST)
+            self.status.say(self._note + said)
+            self._note = self._note * (self._asked is not None and self._asked[0] != self._mapped)
 
     def _on_image(self) -> None:
         titles = () if self.image.view is None else self.image.view.geometry.channel_titles
-        if len(titles) != len(self._channel_titles):
+        if titles != self._channel_titles:
             self.settings = replace(self.settings, channels=None)
         self._channel_titles, self._needs_redrawing = titles, True
         self.changed.emit()

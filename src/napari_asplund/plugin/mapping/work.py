@@ -33,6 +33,10 @@ class MapRequest:
     view: LayerImage = field(compare=False)
 
     @property
+    def planes(self) -> int:
+        return int(np.prod(np.delete(box_shape(self.box), self.plane)))
+
+    @property
     def is_partial(self) -> bool:
         """Whether the planes are too large to be mapped whole."""
         return any(box_shape(self.box)[axis] < self.view.geometry.shape[axis] for axis in self.plane)
@@ -60,9 +64,8 @@ def map_work(
     return work
 
 
-def describe(request: MapRequest, maps: Maps, summary: Summary) -> str:
-    mapper, minima, shape = maps.mapper, summary.minima, box_shape(maps.box)
-    planes = int(np.prod(np.delete(shape, mapper.plane)))
+def describe(request: MapRequest, maps: Maps, summary: Summary, *, is_labelled: bool) -> str:
+    mapper, minima, planes = maps.mapper, summary.minima, request.planes
     found = f"{len(minima):,} {'minimum' if len(minima) == 1 else 'minima'}" + f" on {planes:,} planes" * (
         planes > 1
     )
@@ -71,12 +74,15 @@ def describe(request: MapRequest, maps: Maps, summary: Summary) -> str:
         if len(minima)
         else ""
     )
-    lines = [f"Yellow is most like the probe. {found}{span}."]
+    lines = [
+        "Each pixel is tinted as the frame of the shape that it is most like."
+        if is_labelled
+        else "Yellow is most like the shape; drag that about.",
+        f"{found}{span}.",
+    ]
     if maps.colourless:
         share = f"{100 * maps.colourless:.0f} %" if maps.colourless >= 0.01 else "Under 1 %"
-        lines.append(
-            f"{share} of the pixels are too near white or black to have a colour, and are left out (grey)."
-        )
+        lines.append(f"{share} of the pixels are too near white or black to have a colour, and are left out.")
     if request.is_partial:
         lines.append(
             "The image is large, so only the part round the view is mapped. Pan, or pick a coarser level."

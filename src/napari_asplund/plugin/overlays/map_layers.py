@@ -33,7 +33,10 @@ def limits_of(maps: Maps) -> Limits:
     for distances in maps.distances:
         sample = distances.ravel()[:: max(distances.size // 50_000, 1) | 1]
         sample = sample[np.isfinite(sample)]
-        low, high = np.percentile(sample, [0.05, 60]).tolist() if sample.size else (0, 1)
+        low, high = np.percentile(sample, [0.05, 70]).tolist() if sample.size else (0, 1)
+        # Minima may be too sharp to reach that percentile; but the probe's own 0 would leave the rest dim.
+        best = np.sort(np.fmin.reduce(distances.reshape(-1, distances.shape[-1]), axis=1))
+        low = min(low, float(np.nan_to_num(best[min(4, len(best) - 1)], nan=low)))
         # Equal limits would raise.
         limits.append((low, max(high, low + 1e-3)))
     return limits
@@ -47,7 +50,13 @@ class MapLayers:
         self.maps: list[ResultLayer] = []
         self.minima, self.nearest = ResultLayer(viewer), ResultLayer(viewer)
 
-    def draw_maps(self, maps: Maps, limits: Limits, view: LayerImage) -> None:
+    @property
+    def is_incomplete(self) -> bool:
+        """Whether the user has deleted a map."""
+        return any(slot.layer is None for slot in self.maps)
+
+    def draw_maps(self, maps: Maps, limits: Limits, view: LayerImage, *, rescale: bool = False) -> None:
+        """Without `rescale`, a layer keeps its contrast limits, which the user may have set."""
         count = len(maps.distances)
         for slot in self.maps[count:]:
             slot.remove()
@@ -57,15 +66,20 @@ class MapLayers:
             is_new, name = slot.layer is None, f"{MAP} {number + 1}" if number else MAP
             style = {"colormap": distance_colormap(), "rgb": False, "cache": False, "multiscale": False}
             style["visible"] = self._shown == number
-            slot.show(Image, name, data, frame | {"contrast_limits": limits[number]}, style)
+            slot.show(
+                Image,
+                name,
+                data,
+                frame | ({"contrast_limits": limits[number]} if rescale or is_new else {}),
+                style,
+            )
             if is_new:
                 show_colour_bar(slot.layer)
 
     def draw_minima(self, maps: Maps, summary: Summary, view: LayerImage, selected: int | None) -> None:
         minima, mapper = summary.minima, maps.mapper
-        is_one = len(mapper.probes) == 1
-        names = [MINIMUM_COLOUR] if is_one else [numbered_colour(n) for n in range(len(mapper.probes))]
-        colours = transform_color(names)[minima["probe"]]
+        colours = transform_color([MINIMUM_COLOUR] * max(len(minima), 1))[: len(minima)]
+        faces = transform_color([numbered_colour(n) for n in range(len(mapper.probes))])[minima["probe"]]
         if selected is not None:
             colours[selected] = transform_color(SELECTED_COLOUR)[0]
         features = {name: minima[name] for name in ("distance", "factor")} | {"shape": minima["probe"] + 1}
@@ -73,8 +87,8 @@ class MapLayers:
         values = transforms.frame_of(view.layer) | {
             "features": pd.DataFrame(features),
             "size": max(0.6 * side, 13) * view.geometry.factors[mapper.plane[-1]],
-            "face_color": 0 * colours if len(minima) else "transparent",
-            "border_color": colours if len(minima) else names[0],
+            "face_color": faces * (len(mapper.probes) > 1) if len(minima) else "transparent",
+            "border_color": colours if len(minima) else MINIMUM_COLOUR,
         }
         places = view.geometry.places(minima["position"])
         data = view.on_layer_axes(places, view.channel_at(self._viewer.dims.point)).astype(float)

@@ -1,11 +1,9 @@
 """The examples, as thumbnails that can be removed."""
 
 from collections.abc import Hashable, Sequence
-from functools import partial
 from typing import Any
 
-from qtpy.QtCore import QRect, Qt
-from qtpy.QtGui import QColor, QPainter
+from qtpy.QtCore import Qt
 
 from ....io import as_rgb, middle_plane
 from ....study import far_smaller
@@ -13,14 +11,14 @@ from ...session import Session
 from ..shared.controls import confirm, follow, tip
 from ..shared.thumbnails import Keys, Thumbnails
 
-_SIDE, _CROSS = 36, 12
+_SIDE = 36
 
 
 class ExampleStrip(Thumbnails):
     """Each example in its kind's colour, with a cross that removes it."""
 
     def __init__(self, session: Session) -> None:
-        super().__init__(_SIDE)
+        super().__init__(_SIDE, lambda row: self.remove([list(self._shown)[row]]))
         self._session = session
         self._shown: dict[Hashable, Any] = {}
         self.setToolTip(tip("Your examples. Click the cross on one to remove it."))
@@ -53,14 +51,6 @@ class ExampleStrip(Thumbnails):
         if self.may_remove(keys):
             self._session.examples.remove(keys)
 
-    def mousePressEvent(self, event: Any) -> None:
-        item = self.itemAt(event.pos())
-        corner = None if item is None else self.visualItemRect(item).topRight() - event.pos()
-        if corner is not None and corner.x() <= _CROSS + 4 and -corner.y() <= _CROSS + 4:
-            self.remove([list(self._shown)[self.row(item)]])
-        else:
-            super().mousePressEvent(event)
-
     def _refresh(self) -> None:
         study = self._session.study
         if study.examples == self._shown:
@@ -73,17 +63,5 @@ class ExampleStrip(Thumbnails):
             size = " × ".join(str(side) for side in example.patch.shape if side > 1)
             about = f"{example.label or 'An example'} from '{example.origin}', {size} pixels."
             about += " It is left out, being far smaller than the others." * (example in left_out)
-            draw = partial(_decorate, example in left_out)
-            self.add(self.framed(rgb, self._session.layers.colour(example.label), draw), about)
-
-
-def _decorate(left_out: bool, painter: QPainter) -> None:
-    painter.drawRect(0, 0, _SIDE - 1, _SIDE - 1)
-    if left_out:
-        painter.fillRect(0, 0, _SIDE, _SIDE, QColor(48, 48, 48, 190))
-    corner = QRect(_SIDE - _CROSS, 0, _CROSS, _CROSS)
-    painter.fillRect(corner, QColor(0, 0, 0, 190))
-    painter.setPen(QColor("white"))
-    inner = corner.adjusted(3, 3, -3, -3)
-    painter.drawLine(inner.topLeft(), inner.bottomRight())
-    painter.drawLine(inner.topRight(), inner.bottomLeft())
+            colour = self._session.layers.colour(example.label)
+            self.add(self.framed(rgb, colour, faded=example in left_out), about)

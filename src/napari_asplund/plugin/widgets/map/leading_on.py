@@ -6,6 +6,7 @@ import numpy as np
 from qtpy.QtWidgets import QWidget
 
 from ....core.arrays import Refusal
+from ...inputs.drawing import stop_drawing
 from ...inputs.probe_shapes import CLICK_SIDE
 from ...mapping.live_map import LiveMap
 from ...session import Session
@@ -13,6 +14,7 @@ from ..shared.controls import confirm, open_widget
 
 
 def explain_minimum(live: LiveMap) -> None:
+    stop_drawing(live.shapes.layer)
     if live.summary is None or not len(live.summary.minima):
         raise Refusal("There is no minimum to explain. Allow more minima, or shallower ones.")
     if live.selected is None:
@@ -22,26 +24,25 @@ def explain_minimum(live: LiveMap) -> None:
 
 
 def count_these(live: LiveMap, session: Session, parent: QWidget) -> None:
-    """Find objects gets copies of the shapes, so that exploring further leaves its count alone."""
+    """The shapes move to a layer of Find objects, so that exploring further leaves its count alone."""
     shapes = [
-        shape
-        for shape in live.shapes.read()
-        if shape.image is not None
-        and shape.figure
-        and np.ptp(shape.figure.corners, axis=0).min() > CLICK_SIDE
+        s for s in live.shapes.read() if s.figure and np.ptp(s.figure.corners, axis=0).min() > CLICK_SIDE
     ]
     if not shapes:
         raise Refusal("A count needs whole objects. Press Draw a shape, and drag a box round one.")
+    if any(shape.image is None for shape in shapes):
+        raise Refusal("The image that a shape was drawn on is closed. Move the shape onto this one first.")
     examples, layout = session.examples, live.image.layout
-    are_new = live.shapes.layer not in examples.homes and not examples.are_all_samples
-    if are_new and not confirm(
+    has_others = live.shapes.layer not in examples.homes and not examples.are_all_samples
+    if has_others and not confirm(
         parent, "Count these", "Find objects has examples already. Add these to them?"
     ):
         return
     open_widget(live.viewer, "Find objects")
     session.image.turn_to(live.image.layer)
-    session.lay_out(channels=layout.channels, layers=layout.layers, level=layout.level)
-    if not are_new:
+    # A study that has examples of its own keeps its way of reading images.
+    if not has_others:
+        session.lay_out(channels=layout.channels, layers=layout.layers, level=layout.level)
         session.choose_model(live.settings.model)
         session.study.set(use_channels=live.settings.channels)
     if live.shapes.layer not in examples.homes:
@@ -52,5 +53,5 @@ def count_these(live: LiveMap, session: Session, parent: QWidget) -> None:
             own = [shape for shape in shapes if shape.image is image]
             examples.add(image, [shape.corners for shape in own], [shape.shape_type for shape in own])
         live.shapes.layer.visible = False
-    live.let_go()
+    live.clear()
     session.run()

@@ -147,7 +147,7 @@ class MapWidget(Container):
         self.cancel = action(status, "Cancel", "Stop computing.", live.cancel)
 
     def _lay_out(self) -> None:
-        self.status, self.progress, self.probes = Words(), QProgressBar(), ProbeStrip()
+        self.status, self.progress, self.probes = Words(), QProgressBar(), ProbeStrip(self._remove)
         self._busy, self._form = line(self.cancel, self.progress, stretching=self.progress), Container()
         inputs = [self.image, self.picker.channels, self.picker.level, self.shapes]
         options = [self.model, self.colour_only, self.keep, self.blur, self.most, self.within, self.depth]
@@ -162,6 +162,10 @@ class MapWidget(Container):
         self._form.margins, self.margins = (6, 4, 6, 4), (0, 0, 0, 0)
         column(self.native, scrolling(self._form.native))
         let_the_wheel_scroll(self.native)
+
+    def _remove(self, number: int) -> None:
+        with self.live.status.reporting():
+            self.live.shapes.remove(number)
 
     def _things_to_show(self) -> list[tuple[str, int]]:
         count = 1 if self.live.maps is None else len(self.live.maps.distances)

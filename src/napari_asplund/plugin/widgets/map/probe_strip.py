@@ -1,6 +1,6 @@
 """The probes as small pictures, since the map hides what lies under their shapes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,10 @@ _SIDE = 36
 
 
 class ProbeStrip(Thumbnails):
-    """Each in a frame of its label's colour."""
+    """Each in a frame of its label's colour, with a cross that removes it."""
 
-    def __init__(self) -> None:
-        super().__init__(_SIDE)
+    def __init__(self, remove: Callable[[int], None]) -> None:
+        super().__init__(_SIDE, remove)
         self._shown: Sequence[Patch] | None = None
         self.setSelectionMode(self.SelectionMode.NoSelection)
         self.setFixedHeight(self.sizeHint().height())
@@ -27,11 +27,7 @@ class ProbeStrip(Thumbnails):
         self._shown = probes
         self.clear()
         for number, probe in enumerate(probes):
-            rgb = _picture(probe)
-            picture = self.framed(
-                rgb, numbered_colour(number), lambda pen: pen.drawRect(0, 0, _SIDE - 1, _SIDE - 1)
-            )
-            self.add(picture, f"Shape {number + 1}")
+            self.add(self.framed(_picture(probe), numbered_colour(number)), f"Shape {number + 1}")
         self.setVisible(bool(probes))
 
 

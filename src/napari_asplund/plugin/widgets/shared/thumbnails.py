@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from qtpy.QtCore import QEvent, QObject, QSize, Qt
+from qtpy.QtCore import QEvent, QObject, QRect, QSize, Qt
 from qtpy.QtGui import QColor, QIcon, QImage, QPainter, QPen, QPixmap
 from qtpy.QtWidgets import QListView, QListWidget, QListWidgetItem, QWidget
 
 from ...viewer.style import SELECTED_COLOUR
+
+_CROSS = 12
 
 
 class Keys(QObject):
@@ -42,11 +44,11 @@ class Keys(QObject):
 
 
 class Thumbnails(QListWidget):
-    """Square pictures in rows."""
+    """Square pictures in rows, each with a cross. A click on that calls `remove` with its number."""
 
-    def __init__(self, side: int) -> None:
+    def __init__(self, side: int, remove: Callable[[int], None]) -> None:
         super().__init__()
-        self.side = side
+        self.side, self._remove = side, remove
         self.setViewMode(QListView.ViewMode.IconMode)
         self.setMovement(QListView.Movement.Static)
         self.setResizeMode(QListView.ResizeMode.Adjust)
@@ -64,6 +66,14 @@ class Thumbnails(QListWidget):
     def minimumSizeHint(self) -> QSize:
         return self.sizeHint()
 
+    def mousePressEvent(self, event: Any) -> None:
+        item = self.itemAt(event.pos())
+        corner = None if item is None else self.visualItemRect(item).topRight() - event.pos()
+        if corner is not None and corner.x() <= _CROSS + 4 and -corner.y() <= _CROSS + 4:
+            self._remove(self.row(item))
+        else:
+            super().mousePressEvent(event)
+
     def add(self, picture: QPixmap, tooltip: str) -> None:
         icon = QIcon(picture)
         # Qt would tint it.
@@ -72,8 +82,8 @@ class Thumbnails(QListWidget):
         item.setToolTip(tooltip)
         item.setSizeHint(self.gridSize())
 
-    def framed(self, rgb: NDArray[np.uint8] | None, colour: str, over: Callable[[QPainter], None]) -> QPixmap:
-        """A square picture, with whatever `over` draws on it in `colour`."""
+    def framed(self, rgb: NDArray[np.uint8] | None, colour: str, *, faded: bool = False) -> QPixmap:
+        """A square picture, in a frame of `colour`."""
         picture = QPixmap(self.side, self.side)
         picture.fill(QColor("#303030"))
         painter = QPainter(picture)
@@ -85,6 +95,14 @@ class Thumbnails(QListWidget):
             )
             painter.drawImage((self.side - image.width()) // 2, (self.side - image.height()) // 2, image)
         painter.setPen(QPen(QColor(colour), 1))
-        over(painter)
+        painter.drawRect(0, 0, self.side - 1, self.side - 1)
+        if faded:
+            painter.fillRect(0, 0, self.side, self.side, QColor(48, 48, 48, 190))
+        corner = QRect(self.side - _CROSS, 0, _CROSS, _CROSS)
+        painter.fillRect(corner, QColor(0, 0, 0, 190))
+        painter.setPen(QColor("white"))
+        inner = corner.adjusted(3, 3, -3, -3)
+        painter.drawLine(inner.topLeft(), inner.bottomRight())
+        painter.drawLine(inner.topRight(), inner.bottomLeft())
         painter.end()
         return picture
