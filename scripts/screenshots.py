@@ -68,6 +68,23 @@ def show_a_study(viewer: Any, panel: Any, scratch: Path) -> None:
         settle(session)
 
 
+def show_a_spot_check(viewer: Any, panel: Any) -> None:
+    """Every third area loses an object, in place of the user's corrections."""
+    panel.study.spot_check.native.click()
+    dialog, spots = panel.study.dialog, attached(viewer).spots
+    dialog.resize(1100, 640)
+    for number in range(40):
+        settle(panel.session)
+        if number > 10 and len(spots.picture.objects) > 6:
+            break
+        for position in spots.picture.objects[: number % 3 == 0]:
+            spots.picture.toggle(position, 0)
+        dialog.next.native.click()
+    settle(panel.session)
+    dialog.grab().save(str(FOLDER / "spots.jpg"), quality=85)
+    dialog.accept()
+
+
 def show_the_map() -> None:
     viewer = napari.Viewer()
     viewer.window.resize(1366, 745)
@@ -110,6 +127,7 @@ def main(scratch: Path) -> None:
     viewer.window.remove_dock_widget(viewer.window.dock_widgets["Explain a match (napari-asplund)"].native)
     show_a_study(viewer, panel, scratch)
     save(viewer, session, "study.jpg")
+    show_a_spot_check(viewer, panel)
     viewer.close()
 
 

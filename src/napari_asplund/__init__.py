@@ -2,6 +2,7 @@
 
 from . import lip
 from ._version import __version__
+from .core.checking import SpotCheck
 from .core.metric import (
     Bounds,
     ClippedProbeWarning,
@@ -21,6 +22,7 @@ __all__ = [
     "Bounds",
     "ClippedProbeWarning",
     "Probe",
+    "SpotCheck",
     "__version__",
     "ask",
     "bounds",

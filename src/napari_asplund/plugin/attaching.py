@@ -12,6 +12,7 @@ from napari.layers import Image, Shapes
 from ..io import is_probe_file
 from .mapping.following import MapFollower
 from .session import Session
+from .spot_checking import SpotChecking
 from .study_files import StudyFiles
 from .study_images import StudyImages
 from .viewer import transforms
@@ -32,6 +33,7 @@ class Attachment:
         self.session = session = Session(viewer)
         self.images = StudyImages(session)
         self.files = StudyFiles(session, self.images)
+        self.spots = SpotChecking(session)
         self._viewer, self._study = session.viewer, session.study
         self._image, self._examples = session.image, session.examples
         #: The open panels. With none, new layers and clicks are none of the plugin's business.

@@ -111,6 +111,10 @@ class StudyFiles:
             objects = counted(sum(row.count or 0 for row in rows), "object")
             words = [f"Saved {objects} of {counted(len(rows), 'image')} in {path.name},"]
             words += [f"with a row for each image in {outputs.counts.name}."]
+            is_checked = (done.spots and done.spots.has_interval) or all(row.checked for row in rows)
+            words += [
+                f"The total{'' if is_checked else ', which is unchecked,'} is in {outputs.totals.name}."
+            ]
             words += [f"Out of date: {counted(stale, 'count')}."] * bool(stale)
             words += [f"{outputs.counts.name} has errors for {counted(errors, 'image')}."] * bool(errors)
             self._status.say(" ".join(words), error=bool(stale or errors))

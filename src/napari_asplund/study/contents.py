@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any, Self
 
-from .counts import Corrections, Count, Matches, SearchRecord, Summary
+from .counts import Corrections, Count, Matches, SearchRecord, SpotPlan, Summary
 from .examples import Cutoff, ProbeDraft
 from .images import Geometry, ImageSource, is_same_extent
 
@@ -41,7 +41,7 @@ class StudyImage:
 
 @dataclass(frozen=True)
 class Choices:
-    """How files are read and results are written. Each is the flag of the same name."""
+    """How files are read and results are written. But for `grouping`, each is the flag of that name."""
 
     axes: str = ""
     series: str = ""
@@ -49,6 +49,7 @@ class Choices:
     csv: str = "comma"
     measure: bool = False
     report: bool = False
+    grouping: str = ""
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,8 @@ class Contents:
     choices: Choices = field(default_factory=Choices)
     last_seen: int | None = None
     next_number: int = 1
+    #: A spot check for each kind of object that the study has been about.
+    spot_plans: tuple[SpotPlan, ...] = ()
     #: These two are not saved.
     problems: Mapping[int, Problem] = field(default_factory=dict)
     current: int | None = None
@@ -70,6 +73,11 @@ class Contents:
     @property
     def probe(self) -> ProbeDraft:
         return self.draft.usable
+
+    @property
+    def spot_plan(self) -> SpotPlan | None:
+        """The spot check of the objects that are now being counted."""
+        return next((p for p in self.spot_plans if not self.probe.lineage.isdisjoint(p.examples)), None)
 
     @property
     def is_empty(self) -> bool:

@@ -13,11 +13,11 @@ def as_places(given: Any, name: str, shape: tuple[int, ...]) -> tuple[NDArray[An
     labels = None
     if hasattr(given, "columns"):
         if "label" in given:
-            labels = given["label"].fillna("").astype(str).to_numpy(str)
+            labels = given["label"].to_numpy(object, na_value="").astype(str)
         names = [f"axis-{axis}" for axis in range(len(given.columns)) if f"axis-{axis}" in given]
         if len(given) and not names:
             raise Refusal(f"The table of {name} has no positions. Give it the columns axis-0, axis-1, ...")
-        given = given[names]
+        given = np.transpose([given[name].to_numpy() for name in names])
     try:
         places = np.array([] if given is None else given, dtype=np.float64)
     except (TypeError, ValueError):

@@ -71,21 +71,25 @@ def thumbnails(
         margins = [(box[a].start - corner[a], corner[a] + side - box[a].stop) for a in plane]
         crops.append((pixels.reshape(len(pixels), *np.take(pixels.shape[1:], plane)), margins))
         progress(0)
-    # Stretched to its own range, noise would look like an object, so each spans half the examples' at least.
-    alike = [e.patch.pixels for e in probe.examples if e.patch.pixels.dtype == crops[0][0].dtype]
-    alike = [pixels[chosen] if len(pixels) == geometry.channels and chosen else pixels for pixels in alike]
-    example = display_range(
-        np.concatenate([pixels.ravel() for pixels in alike or [crop for crop, _ in crops]])
-    )
-    pictures = []
-    for pixels, margins in crops:
-        least, most = display_range(pixels)
-        limits = (least, max(most, least + (example[1] - example[0]) / 2))
-        if pixels.dtype == np.uint8 and len(pixels) == 3:
-            # Colours are left alone, unless the stain is too pale to be seen in a thumbnail.
-            limits = (min(example[0], 200) - 20 if example[0] > 128 else 0, 255)
-        pictures.append(np.pad(as_rgb(pixels, limits), [*margins, (0, 0)], constant_values=48))
-    return pictures
+    return [
+        np.pad(as_rgb(pixels, display_limits(pixels, probe, chosen)), [*margins, (0, 0)], constant_values=48)
+        for pixels, margins in crops
+    ]
+
+
+def display_limits(pixels: Array, probe: ProbeDraft, channels: Sequence[int]) -> tuple[float, float]:
+    """For a piece of an image in these `channels`, or in all if none is named.
+
+    Stretched to its own range, noise would look like an object, so it spans half the examples' at least.
+    """
+    alike = [e.patch.pixels for e in probe.examples if e.patch.pixels.dtype == pixels.dtype]
+    alike = [own[list(channels)] if channels and len(own) > max(channels) else own for own in alike]
+    faintest, brightest = display_range(np.concatenate([own.ravel() for own in alike or [pixels]]))
+    if pixels.dtype == np.uint8 and len(pixels) == 3:
+        # Colours are left alone, unless the stain is too pale to be seen.
+        return min(faintest, 200) - 20 if faintest > 128 else 0, 255
+    least, most = display_range(pixels)
+    return least, max(most, least + (brightest - faintest) / 2)
 
 
 def explain_at(search: Search, variant: Variant, position: Array) -> Explanation | None:

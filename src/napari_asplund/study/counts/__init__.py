@@ -8,12 +8,14 @@ from .matches import Footprint, Matches, ScoredPlace, SearchRecord, row_type
 from .measurements import Measurements
 from .questions import belief_from, is_settled, next_questions
 from .score_map import ScoreMap
+from .spots import CheckedArea, SpotPlan
 from .wording import counted, details, expectation, search_notes, verdict
 
 __all__ = [
     "RUNNERS_UP",
     "Area",
     "BoundProbe",
+    "CheckedArea",
     "Corrections",
     "Count",
     "Counted",
@@ -25,6 +27,7 @@ __all__ = [
     "ScoreMap",
     "ScoredPlace",
     "SearchRecord",
+    "SpotPlan",
     "Summary",
     "Verdict",
     "answered",

@@ -11,7 +11,7 @@ from psygnal import Signal
 from ...core.arrays import Refusal
 from ...core.probes import Probe
 from ..contents import Contents, Problem, StudyImage, edited, sorted_out
-from ..counts import Corrections, Count, Progress, answered, shows_same_objects, vouched
+from ..counts import Corrections, Count, Progress, SpotPlan, answered, shows_same_objects, vouched
 from ..examples import Cutoff, Example, ProbeDraft, with_names
 from ..images import FoundImage, Geometry, ImageSource, Place, is_same_extent
 from ..runs import Finding, Opener, Recount
@@ -386,6 +386,16 @@ class Study:
         corrections = self._owned(contents, image, corrections)
         self.history.record(image.number, Edit(what, (before, corrections)))
         return contents.with_images(edited(image, corrections=corrections))
+
+    def set_spot_plan(self, plan: SpotPlan | None) -> None:
+        """Replace the spot check of the present objects. Any of other objects stays."""
+        others = tuple(other for other in self.contents.spot_plans if other is not self.contents.spot_plan)
+        own = (
+            ()
+            if plan is None
+            else (replace(plan, examples=tuple(sorted({*plan.examples, *self.probe.lineage}))),)
+        )
+        self._commit(replace(self.contents, spot_plans=own + others))
 
     # Learning
 

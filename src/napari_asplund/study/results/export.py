@@ -10,7 +10,8 @@ import pandas as pd
 
 from ..._version import __version__
 from ...core.arrays import Refusal, Setting, available_cores
-from ...io import replacing, save_probe
+from ...io import replacing, save_probe, write_table
+from ..checks import SpotResults, StudySurvey, groups_of
 from ..contents import Contents, Problem, StudyImage
 from ..counts import BoundProbe, Measurements, Progress, Verdict
 from ..examples import ProbeDraft, probe_fingerprint
@@ -31,6 +32,7 @@ class Exported:
 
     outputs: Outputs
     rows: list[ImageCount]
+    spots: SpotResults | None
 
 
 def export(
@@ -57,7 +59,16 @@ def export(
     options = RunOptions(csv=choices.csv, measure=choices.measure, report=choices.report, level=level)
     outputs, kinds = Outputs(path, options), contents.kinds()
     # Whoever chose an existing table's name has agreed to replace it, and so what was written with it.
-    outputs.prepare([], [image.source.path for image in images], with_probe=True, may_replace=path.exists())
+    outputs.prepare(
+        [],
+        [image.source.path for image in images],
+        with_probe=True,
+        may_replace=path.exists(),
+        with_totals=True,
+    )
+    spots = (
+        None if contents.spot_plan is None else SpotResults(StudySurvey(contents, {}, lambda _: progress(0)))
+    )
 
     def work(
         image: StudyImage, threads: int, report: Progress
@@ -83,6 +94,7 @@ def export(
         with writing(path):
             raise error.__cause__ if isinstance(error, WritingError) and error.__cause__ else error from None
     rows, built = list(ledger.rows.values()), probe.build()
+    _write_totals(contents, rows, spots, outputs)
     with writing(outputs.probe):
         save_probe(built, outputs.probe, overwrite=True)
     with writing(outputs.settings):
@@ -99,9 +111,38 @@ def export(
                 rows,
                 pictures,
                 [],
-                methods_paragraph(probe, options, rows, by_hand),
+                methods_paragraph(probe, options, rows, by_hand, spots),
+                spots,
             )
-    return Exported(outputs, rows)
+    return Exported(outputs, rows, spots)
+
+
+def _write_totals(
+    contents: Contents, rows: list[ImageCount], spots: SpotResults | None, outputs: Outputs
+) -> None:
+    counts = pd.Series({row.name: row.count for row in rows if row.count is not None}, dtype=int)
+    by_group = counts.groupby(groups_of(list(counts.index), contents.choices.grouping)).agg(["size", "sum"])
+    sums = {name: row.tolist() for name, row in by_group.iterrows() if len(by_group) > 1}
+    sums = {"": [len(counts), int(counts.sum())], **sums}
+    if spots is None:
+        columns = ["group", "images", "count"]
+        totals = pd.DataFrame([[name, *own] for name, own in sums.items()], columns=columns).assign(
+            state="unchecked"
+        )
+    else:
+        totals = spots.totals.copy()
+        own = [
+            None if kind else sums.get(name, [None])[-1]
+            for name, kind in totals[["group", "kind"]].to_numpy()
+        ]
+        totals.insert(2, "count", pd.array(own, "Int64"))
+    with writing(outputs.totals):
+        write_table(totals, outputs.totals, contents.choices.csv)
+    with writing(outputs.areas):
+        if spots is None:
+            outputs.areas.unlink(missing_ok=True)
+        else:
+            write_table(spots.areas, outputs.areas, contents.choices.csv)
 
 
 def _rows(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from ..._version import __version__
 from ...core.probes import Settings
+from ..checks import SpotResults
 from ..counts import counted
 from ..examples import ProbeDraft
 from .ledger import ImageCount
@@ -22,7 +23,11 @@ _EDGES = {
 
 
 def methods_paragraph(
-    probe: ProbeDraft, options: RunOptions, rows: Sequence[ImageCount], some_by_hand: bool = False
+    probe: ProbeDraft,
+    options: RunOptions,
+    rows: Sequence[ImageCount],
+    some_by_hand: bool = False,
+    spots: SpotResults | None = None,
 ) -> str:
     settings = probe.settings
     searched = [row for row in rows if row.count is not None]
@@ -41,6 +46,8 @@ def methods_paragraph(
         _corrections(searched),
         "Each object was then outlined, and measured within its outline." if options.measure else "",
     ]
+    is_final = all(row.checked for row in searched)
+    sentences.append(spots.methods() if spots else "The total is unchecked." * (not is_final))
     if failed := len(rows) - len(searched):
         sentences.append(f"Another {counted(failed, 'image')} could not be searched.")
     return " ".join(filter(None, sentences))

@@ -57,6 +57,9 @@ class Outputs:
         self.counts = matches.with_name(f"{matches.stem}_counts.csv")
         self.settings = matches.with_name(f"{matches.stem}_settings.json")
         self.probe = matches.with_name(f"{matches.stem}_used.probe.tif")
+        self.totals, self.areas = (
+            matches.with_name(f"{matches.stem}_{end}.csv") for end in ("totals", "areas")
+        )
         usual = matches.with_name(f"{matches.stem}_report.html")
         self.report = (
             None if not options.report else usual if options.report is True else Path(options.report)
@@ -78,6 +81,7 @@ class Outputs:
         *,
         with_probe: bool,
         may_replace: bool,
+        with_totals: bool = False,
     ) -> None:
         """Refuse to harm anything that exists, then make the folders and try them."""
         self.per_image = {
@@ -85,7 +89,7 @@ class Outputs:
             for name, stem in _stems(images).items()
         }
         paths = [*self._shared, *(path for files in self.per_image.values() for path in files.values())]
-        paths += [self.probe] * with_probe
+        paths += [self.probe] * with_probe + [self.totals, self.areas] * with_totals
         real_inputs = {os.path.realpath(path) for path in inputs if path}
         for name, times in Counter(map(os.path.realpath, self._shared)).items():
             if times > 1:

@@ -7,8 +7,10 @@ from html import escape
 from pathlib import Path
 
 from ...io import kind_colour, replacing
+from ..checks import SpotResults
 from ..counts import counted
 from .ledger import ImageCount
+from .spot_report import spot_section
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2126; background: #fff; max-width: 1100px;
@@ -19,6 +21,7 @@ h1 { margin-bottom: 0 } h2 { margin-top: 1.6em } .quiet, svg text { color: #5963
 figure { margin: 0; break-inside: avoid } figure:target { outline: 3px solid #0b6fa4; outline-offset: 4px }
 img { width: 100%; max-height: 26em; object-fit: contain; object-position: left; display: block }
 svg { width: 100%; font-size: 12px } svg a:hover { opacity: .6 }
+table { border-collapse: collapse; margin: 1em 0 } th, td { padding: .2em 1.2em .2em 0; text-align: left }
 .key { display: inline-block; width: .8em; height: .8em; margin: 0 .3em 0 1em; border: 1px solid #59636e }
 """
 _WIDTH, _HEIGHT, _LEFT, _TOP = 1000, 220, 70, 10
@@ -32,6 +35,7 @@ def write_report(
     pictures: Mapping[str, bytes],
     skipped: Sequence[str],
     methods: str,
+    spots: SpotResults | None = None,
 ) -> None:
     """`pictures` are JPEGs, by image."""
     searched = [row for row in rows if row.count is not None]
@@ -43,10 +47,12 @@ def write_report(
         """style-src 'unsafe-inline'"><meta name="viewport" content="width=device-width">""",
         f"<title>{escape(title)}</title><style>{_STYLE}</style>",
         f"<h1>{counted(total, 'object')} in {counted(len(searched), 'image')}</h1>",
+        f"<p><b>{_trust(searched, spots)}</b></p>",
         f'<p class="quiet">From {escape(title)}.',
         f'<a class="problem" href="#failed">{len(problems)} failed.</a>' if problems else "",
         f'<a class="quiet" href="#skipped">{len(skipped)} skipped.</a>' if skipped else "",
         "</p>",
+        spot_section(spots) if spots else "",
         f"<h2>Counts</h2>{_legend(searched)}{_plot(searched)}" if searched else "",
         f'<h2 id="failed">Failed</h2>{_failures(problems)}' if problems else "",
         f'<h2 id="skipped">Skipped, as no known kind of image</h2><p>{escape(", ".join(skipped))}</p>'
@@ -61,6 +67,16 @@ def write_report(
     ]
     with replacing(path) as draft:
         draft.write_text("\n".join(filter(None, parts)), "utf-8", "replace")
+
+
+def _trust(rows: Sequence[ImageCount], spots: SpotResults | None) -> str:
+    if spots is not None and spots.has_interval:
+        return f"Corrected by a spot check: {spots.total}."
+    return (
+        "Every image was checked by eye."
+        if rows and all(row.checked for row in rows)
+        else "This total is unchecked."
+    )
 
 
 def _failures(problems: Sequence[tuple[str, str]]) -> str:

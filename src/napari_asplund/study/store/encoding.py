@@ -21,7 +21,7 @@ from ...core.arrays import Patch
 from ...core.probes import Estimate, Pose, Probe, Settings
 from ...io import append_archive, append_probe, read_archive, read_probe
 from ..contents import Choices, Contents, StudyImage
-from ..counts import Footprint, Matches, row_type
+from ..counts import Footprint, Matches, SpotPlan, row_type
 from ..examples import Example, LessonSource, ProbeDraft, Taught
 from ..images import SearchRegion
 
@@ -58,6 +58,8 @@ def changed_records(before: Contents | None, now: Contents, folder: Path) -> dic
     for number, image in now.images.items():
         if image is not old_images.get(number):
             records[f"image/{number}"] = _image_record(image, folder)
+    if now.spot_plans != (() if before is None else before.spot_plans):
+        records["spot checks"] = list(map(_plain, now.spot_plans)) or None
     records["study"] = {
         "written_by": __version__,
         "probe": _probe_record(now.draft),
@@ -112,6 +114,7 @@ def contents_from(
         _typed(Choices, study["choices"]),
         study["last_seen"] if study["last_seen"] in images else None,
         int(study["next_number"]),
+        _typed(tuple[SpotPlan, ...], json.loads(records.get("spot checks", b"[]"))),
     )
     if any(image.search.probe not in contents.probes for image in images.values() if image.search):
         raise ValueError("a probe is missing")

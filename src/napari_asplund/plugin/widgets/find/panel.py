@@ -38,7 +38,7 @@ class SearchWidget(Container):
             FindStep(viewer, session),
             CheckStep(viewer, session, images),
         )
-        self.study = StudyStep(session, images, files, self.check.images)
+        self.study = StudyStep(session, images, files, self._attachment.spots, self.check.images)
         self.status, self.progress = Words(), QProgressBar()
         self.cancel = button("Cancel", "Stop. The last result stays as it is.", session.cancel)
         self._lay_out()

@@ -9,8 +9,10 @@ from magicgui.widgets import CheckBox, Container
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QLabel, QMenu, QProgressBar, QSizePolicy
 
+from ....core.arrays import Refusal
 from ....study import SUFFIX, counted
 from ...session import Session
+from ...spot_checking import SpotChecking
 from ...study_files import StudyFiles
 from ...study_images import StudyImages
 from ..shared.controls import (
@@ -28,6 +30,7 @@ from ..shared.controls import (
     show_value,
     tip,
 )
+from ..spots.dialog import SpotDialog
 from .images_tab import ImagesTab
 
 _STUDIES = f"Studies (*{SUFFIX})"
@@ -36,10 +39,13 @@ _STUDIES = f"Studies (*{SUFFIX})"
 class StudyStep(Container):
     """All the images together."""
 
-    def __init__(self, session: Session, images: StudyImages, files: StudyFiles, listed: ImagesTab) -> None:
+    def __init__(
+        self, session: Session, images: StudyImages, files: StudyFiles, spots: SpotChecking, listed: ImagesTab
+    ) -> None:
         super().__init__(labels=False)
         self._session, self._images, self._files, status = session, images, files, session.status
-        self._listed, step = listed, listed.step
+        self._spots, self._listed, step = spots, listed, listed.step
+        self.dialog: SpotDialog | None = None
         self.saved, self.total, self.unsaved, self.progress = QLabel(), Words(), Words(), QProgressBar()
         self.previous = action(
             status, "Previous", "Open the image before this one in the list.", partial(step, -1)
@@ -67,6 +73,12 @@ class StudyStep(Container):
             self._ask_for_folder,
         )
         self.more = button("Study", "Name the study, open another, add single files, or save the probe.")
+        self.spot_check = action(
+            status,
+            "Spot check…",
+            "Check random areas for a few minutes, and get a corrected total with an error bar.",
+            self._check_spots,
+        )
         self.export = action(
             status,
             "Export…",
@@ -80,7 +92,11 @@ class StudyStep(Container):
         self._lay_out()
         self._refreshing = session.scheduler.task(self.native)
         on_change(status, self.checked, session.study.set_checked)
-        follow([session.study.changed], self.native, lambda: self._refreshing.later(self._refresh, 30))
+        follow(
+            [session.study.changed, spots.changed],
+            self.native,
+            lambda: self._refreshing.later(self._refresh, 30),
+        )
         follow([files.changed], self.native, lambda: self._show_saving())
         follow([images.counting.changed, files.exporting.changed], self.native, lambda: self._show_work())
         self._refresh()
@@ -98,7 +114,7 @@ class StudyStep(Container):
         column(title, self.saved)
         self._stepping, buttons = (
             row(self.previous, self.next, self.checked, self.count_rest),
-            row(self.add, self.more, self.export),
+            row(self.add, self.more, self.spot_check, self.export),
         )
         self._busy = line(self.stop, self.progress, stretching=self.progress)
         self.count_rest.native.setMinimumWidth(124)
@@ -118,11 +134,16 @@ class StudyStep(Container):
             counted(len(images), "image") + f", {total if all(summaries) else 'adding up…'}" * bool(summaries)
         ]
         states = ((checked, "checked"), (stale, "out of date"), (uncounted, "not counted"))
+        results = self._spots.results
+        if results is not None and results.has_interval:
+            words.append(f"corrected: {results.total if self._spots.is_fresh else '…'}")
+        elif summaries and checked < len(images):
+            words[0] += " (unchecked)"
         self.total.say("; ".join(words + [f"{number:,} {state}" for number, state in states if number]))
         self._is_due = bool(due and study.examples)
         self.checked.enabled = study.count is not None
         show_value(self.checked, study.image is not None and study.image.checked)
-        self.export.enabled = bool(summaries)
+        self.export.enabled = self.spot_check.enabled = bool(summaries)
         self._show_work()
 
     def _show_work(self) -> None:
@@ -134,11 +155,21 @@ class StudyStep(Container):
         self._stepping.visible = several
         self.count_rest.enabled = self._is_due and not counting.is_active
         # The two take turns in one place, so that the buttons stay under the pointer.
-        self.total.setVisible(several and not busy)
+        self.total.setVisible((several or self._spots.results is not None) and not busy)
         self._busy.setVisible(busy)
         show_progress(
             self.progress, *((counting, "Counting…") if counting.is_active else (exporting, "Exporting…"))
         )
+
+    def _check_spots(self) -> None:
+        if self._images.counting.is_active or self._session.work.is_active:
+            raise Refusal("Wait for the counting to end, or stop it. Then press Spot check.")
+        self._spots.open()
+        window = self.native.window()
+        self.dialog = SpotDialog(window, self._session, self._spots)
+        self.dialog.finished.connect(self.dialog.deleteLater)
+        self.dialog.setGeometry(window.geometry())
+        self.dialog.show()
 
     def _stop(self) -> None:
         if self._images.counting.is_active:

@@ -22,8 +22,12 @@ class Keys(QObject):
         widget: QWidget,
         actions: Mapping[Any, Callable[[], None]],
         undo: Callable[[], None] | None = None,
+        *,
+        repeats: bool = True,
     ) -> None:
+        """Without `repeats`, a key that is held down acts once."""
         super().__init__(widget)
+        self._repeats = repeats
         self._actions, self._with_control = actions, {} if undo is None else {Qt.Key.Key_Z: undo}
         widget.installEventFilter(self)
 
@@ -38,7 +42,7 @@ class Keys(QObject):
         ):
             return False
         event.accept()
-        if event.type() == QEvent.Type.KeyPress:
+        if event.type() == QEvent.Type.KeyPress and (self._repeats or not event.isAutoRepeat()):
             actions[event.key()]()
         return True
 

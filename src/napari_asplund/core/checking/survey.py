@@ -1,0 +1,199 @@
+"""Which areas to check, and which of those that were checked make a fair sample.
+
+Every area has a turn between 0 and 1, by chance alone. A group's sample is all its areas whose turn comes
+before that of the first unchecked one. Turns do not depend on what an area holds, and stay as images are
+added, removed or regrouped; and an area that was checked out of turn counts as known until its turn comes.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Region, Shape, box_shape
+from .areas import AreaGrid, with_axes
+from .estimation import Stratum, Total, more_areas, share_of, total_of
+
+Array = NDArray[Any]
+#: An image's key, and the number of one of its areas.
+AreaKey = tuple[int, int]
+
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+class Frame:
+    """The areas of one image, with what was found in them."""
+
+    def __init__(self, region: Region, area: Shape, places: Array, kinds: Array, kind_count: int) -> None:
+        """`places` and `kinds` are those of the matches in the region."""
+        self.region, self.grid = region, AreaGrid(region.box, with_axes(area, len(region.box)))
+        self._numbers, which = np.unique(self.grid.numbers(places), return_inverse=True)
+        #: For each area that has any, its matches of each kind.
+        self.counts = np.zeros((len(self._numbers), kind_count), int)
+        np.add.at(self.counts, (which, kinds), 1)
+
+    def found(self, number: int) -> Array:
+        return self.counts[self._numbers == number].sum(axis=0)
+
+    def is_outside(self, number: int) -> bool:
+        return self.region.inside is not None and not self.region.inside(self.grid.box(number)).any()
+
+
+def in_turn(regions: Sequence[Region], matches: Sequence[int]) -> list[int]:
+    """The images by their density of matches. Turns are spread evenly along this order."""
+    pixels = [np.prod(box_shape(region.box), dtype=float) for region in regions]
+    return np.argsort(np.divide(matches, pixels), kind="stable").tolist()
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """What the checked areas say of some images."""
+
+    total: Total
+    kinds: tuple[Total, ...]
+    shares: tuple[Total, ...]
+    found: tuple[int, ...]  # the matches of each kind
+    sampled: int  # checked areas that are in the sample
+    #: About how many more areas would give 10 % and 5 % either way.
+    more: tuple[int | None, int | None]
+
+
+class Survey:
+    """The state of a check. Images go by whole numbers, their keys."""
+
+    def __init__(
+        self,
+        frames: Mapping[int, Frame],
+        order: Sequence[int],
+        groups: Mapping[int, str],
+        seed: int,
+        checked: Mapping[AreaKey, Array | None] | None = None,
+        known: Mapping[AreaKey, Array] | None = None,
+    ) -> None:
+        """`order` is from `in_turn`, and must stay as it was when the check began. It lacks later images.
+
+        `checked` has the true counts, by kind, of areas that were drawn; None where it could not be judged.
+        `known` has those of areas that must not be in the sample.
+        """
+        self.frames, self._seed, self._group_of = frames, seed, groups
+        self._ranks = {image: rank for rank, image in enumerate(order)}
+        self._checked, self._known = dict(checked or {}), dict(known or {})
+        self._start = np.random.default_rng(seed).random()
+        # Steps of the golden share of the order visit every image once, and are spread evenly at any stop.
+        steps = itertools.count(round(_GOLDEN * len(order)))
+        self._step = next(step for step in steps if math.gcd(step, len(order)) == 1)
+        self.members: dict[str, list[int]] = {}
+        for image in frames:
+            self.members.setdefault(groups[image], []).append(image)
+        self._turns = {name: heapq.merge(*map(self._turns_of, own)) for name, own in self.members.items()}
+        self._next: dict[str, AreaKey | None] = {}
+        self.samples: dict[str, list[AreaKey]] = {name: [] for name in self.members}
+        self._outside: dict[str, list[int]] = {name: [] for name in self.members}
+        self._handled = dict.fromkeys(self.members, 0)
+        for name in self.members:
+            self._advance(name)
+
+    def next_area(self) -> AreaKey | None:
+        """From the group with the fewest checked areas; None once all are checked."""
+        waiting = [name for name, area in self._next.items() if area is not None]
+        if not waiting:
+            return None
+        # By chance among equals, so that the user cannot tell the group.
+        rng = np.random.default_rng([self._seed, len(self._checked), 1])
+        return self._next[min(waiting, key=lambda name: self._handled[name] + rng.random())]
+
+    def record(self, area: AreaKey, true: Array | None) -> None:
+        """`area` is the next one."""
+        name, self._checked[area] = self._group_of[area[0]], true
+        self._take(name, area)
+        self._advance(name)
+
+    def estimates(self, names: Sequence[str] | None = None) -> Estimates:
+        """Of these groups together; by default of all."""
+        names = list(self.members if names is None else names)
+        strata = [self._stratum(name) for name in names]
+        kinds = np.eye(len(strata[0].known))
+        total = total_of(strata, kinds.sum(axis=0))
+        return Estimates(
+            total,
+            tuple(total_of(strata, weights) for weights in kinds),
+            tuple(share_of(strata, kind) for kind in range(len(kinds))),
+            tuple(
+                np.sum(
+                    [self.frames[i].counts.sum(axis=0) for n in names for i in self.members[n]], 0
+                ).tolist()
+            ),
+            sum(stratum.judged for stratum in strata),
+            (more_areas(strata, total, 0.1), more_areas(strata, total, 0.05)),
+        )
+
+    def _turns_of(self, image: int) -> Iterator[tuple[float, int, int]]:
+        """Its areas in random order, at even steps from a first turn that differs from image to image."""
+        rng, size, count = (
+            np.random.default_rng([self._seed, image, 0]),
+            self.frames[image].grid.size,
+            len(self._ranks),
+        )
+        first = (
+            rng.random()
+            if image not in self._ranks
+            else (self._start + self._ranks[image] * self._step / count) % 1
+        )
+        # A shuffle that notes only what it has moved, so that its memory does not grow with `size`.
+        moved: dict[int, int] = {}
+        for step in range(size):
+            other = int(rng.integers(step, size))
+            yield (step + first) / size, image, moved.get(other, other)
+            moved[other] = moved.pop(step, step)
+
+    def _take(self, name: str, area: AreaKey) -> None:
+        self._handled[name] += 1
+        self.samples[name] += [area] * (self._checked[area] is not None)
+
+    def _advance(self, name: str) -> None:
+        for _, image, number in self._turns[name]:
+            if (area := (image, number)) in self._known:
+                continue
+            if area in self._checked:
+                self._take(name, area)
+            elif self.frames[image].is_outside(number):
+                self._outside[name].append(image)
+            else:
+                self._next[name] = area
+                return
+        self._next[name] = None
+
+    def _stratum(self, name: str) -> Stratum:
+        frames, sample = {image: self.frames[image] for image in self.members[name]}, set(self.samples[name])
+        known = {
+            area: true
+            for area, true in itertools.chain(self._checked.items(), self._known.items())
+            if true is not None and area[0] in frames and area not in sample
+        }
+        counts = np.concatenate([frame.counts for frame in frames.values()])
+        none = np.zeros(counts.shape[1], int)
+        rows = [
+            (image, frames[image].found(at), self._checked[image, at]) for image, at in self.samples[name]
+        ]
+        rows = sorted(
+            rows + [(image, none, none) for image in self._outside[name]],
+            key=lambda row: (self._ranks.get(row[0], -1), row[0]),
+        )
+        found, true = (np.reshape([row[column] for row in rows], (-1, len(none))) for column in (1, 2))
+        found_in_known = np.reshape([frames[image].found(at) for image, at in known], (-1, len(none)))
+        fullest = found.sum(axis=1).max(initial=0)
+        excess = [each[each.sum(axis=1) > 2 * fullest + 2].sum() for each in (counts, found_in_known)]
+        return Stratum(
+            found,
+            true,
+            len(sample),
+            sum(frame.grid.size for frame in frames.values()) - len(known),
+            counts.sum(axis=0) - found_in_known.sum(axis=0),
+            sum(known.values(), none),
+            float(excess[0] - excess[1]),
+        )

@@ -1,0 +1,191 @@
+"""What a spot check says, as tables and in words."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from ...core.arrays import Region
+from ...core.checking import FEWEST_AREAS, AreaKey, rows_of
+from ...io import in_microns
+from ..counts import counted
+from .study_survey import StudySurvey
+
+CAVEAT = "The interval covers the counting of these images, and not the variation between samples."
+# A match is right within this many objects' sizes of an object.
+_NEAR_ENOUGH = 0.5
+
+
+class SpotResults:
+    """The figures of a study's spot check, for the counts as they are now."""
+
+    def __init__(self, study: StudySurvey) -> None:
+        self._study, self.estimates = study, study.survey.estimates()
+        self.total, self.groups = self.estimates.total, sorted(study.survey.members)
+        self.unjudged = sum(area.objects is None for area in study.areas.values())
+        self.checked = len(study.areas) - self.unjudged
+        self.images_left_out = len(study.contents.images) - len(study.found)
+        self.areas_left_out = len(study.plan.areas) - len(study.areas)
+
+    @property
+    def has_interval(self) -> bool:
+        return not math.isnan(self.total.low)
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        """A row for all images and for each group; with several kinds, also one for each of those."""
+        survey, rows = self._study.survey, []
+        for name in [None, *self.groups] if len(self.groups) > 1 else [None]:
+            groups = self.groups if name is None else [name]
+            images = [image for group in groups for image in survey.members[group]]
+            (size, unit), estimates = self._size_of(images), survey.estimates(groups)
+            areas = self.areas[self.areas["sampled"] & self.areas["group"].isin(groups)]
+            for row in rows_of(estimates, self._study.kinds):
+                row |= {f"density{end}": row[f"total{end}"] / size for end in ("", " low", " high")}
+                row |= {"density per": unit, "state": _state(row)}
+                if not row["kind"]:
+                    row |= {
+                        "precision": _share(areas, "right", "found"),
+                        "recall": _share(areas, "seen", "true"),
+                    }
+                    row |= dict(zip(("more for 10 %", "more for 5 %"), estimates.more, strict=True))
+                rows.append({"group": name or "", "images": len(images)} | row)
+        whole = dict.fromkeys(("more for 10 %", "more for 5 %"), "Int64")
+        return pd.DataFrame(rows).astype(whole)
+
+    @cached_property
+    def areas(self) -> pd.DataFrame:
+        """A row for each checked area, with its matches, its objects, and how many of each were paired."""
+        study = self._study
+        group_of = {image: name for name, images in study.survey.members.items() for image in images}
+        sampled, rows = {key for keys in study.survey.samples.values() for key in keys}, []
+        for key, area in study.areas.items():
+            row = {"file": study.contents.images[area.image].name, "group": group_of[area.image]}
+            row |= {name: " ".join(map(str, getattr(area, name))) for name in ("start", "stop")}
+            rows.append(row | self._judged(key) | {"sampled": key in sampled})
+        columns = ["file", "group", "start", "stop", "found", "true", "right", "seen", "sampled"]
+        return pd.DataFrame(rows, columns=columns).astype(
+            dict.fromkeys(columns[4:-1], "Int64") | {"sampled": bool}
+        )
+
+    def headline(self) -> str:
+        if self.has_interval:
+            share = (self.total.high - self.total.low) / 2 / (self.total.value or math.nan)
+            return f"{self.total}" + f", ±{100 * share:.0f} %" * (share > 0)
+        each = " in each group" * (len(self.groups) > 1)
+        return f"No interval yet: it takes {FEWEST_AREAS} areas{each}."
+
+    def progress(self) -> str:
+        """How far the check has come, and how much further to go."""
+        words = [f"The search found {sum(self.estimates.found):,}. {counted(self.checked, 'area')} checked"]
+        words[0] += f", and {self.unjudged} could not be judged." if self.unjudged else "."
+        more = [f"{n:,} more for ±{p} %" for n, p in zip(self.estimates.more, (10, 5), strict=True) if n]
+        words += [f"About {', or '.join(more)}."] * bool(more)
+        words += [f"Left out, as not counted: {counted(self.images_left_out, 'image')}."] * bool(
+            self.images_left_out
+        )
+        words += [
+            f"Left out, as their image has gone, changed or been checked whole: "
+            f"{counted(self.areas_left_out, 'area')}."
+        ] * bool(self.areas_left_out)
+        return " ".join(words)
+
+    def methods(self) -> str:
+        """A sentence or two for a methods section."""
+        if not self.has_interval:
+            return "The total is unchecked: too few areas were checked for an interval."
+        whole, found = self.totals.iloc[0], sum(self.estimates.found)
+        if self.total.low == self.total.high:
+            return f"Every part of the images was checked by eye, which gave {self.total.value:,.0f} objects."
+        spread = f", spread over {len(self.groups)} groups" * (len(self.groups) > 1)
+        figures = [
+            f"{name} {whole[name]:.2f}" for name in ("precision", "recall") if whole[name] == whole[name]
+        ]
+        return (
+            f"Every object was identified by eye in {counted(self.estimates.sampled, 'area')} drawn at "
+            f"random "
+            f"with equal probabilities{spread}"
+            + f" ({', '.join(figures)})"
+            * bool(figures)
+            + f". Regressing the true counts on the automatic ones corrected the total from {found:,} to "
+            f"{self.total.value:,.0f} (95 % interval {self.total.low:,.0f} to {self.total.high:,.0f}). "
+            + f"Another {self.unjudged} could not be judged, and were taken to be like the rest. "
+            * bool(self.unjudged)
+            + CAVEAT
+        )
+
+    def _judged(self, key: AreaKey) -> dict[str, Any]:
+        area, found = self._study.areas[key], self._study.found[key[0]]
+        inside = Region(area.box).contains(found.positions)
+        if area.objects is None:
+            return {"found": inside.sum()}
+        objects = np.reshape(area.objects, (-1, len(area.start)))[self._study.kind_indices(area.kinds) >= 0]
+        # An object just inside the area may have been found just outside it.
+        around = tuple(
+            slice(p.start - size // 2, p.stop + size // 2)
+            for p, size in zip(area.box, found.size, strict=True)
+        )
+        near = Region(around).contains(found.positions)
+        size = np.where(found.size > 1, found.size, 1e-3)
+        apart = cdist(found.positions[near] / size, objects / size)
+        matches, paired = linear_sum_assignment(np.where(apart <= _NEAR_ENOUGH, apart, 1e6))
+        matches = matches[apart[matches, paired] <= _NEAR_ENOUGH]
+        return {
+            "found": inside.sum(),
+            "true": len(objects),
+            "right": inside[near][matches].sum(),
+            "seen": len(matches),
+        }
+
+    def _size_of(self, images: list[int]) -> tuple[float, str]:
+        """Of what was searched: in mm² or mm³ if every image is calibrated, and otherwise in pixels."""
+        study, sizes, units = self._study, [], set()
+        for number in images:
+            search, found = study.contents.images[number].search, study.found[number]
+            assert search is not None
+            axes, geometry = np.flatnonzero(found.size > 1), search.geometry
+            sides = [in_microns(geometry.spacing[axis], geometry.unit) for axis in axes]
+            in_mm = math.prod(side / 1000 if side else math.nan for side in sides)
+            sizes.append((found.pixels * in_mm, found.pixels * np.take(geometry.factors, axes).prod() / 1e6))
+            units.add("mm³" if len(axes) > 2 else "mm²")
+        in_mm, in_pixels = np.sum(sizes, axis=0).tolist()
+        return (in_pixels, "million pixels") if math.isnan(in_mm) or len(units) > 1 else (in_mm, units.pop())
+
+
+def _share(areas: pd.DataFrame, part: str, whole: str) -> float:
+    return areas[part].sum() / areas[whole].sum() if areas[whole].sum() else math.nan
+
+
+def _state(row: dict[str, Any]) -> str:
+    if math.isnan(row["total low"]):
+        return "unchecked: too few areas"
+    return "exact" if row["total low"] == row["total high"] else "spot-checked"
+
+
+def with_interval(totals: pd.DataFrame) -> pd.DataFrame:
+    """`SpotResults.totals` for people to read, with each interval beside its figure."""
+
+    def spans(name: str, form: str) -> list[str]:
+        return [
+            ""
+            if math.isnan(value)
+            else "too few areas"
+            if math.isnan(low)
+            else f"{value:{form}} ({low:{form}} to {high:{form}})"
+            for value, low, high in totals[[name, f"{name} low", f"{name} high"]].to_numpy(float)
+        ]
+
+    shown = (
+        totals[["group", "kind"]]
+        .replace("", "all")
+        .assign(found=totals["found"], corrected=spans("total", ",.0f"))
+    )
+    shown["density"] = spans("density", ",.0f" if totals["density"].max() > 1000 else ".3g")
+    shown["per"] = totals["density per"]
+    if "share" in totals:
+        shown["share"] = spans("share", ".1%")
+    return shown.join(totals[["areas", "precision", "recall", "more for 10 %"]].round(2))
