@@ -48,6 +48,7 @@ SCORE: dict[str, Any] = {
     "the distances across edges": (terms.EdgeTerm, "__call__", lambda *given: (None, _edges(*given)[1])),
     "colour": (terms.ColourTerm, "at", lambda self, samples: np.float32(1)),
     "forgiving contrast": (terms, "_FORGIVEN", 0),
+    "stretching hue": (terms, "_HUE_GAIN", 1),
     "the floor from correlation": (terms, "_LEAST_OF_UNEXPLAINED", 0),
     "the cost of a cut": (terms, "_COST_OF_A_CUT", 0),
     "rounded views": (sampled_probe.SampledProbe, "rounded", lambda self, sizes: []),

@@ -11,7 +11,7 @@ from ..metric import FixedPoint, Lift, Slider, TileMapper, covering
 from ..probes import Settings
 from .grid import Grid, Scan, ScanRequest, candidate_type, lowest_points, spacing_radius
 from .sampled_probe import SampledProbe, is_faint, is_featureless
-from .terms import contrast, evenly_sampled
+from .terms import contrast, evenly_sampled, hue_stretched
 
 Array = NDArray[Any]
 
@@ -88,7 +88,7 @@ class FlatScorer(_PlainScorer):
         grid = Grid(stride, sampled.grid.origin - own.corner * stride)
         super().__init__(probe, variant, grid, sampled.extent(own), settings.overlap)
         self._sampled, self._settings, self._engine = sampled, settings, engine
-        u = Patch(own.cells, evenly_sampled(own.mask))
+        u = Patch(hue_stretched(own.cells, settings), evenly_sampled(own.mask))
         # Add a stricter distance, or the tolerance would let the probe overhang its patch at no cost.
         metrics = settings, replace(settings, keep=1 - (1 - settings.keep) / 6)
         contrasts = [float(contrast(u.samples, metric)) for metric in metrics]
@@ -98,7 +98,7 @@ class FlatScorer(_PlainScorer):
         self.cost = (1e-7 + sum(slider.cost for slider in self._sliders)) / stride.prod()
 
     def _scores(self, pixels: Array) -> Array:
-        u = self._sampled.soft(self._sampled.sampling.cells(pixels))
+        u = hue_stretched(self._sampled.soft(self._sampled.sampling.cells(pixels)), self._settings)
         bad = np.isnan(u)
         steps = self._fixed(np.where(bad, self._fixed.origin, u))
         apart: Any = sum(slider.distances(steps) for slider in self._sliders)

@@ -21,6 +21,8 @@ Array = NDArray[Any]
 _LEAST_SAMPLES, _MOST_SAMPLES = 64, 100
 # How much of a plain difference in contrast is forgiven.
 _FORGIVEN = 0.7
+# Stains differ less in hue than in strength, so hue is stretched.
+_HUE_GAIN = 1.4
 # The misfit is clipped to between this share and all of sqrt(1 - r²), r being the correlation. The floor
 # restores detail that the tolerance discards; the cap allows for a camera offset, which the lift cannot.
 _LEAST_OF_UNEXPLAINED = 0.6
@@ -82,12 +84,18 @@ def evenly_sampled(mask: Mask) -> Mask:
     return thinned(mask, int(np.clip(mask.sum() // 2, _LEAST_SAMPLES, _MOST_SAMPLES)))
 
 
+def hue_stretched(u: Array, metric: Metric) -> Array:
+    if len(u) == 1 or metric.channels == "separate":
+        return u
+    return u * _HUE_GAIN - sum(u) * ((_HUE_GAIN - 1) / len(u))
+
+
 class WholeTerm:
     """The tolerant distance over the whole window."""
 
     def __init__(self, cells: Array, mask: Mask, metric: Metric) -> None:
         self._at = np.flatnonzero(evenly_sampled(mask))
-        self._samples = samples = cells.take(self._at, -1)
+        self._samples = samples = hue_stretched(cells.take(self._at, -1), metric)
         # A tolerance must not discard the object itself, as it could a small one in a wide box.
         strict = contrast(samples, replace(metric, keep=1))
         while metric.keep < 1 and contrast(samples, metric) < strict / 5:
@@ -96,7 +104,7 @@ class WholeTerm:
 
     def __call__(self, windows: Array, seen: Mask | None) -> tuple[Array, Array]:
         """The misfit, and what is left of the window once any multiple of the probe is taken off."""
-        found, own = windows.take(self._at, -1), self._samples
+        found, own = hue_stretched(windows.take(self._at, -1), self._metric), self._samples
         if seen is not None:
             chosen = _in_place_of_unseen(seen[:, self._at])
             found, own = np.take_along_axis(found, chosen[None], -1), own[:, 0].take(chosen, -1)
