@@ -5,18 +5,15 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 from psygnal import Signal
 
 from ..core.arrays import Refusal
 from ..study import (
     AreaToCheck,
-    CheckedArea,
     Contents,
     FrameCache,
     Opener,
     Progress,
-    SpotPlan,
     SpotResults,
     StudySurvey,
     new_plan,
@@ -43,19 +40,24 @@ class SpotChecking:
         self.pictures: list[AreaPicture] = []
         self.is_open = self.is_finished = False
         self._frames: FrameCache = {}
-        self._taken_back: CheckedArea | None = None
+        self._survey_now: StudySurvey | None = None
+        # How many areas the user has gone back, and the picture of that one once it is read.
+        self._steps_back, self._revisiting = 0, session.scheduler.task(status=self.status)
+        self._revisited: AreaPicture | None = None
         self._seen: Any = None
         session.study.changed.connect(self._on_study)
 
     @property
     def picture(self) -> AreaPicture | None:
-        return next(iter(self.pictures), None)
+        return self._revisited if self._steps_back else next(iter(self.pictures), None)
 
     def open(self) -> None:
         """Take the check up where it was left, or begin one."""
         self._session.require_probe()
         self.is_open, self.is_finished, self.pictures = True, False, []
-        if self._study.contents.spot_plan is None:
+        # With no area checked yet, their size can still suit the counts as they are now.
+        if (plan := self._study.contents.spot_plan) is None or not plan.areas:
+            self._study.set_spot_plan(None)
             self.status.say("Cutting the images into areas…")
             self.work.start(partial(new_plan, self._study.contents), self._study.set_spot_plan)
         else:
@@ -63,8 +65,10 @@ class SpotChecking:
 
     def close(self) -> None:
         self.is_open, self.pictures = False, []
+        self._go_back(0)
 
     def start_anew(self) -> None:
+        self.close()
         self._study.set_spot_plan(None)
         self.open()
 
@@ -74,17 +78,34 @@ class SpotChecking:
             if judged and picture.error:
                 raise Refusal(picture.error)
             area = picture.area.checked(picture.objects if judged else None, picture.kinds if judged else ())
-            self.pictures.pop(0)
-            self._change(replace(plan, areas=(*plan.areas, area)))
+            places = [(other.image, other.box) for other in plan.areas]
+            at = [*places, (area.image, area.box)].index((area.image, area.box))
+            self.pictures = [other for other in self.pictures if other is not picture]
+            self._study.set_spot_plan(replace(plan, areas=(*plan.areas[:at], area, *plan.areas[at + 1 :])))
+            self._go_back(max(self._steps_back - 1, 0))
 
     def go_back(self) -> None:
-        """To the last area, as it was recorded."""
-        if (plan := self._study.contents.spot_plan) is not None and plan.areas:
-            self._taken_back, self.pictures = plan.areas[-1], []
-            self._change(replace(plan, areas=plan.areas[:-1]))
+        """To the area before, as it was recorded. It stays so until it is recorded again."""
+        self._session.scheduler.after([self._waiting, self.work], lambda: self._go_back(self._steps_back + 1))
 
-    def _change(self, plan: SpotPlan) -> None:
-        self._study.set_spot_plan(plan)
+    def _go_back(self, steps: int) -> None:
+        def take(picture: AreaPicture) -> None:
+            self._revisited = picture
+            self.changed.emit()
+
+        survey = self._survey_now
+        areas = list(survey.areas.values()) if survey is not None and self.is_open else []
+        self._revisiting.cancel()
+        self._steps_back, self._revisited = min(steps, len(areas)), None
+        if self._steps_back and survey is not None:
+            area, opener, contents = (
+                areas[-self._steps_back],
+                self._session.links.opener(),
+                self._study.contents,
+            )
+            self._revisiting.start(
+                lambda _: _picture(survey.to_check(area.image, area.box), [], contents, opener), take
+            )
         self.changed.emit()
 
     def _on_study(self) -> None:
@@ -97,7 +118,7 @@ class SpotChecking:
         self._seen, self.is_fresh = seen, False
         self.work.cancel()
         if contents.spot_plan is None:
-            self.results, self._frames = None, {}
+            self.results, self._survey_now, self._frames = None, None, {}
             self._waiting.cancel()
             self.changed.emit()
         else:
@@ -106,7 +127,7 @@ class SpotChecking:
     def _survey(self) -> None:
         def work(progress: Progress) -> Iterator[Any]:
             survey = StudySurvey(contents, self._frames, progress)
-            yield SpotResults(survey)
+            yield survey, SpotResults(survey)
             if opener is None:
                 return
             pictures: list[AreaPicture] = []
@@ -117,12 +138,11 @@ class SpotChecking:
             if not pictures:
                 yield []
 
-        def take(made: SpotResults | list[AreaPicture]) -> None:
-            if isinstance(made, SpotResults):
-                self.results, self.is_fresh = made, True
+        def take(made: tuple[StudySurvey, SpotResults] | list[AreaPicture]) -> None:
+            if isinstance(made, tuple):
+                (self._survey_now, self.results), self.is_fresh = made, True
             elif self.is_open:
                 self.pictures, self.is_finished = made, not made
-                self._restore()
                 self.status.say("")
             self.changed.emit()
 
@@ -131,16 +151,17 @@ class SpotChecking:
         if contents.spot_plan is not None:
             self.work.stream(work, take)
 
-    def _restore(self) -> None:
-        area, picture = self._taken_back, self.picture
-        if area and picture and (area.image, area.box) == (picture.area.image.number, picture.area.box):
-            self._taken_back = None
-            if area.objects is not None:
-                picture.objects = np.reshape(area.objects, (-1, len(area.box))).astype(int)
-                picture.kinds = np.array(area.kinds, int)
-
 
 def _picture(area: AreaToCheck, known: list[AreaPicture], contents: Contents, opener: Opener) -> AreaPicture:
     """One that was read before stays, with what the user has done to it."""
     same = (p for p in known if (p.area.image.number, p.area.box) == (area.image.number, area.box))
-    return next(same, None) or AreaPicture(area, contents.probe_of(area.image), opener)
+    if (picture := next(same, None)) is None:
+        picture = AreaPicture(area, contents.probe_of(area.image), opener)
+        for earlier in contents.spot_plan.areas if contents.spot_plan else ():
+            if (earlier.image, earlier.box, earlier.picture) == (
+                area.image.number,
+                area.box,
+                area.count.search.fingerprint,
+            ):
+                picture.take_over(earlier)
+    return picture

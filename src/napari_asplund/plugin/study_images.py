@@ -56,7 +56,20 @@ class StudyImages:
         """Files or folders. They are counted at once if there are examples."""
 
         def look(progress: Progress) -> tuple[Discovery, dict[FoundImage, int]]:
-            found = discover(list(map(str, paths)), series, None, is_result, progress)
+            try:
+                found = discover(list(map(str, paths)), series, None, is_result, progress)
+            except Refusal:
+                # Conditions are often kept in a folder each, with no image beside them.
+                below = [
+                    each
+                    for path in paths
+                    if path.is_dir()
+                    for each in sorted(path.iterdir())
+                    if each.is_dir()
+                ]
+                if not below:
+                    raise
+                found = discover(list(map(str, below)), series, None, is_result, progress)
             return found, moved_images(contents, found.images, progress)
 
         def take(seen: tuple[Discovery, dict[FoundImage, int]]) -> None:

@@ -24,6 +24,8 @@ _NEIGHBOURS = 0.75
 # Errors come in clumps, and a sample that has met one has probably missed others. So the interval is
 # stretched on that side, by this many times the skew of the estimate.
 _STRETCH = 0.5
+# For a sample of mostly empty areas: the least variance of the error per match, and its degrees of freedom.
+_LEAST_PER_MATCH, _FREEDOM_OF_FEW = 0.15, 6
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,8 @@ class Stratum:
 
     found: Array  # in each area of the sample, in the order of their images
     true: Array
-    judged: int  # how many of those the user checked; the others lie outside the region
+    judged: int  # how many of those the user judged; the others lie outside the region, or are `is_guessed`
+    is_guessed: Array  # which could not be judged, and hold the others' mean as their true count
     areas: int  # how many there are, the sample's included, and those that are known left out
     found_in_all: Array
     known: Array  # the true count of the areas that were left out
@@ -56,7 +59,7 @@ class Stratum:
 
     @property
     def is_complete(self) -> bool:
-        return len(self.true) >= self.areas
+        return len(self.true) >= self.areas and not self.is_guessed.any()
 
     @property
     def slope(self) -> float:
@@ -69,7 +72,7 @@ class Stratum:
 
     @property
     def seen(self) -> Array:
-        return self.known + self.true.sum(axis=0)
+        return self.known + self.true[~self.is_guessed].sum(axis=0)
 
     @property
     def totals(self) -> Array:
@@ -78,7 +81,8 @@ class Stratum:
             return self.known + self.found_in_all
         unchecked = self.found_in_all - self.found.sum(axis=0)
         residual = (self.true - self.slope * self.found).mean(axis=0)
-        return self.seen + np.maximum(self.slope * unchecked + (self.areas - len(self.true)) * residual, 0)
+        rest = self.slope * unchecked + (self.areas - len(self.true)) * residual
+        return self.known + self.true.sum(axis=0) + np.maximum(rest, 0)
 
     def residuals(self, weights: Array) -> Array:
         residuals = (self.true - self.slope * self.found) @ weights
@@ -93,7 +97,9 @@ class Stratum:
         if self.is_complete:
             return 0.0
         if self.judged < FEWEST_AREAS:
-            return math.nan
+            # A small group may have no more areas. Its guesses may then be off by as much as they are.
+            guessed = (self.true[self.is_guessed] @ np.abs(weights) + 1).sum()
+            return float(guessed**2 / 4) if len(self.true) >= self.areas else math.nan
         count, found = len(self.true), self.found.sum(axis=1)
         residuals = self.residuals(weights)
         squares = (1 - _NEIGHBOURS) * residuals @ residuals + _NEIGHBOURS * np.square(
@@ -103,7 +109,22 @@ class Stratum:
         leverage = np.square(self.found_in_all.sum() / self.areas - found.mean()) / (
             np.square(found - found.mean()).sum() + _TRUST_IN_SLOPE * (found.mean() + 1)
         )
-        return float(self.areas**2 * spread * ((1 - count / self.areas) / count + leverage))
+        sure = count - self.is_guessed.sum()
+        variance = float(self.areas**2 * spread * ((1 - sure / self.areas) / sure + leverage))
+        return max(variance, self._variance_by_match(weights)) if 2 * self.occupied < count else variance
+
+    @property
+    def occupied(self) -> int:
+        return int(np.count_nonzero((self.found + self.true)[~self.is_guessed].sum(axis=1)))
+
+    def _variance_by_match(self, weights: Array) -> float:
+        """Where most areas are empty, the few others fit the slope too well, so go by the matches checked."""
+        checked, total, residuals = max(self.found.sum(), 1), self.found_in_all.sum(), self.residuals(weights)
+        seen = residuals @ residuals * self.occupied / max(self.occupied - 1, 1) / checked
+        least = max(abs(self.slope - 1) * self.slope, _LEAST_PER_MATCH) * (
+            self.found_in_all @ np.square(weights)
+        )
+        return float(max(seen * total, least) * (total - self.found.sum()) / checked)
 
 
 def half_width(strata: Sequence[Stratum], weights: Array) -> float:
@@ -111,7 +132,7 @@ def half_width(strata: Sequence[Stratum], weights: Array) -> float:
     variances = np.array([stratum.variance(weights) for stratum in strata])
     if not variances.sum() > 0:
         return float(variances.sum())
-    freedom = np.maximum([stratum.judged - 2 for stratum in strata], 1)
+    freedom = np.maximum([min(s.judged - 2, max(s.occupied, _FREEDOM_OF_FEW)) for s in strata], 3)
     welch = variances.sum() ** 2 / (np.square(variances) / freedom).sum()
     return float(special.stdtrit(welch, 0.975) * np.sqrt(variances.sum()))
 

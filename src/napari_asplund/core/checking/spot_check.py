@@ -83,7 +83,9 @@ class SpotCheck:
         self._area = area_for([region.box for region in within], places, 1 if planes else _DEPTH, _SIDES)
         self._found = list(zip(within, places, labels, strict=True))
         self._order = in_turn(within, list(map(len, places)))
-        self._groups = dict(enumerate([""] * len(tables) if groups is None else map(str, groups)))
+        self._groups = dict(
+            enumerate([""] * len(tables) if groups is None else (str(g) or "unnamed" for g in groups))
+        )
         self._seed, self._records = seed or 0, dict[AreaKey, NDArray[Any] | None]()
         self._survey = self._new_survey()
 

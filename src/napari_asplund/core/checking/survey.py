@@ -23,6 +23,8 @@ Array = NDArray[Any]
 #: An image's key, and the number of one of its areas.
 AreaKey = tuple[int, int]
 
+# A group may get up to so many areas ahead of another.
+_LEAD = 3
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -94,23 +96,22 @@ class Survey:
         self._next: dict[str, AreaKey | None] = {}
         self.samples: dict[str, list[AreaKey]] = {name: [] for name in self.members}
         self._outside: dict[str, list[int]] = {name: [] for name in self.members}
-        self._handled = dict.fromkeys(self.members, 0)
         for name in self.members:
             self._advance(name)
 
     def next_area(self) -> AreaKey | None:
-        """From the group with the fewest checked areas; None once all are checked."""
+        """From a group that has few checked areas; None once all are checked."""
         waiting = [name for name, area in self._next.items() if area is not None]
         if not waiting:
             return None
-        # By chance among equals, so that the user cannot tell the group.
+        # Partly by chance, so that the user cannot tell the group.
         rng = np.random.default_rng([self._seed, len(self._checked), 1])
-        return self._next[min(waiting, key=lambda name: self._handled[name] + rng.random())]
+        return self._next[min(waiting, key=lambda name: len(self.samples[name]) + _LEAD * rng.random())]
 
     def record(self, area: AreaKey, true: Array | None) -> None:
         """`area` is the next one."""
         name, self._checked[area] = self._group_of[area[0]], true
-        self._take(name, area)
+        self.samples[name].append(area)
         self._advance(name)
 
     def estimates(self, names: Sequence[str] | None = None) -> Estimates:
@@ -151,16 +152,12 @@ class Survey:
             yield (step + first) / size, image, moved.get(other, other)
             moved[other] = moved.pop(step, step)
 
-    def _take(self, name: str, area: AreaKey) -> None:
-        self._handled[name] += 1
-        self.samples[name] += [area] * (self._checked[area] is not None)
-
     def _advance(self, name: str) -> None:
         for _, image, number in self._turns[name]:
             if (area := (image, number)) in self._known:
                 continue
             if area in self._checked:
-                self._take(name, area)
+                self.samples[name].append(area)
             elif self.frames[image].is_outside(number):
                 self._outside[name].append(image)
             else:
@@ -180,18 +177,23 @@ class Survey:
         rows = [
             (image, frames[image].found(at), self._checked[image, at]) for image, at in self.samples[name]
         ]
-        rows = sorted(
-            rows + [(image, none, none) for image in self._outside[name]],
-            key=lambda row: (self._ranks.get(row[0], -1), row[0]),
+        judged = [true for _, _, true in rows if true is not None]
+        rows += [(image, none, none) for image in self._outside[name]]
+        rows.sort(key=lambda row: (self._ranks.get(row[0], -1), row[0]))
+        found = np.reshape([own for _, own, _ in rows], (-1, len(none)))
+        guesses = np.broadcast_to(np.mean(judged, axis=0), found.shape) if judged else found
+        true = np.reshape(
+            [guess if row[2] is None else row[2] for row, guess in zip(rows, guesses, strict=True)],
+            found.shape,
         )
-        found, true = (np.reshape([row[column] for row in rows], (-1, len(none))) for column in (1, 2))
         found_in_known = np.reshape([frames[image].found(at) for image, at in known], (-1, len(none)))
         fullest = found.sum(axis=1).max(initial=0)
         excess = [each[each.sum(axis=1) > 2 * fullest + 2].sum() for each in (counts, found_in_known)]
         return Stratum(
             found,
             true,
-            len(sample),
+            len(judged),
+            np.array([row[2] is None for row in rows], bool),
             sum(frame.grid.size for frame in frames.values()) - len(known),
             counts.sum(axis=0) - found_in_known.sum(axis=0),
             sum(known.values(), none),

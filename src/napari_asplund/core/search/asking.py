@@ -57,5 +57,5 @@ def ask(
 
 
 def question_order(scores: Any, are_cut: Any, threshold: float) -> Any:
-    """Nearest to the threshold first. Objects that the edge cuts are hard to judge, so they wait a little."""
-    return np.argsort(np.abs(scores - threshold) + 0.05 * are_cut, kind="stable")
+    """Nearest to the threshold first. Objects that the edge cuts are hard to judge, so they wait."""
+    return np.argsort(np.abs(scores - threshold) + 0.1 * are_cut, kind="stable")

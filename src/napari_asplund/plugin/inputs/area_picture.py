@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ...core.arrays import Refusal, Region, box_shape, box_start, grown
 from ...io import as_rgb
-from ...study import AreaToCheck, Opener, ProbeDraft
+from ...study import AreaToCheck, CheckedArea, Opener, ProbeDraft
 from .pixel_readings import display_limits
 
 Array = NDArray[Any]
@@ -38,7 +38,7 @@ class AreaPicture:
         self.channels = [
             at for at in probe.settings.use_channels or range(geometry.channels) if at < geometry.channels
         ]
-        self.edges, self._probe, self.error = probe.settings.edges, probe, ""
+        self._probe, self.error = probe, ""
         try:
             self._pixels = opener.searched(area.image).read(self.box)
         except (Refusal, OSError):
@@ -48,6 +48,19 @@ class AreaPicture:
                 "This area's image is missing, or has changed since it was counted. Close the check, and see "
                 "the list of images."
             )
+
+    def take_over(self, earlier: CheckedArea) -> None:
+        """Start from what the user said of this area before, with the matches of any kind added since."""
+        if earlier.objects is not None:
+            is_new = ~np.isin(self.kinds, earlier.counted)
+            later = list(zip(self.objects[is_new], self.kinds[is_new], strict=True))
+            self.objects = np.reshape(earlier.objects, (-1, len(self.box))).astype(int)
+            self.kinds = np.array(earlier.kinds, int)
+            for position, kind in later:
+                if (index := self.object_at(position)) is None:
+                    self.toggle(position, kind)
+                else:
+                    self.kinds[index] = kind
 
     def rgb(self, layer: int, channel: int | None, brightness: float) -> Array:
         """The plane at `layer` along the depth. It is dimmed outside the area."""

@@ -49,8 +49,8 @@ class SpotResults:
                 row |= {"density per": unit, "state": _state(row)}
                 if not row["kind"]:
                     row |= {
-                        "precision": _share(areas, "right", "found"),
-                        "recall": _share(areas, "seen", "true"),
+                        "precision": _share(areas, "right matches", "found"),
+                        "recall": _share(areas, "objects found", "true"),
                     }
                     row |= dict(zip(("more for 10 %", "more for 5 %"), estimates.more, strict=True))
                 rows.append({"group": name or "", "images": len(images)} | row)
@@ -66,8 +66,18 @@ class SpotResults:
         for key, area in study.areas.items():
             row = {"file": study.contents.images[area.image].name, "group": group_of[area.image]}
             row |= {name: " ".join(map(str, getattr(area, name))) for name in ("start", "stop")}
-            rows.append(row | self._judged(key) | {"sampled": key in sampled})
-        columns = ["file", "group", "start", "stop", "found", "true", "right", "seen", "sampled"]
+            rows.append(row | self._judged(key) | {"sampled": key in sampled and area.objects is not None})
+        columns = [
+            "file",
+            "group",
+            "start",
+            "stop",
+            "found",
+            "true",
+            "right matches",
+            "objects found",
+            "sampled",
+        ]
         return pd.DataFrame(rows, columns=columns).astype(
             dict.fromkeys(columns[4:-1], "Int64") | {"sampled": bool}
         )
@@ -77,22 +87,37 @@ class SpotResults:
             share = (self.total.high - self.total.low) / 2 / (self.total.value or math.nan)
             return f"{self.total}" + f", ±{100 * share:.0f} %" * (share > 0)
         each = " in each group" * (len(self.groups) > 1)
-        return f"No interval yet: it takes {FEWEST_AREAS} areas{each}."
+        return "No interval yet" + f": it takes {FEWEST_AREAS} areas{each}" * (
+            self.checked == self.estimates.sampled
+        )
 
     def progress(self) -> str:
-        """How far the check has come, and how much further to go."""
-        words = [f"The search found {sum(self.estimates.found):,}. {counted(self.checked, 'area')} checked"]
-        words[0] += f", and {self.unjudged} could not be judged." if self.unjudged else "."
-        more = [f"{n:,} more for ±{p} %" for n, p in zip(self.estimates.more, (10, 5), strict=True) if n]
-        words += [f"About {', or '.join(more)}."] * bool(more)
+        """What the figures rest on."""
+        words = [f"The search itself found {counted(sum(self.estimates.found), 'object')}."]
+        words += [
+            f"Areas checked: {self.checked}"
+            + f", and {self.unjudged} that could not be judged" * bool(self.unjudged)
+            + "."
+        ]
+        if waiting := self.checked - self.estimates.sampled:
+            words.append(
+                f"Of those, {waiting} count as known and not as a sample: they were learnt from, or wait "
+                f"for new "
+                "images or groups to catch up."
+            )
         words += [f"Left out, as not counted: {counted(self.images_left_out, 'image')}."] * bool(
             self.images_left_out
         )
-        words += [
-            f"Left out, as their image has gone, changed or been checked whole: "
-            f"{counted(self.areas_left_out, 'area')}."
-        ] * bool(self.areas_left_out)
+        if self.areas_left_out:
+            words.append(
+                f"Left out, as the image or the kinds have changed since: "
+                f"{counted(self.areas_left_out, 'area')}."
+            )
         return " ".join(words)
+
+    def advice(self) -> str:
+        more = [f"{n:,} more for ±{p} %" for n, p in zip(self.estimates.more, (10, 5), strict=True) if n]
+        return f"Check about {', or '.join(more)}." * bool(more)
 
     def methods(self) -> str:
         """A sentence or two for a methods section."""
@@ -100,7 +125,7 @@ class SpotResults:
             return "The total is unchecked: too few areas were checked for an interval."
         whole, found = self.totals.iloc[0], sum(self.estimates.found)
         if self.total.low == self.total.high:
-            return f"Every part of the images was checked by eye, which gave {self.total.value:,.0f} objects."
+            return f"Every part of the counted images was checked by eye: {self.total.value:,.0f} objects."
         spread = f", spread over {len(self.groups)} groups" * (len(self.groups) > 1)
         figures = [
             f"{name} {whole[name]:.2f}" for name in ("precision", "recall") if whole[name] == whole[name]
@@ -137,8 +162,8 @@ class SpotResults:
         return {
             "found": inside.sum(),
             "true": len(objects),
-            "right": inside[near][matches].sum(),
-            "seen": len(matches),
+            "right matches": inside[near][matches].sum(),
+            "objects found": len(matches),
         }
 
     def _size_of(self, images: list[int]) -> tuple[float, str]:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Refusal, Region, Shape, Tile, box_shape, box_start, shared
+from ...core.arrays import Refusal, Region, Shape, Tile, box_shape, box_start, shared, window
 from ...core.checking import AreaKey, Frame, Survey, area_for, in_turn
 from ..contents import Contents, StudyImage
 from ..counts import CheckedArea, Count, Matches, Progress, SpotPlan
@@ -49,19 +49,21 @@ class AreaToCheck:
     image: StudyImage
     count: Count
     box: Tile
+    counted: tuple[int, ...]
+    edges: str
 
     def checked(self, objects: Array | None, kinds: Any = ()) -> CheckedArea:
-        stop = tuple(part.stop for part in self.box)
-        places = None if objects is None else tuple(map(tuple, objects.tolist()))
-        picture = self.count.search.fingerprint
         return CheckedArea(
             self.image.number,
-            picture,
+            self.count.search.fingerprint,
             box_start(self.box),
-            stop,
-            places,
+            tuple(part.stop for part in self.box),
+            None if objects is None else tuple(map(tuple, objects.tolist())),
             tuple(map(int, kinds)),
             _key_of(self.count.matches),
+            self.counted,
+            self.edges,
+            any(shared(box, self.box) for box in _learnt_boxes(self.image)),
         )
 
 
@@ -114,11 +116,12 @@ class StudySurvey:
         while len(keys) < 2 and (key := survey.next_area()) is not None:
             keys.append(key)
             survey.record(key, None)
-        images = [self.contents.images[number] for number, _ in keys]
-        return [
-            AreaToCheck(image, self.contents.count(image), self.found[number].frame.grid.box(at))
-            for image, (number, at) in zip(images, keys, strict=True)
-        ]
+        return [self.to_check(number, self.found[number].frame.grid.box(at)) for number, at in keys]
+
+    def to_check(self, number: int, box: Tile) -> AreaToCheck:
+        image, names = self.contents.images[number], self.contents.draft.names
+        counted, edges = tuple(map(names.index, self.kinds)), self.contents.probe.settings.edges
+        return AreaToCheck(image, self.contents.count(image), box, counted, edges)
 
     def kind_indices(self, numbers: Any) -> Array:
         """From kinds by their numbers in the study. One that is no longer counted gets -1."""
@@ -152,7 +155,13 @@ class StudySurvey:
         image = self.contents.images.get(area.image)
         if image is None or image.search is None or area.image not in self.found or image.checked:
             return None
-        if area.picture != image.search.fingerprint:
+        # An area says nothing of a kind that the user was not asked about.
+        is_of_these = {self.contents.draft.names[kind] for kind in area.counted} >= set(self.kinds)
+        if (
+            area.picture != image.search.fingerprint
+            or area.edges != self.contents.probe.settings.edges
+            or not is_of_these
+        ):
             return None
         grid = self.found[area.image].frame.grid
         number = int(grid.numbers(np.array([area.start]))[0])
@@ -169,23 +178,28 @@ class StudySurvey:
     def _known_in(self, number: int) -> dict[AreaKey, Array]:
         """The areas of an image that was checked whole, and those that the probe has learnt from."""
         image, grid = self.contents.images[number], self.found[number].frame.grid
-        learnt = [area for area in image.corrections.areas if area.learnt]
+        learnt = _learnt_boxes(image)
         if not (learnt or image.checked):
             return {}
         count = self.contents.count(image)
         if image.checked:
             return {(number, 0): self._by_kind(count.row_kinds)}
         known, holding = {}, grid.numbers(count.geometry.positions(count.places))
-        for area in learnt:
-            first, last = count.geometry.positions([area.start, np.subtract(area.stop, 1)]).tolist()
-            box = tuple(slice(start, end + 1) for start, end in zip(first, last, strict=True))
+        for box in learnt:
             for at in grid.touching(box):
                 part, true = shared(grid.box(at), box), self._checked.get((number, at))
-                if part is not None and true is not None:
+                if part is not None and true is not None and not self.areas[number, at].was_learnt:
                     known[number, at] = true
                 elif part == grid.box(at):
                     known[number, at] = self._by_kind(count.row_kinds[holding == at])
         return known
+
+
+def _learnt_boxes(image: StudyImage) -> list[Tile]:
+    assert image.search is not None
+    positions = image.search.geometry.positions
+    ends = (positions([a.start, np.subtract(a.stop, 1)]) for a in image.corrections.areas if a.learnt)
+    return [window(first, last - first + 1) for first, last in ends]
 
 
 def _counted_images(contents: Contents) -> list[StudyImage]:

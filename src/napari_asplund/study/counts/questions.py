@@ -10,7 +10,7 @@ from ..images import Place
 from .corrections import Verdict
 from .count import Count
 
-_ENOUGH_ANSWERS = 12
+_FEWEST_ANSWERS, _ENOUGH_ANSWERS = 6, 12
 # More answers would change little once the likely thresholds give counts this near to each other.
 _NEAR_ENOUGH = 0.1
 
@@ -41,4 +41,4 @@ def is_settled(count: Count, belief: ThresholdBelief) -> bool:
     """Whether more answers would change this count little."""
     low, high = np.searchsorted(count.matches.rows["score"], [belief.quantile(0.1), belief.quantile(0.9)])
     is_narrow = count.judged[low:high].size - count.judged[low:high].sum() <= _NEAR_ENOUGH * len(count)
-    return belief.answers >= _ENOUGH_ANSWERS or (belief.answers > 0 and bool(is_narrow))
+    return belief.answers >= _ENOUGH_ANSWERS or (belief.answers >= _FEWEST_ANSWERS and bool(is_narrow))

@@ -16,6 +16,9 @@ class CheckedArea:
     objects: tuple[Shape, ...] | None  # None if it could not be judged
     kinds: tuple[int, ...] = ()  # each object's
     region: str = ""  # a key of the shapes or the paint that the search was held to
+    counted: tuple[int, ...] = ()  # the kinds that the user was asked about
+    edges: str = "all"  # the rule for objects at the image's edge at the time
+    was_learnt: bool = False  # whether the probe had learnt from a part of it before it was drawn
 
     @property
     def box(self) -> Tile:

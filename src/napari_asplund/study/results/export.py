@@ -127,7 +127,7 @@ def _write_totals(
     if spots is None:
         columns = ["group", "images", "count"]
         totals = pd.DataFrame([[name, *own] for name, own in sums.items()], columns=columns).assign(
-            state="unchecked"
+            state="exact" if all(row.checked for row in rows if row.count is not None) else "unchecked"
         )
     else:
         totals = spots.totals.copy()

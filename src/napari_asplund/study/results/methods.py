@@ -49,7 +49,7 @@ def methods_paragraph(
     is_final = all(row.checked for row in searched)
     sentences.append(spots.methods() if spots else "The total is unchecked." * (not is_final))
     if failed := len(rows) - len(searched):
-        sentences.append(f"Another {counted(failed, 'image')} could not be searched.")
+        sentences.append(f"Left out, as not counted: {counted(failed, 'image')}.")
     return " ".join(filter(None, sentences))
 
 

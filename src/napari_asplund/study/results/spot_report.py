@@ -18,7 +18,8 @@ def spot_section(results: SpotResults) -> str:
         for row, tag in zip(rows, ["th"] + ["td"] * len(totals), strict=True)
     )
     return (
-        f"<h2>Spot check</h2><p>{escape(results.progress())} {CAVEAT}</p><table>{table}</table>"
+        f"<h2>Spot check</h2><p>{escape(results.progress())} {CAVEAT} The heading above also has your "
+        f"corrections.</p><table>{table}</table>"
         f"{_plot(areas) if len(areas) else ''}"
     )
 

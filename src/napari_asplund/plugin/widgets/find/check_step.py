@@ -6,6 +6,7 @@ from collections import Counter
 from typing import Any
 
 from magicgui.widgets import CheckBox, Container, FloatSlider, Label
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QDoubleSpinBox, QLabel, QTabWidget, QWidget
 
 from ....core.arrays import Refusal
@@ -97,6 +98,8 @@ class CheckStep(Container):
         self.measures, self.images = MeasuresTab(viewer, session), ImagesTab(session, images)
         self.tabs.addTab(self.measures.native, "Measures")
         self.tabs.addTab(self.images.native, "Images")
+        self.tabs.tabBar().setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.tabs.tabBarClicked.connect(lambda index: index or self.question.picture.setFocus())
         self.tabs.setStyleSheet("QTabBar::tab { padding: 2px 8px; }")
         self.mark_area = action(
             status,

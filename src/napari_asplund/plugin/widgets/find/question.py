@@ -86,9 +86,10 @@ class Question(Container):
             before = len(self._session.correcting.count)
             self._session.study.answer(self.place, is_object)
             after = len(self._session.correcting.count)
-            self._session.status.say(
-                f"{'Yes' if is_object else 'No'}: the count went from {before:,} to {after:,}."
-            )
+            change = f"stays at {after:,}" if after == before else f"went from {before:,} to {after:,}"
+            self._session.status.say(f"{'Yes' if is_object else 'No'}: the count {change}.")
+            # The canvas is the larger picture.
+            self._go_to(None)
 
     def _skip(self) -> None:
         self.picture.setFocus()
@@ -124,7 +125,7 @@ class Question(Container):
         elif not follows_answers(study.contents, image):
             self.words.say("Should this count? The threshold is fixed, and stays.")
         elif is_settled(count, belief := belief_for(study.contents, image)):
-            self.words.say("More answers would change little.")
+            self.words.say("Should this count? More answers would change little.")
         else:
             self.words.say(
                 "Should this count?" + f" {counted(belief.answers, 'answer')} so far." * bool(belief.answers)

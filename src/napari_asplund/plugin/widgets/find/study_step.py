@@ -136,7 +136,7 @@ class StudyStep(Container):
         states = ((checked, "checked"), (stale, "out of date"), (uncounted, "not counted"))
         results = self._spots.results
         if results is not None and results.has_interval:
-            words.append(f"corrected: {results.total if self._spots.is_fresh else '…'}")
+            words.append(f"by spot check {results.total if self._spots.is_fresh else '…'}")
         elif summaries and checked < len(images):
             words[0] += " (unchecked)"
         self.total.say("; ".join(words + [f"{number:,} {state}" for number, state in states if number]))

@@ -17,9 +17,10 @@ from .groups import GroupsPage
 
 _HOW = (
     "Every object whose middle is in the frame should have one ring. Click to add a ring, or to remove one. "
-    "Then press Enter. H hides the rings."
+    "Then press Enter. H hides the rings. Grey dots belong to other areas."
 )
 _EDGES = {
+    "all": " One that the image's own edge cuts counts if its middle is on the image.",
     "whole": " Leave out objects that the image's own edge cuts.",
     "frame": " At the image's own edge, follow the counting frame.",
 }
@@ -46,7 +47,7 @@ class SpotDialog(QDialog):
         self.brightness.setRange(-10, 20)
         self.next = action(
             status,
-            "Right, next (Enter)",
+            "Done, next (Enter)",
             "Every object in the frame has one ring.",
             checking.record,
             main=True,
@@ -96,7 +97,11 @@ class SpotDialog(QDialog):
         )
         side.layout().addStretch(1)
         column(
-            side, Words("The true total, with its 95 % interval:"), self.total, self.progress, Words(CAVEAT)
+            side,
+            Words("The estimated total, with its 95 % interval:"),
+            self.total,
+            self.progress,
+            Words(CAVEAT),
         )
         side.layout().setSpacing(8)
         side.setFixedWidth(300)
@@ -126,7 +131,7 @@ class SpotDialog(QDialog):
         self.next.enabled = self.skip.enabled = picture is not None
         self.back.enabled = self.anew.enabled = plan is not None and bool(plan.areas)
         self.total.say("…" if results is None else results.headline())
-        self.progress.say("" if results is None else results.progress())
+        self.progress.say("" if results is None else f"{results.progress()} {results.advice()}")
         error = picture.error if picture is not None else ""
         self.status.say(error or checking.status.text, error=bool(error) or checking.status.is_error)
         if picture is None:
@@ -141,7 +146,7 @@ class SpotDialog(QDialog):
     def _take(self, picture: AreaPicture | None) -> None:
         self._shown, self.canvas.shows_marks = picture, True
         if picture is not None:
-            count, how = picture.area.count, _HOW + _EDGES.get(picture.edges, "")
+            count, how = picture.area.count, _HOW + _EDGES[picture.area.edges]
             kinds = [f"{number} {kind or 'unnamed'}" for number, kind in enumerate(count.kinds, 1)]
             for box, items in (
                 (self.kind, kinds),
