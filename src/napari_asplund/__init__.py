@@ -16,6 +16,7 @@ from .core.metric import (
 from .core.outlines import measure, outline
 from .core.probes import Probe
 from .core.search import ask, find_matches, learn
+from .core.tallying import count_by
 from .io import load_probe, save_probe
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "__version__",
     "ask",
     "bounds",
+    "count_by",
     "distance",
     "distance_map",
     "find_matches",

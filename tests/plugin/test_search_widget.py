@@ -92,7 +92,7 @@ def test_the_panel_is_small_every_control_has_a_tooltip_and_the_wheel_changes_no
     window.viewer.add_image(IMAGE)
     window.qtbot.wait(50)
     assert isinstance(panel, Container)
-    # Image, What varies, Draw, the examples, Load, More settings, Run, Add a folder, Study.
+    # Image, What varies, Draw, the examples, Load, Settings, Run, Add a folder, Study.
     assert sum(c.isVisible() and c.isEnabled() for c in controls()) == 9
     assert panel.find.more.isHidden()
     assert [c for c in controls() if not (c.toolTip() or c.parent().toolTip())] == []
@@ -130,7 +130,7 @@ def test_draw_makes_a_shapes_layer_ready_to_draw_in(bench):
     shapes = bench.viewer.layers.selection.active
     assert shapes.mode == "add_rectangle"
     bench.do(shapes.add_rectangles, [CENTRES[0] + BOX])
-    assert bench.widget.find.examples.count() == 1
+    assert bench.widget.find.kinds.rows[0].examples.count() == 1
     assert same_places(bench.run(), CENTRES[::2])
 
 
@@ -138,7 +138,7 @@ def test_draw_makes_a_shapes_layer_ready_to_draw_in(bench):
 def test_a_thumbnails_cross_removes_the_example_and_its_shape(bench):
     bench.viewer.add_image(IMAGE)
     bench.press(bench.widget.find.draw)
-    shapes, strip = bench.viewer.layers.selection.active, bench.widget.find.examples
+    shapes, strip = bench.viewer.layers.selection.active, bench.widget.find.kinds.rows[0].examples
     bench.do(shapes.add_rectangles, [centre + BOX for centre in CENTRES[:2]])
     corner = strip.visualItemRect(strip.item(0)).topRight() + QPoint(-8, 8)
     bench.do(lambda: bench.qtbot.mouseClick(strip.viewport(), Qt.MouseButton.LeftButton, pos=corner))
@@ -215,11 +215,11 @@ def test_named_examples_are_kinds_with_a_legend_and_colours_that_stay(ready):
     find = ready.widget.find
     for index, kind in enumerate(("blue", "brown")):
         if index:
+            find.kinds.choose("another")
             ready.viewer.layers["drawn"].add_ellipses([[CENTRES[1], (14, 14)]])
         ready.wait()
-        find.examples.setCurrentRow(index)
-        find.more.kinds.kind.value = kind
-        ready.press(find.more.kinds.name_examples)
+        find.kinds.rows[index].name.setText(kind)
+        ready.do(find.kinds.rows[index].name.editingFinished.emit)
     points = ready.run()
     blue, colours = (ready.points.features["label"] == "blue").to_numpy(), ready.points.face_color.copy()
     assert same_places(points[blue], CENTRES[::2])
@@ -248,8 +248,8 @@ def test_poses_show_in_table_and_outline_and_an_accepted_match_is_turned_back(be
     bench.press(bench.widget.check.listing.accept)
     assert "2 examples" in bench.status.text
     np.testing.assert_array_equal(bench.probe.examples, [f, f])
-    bench.widget.find.examples.setCurrentRow(1)
-    bench.qtbot.keyClick(bench.widget.find.examples, Qt.Key.Key_Delete)
+    bench.widget.find.kinds.rows[0].examples.setCurrentRow(1)
+    bench.qtbot.keyClick(bench.widget.find.kinds.rows[0].examples, Qt.Key.Key_Delete)
     assert len(bench.probe.examples) == 1
 
 
@@ -303,7 +303,11 @@ def test_two_panels_show_one_state_and_say_when_the_result_is_out_of_date(ready)
     one.find.more.controls["keep"].value = 85
     other = ready.open_panel()
     for panel in (one, other):
-        shown = panel.check.total.text(), panel.find.examples.count(), panel.find.more.controls["keep"].value
+        shown = (
+            panel.check.total.text(),
+            panel.find.kinds.rows[0].examples.count(),
+            panel.find.more.controls["keep"].value,
+        )
         assert (*shown, panel.check.stale.isHidden()) == ("2 objects", 1, 85, False)
     other.find.more.controls["scales"].value = "0.9,1"
     ready.press(other.check.undo)
@@ -332,7 +336,7 @@ def test_a_refusal_names_the_control_and_where_it_is(ready):
     ready.viewer.add_image(IMAGE[..., 0])
     message = ready.refusal()
     assert "'Channels'" in message
-    assert message.endswith("See More settings, Stack.")
+    assert message.endswith("See Settings, Stack.")
     assert "channel_axis" not in message
 
 
@@ -365,7 +369,7 @@ def test_widget_api_and_command_line_agree_on_a_saved_probe(ready, tmp_path):
     )
     assert positions(pd.read_csv(tmp_path / "m.csv")).tolist() == points
 
-    ready.press(find.more.kinds.remove_all)
+    ready.press(find.more.own_shapes.remove_all)
     choose(50, "thickness", "", 0, Qt.CheckState.Checked)
     ready.do(ready.session.load_probe, path)
     assert ready.probe.settings == load_probe(path).settings

@@ -175,5 +175,5 @@ def test_neither_run_nor_a_stray_click_costs_a_checked_count_its_example(bench, 
         bench.session.run()
     for answer, left in ((False, 1), (True, 0)):
         monkeypatch.setattr(example_strip, "confirm", lambda *_, answer=answer: answer)
-        bench.do(bench.widget.find.examples.remove, list(bench.study.examples))
+        bench.do(bench.widget.find.kinds.rows[0].examples.remove, list(bench.study.examples))
         assert len(bench.study.examples) == left

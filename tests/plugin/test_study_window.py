@@ -231,7 +231,7 @@ def test_unnamed_work_is_offered_at_the_next_start_and_opens_with_no_search(coun
         "3 images, 2 corrections",
     )
     later.press(offer.open)
-    assert (offer.isHidden(), later.image.layer.name, later.widget.find.examples.count()) == (
+    assert (offer.isHidden(), later.image.layer.name, later.widget.find.kinds.rows[0].examples.count()) == (
         True,
         "3.png",
         1,

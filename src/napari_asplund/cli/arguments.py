@@ -71,6 +71,15 @@ def _add_match(commands: Any) -> None:
     match.add_argument(
         "--measure", action="store_true", help="outline each object, and add its size and brightness"
     )
+    match.add_argument(
+        "--ring", type=float, metavar="PIXELS", help="also measure a ring this wide round each object"
+    )
+    match.add_argument(
+        "--regions",
+        type=Path,
+        metavar="FOLDER",
+        help="count by the regions of a label image for each file, such as --labels wrote for other objects",
+    )
     for flag, form in (
         ("--labels", "a label TIFF"),
         ("--rois", "an ImageJ ROI set"),

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from .._version import __version__
 from ..core.arrays import Refusal
-from ..core.probes import Probe, Teaching, patches_of, taught, teaching_of
+from ..core.probes import Probe, Teaching, gating_of, patches_of, taught, teaching_of
 from .archives import BEST_COMPRESSION, append_archive, read_archive
 from .atomic import replacing
 from .rendering import as_rgb, middle_plane
@@ -68,6 +68,7 @@ def append_probe(file: BinaryIO, probe: Probe) -> None:
         "settings": probe.settings,
     }
     header |= {"version": VERSION, "pixel_size": probe.pixel_size, "channel_names": probe.channel_names}
+    header |= vars(gating_of(probe))
     append_archive(file, "probe.json", header, arrays)
 
 
@@ -140,7 +141,7 @@ def read_probe(file: BinaryIO) -> Probe:
         pixel_size=header.get("pixel_size"),
         channel_names=header.get("channel_names", ()),
         **header["settings"],
-    )
+    ).with_gates(header.get("gates", ()), ring=header.get("ring"))
     learnt = {name.removeprefix("taught/"): array for name, array in arrays.items()}
     if "version" not in header:
         # The models of version 2 were of other features. Its marks are fitted again when it is first used.

@@ -43,6 +43,8 @@ from .tasks.scheduler import Scheduler
 from .tasks.status import Status
 from .tasks.warming import warm_up_drawing, warm_up_search
 
+_MOST_NEW_EXAMPLES = 10
+
 
 class Session:
     """A viewer's study, the parts that tie it to the layers, and the actions on the chosen image."""
@@ -68,6 +70,8 @@ class Session:
             viewer, scheduler, self.study, image, self.links, self.layers, self.status
         )
         self.measuring = Measuring(viewer, scheduler, self.study, image, self.links, self.status)
+        self.layers.classes = lambda: self.measuring.classes
+        self.measuring.changed.connect(self.layers.refresh)
         #: The one long job on the chosen image, which has a progress bar; what it does; and the layers it
         #: reads.
         self.work, self.doing, self.in_use = scheduler.task(), "", list[Any]()
@@ -222,6 +226,18 @@ class Session:
             self._search_again(said, " In your areas, new matches that you had not marked are crossed out.")
 
         stop_asking(self.viewer)
+        count, images = self.study.count, self.study.contents.images.values()
+        if (
+            count is not None
+            and self.study.probe.taught is None
+            and not any(i.corrections.areas for i in images)
+        ):
+            # With no area there is no detector to teach, but an object of the wrong kind makes a good
+            # example.
+            rows = [row for row in count.relabelled if not count.rows["cut"][row]][:_MOST_NEW_EXAMPLES]
+            if rows:
+                self.accept(rows)
+                return
         self.request(lambda: self.start("Learning…", self.study.learning(self.links.opener()), take))
 
     def forget(self) -> None:

@@ -30,6 +30,7 @@ from .counts import (
     expectation,
     is_settled,
     next_questions,
+    relabelled,
     repainted,
     search_notes,
     verdict,
@@ -46,6 +47,7 @@ from .images import (
     FoundImage,
     Geometry,
     ImageSource,
+    NamedRegions,
     PaintedRegion,
     Place,
     Raster,
@@ -71,7 +73,17 @@ from .maps import (
     spacing,
     summarised,
 )
-from .results import Exported, ImageCount, ResultsExistError, RunOptions, WritingError, export, is_result
+from .results import (
+    Exported,
+    ImageCount,
+    ResultsExistError,
+    RunOptions,
+    WritingError,
+    breakdown,
+    export,
+    has_frames,
+    is_result,
+)
 from .runs import Finding, Opener, Recount, check_files, count_many, moved_images, recount, refresh_summaries
 from .store import (
     SUFFIX,
@@ -120,6 +132,7 @@ __all__ = [
     "Mark",
     "Matches",
     "Measurements",
+    "NamedRegions",
     "Opener",
     "PaintedRegion",
     "Place",
@@ -146,6 +159,7 @@ __all__ = [
     "WritingError",
     "as_matrix",
     "belief_for",
+    "breakdown",
     "brightest",
     "check_files",
     "corrected",
@@ -162,6 +176,7 @@ __all__ = [
     "first_look",
     "follows_answers",
     "groupings",
+    "has_frames",
     "is_result",
     "is_same_extent",
     "is_settled",
@@ -176,6 +191,7 @@ __all__ = [
     "real_path",
     "recount",
     "refresh_summaries",
+    "relabelled",
     "remember",
     "repainted",
     "search_notes",

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from .counts import Corrections, Count, Matches, SearchRecord, SpotPlan, Summary
 from .examples import Cutoff, ProbeDraft
-from .images import Geometry, ImageSource, is_same_extent
+from .images import Geometry, ImageSource, NamedRegions, is_same_extent
 
 
 class Problem(StrEnum):
@@ -36,6 +36,7 @@ class StudyImage:
     set_aside: tuple[Corrections, ...] = ()  # those made for other objects, oldest first
     checked: bool = False  # the user has looked the whole count over, so it is final
     summary: Summary | None = None
+    regions: NamedRegions | None = None
     error: str = ""  # why the last search failed
 
 

@@ -8,27 +8,32 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._version import __version__
-from ..core.arrays import Compute, Refusal, Setting, available_cores
-from ..core.probes import Probe
+from ..core.arrays import Compute, Refusal, Setting, SettingError, as_region, available_cores
+from ..core.probes import Gating, Probe
 from ..io import Series, open_image, save_probe, write_map, write_overlay
 from .counts import RUNNERS_UP, Count, Measurements, Progress, count_image
 from .document import Study
 from .examples import ProbeDraft, probe_fingerprint
-from .images import FoundImage, ImageSource, discover
+from .images import FoundImage, ImageSource, NamedRegions, discover, read_regions, regions_file
 from .results import (
     BINDING_OPTIONS,
+    Breakdowns,
     ImageCount,
     Ledger,
     Outputs,
     RunOptions,
     WritingError,
+    breakdown,
     cannot_resume,
+    has_frames,
     image_rows,
     methods_paragraph,
     read_record,
+    region_names,
     report_picture,
     require_fitting_channels,
     require_same,
@@ -69,6 +74,7 @@ class _Outcome:
     totals: dict[str, Any] = field(default_factory=dict)
     notes: Sequence[str] = ()  # on the probe
     remarks: Sequence[str] = ()  # on this image alone
+    regions: NamedRegions | None = None  # for the study
 
 
 class FolderRun:
@@ -101,6 +107,13 @@ class FolderRun:
     ) -> None:
         options, overrides, arguments = options or RunOptions(), overrides or {}, list(map(str, images))
         self._draft = ProbeDraft.of(probe, probe_path.name if probe_path else "", overrides)
+        if options.ring is not None:
+            self._draft = replace(self._draft, gating=replace(self._draft.gating, ring=options.ring))
+        if options.regions is not None and not options.regions.is_dir():
+            raise SettingError(
+                Setting("regions", options.regions),
+                " is no folder. Name one with a label image for each file.",
+            )
         settings, compute = self._draft.settings, Compute.among(overrides)
         require_fitting_channels(probe, settings)
         self._threads, self._engine = compute.threads or available_cores(), compute.engine
@@ -116,13 +129,16 @@ class FolderRun:
             **{name: getattr(options, name) for name in (*BINDING_OPTIONS, "series")},
             "engine": compute.engine,
             "settings": settings.as_dict(),
+            **vars(self._draft.gating),
+            "regions": options.regions and options.regions.name,
         }
         earlier = read_record(outputs.settings) if options.resume else None
         if earlier:
             require_same(earlier, self._record)
 
         def is_own(path: Path) -> bool:
-            return outputs.is_own(path) or os.path.realpath(path) == real_probe
+            is_regions = options.regions is not None and options.regions.resolve() in path.resolve().parents
+            return is_regions or outputs.is_own(path) or os.path.realpath(path) == real_probe
 
         real_probe = probe_path and os.path.realpath(probe_path)
         plan = discover(arguments, options.series, root_of(earlier, outputs.settings), is_own, progress)
@@ -239,10 +255,45 @@ class FolderRun:
                 yield Step(done, total, reached / total, left, job.name, row, notes)
         if ledger.is_open:
             ledger.put_in_order(self.names)
+            breakdowns = self._breakdowns()
+            breakdowns.write(outputs)
             if outputs.report:
-                yield from self._report(outputs.report)
+                yield from self._report(outputs.report, breakdowns)
 
-    def _report(self, path: Path) -> Generator[Step]:
+    def _breakdowns(self) -> Breakdowns:
+        """They are made from the saved table, so they also have what an earlier run finished."""
+        breakdowns, draft = Breakdowns(), self._draft
+        depth = max(example.patch.mask.ndim for example in draft.examples)
+        rows = [row for row in self.rows if row.count is not None and row.name in self._jobs]
+        rows = [row for row in rows if self.outputs.options.regions or len(row.axes) > 2]
+        matches = self._ledger.matches() if rows else pd.DataFrame({"file": []})
+        if "class" in matches:
+            matches["class"] = pd.Categorical(
+                matches["class"].where(matches["class"] != ""), draft.gating.classes
+            )
+        places = matches.groupby("file").indices
+        for row in rows:
+            job, table = self._jobs[row.name], matches.iloc[places.get(row.name, [])]
+            with suppress(Refusal, OSError):  # Its row of counts has the reason.
+                geometry = self._source.read(_series(job), job.name).geometry
+                shape = np.max(
+                    [e.patch.with_axes(max(depth, len(geometry.shape))).shape for e in draft.examples], axis=0
+                )
+                layout = geometry, shape[-len(geometry.shape) :], as_region(None, geometry.shape), draft.kinds
+                table = table if row.classes else table.drop(columns="class", errors="ignore")
+                if has_frames(*layout[:2]):
+                    breakdowns.frames[job.name] = breakdown(table, *layout, None)
+                if (path := self._regions_of(job)) is not None:
+                    breakdowns.regions[job.name] = breakdown(
+                        table, *layout, read_regions(path, geometry.shape)
+                    )
+        return breakdowns
+
+    def _regions_of(self, job: FoundImage) -> Path | None:
+        folder = self.outputs.options.regions
+        return None if folder is None else regions_file(folder, self.outputs.stems[job.name])
+
+    def _report(self, path: Path, breakdowns: Breakdowns) -> Generator[Step]:
         """It is made from the saved tables, so it also shows what an earlier run finished."""
         matches, draft, total = self._ledger.matches(), self._draft, len(self._jobs)
         places = matches.groupby("file").indices
@@ -265,7 +316,9 @@ class FolderRun:
                 yield Step(total, total, 1, None, f"the report's picture of {job.name}")
         methods = methods_paragraph(draft, self.outputs.options, self.rows)
         with writing(path):
-            write_report(path, self.outputs.matches.name, self.rows, pictures, self.skipped, methods)
+            write_report(
+                path, self.outputs.matches.name, self.rows, pictures, self.skipped, methods, breakdowns
+            )
 
     def _begin(self) -> None:
         options = self.outputs.options
@@ -274,6 +327,7 @@ class FolderRun:
             self._study = study = Study(Store.open(options.study) if is_resumed else Store(options.study))
             if not is_resumed:
                 study.load(self._probe, self._draft.examples[0].origin, self._overrides)
+                study.gate(**vars(self._draft.gating))
                 study.choose(
                     axes=options.axes or "",
                     csv=options.csv,
@@ -281,7 +335,7 @@ class FolderRun:
                     report=bool(options.report),
                 )
             # The study numbers its kinds for itself.
-            self._draft = replace(study.probe, settings=self._draft.settings)
+            self._draft = replace(study.probe, settings=self._draft.settings, gating=self._draft.gating)
             self._numbers = self._add_to(study, list(self._jobs.values()))
             with _saving():
                 study.store.flush()
@@ -302,7 +356,9 @@ class FolderRun:
         options, series = self.outputs.options, _series(job)
         files, stamp = self.outputs.per_image[job.name], ImageSource(job.path).stamp()
         image = open_image(series, axes=options.axes, level=options.level)
-        searching = _SEARCH_SHARE if options.measure or files else 1
+        gating = self._draft.gating
+        is_measured = options.measure or gating != Gating()
+        searching = _SEARCH_SHARE if is_measured or files else 1
         done = count_image(
             self._source.raster_of(image, job.name),
             self._draft,
@@ -316,10 +372,17 @@ class FolderRun:
         def heartbeat(share: float) -> None:
             progress(searching)
 
-        if options.measure:
+        classes = held = kept = None
+        if is_measured:
             with _noted_in(errors):
-                measured = Measurements(count, done.bound)
+                measured = Measurements(count, done.bound, gating.ring)
                 measured.measure(heartbeat)
+                classes = measured.classes(gating)
+        with _noted_in(errors):
+            if (labels := self._regions_of(job)) is not None:
+                regions = read_regions(labels, count.geometry.shape)
+                held = region_names(regions.at(count.geometry.positions(count.places)), ())
+                kept = NamedRegions.of_labels(regions.labels, count.geometry.shape) if options.study else None
         for kind, path in files.items():
             with _noted_in(errors), writing(path):
                 if kind == "maps" and done.score_map is not None:
@@ -333,8 +396,10 @@ class FolderRun:
                     measured = measured or Measurements(count, done.bound)
                     save_outlines(kind, path, measured, image, heartbeat)
         kinds = self._draft.kinds
-        table, totals = image_rows(count, kinds if len(kinds) > 1 else [], measured)
-        return _Outcome(errors, count, stamp, table, totals, done.notes, image.notes)
+        table, totals = image_rows(
+            count, kinds if len(kinds) > 1 else [], measured, classes=classes, regions=held
+        )
+        return _Outcome(errors, count, stamp, table, totals, done.notes, image.notes, kept)
 
     def _enter(self, job: FoundImage, outcome: _Outcome) -> ImageCount:
         if outcome.table is not None and not self._ledger.is_open:
@@ -344,6 +409,8 @@ class FolderRun:
             self._study.take(
                 Recount(self._numbers[job.name], self._draft, outcome.count, outcome.stamp, error)
             )
+            if outcome.regions is not None:
+                self._study.set_regions({self._numbers[job.name]: outcome.regions})
             if self._study.store.error:
                 raise WritingError(self._study.store.error)
         return self._ledger.add({"file": job.name, **outcome.totals, "error": error}, outcome.table)

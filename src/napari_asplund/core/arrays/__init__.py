@@ -33,7 +33,7 @@ from .filters import eroded
 from .lazy_maps import lazy_map
 from .memory import available_memory, require_memory
 from .options import Checked, Compute, Layout, option, require_count, require_number, takes_options
-from .places import as_places
+from .places import as_places, as_spacing
 from .regions import Region, as_region, groups
 from .threads import available_cores, run_all
 from .tiling import tile_shape, tiles, tiles_of
@@ -56,6 +56,7 @@ __all__ = [
     "as_patch",
     "as_places",
     "as_region",
+    "as_spacing",
     "available_cores",
     "available_memory",
     "bounding_box",

@@ -1,11 +1,11 @@
-"""Points that a user gives: as an array, or as a table of matches."""
+"""Points that a user gives, as an array or a table of matches; and the size of a pixel."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import Refusal
+from .errors import Refusal, Setting, SettingError
 
 
 def as_places(given: Any, name: str, shape: tuple[int, ...]) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -37,3 +37,19 @@ def as_places(given: Any, name: str, shape: tuple[int, ...]) -> tuple[NDArray[An
             f"{places[outside][0].tolist()}. Give pixels, in the image's order: row before column."
         )
     return places.clip(0, np.subtract(shape, 1)), np.full(len(places), "") if labels is None else labels
+
+
+def as_spacing(spacing: Any, ndim: int, pixel_aspect: float) -> NDArray[Any]:
+    if spacing is None:
+        return np.array([*[1.0] * ndim, pixel_aspect, 1.0][-ndim:])
+    try:
+        steps = np.abs(np.asarray(spacing, float))
+    except (TypeError, ValueError):
+        steps = np.zeros(1)
+    if steps.ndim > 1 or steps.size > ndim or not (steps.size and np.isfinite(steps).all() and steps.all()):
+        raise SettingError(
+            Setting("spacing", spacing),
+            f" is no size of a pixel. Give one number above 0, or one for each of the image's {ndim} axes, "
+            "leaving out that of channels.",
+        )
+    return np.concatenate([np.ones(ndim), steps])[-ndim:] if steps.ndim else np.full(ndim, steps)

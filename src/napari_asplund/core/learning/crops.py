@@ -1,4 +1,4 @@
-"""Turn a lesson's stored crops into training data for one kind of object, and set up its features."""
+"""Turn a lesson's stored crops into training data for one detector, and set up its features."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -32,8 +32,8 @@ class PreparedLesson:
     lift: Lift
     examples: list[tuple[str, Patch]]
 
-    def of_kind(self, kind: str) -> list[Patch]:
-        return [example for label, example in self.examples if label == kind]
+    def of_kinds(self, kinds: Sequence[str]) -> list[Patch]:
+        return [example for label, example in self.examples if label in kinds]
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,8 @@ class TrainingCrop:
     known: Mask  # where every object is marked; without the margin
     inner: Mask  # known, and clear of the rim, where an unmarked neighbour may reach in
     accepted: Array
-    refused: Array  # rejected, or of another kind
+    kinds: Array  # of the accepted, by their places among the detector's
+    refused: Array  # rejected, or of another detector's kind
     origin: Array  # the pixel of the image at which its first cell starts
 
     @property
@@ -66,13 +67,14 @@ class TrainingCrop:
         return tuple(np.floor(points + 0.5).clip(0, np.subtract(self.shape, 1)).astype(int).T)
 
 
-def training_crops(marked: Sequence[PreparedLesson], kind: str, size: Array) -> list[TrainingCrop]:
+def training_crops(marked: Sequence[PreparedLesson], kinds: list[str], size: Array) -> list[TrainingCrop]:
     """`size` is an object's, in pixels."""
     crops = []
     for number, one in enumerate(marked):
-        cells, lesson = CellBinning.for_examples(one.of_kind(kind), bins_for(size), one.lift), one.lesson
-        own = lesson.kinds == kind
-        marks = lesson.accepted[own], np.concatenate([lesson.accepted[~own], lesson.rejected])
+        cells, lesson = CellBinning.for_examples(one.of_kinds(kinds), bins_for(size), one.lift), one.lesson
+        own = np.isin(lesson.kinds, kinds)
+        numbers = np.array([kinds.index(kind) for kind in lesson.kinds[own]], int)
+        marks = lesson.accepted[own], numbers, np.concatenate([lesson.accepted[~own], lesson.rejected])
         crops += [
             _training_crop(number, cells, crop, pixels, marks, size)
             for crop, pixels in zip(lesson.crops, one.pixels, strict=True)
@@ -80,22 +82,22 @@ def training_crops(marked: Sequence[PreparedLesson], kind: str, size: Array) -> 
     return crops
 
 
-def example_crops(marked: PreparedLesson, kind: str, size: Array) -> list[TrainingCrop]:
+def example_crops(marked: PreparedLesson, kinds: list[str], size: Array) -> list[TrainingCrop]:
     """Each example as an image with one mark."""
-    cells, crops = CellBinning.for_examples(marked.of_kind(kind), bins_for(size), marked.lift), []
-    for example in marked.of_kind(kind):
+    cells, crops = CellBinning.for_examples(marked.of_kinds(kinds), bins_for(size), marked.lift), []
+    for kind, example in ((kinds.index(label), e) for label, e in marked.examples if label in kinds):
         margin = np.ceil(4 * size).astype(int)
         pixels = np.pad(filled(example), [(0, 0), *zip(margin, margin, strict=True)], "median")
         crop = Crop(
             0 * margin, pixels, np.zeros(pixels.shape[1:], bool), np.array([margin, margin + example.shape])
         )
-        marks = (margin + np.subtract(example.shape, 1) / 2)[None], np.empty((0, len(size)))
+        marks = (margin + np.subtract(example.shape, 1) / 2)[None], np.array([kind]), np.empty((0, len(size)))
         crops.append(_training_crop(0, cells, crop, pixels, marks, size))
     return crops
 
 
 def _training_crop(
-    image: int, cells: CellBinning, crop: Crop, pixels: Array, marks: tuple[Array, Array], size: Array
+    image: int, cells: CellBinning, crop: Crop, pixels: Array, marks: tuple[Array, Array, Array], size: Array
 ) -> TrainingCrop:
     bins, shape = cells.grid.stride, crop.known.shape
     first = np.minimum((crop.core[0] + bins // 2) // bins, cells.count(shape) - 1)
@@ -110,10 +112,10 @@ def _training_crop(
     inner = ndimage.minimum_filter(known, 2 * np.rint(0.35 * size / bins).astype(int) + 1, mode="nearest")
     core, origin = window(first, stop - first), crop.origin + first * bins
     # A mark on an image's last pixels may lie past its last cell.
-    accepted, refused = (cells.points(places - origin) for places in marks)
+    accepted, refused = (cells.points(places - origin) for places in marks[::2])
     last = np.where(stop == cells.count(shape), stop - first - 0.51, np.inf)
     near = [np.where(points < last + 1, np.minimum(points, last), points) for points in (accepted, refused)]
-    return TrainingCrop(image, cells, binned, known[core], inner[core], near[0], near[1], origin)
+    return TrainingCrop(image, cells, binned, known[core], inner[core], near[0], marks[1], near[1], origin)
 
 
 def extractor_for(
@@ -123,6 +125,7 @@ def extractor_for(
     engine: str,
     *,
     any_way: bool,
+    with_levels: bool,
 ) -> FeatureExtractor:
     """`size` is in cells. With `any_way`, objects may lie in other directions than the marked ones."""
     looks = [
@@ -147,4 +150,6 @@ def extractor_for(
     contrast = max(float(np.median(np.abs(steps @ first))) * 0.6, 1e-4)
     common = abs(directions.mean())
     directed = common > max(_CLEAR_DIRECTION, _SHARED_DIRECTION * np.abs(directions).mean())
-    return FeatureExtractor(size, np.vstack([first, others]), contrast, bool(directed and not any_way))
+    return FeatureExtractor(
+        size, np.vstack([first, others]), contrast, bool(directed and not any_way), with_levels
+    )

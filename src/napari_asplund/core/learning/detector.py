@@ -22,6 +22,9 @@ Array = NDArray[Any]
 _BUMP, _BUMP_IN_A_VOLUME = 0.18, 0.25
 _ROWS, _FIRST_CENTRES, _CENTRES = 9000, 150, 300
 _RIDGE = 3e-4
+# Kinds are learnt from the cells where the bump is this high. The ridge on colour and strength is far lower
+# than on the many features of shape, so that they decide where they can.
+_ON_OBJECT, _RIDGE_ON_SHAPE, _RIDGE_ON_LEVELS = 0.5, 3000.0, 6.0
 _CELLS_PER_AUGMENTATION = 30_000
 _BACKGROUND_PER_CROP = 12_000
 # Made-up background: its contrast over the objects', its grain in cells, and whether it is of sharp strokes,
@@ -72,10 +75,11 @@ class _TrainingRows:
     heights: Array
     folds: Array  # (2, rows): the cross-validation fold for choosing the threshold, and for the estimate
     rejected: Array  # rejected by the user, and so never left out of a sample
+    kinds: Array  # of the nearest mark
 
     def __getitem__(self, index: Any) -> "_TrainingRows":
         return _TrainingRows(
-            self.features[index], self.heights[index], self.folds[:, index], self.rejected[index]
+            *(part[:, index] if name == "folds" else part[index] for name, part in vars(self).items())
         )
 
 
@@ -83,6 +87,7 @@ def fit_detector(
     crops: Sequence[TrainingCrop],
     extra: Sequence[TrainingCrop],
     extractor: FeatureExtractor,
+    kinds: int,
     engine: str,
     progress: Callable[[float], None],
 ) -> tuple[Model, Array]:
@@ -112,8 +117,18 @@ def fit_detector(
     chosen = np.append(near, _sample(far, _ROWS - len(near), 1, rng))
     embedding = Embedding.standard(rows.features[chosen])
     rows = replace(rows, features=embedding.squashed(rows.features))
+    # The augmentations blur what may part two kinds, and finding an object must not depend on its strength.
+    as_marked = rows[: sum(len(part.heights) for part in parts[: len(_BLANKS) + len(crops) + len(extra)])]
+    of_shape = np.arange(len(embedding.axes)) < len(embedding.axes) - extractor.with_levels * len(
+        extractor.mixtures
+    )
+    sorter = _sorter(as_marked[as_marked.heights > _ON_OBJECT], kinds, of_shape)
     first = _Regression(
-        rows[chosen], embedding.along(embedding.axes, rows.features[chosen]), _FIRST_CENTRES, 0, rng
+        rows[chosen],
+        embedding.along(embedding.axes[:, of_shape], rows.features[chosen]),
+        _FIRST_CENTRES,
+        0,
+        rng,
     )
     rough = first.function([None])
     progress(0.7)
@@ -140,7 +155,7 @@ def fit_detector(
     least_peak, room = chosen_threshold(peaks, crops, extractor.size)
     if any((fold[0] != fold[1]).any() for fold in folds):
         peaks = judged(1)
-    model = Model(crops[0].cells.grid.stride, extractor, second.function([None]), least_peak, room)
+    model = Model(crops[0].cells.grid.stride, extractor, second.function([None]), least_peak, room, sorter)
     return model, validation_counts(peaks, crops, extractor.size, least_peak, room)
 
 
@@ -162,8 +177,8 @@ def _rows(
     crop: TrainingCrop, features: Array, folds: Array, size: Array, rng: np.random.Generator
 ) -> _TrainingRows:
     cells = in_sizes(np.indices(crop.shape).reshape(len(size), -1).T, size)
-    accepted, refused = (
-        KDTree(in_sizes(marks, size)).query(cells, distance_upper_bound=1)[0]
+    (accepted, nearest), (refused, _) = (
+        KDTree(in_sizes(marks, size)).query(cells, distance_upper_bound=1)
         for marks in (crop.accepted, crop.refused)
     )
     bump = _BUMP if np.count_nonzero(size) < 3 else _BUMP_IN_A_VOLUME
@@ -171,7 +186,9 @@ def _rows(
     rejected = (refused < 0.2) & (accepted > 0.4)
     background = crop.inner.ravel() & (rng.random(len(cells)) * len(cells) < _BACKGROUND_PER_CROP)
     usable = background | rejected | (accepted < np.where(crop.inner.ravel(), 0.6, 0.4))
-    return _TrainingRows(features, heights, folds.reshape(2, -1), rejected)[usable]
+    return _TrainingRows(
+        features, heights, folds.reshape(2, -1), rejected, np.append(crop.kinds, 0)[nearest]
+    )[usable]
 
 
 def _blank_rows(
@@ -195,7 +212,18 @@ def _blank_rows(
             np.zeros(count, "f4"),
             np.full((2, count), -1),
             np.zeros(count, bool),
+            np.zeros(count, int),
         )
+
+
+def _sorter(rows: _TrainingRows, kinds: int, of_shape: Array) -> Array:
+    """Ridge regression of each kind on the squashed features, in whole numbers so that sums are exact."""
+    if kinds == 1 or not len(rows.kinds):
+        return np.zeros((rows.features.shape[1] + 1, kinds))
+    mean, wanted = rows.features.mean(axis=0, dtype=float), np.eye(kinds)[rows.kinds]
+    design, ridge = rows.features - mean, np.where(of_shape, _RIDGE_ON_SHAPE, _RIDGE_ON_LEVELS)
+    slopes = np.linalg.solve(design.T @ design + len(design) * np.diag(ridge), design.T @ wanted)
+    return np.rint(1e7 * np.vstack([slopes, wanted.mean(axis=0) - mean @ slopes]))
 
 
 def _sample(among: Array, count: int, chances: Any, rng: np.random.Generator) -> Array:

@@ -1,7 +1,7 @@
 """Features of each cell's surroundings that ignore lighting and, unless objects share one, direction.
 
-All are differences of lifted values, in which a change of lighting cancels. Each depends only on nearby
-cells, so tiling does not change one bit.
+Nearly all are differences of lifted values, in which a change of lighting cancels. Each depends only on
+nearby cells, so tiling does not change one bit.
 """
 
 import itertools
@@ -28,12 +28,14 @@ _FAINTEST = 0.3
 
 @dataclass(frozen=True)
 class FeatureExtractor:
-    """Computes the features for one kind of object. Its field names are keys in probe files."""
+    """Computes the features for one detector. Its field names are keys in probe files."""
 
     size: Array  # an object's, in cells; 0 on the axes of a stack
     mixtures: Array  # of the channels, one to a row: first that in which objects stand out
     contrast: float  # the objects', in the first mixture
     directed: bool  # whether the marked objects all lie one way
+    #: Whether to add the colour and strength themselves, which may be what parts two kinds.
+    with_levels: bool = False
 
     @property
     def margin(self) -> Array:
@@ -49,6 +51,7 @@ class FeatureExtractor:
         for mixed in others:
             middle = filters.blurred(mixed, 0.18)
             features += [middle - filters.blurred(mixed, scale) for scale in (_NEAR, _WIDE)]
+        features += [filters.blurred(mixed, 0.18) for mixed in (first, *others) if self.with_levels]
         return np.stack(features)
 
     def _of_shape(self, filters: "_TileFilters", mixed: Array) -> Iterator[Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -31,9 +32,11 @@ from .crops import PreparedLesson, example_crops, extractor_for, training_crops
 from .detector import fit_detector
 from .judging import judged_matches, trust
 from .lessons import enough_to_detect, with_axes
+from .model import Model
 from .validation import checked_marks
 
 _ENOUGH_TO_JUDGE = 20
+_SAME_SIZE = 1.6
 # A kind with fewer marks than this also learns from its examples.
 _ENOUGH_WITHOUT_EXAMPLES = 5
 # A model is fitted for these settings. The others do not change it.
@@ -97,9 +100,9 @@ def fitted(
 ) -> Teaching:
     kinds = list(dict.fromkeys(probe.labels))
 
-    def report(kinds_done: int, share: float = 0) -> None:
+    def report(start: float, span: float = 0, share: float = 0) -> None:
         if progress is not None:
-            progress((kinds_done + share) / len(kinds))
+            progress(start + span * share)
 
     settings = replace(settings, method="robust")
     ndim = max(len(lesson.shape) for lesson in lessons)
@@ -111,7 +114,10 @@ def fitted(
     labels, examples = zip(*marked[0].examples, strict=True)
     variants = variants_of(examples, labels, ndim, marked[0].lift, settings)
     sizes = [object_size(variant, settings.pixel_aspect) for variant in variants if variant.first]
-    crops = [training_crops(marked, kind, size) for kind, size in zip(kinds, sizes, strict=True)]
+    groups = _of_one_size(sizes)
+    names = [[kinds[at] for at in group] for group in groups]
+    sizes = [np.mean([sizes[at] for at in group], axis=0) for group in groups]
+    crops = [training_crops(marked, own, size) for own, size in zip(names, sizes, strict=True)]
     checked = np.sum([[len(checked_marks(crop)) for crop in own] for own in crops], axis=0)
     images = len({crop.image for crop, count in zip(crops[0], checked, strict=True) if count})
     estimate, matches = (
@@ -123,23 +129,41 @@ def fitted(
             np.mean([one.lesson.threshold for one in marked]), matches["score"], matches["right"]
         )
         return Teaching(tuple(lessons), (), estimate, belief.threshold)
-    models, total = [], np.zeros(3, int)
-    for done, (kind, size, own) in enumerate(zip(kinds, sizes, crops, strict=True)):
-        report(done)
-        drawn = example_crops(marked[0], kind, size)
-        extractor = extractor_for(
-            own, drawn, size / bins_for(size), engine, any_way=len(settings.rotations) > 1
+    models, total = dict[int, Model](), np.zeros(3, int)
+    for done, (group, size, own) in enumerate(zip(groups, sizes, crops, strict=True)):
+        report(done / len(groups))
+        drawn = example_crops(marked[0], names[done], size)
+        how = {"any_way": len(settings.rotations) > 1, "with_levels": len(group) > 1}
+        extractor = extractor_for(own, drawn, size / bins_for(size), engine, **how)
+        marks = np.bincount(np.concatenate([c.kinds[c.holds(c.accepted)] for c in own]), minlength=len(group))
+        extra = [crop for crop in drawn if marks[crop.kinds[0]] < _ENOUGH_WITHOUT_EXAMPLES]
+        model, judged = fit_detector(
+            own, extra, extractor, len(group), engine, partial(report, done / len(groups), 1 / len(groups))
         )
-        few = sum(crop.holds(crop.accepted).sum() for crop in own) < _ENOUGH_WITHOUT_EXAMPLES
-        model, judged = fit_detector(own, drawn if few else [], extractor, engine, partial(report, done))
-        trusted, precision = trust(matches[matches["kind"] == done])
-        models.append(replace(model, trusted=trusted, precision=precision))
+        for kind in group:
+            trusted, precision = trust(matches[matches["kind"] == kind])
+            models[kind] = replace(model, leader=group[0], trusted=trusted, precision=precision)
         total += judged
     right, found, objects = total.tolist()
     if objects >= _ENOUGH_TO_JUDGE:
         # Laplace smoothing, so that 40 right out of 40 is not reported as 100 %.
         estimate = replace(estimate, precision=(right + 1) / (found + 2), recall=(right + 1) / (objects + 2))
-    return Teaching(tuple(lessons), tuple(model.arrays() for model in models), estimate)
+    return Teaching(tuple(lessons), tuple(models[kind].arrays() for kind in sorted(models)), estimate)
+
+
+def _of_one_size(sizes: Sequence[Any]) -> list[list[int]]:
+    """The kinds, in groups that can share a detector. One that sees them all finds more than one for each."""
+    groups: list[list[int]] = []
+    for kind, size in enumerate(sizes):
+        alike = (
+            g
+            for g in groups
+            if (np.maximum(size, sizes[g[0]]) <= _SAME_SIZE * np.minimum(size, sizes[g[0]])).all()
+        )
+        if (group := next(alike, None)) is None:
+            groups.append(group := [])
+        group.append(kind)
+    return groups
 
 
 def _prepared(probe: Probe, lesson: Lesson, settings: Settings) -> PreparedLesson:

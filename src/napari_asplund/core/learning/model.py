@@ -1,4 +1,4 @@
-"""What was learnt of one kind of object."""
+"""What was learnt of one kind of object. Kinds of about one size share a detector, which also sorts them."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -26,9 +26,17 @@ class Model:
     least_peak: float
     #: The side of the box used to suppress overlapping peaks, in object sizes.
     room: float
+    #: Shaped (features + 1, kinds): weights of the squashed features and a constant. The highest sum wins.
+    sorter: Array
+    #: The first of the kinds that share this detector.
+    leader: int = 0
     #: As in `MarksSay`.
     trusted: float = 0.0
     precision: float = 0.0
+
+    def kinds_of(self, squashed: Array) -> Array:
+        """By their places among the detector's kinds."""
+        return (squashed @ self.sorter[:-1] + self.sorter[-1]).argmax(axis=1)
 
     def for_axes(self, count: int) -> Self:
         """Adapted to an image with more or fewer leading stack axes than the marked ones."""
@@ -46,10 +54,12 @@ class Model:
 
     @classmethod
     def from_arrays(cls, a: dict[str, Array]) -> Self:
-        extractor = FeatureExtractor(a["size"], a["mixtures"], float(a["contrast"]), bool(a["directed"]))
+        flags = (bool(a.get(name)) for name in ("directed", "with_levels"))
+        extractor = FeatureExtractor(a["size"], a["mixtures"], float(a["contrast"]), *flags)
         function = KernelSum(Embedding(a["usual"], a["spread"], a["axes"]), a["centres"], a["weights"])
-        numbers = (float(a[name]) for name in ("least_peak", "room", "trusted", "precision"))
-        return cls(a["bins"], extractor, function, *numbers)
+        peak, room, *trust = (float(a[name]) for name in ("least_peak", "room", "trusted", "precision"))
+        sorter = a.get("sorter", np.zeros((len(a["usual"]) + 1, 1)))
+        return cls(a["bins"], extractor, function, peak, room, sorter, int(a["leader"]), *trust)
 
 
 def as_scores(heights: Array, least_peak: float) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from ..arrays import Block, Patch, Region, Shape, Tile, box_shape
+from ..arrays import Block, Patch, Region, Shape, Tile, box_shape, window
 from ..metric import Lift
 from ..probes import Teaching
 from ..scoring import MarksSay, Scan, ScanRequest, Scorer, Scoring, Variant, candidate_type
@@ -43,17 +43,27 @@ def taught_scoring(
     """`own` is that of the examples alone."""
     if not teaching.models:
         return replace(own, fixed=[teaching.threshold], expected=[])
-    leaders, models, detectors = [variant for variant in variants if variant.first], {}, []
-    for leader, arrays in zip(leaders, teaching.models, strict=True):
-        model = models[leader.label] = Model.from_arrays(arrays).for_axes(leader.patch.mask.ndim)
-        of_kind = [example for label, example in examples if label == leader.label]
-        detectors.append(_DetectorScorer(model, leader.index, of_kind, lift, engine))
+    firsts = [variant for variant in variants if variant.first]
+    models = {
+        first.label: Model.from_arrays({"leader": np.array(kind), **arrays}).for_axes(first.patch.mask.ndim)
+        for kind, (first, arrays) in enumerate(zip(firsts, teaching.models, strict=True))
+    }
+    detectors = []
+    for leader in sorted({model.leader for model in models.values()}):
+        group = {first.label: first.index for first in firsts if models[first.label].leader == leader}
+        of_group = [example for label, example in examples if label in group]
+        detectors.append(
+            _DetectorScorer(models[firsts[leader].label], list(group.values()), of_group, lift, engine)
+        )
+    first_of = {first.label: first.index for first in firsts}
     each = [models[variant.label] for variant in variants]
     sides = np.array([room_in_pixels(model.room, model.extractor.size, model.bins) for model in each])
     marks = MarksSay(
         np.array([model.trusted for model in each], np.float32),
         np.array([model.precision for model in each]),
         np.stack([-(sides // 2), sides], axis=1),
+        np.array([model.leader for model in each]),
+        np.array([first_of[variant.label] for variant in variants]),
     )
     scorers = [_TrustedScorer(scorer, each[scorer.variant].trusted) for scorer in own.scorers]
     return replace(own, scorers=[*scorers, *detectors], marks=marks)
@@ -63,6 +73,14 @@ def with_trusted(peaks: Array, matches: Array, marks: MarksSay) -> Array:
     """A detector's peaks, and those of the examples' matches that stand, on one scale of scores."""
     matches = matches[matches["score"] < marks.trusted[matches["variant"]]]
     matches["score"] = _on_detectors_scale(matches["score"], marks.trusted[matches["variant"]])
+    # The distance is blind to strength, which may be all that parts two kinds: so the detector names them.
+    sure = peaks[peaks["score"] <= THRESHOLD]
+    if len(sure) and len(set(marks.groups)) < len(set(marks.firsts)):
+        room = marks.rooms[:, 1].max(axis=0)
+        apart, nearest = KDTree(sure["position"] / room).query(matches["position"] / room)
+        own, named = matches["variant"], sure["variant"][nearest]
+        renamed = (apart <= 0.5) & (marks.groups[named] == marks.groups[own]) & (named != marks.firsts[own])
+        matches["variant"][renamed] = named[renamed]
     return np.concatenate([peaks, matches])
 
 
@@ -103,9 +121,15 @@ class _DetectorScorer:
     """A `Scorer` whose candidates are a trained detector's peaks."""
 
     def __init__(
-        self, model: Model, variant: int, examples: Sequence[Patch], lift: Lift, engine: str
+        self, model: Model, variants: list[int], examples: Sequence[Patch], lift: Lift, engine: str
     ) -> None:
-        self._model, self.variant, self._engine = model, variant, engine
+        """`variants` has one for each of the detector's kinds."""
+        self._model, self._variants, self.variant, self._engine = (
+            model,
+            np.array(variants),
+            variants[0],
+            engine,
+        )
         self._cells, self._long = (
             CellBinning.for_examples(examples, model.bins, lift),
             model.extractor.size > 0,
@@ -125,13 +149,19 @@ class _DetectorScorer:
         margin = model.extractor.margin + long
         binned = cells.binned(block, first - margin, stop + margin, shape)
         features = model.extractor.features(cells.lifted(binned), self._engine)
-        heights = model.function(features.reshape(len(features), -1).T)[0].reshape(features.shape[1:])
+        squashed = model.function.embedding.squashed(features.reshape(len(features), -1).T)
+        heights = model.function.of_squashed(squashed)[0].reshape(features.shape[1:])
+        inner = window(long, heights.shape - 2 * long)
+        variants = self._variants[
+            model.kinds_of(squashed) if len(self._variants) > 1 else np.zeros(len(squashed), int)
+        ]
+        variants = variants.reshape(heights.shape)[inner]
         heights = smoothed(heights, model.extractor.size)
         points, peaks = peaks_of(heights, model.extractor.size, first)
         found = np.zeros(len(points), candidate_type(len(shape)))
         found["score"], found["variant"], found["learnt"] = (
             as_scores(peaks, model.least_peak),
-            self.variant,
+            variants[*np.rint(points).astype(int).clip(0, np.subtract(heights.shape, 1)).T],
             True,
         )
         found["position"] = np.floor(cells.places(points + first) + 0.5).clip(0, np.subtract(shape, 1))
@@ -139,4 +169,4 @@ class _DetectorScorer:
         if not request.paint:
             return Scan(found)
         scores = cells.grid.spread(as_scores(heights, model.least_peak), first, tile)
-        return Scan(found, scores, np.broadcast_to(np.int32(self.variant), scores.shape))
+        return Scan(found, scores, cells.grid.spread(variants, first, tile))

@@ -63,22 +63,6 @@ def object_axes(examples: Sequence[Patch], ndim: int) -> list[int]:
     return axes
 
 
-def as_spacing(spacing: Any, ndim: int, pixel_aspect: float) -> Array:
-    if spacing is None:
-        return np.array([*[1.0] * ndim, pixel_aspect, 1.0][-ndim:])
-    try:
-        steps = np.abs(np.asarray(spacing, float))
-    except (TypeError, ValueError):
-        steps = np.zeros(1)
-    if steps.ndim > 1 or steps.size > ndim or not (steps.size and np.isfinite(steps).all() and steps.all()):
-        raise SettingError(
-            Setting("spacing", spacing),
-            f" is no size of a pixel. Give one number above 0, or one for each of the image's {ndim} axes, "
-            "leaving out that of channels.",
-        )
-    return np.concatenate([np.ones(ndim), steps])[-ndim:] if steps.ndim else np.full(ndim, steps)
-
-
 def as_channel_names(names: Sequence[str] | None, count: int) -> list[str]:
     """Each different, and a number where there is none."""
     given = [names] if isinstance(names, str) else [] if names is None else list(names)

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Compute, Layout, takes_options
-from ..probes import Settings
+from ..probes import Gating, Probe, Settings, gating_of
+from ..tallying import RegionImage
 from .outlining import prepare_outlines
 from .points import is_table
 
@@ -66,6 +67,9 @@ def measure(
     spacing: Any = None,
     units: str | None = None,
     channel_names: Sequence[str] | None = None,
+    ring: float | None = None,
+    gates: Sequence[Any] | None = None,
+    regions: ArrayLike | None = None,
     **options: Any,
 ) -> "pd.DataFrame":
     """Outline the object at each point, and measure it in every channel, searched or not.
@@ -80,6 +84,13 @@ def measure(
         The unit of `spacing`, such as "µm".
     channel_names : sequence of str, optional
         By default the channels are numbered from 0.
+    ring : float, optional
+        Also measure a ring this many pixels wide round each object, which stops at its neighbours.
+    gates : sequence of tuple, optional
+        Up to four of ``(column, threshold, name above, name below)``. By default this and `ring` are the
+        probe's.
+    regions : array_like, optional
+        A label image, as in `count_by`.
     {options}
 
     Returns
@@ -91,6 +102,8 @@ def measure(
         ``elongation``: the longest axis over the shortest. ``centroid-0``, ...: in pixels.
         For each channel ``mean-NAME``, ``sum-NAME``, ``background-NAME``, the median round the object, and
         in the thickness model ``integrated-od-NAME``, the sum of -ln T times a pixel's area or volume.
+        Of flat objects the ``perimeter``, the ``circularity`` and the largest ``feret`` diameter.
+        If asked for: ``ring-mean-NAME``, the ``class``, and the ``region`` that holds the point, or 0.
 
     Examples
     --------
@@ -103,10 +116,17 @@ def measure(
     import pandas as pd
 
     outlines = prepare_outlines(image, probe, points, options, spacing)
-    measured = outlines.measure(labels, units=units, channel_names=channel_names)
+    own_gating = gating_of(probe) if isinstance(probe, Probe) else Gating()
+    gating = Gating(own_gating.gates if gates is None else gates, ring or own_gating.ring)  # type: ignore[arg-type]
+    region_image = None if regions is None else RegionImage(regions, outlines.shape)
+    measured = outlines.measure(labels, units=units, channel_names=channel_names, ring=gating.ring)
     if not is_table(points):
         places = np.reshape(points, (-1, len(outlines.shape)))
         points = pd.DataFrame(places, columns=[f"axis-{axis}" for axis in range(places.shape[1])])
     own = points.drop(columns=measured.columns, errors="ignore").reset_index(drop=True)
     table = pd.concat([own, measured], axis=1)
+    if gating.gates:
+        table["class"] = gating.classes_of(table, probe.channel_names if isinstance(probe, Probe) else ())
+    if region_image is not None:
+        table["region"] = np.append(region_image.at(outlines.pixels), np.zeros(len(table) - len(points), int))
     return table.set_axis(points.index) if len(table) == len(points) else table

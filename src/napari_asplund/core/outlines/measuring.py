@@ -1,5 +1,6 @@
 """Measure labelled objects tile by tile. What is found for the parts of an object adds up to the whole."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ from scipy import ndimage
 
 from ..arrays import Tile, box_start, groups, grown, moved, shared
 from ..metric import Lift
+from .shapes import NAMES, of_shape
 
 Array = NDArray[Any]
 
@@ -31,6 +33,10 @@ class PartialMeasures:
     spreads: Array
     sums: Array
     rings: list[tuple[int, Array, int]]
+    #: Of flat objects: for each of `numbers`, what `of_shape` gives, unless the tile cuts it; and its pixels.
+    shapes: list[Any]
+    #: The labels, and for each the pixels and the channels' sums in the ring that the user asked for.
+    ring_sums: tuple[Array, Array]
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,12 @@ class Measurer:
     lift: Lift
     axes: list[int]
     spacing: Array
+    #: The width of the ring round each object, in the finest pixels.
+    ring: float | None = None
+
+    def reach(self, ndim: int) -> Array:
+        """The margin that a tile needs."""
+        return np.maximum(self.margin(ndim), self.margin(ndim, math.ceil(self.ring or 0) + 1))
 
     def margin(self, ndim: int, width: int = _RING) -> Array:
         margin = np.zeros(ndim, int)
@@ -48,13 +60,36 @@ class Measurer:
         return margin
 
     def parts(self, pixels: Array, labels: Array, core: Tile, corner: Sequence[int]) -> PartialMeasures:
-        """Measure the tile `core` of a block that has `margin` round it, and that starts at `corner`."""
+        """Measure the tile `core` of a block that has `reach` round it, and that starts at `corner`."""
         numbers, ranks = _ranked(labels)
         present, *geometry = self._moments(pixels[:, *core], ranks[core])
         counts, centres, spreads, sums = geometry
         centres += np.add(corner, box_start(core))
         rings = [(int(numbers[rank]), *rest) for rank, *rest in self._rings(pixels, ranks, core)]
-        return PartialMeasures(numbers[present], counts, centres, spreads, sums, rings)  # type: ignore[arg-type]
+        shapes = self._shapes(ranks, core, corner, present) if len(self.axes) == 2 else []
+        ring_sums = numbers[1:], self._ring_sums(pixels, ranks, core, len(numbers))[1:]
+        return PartialMeasures(numbers[present], counts, centres, spreads, sums, rings, shapes, ring_sums)  # type: ignore[arg-type]
+
+    def _shapes(self, ranks: Array, core: Tile, corner: Sequence[int], present: Array) -> list[Any]:
+        boxes, shapes = ndimage.find_objects(ranks), []
+        for rank in present.tolist():
+            own = shared(boxes[rank - 1], core) or ()
+            pixels = (np.argwhere(ranks[own] == rank) + box_start(own) + corner)[:, self.axes]
+            shapes.append(
+                (of_shape(pixels, self.spacing) if own == boxes[rank - 1] else None, pixels.astype("i4"))
+            )
+        return shapes
+
+    def _ring_sums(self, pixels: Array, ranks: Array, core: Tile, count: int) -> Array:
+        """A pixel outside all objects is in the ring of the nearest, if that is near enough."""
+        if self.ring is None:
+            return np.zeros((count, 0))
+        steps = np.ones(ranks.ndim)
+        steps[self.axes] = self.spacing / self.spacing.min()
+        away, nearest = ndimage.distance_transform_edt(ranks == 0, steps, return_indices=True)
+        in_ring = ((away > 0) & (away <= self.ring))[core]
+        owners, values = ranks[*nearest[:, *core][:, in_ring]], pixels[:, *core][:, in_ring]
+        return np.transpose([np.bincount(owners, row, count) for row in (None, *values)])
 
     def _moments(self, pixels: Array, ranks: Array) -> tuple[Array, ...]:
         from skimage.measure import regionprops_table
@@ -138,7 +173,27 @@ class Measurer:
             columns[f"background-{name}"] = backgrounds[:, channel]
             if thickness:
                 columns[f"integrated-od-{name}"] = sums[:, len(names) + channel] * self.spacing.prod()
+        if axes == 2:
+            columns |= dict(zip(NAMES, self._whole_shapes(parts, rows, len(numbers)).T, strict=True))
+        if self.ring is not None:
+            ring = np.zeros((len(numbers), 1 + len(names)))
+            for labels, own in (part.ring_sums for part in parts):
+                np.add.at(ring, np.searchsorted(numbers, labels), own)
+            means = ring[:, 1:] / np.where(ring[:, :1] > 0, ring[:, :1], np.nan)
+            columns |= {f"ring-mean-{name}": mean for name, mean in zip(names, means.T, strict=True)}
         return columns
+
+    def _whole_shapes(self, parts: Sequence[PartialMeasures], rows: Array, count: int) -> Array:
+        pieces, shapes = (
+            [piece for part in parts for piece in part.shapes],
+            np.full((count, len(NAMES)), np.nan),
+        )
+        for members in groups(rows[:, None], np.arange(len(rows))):
+            known = pieces[members[0]][0] if len(members) == 1 else None
+            shapes[rows[members[0]]] = known or of_shape(
+                np.vstack([pieces[at][1] for at in members]), self.spacing
+            )
+        return shapes
 
 
 def _ranked(labels: Array) -> tuple[Array, Array]:

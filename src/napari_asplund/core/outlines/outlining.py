@@ -16,6 +16,7 @@ from ..arrays import (
     Shape,
     Tile,
     as_array,
+    as_spacing,
     box_start,
     channels_first,
     groups,
@@ -28,7 +29,7 @@ from ..arrays import (
 )
 from ..metric import Lift, finite_maximum, needs_maximum
 from ..probes import Probe, Settings, as_probe, patches_of, settings_for
-from .arguments import as_channel_names, as_labels, as_spacing, lift_of_all, object_axes, searched
+from .arguments import as_channel_names, as_labels, lift_of_all, object_axes, searched
 from .canvas import Canvas
 from .height_map import blur_reach
 from .measuring import Measurer
@@ -83,7 +84,7 @@ class Outlines:
         self.axes = object_axes(self._examples, len(self.shape))
         self.spacing = as_spacing(spacing, len(self.shape), settings.pixel_aspect)
         self._points = as_points(points, self.shape)
-        self._pixels = apart(self._points.pixels, self.shape, self.axes)
+        self.pixels = apart(self._points.pixels, self.shape, self.axes)
         self._tracer, self._kinds = self._tracer_for(probe.labels)
         self._drawings: list[Drawing] | None = None
 
@@ -96,11 +97,16 @@ class Outlines:
             )
         report(1)
 
+    def grow(self, pixels: float) -> None:
+        """Move every traced boundary outwards by so many pixels of the last axis; inwards if negative."""
+        self.trace(_ignore)
+        self._drawings = [drawing.grown(pixels) for drawing in self._drawings or ()]
+
     @property
     def seen(self) -> Array:
         """For each point, whether it has a boundary of its own, and not the probe's shape."""
         self.trace(_ignore)
-        seen = np.zeros(len(self._pixels), bool)
+        seen = np.zeros(len(self.pixels), bool)
         for drawing in self._drawings or ():
             seen[drawing.numbers - 1] = drawing.fallback < 0
         return seen
@@ -127,6 +133,7 @@ class Outlines:
         *,
         units: str | None = None,
         channel_names: Sequence[str] | None = None,
+        ring: float | None = None,
         progress: Callable[[float], None] | None = None,
     ) -> "pd.DataFrame":
         """A row for each point, in order, and then one for each higher label that `labels` holds.
@@ -141,7 +148,7 @@ class Outlines:
         self.trace(lambda share: report(traced * share))
         maximum = self._maximum(lambda share: report(traced))
         measurer = Measurer(
-            self._lift(range(self.image.shape[0]), maximum)[0], self.axes, self.spacing[self.axes]
+            self._lift(range(self.image.shape[0]), maximum)[0], self.axes, self.spacing[self.axes], ring
         )
         parts, edited = measure_tiles(
             self.image,
@@ -152,9 +159,9 @@ class Outlines:
             self.compute.threads,
             lambda share: report(traced + (1 - traced) * share),
         )
-        columns = measurer.columns(parts, len(self._pixels), len(self.shape), names)
+        columns = measurer.columns(parts, len(self.pixels), len(self.shape), names)
         boundary = np.full(len(columns["object"]), "painted", object)
-        boundary[: len(self._pixels)] = np.where(self.seen, "seen", "probe")
+        boundary[: len(self.pixels)] = np.where(self.seen, "seen", "probe")
         boundary[np.isin(columns["object"], edited)] = "painted"
         table = pd.DataFrame(columns)
         table.insert(1, "boundary", pd.Series(boundary, dtype="str"))
@@ -203,7 +210,7 @@ class Outlines:
 
     @cached_property
     def _jobs(self) -> list[tuple[Tile, Batch]]:
-        pixels, tracer = self._pixels, self._tracer
+        pixels, tracer = self.pixels, self._tracer
         may_be = self._points.kinds[:, None] == np.array(self._kinds, object)
         may_be[~may_be.any(axis=1)] = True
         others = neighbours(pixels, self.axes, tracer.reach)

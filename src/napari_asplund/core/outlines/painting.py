@@ -1,7 +1,7 @@
 """Turn traced boundaries into a label image, any part of which can be painted by itself."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -59,6 +59,12 @@ class Drawing:
         starts, stops = self.pixels.copy(), self.pixels + 1
         starts[:, self.axes], stops[:, self.axes] = starts[:, self.axes] + low, starts[:, self.axes] + high
         return starts, stops
+
+    def grown(self, pixels: float) -> "Drawing":
+        stars = self.stars.copy()
+        across = np.linalg.norm(stars["frame"][:, -2:], axis=2).mean(axis=1, keepdims=True)
+        stars["radii"] = np.maximum(stars["radii"] + pixels / across, stars["radii"] / 2)
+        return replace(self, stars=stars)
 
     @property
     def span(self) -> Tile:

@@ -25,7 +25,7 @@ def measure_tiles(
 ) -> tuple[list[PartialMeasures], Array]:
     """The parts of all objects, and the labels whose pixels are not as drawn. `labels` None is as drawn."""
     shape = image.shape[1:]
-    margin = measurer.margin(len(shape))
+    margin = measurer.reach(len(shape))
     canvas = Canvas(shape, tile, [grown(drawing.span, margin, shape) for drawing in drawings])
 
     def visit(core: Tile) -> tuple[PartialMeasures | None, Array]:

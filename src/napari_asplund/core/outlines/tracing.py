@@ -19,11 +19,11 @@ Array = NDArray[Any]
 _ROUNDS = ((0.15, 4.0, 38), (0.4, 2.2, 26), (0.55, 1.7, 22))
 # Costs are in units of an object's whole contrast, lost over this step in the radius's logarithm.
 _STEP = 0.12
-_SQUEEZE = 1.5
+_SQUEEZE = 0.75
 # A ray pays for crossing levels below this, and gains a little for crossing higher ones.
-_LOW_LEVEL, _MOST_CREDIT, _MOST_DEBIT = 0.4, 0.2, 0.5
+_LOW_LEVEL, _MOST_CREDIT, _MOST_DEBIT = 0.5, 0.2, 0.5
 _PASSED_FALL, _PASSED_RISE = 0.08, 0.45
-_UNEXPECTED_SIZE, _STIFFNESS = 0.06, 0.04
+_UNEXPECTED_SIZE, _STIFFNESS = 0.025, 0.04
 
 
 def star_type(axes: int) -> np.dtype[Any]:

@@ -3,18 +3,34 @@
 from .adapting import examples_for, lesson_for, patch_for, reordered
 from .channels import chosen_channels
 from .depth import depth_of
+from .gates import MOST_GATES, SIZES, WIDEST_RING, Gate, Gating, column_for
 from .imaging import Imaging, zoomed
 from .merging import merged
 from .poses import Pose, filled, mean_patch, posed, poses, turns_merged, unposed, warped
-from .probe import Probe, as_probe, imaging_of, patches_of, settings_for, taught, teaching_of, with_examples
+from .probe import (
+    Probe,
+    as_probe,
+    gating_of,
+    imaging_of,
+    patches_of,
+    settings_for,
+    taught,
+    teaching_of,
+    with_examples,
+)
 from .settings import DEFAULT_KEEP, SearchOptions, Settings, parse_numbers
 from .softening import SoftLift
 from .teaching import Crop, Estimate, Lesson, Teaching
 
 __all__ = [
     "DEFAULT_KEEP",
+    "MOST_GATES",
+    "SIZES",
+    "WIDEST_RING",
     "Crop",
     "Estimate",
+    "Gate",
+    "Gating",
     "Imaging",
     "Lesson",
     "Pose",
@@ -25,9 +41,11 @@ __all__ = [
     "Teaching",
     "as_probe",
     "chosen_channels",
+    "column_for",
     "depth_of",
     "examples_for",
     "filled",
+    "gating_of",
     "imaging_of",
     "lesson_for",
     "mean_patch",

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Layout, Mask, Patch, Refusal, as_array, as_patch, probe_channel_axis, takes_options
+from .gates import Gate, Gating
 from .imaging import Imaging
 from .settings import Settings
 from .teaching import Estimate, Teaching
@@ -77,6 +78,21 @@ class Probe:
                 f"There are {len(self.channel_names)} channel_names for {channels} channels. Give one each."
             )
         self._teaching: Teaching | None = None
+        self._gating = Gating()
+
+    def with_gates(self, gates: Sequence[Any], *, ring: float | None = None) -> "Probe":
+        """A copy that has these `gates` and this `ring`, as in `measure`, in place of its own.
+
+        They are saved with it, and `measure` and the command then use them.
+        """
+        other = copy.copy(self)
+        other._gating = Gating(gates, ring)  # type: ignore[arg-type]
+        return other
+
+    @property
+    def gates(self) -> tuple[Gate, ...]:
+        """Each has a `measurement`, a `threshold`, and the names of the classes `above` and `below` it."""
+        return self._gating.gates
 
     @property
     def examples(self) -> tuple[NDArray[Any], ...]:
@@ -146,6 +162,10 @@ def patches_of(probe: Probe) -> tuple[Patch, ...]:
 
 def imaging_of(probe: Probe) -> Imaging:
     return probe._imaging
+
+
+def gating_of(probe: Probe) -> Gating:
+    return probe._gating
 
 
 def teaching_of(probe: Probe) -> Teaching | None:

@@ -54,6 +54,10 @@ class MarksSay:
     precision: NDArray[Any]
     #: The box that suppresses a detector's overlapping peaks: its corner and its shape.
     rooms: NDArray[Any]
+    #: Equal for the kinds that share a detector.
+    groups: NDArray[Any]
+    #: The first variant of the same kind.
+    firsts: NDArray[Any]
 
 
 def scoring_of(

@@ -42,6 +42,7 @@ Array = NDArray[Any]
 
 # The untaught threshold is chosen from at most this many pixels round the marks, not a whole slide.
 _SURVEYED = 1 << 22
+_MOST_NEW_EXAMPLES = 10
 
 
 @takes_options(Layout, Imaging, Settings, Compute, without=("method", "max_matches"))
@@ -51,7 +52,8 @@ def learn(
     """A new probe that has learnt from these marks, on top of what `probe` had learnt.
 
     Ten or more objects in regions train a detector, which adds to what the examples find and counts at a
-    threshold of its own. Fewer marks, such as the answers to `ask`, only move the threshold.
+    threshold of its own. Fewer marks, such as the answers to `ask`, move the threshold; and one that was
+    found as another kind becomes an example.
     Marking a place of an image again replaces the old mark.
 
     Parameters
@@ -179,10 +181,26 @@ def _with_kinds(
         labels, new = known * len(labels), [kind for kind in new if kind not in known]
     if (unnamed := kinds == "").any() and "" not in known:
         kinds[unnamed] = known[0] if len(known) == 1 else search.rows_at(marks.accepted[unnamed])["label"]
-    like = patches[0].with_axes(len(search.shape))
+    wanted = []
     for kind in new:
         places = np.rint(marks.accepted[kinds == kind]).astype(int)
-        corner = places[np.minimum(places, search.shape - places).min(axis=1).argmax()] - like.anchor
+        wanted.append((kind, places[np.minimum(places, search.shape - places).min(axis=1).argmax()]))
+    if marks.region is None and len(search.kinds) > 1 and not (teaching and teaching.models):
+        # With no detector to teach, an object that was taken for another kind makes a good example.
+        rows = search.rows_at(marks.accepted[:200])
+        is_wrong = (
+            (rows["label"] != kinds[:200])
+            & np.isin(kinds[:200], known)
+            & ~rows["cut"]
+            & (rows["score"] <= search.threshold)
+        )
+        wanted += [
+            (kinds[at], np.rint(marks.accepted[at]).astype(int))
+            for at in np.flatnonzero(is_wrong)[:_MOST_NEW_EXAMPLES]
+        ]
+    like = patches[0].with_axes(len(search.shape))
+    for kind, place in wanted:
+        corner = place - like.anchor
         box = grown(window(corner, like.shape), 0, search.shape)
         cut = Block(np.asarray(pixels[:, *box]), tuple(part.start for part in box)).cut(corner, like.shape)
         if len(cut) != len(like.pixels):

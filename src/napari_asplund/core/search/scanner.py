@@ -58,9 +58,12 @@ class Scanner:
         tile = window(positions.min(axis=0), np.ptp(positions, axis=0) + 1)
         found = np.zeros(len(positions), candidate_type(len(tile)))
         found["position"], found["score"] = positions, np.nan
-        found["variant"] = next(v.index for v in self.variants if v.first and kind in (None, v.label))
+        found["variant"] = first = next(v.index for v in self.variants if v.first and kind in (None, v.label))
+        labels = np.array([variant.label for variant in self.variants])
+        # Kinds that share a detector share its score.
+        groups = labels if self.scoring.marks is None else self.scoring.marks.groups
         for scorer in self.scoring.scorers:
-            if kind is None or self.variants[scorer.variant].label == kind:
+            if kind is None or groups[scorer.variant] == groups[first]:
                 scan, at = (
                     scorer.scan(block, tile, self.shape, ScanRequest(paint=True, ceiling=0)),
                     (positions - box_start(tile)).T,
@@ -70,6 +73,8 @@ class Scanner:
                     scan.scores[*at][better],
                     scan.variants[*at][better],
                 )
+        if kind is not None:
+            found["variant"][labels[found["variant"]] != kind] = first
         return found
 
     def refine_copies(self, block: Block, found: Array) -> Array:

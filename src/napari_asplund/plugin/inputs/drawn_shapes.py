@@ -71,6 +71,17 @@ def figures_of(viewer: Any, shapes: Any, view: LayerImage, *, every_plane: bool 
     return figures
 
 
+def named_figures(viewer: Any, shapes: Any, view: LayerImage) -> tuple[list[Figure], list[str]]:
+    """Every shape of a layer, with its feature 'name' or 'label', or else its number."""
+    figures, features = figures_of(viewer, shapes, view, every_plane=True), shapes.features
+    if len(figures) < len(shapes.data):
+        raise Refusal(
+            f"Some shapes of '{shapes.name}' enclose no pixel of '{view.name}'. Delete those first."
+        )
+    names = features["name"].fillna("").astype(str).tolist() if "name" in features else labels_of(shapes)
+    return figures, [name.strip() or f"region {number}" for number, name in enumerate(names, 1)]
+
+
 def figure_on(view: LayerImage, places: Array, shape_type: str, *, every_plane: bool = False) -> Figure:
     figure = as_figure((places - view.geometry.offsets) / view.geometry.factors, shape_type)
     if figure.box(view.geometry.shape, every_plane=every_plane) is None:

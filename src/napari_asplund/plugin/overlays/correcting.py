@@ -1,12 +1,13 @@
 """Corrections made on the canvas: by a click, with napari's point tools, or by marking an area."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from psygnal import Signal
 
-from ...study import Count, Finding, Study, corrected, with_area
+from ...study import Count, Finding, Study, corrected, counted, relabelled, with_area
 from ..inputs.chosen_image import ChosenImage
 from ..inputs.drawing import ask_for_box, stop_asking
 from ..inputs.links import Links
@@ -79,6 +80,30 @@ class Correcting:
             f"{'Added' if counts else 'Rejected'} the object at {count.geometry.spoken(near or place)}."
         )
 
+    def press_number(self, number: int, rows: Sequence[int] = ()) -> None:
+        """Give that kind to these rows, or to the object under the pointer, or the selected ones.
+
+        With none of those, it is the kind of the objects that are added next.
+        """
+        count, points, selected = self.count, self._layers.points.layer, self._layers.selected
+        kinds = sorted(map(count.names.index, count.kinds))
+        if not 1 <= number <= len(kinds) > 1:
+            return
+        kind, name = kinds[number - 1], count.names[kinds[number - 1]] or "unnamed"
+        place = self._image.require_view().place_at(self._viewer.cursor.position, self._viewer.dims.point)
+        if not rows and place and (near := count.object_at(place, _SLACK * self._layers.screen_pixel())):
+            rows = count.rows_at([near])
+        if not rows and points is not None and self._layers.shown is count:
+            rows = sorted(points.selected_data)
+        if rows := rows or ([] if selected is None else count.rows_at([selected])):
+            self._study.correct(relabelled(count, rows, kind), "the change of kind")
+            self._layers.select(None)
+            self._status.say(f"{counted(len(rows), 'object')} now {name}.")
+        else:
+            self.kind = kind
+            self._status.say(f"The objects that you add are {name}.")
+            self.changed.emit()
+
     def undo(self) -> None:
         what = self._study.undo()
         self._status.say(f"Undid {what}." if what else "There is no correction to undo.")
@@ -111,7 +136,16 @@ class Correcting:
         )
 
     def _watch_points(self) -> None:
-        points = self._layers.points.layer
+        points, count = self._layers.points.layer, self._study.count
+        # With one kind, the digits stay napari's own keys.
+        for number in range(1, 10):
+            is_ours = count is not None and number <= len(count.kinds) > 1
+            press = partial(self.press_number, number)
+            points.bind_key(
+                str(number),
+                (lambda _, press=press: self._reported(press)) if is_ours else None,
+                overwrite=True,
+            )
         if points is self._points:
             return
         self._points = points

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from napari.layers import Points, Vectors
+from napari.layers import Labels, Points, Vectors
 from napari.utils.colormaps.standardize_color import transform_color
 from numpy.typing import NDArray
 from psygnal import Signal
@@ -20,6 +20,7 @@ from ..viewer.result_layer import ResultLayer, image_layers
 from ..viewer.style import ADDED_COLOUR, AREA_COLOUR, REJECTED_COLOUR, SELECTED_COLOUR
 from ..viewer.versions import camera
 from . import segments
+from .rasters import frame_on, on_every_channel
 
 Array = NDArray[Any]
 
@@ -28,19 +29,24 @@ _MOST_SEGMENTS = 16_000
 _TURN_SECONDS = 0.1
 _LINE, _BOLD_LINE = 1.3, 2.4  # in the screen's pixels
 _SMALLEST_SHOWN = 36  # the same
+_CLASS_COLOURS = ("#ff40ff", "#00e676", "#ff9100", "#40c4ff", "#ffff00", "#ff5252", "#b388ff", "#ffffff")
+_MOST_REGION_PIXELS = 1 << 26
 # Otherwise, in 3-D, the map hides what lies behind its brightest voxels.
 _ON_TOP = {"blending": "translucent_no_depth", "opacity": 1}
 
 
 class CountLayers:
-    """Three layers that always show the current count, and the one place in it that is selected."""
+    """The layers that always show the current count, and the one place in it that is selected."""
 
     points_drawn = Signal()
     selection_changed = Signal()
 
     def __init__(self, viewer: Any, scheduler: Scheduler, study: Study, image: ChosenImage) -> None:
         self._viewer, self._study, self._image = viewer, study, image
-        self.outlines, self.marks, self.points = (ResultLayer(viewer) for _ in range(3))
+        self.outlines, self.marks, self.points, self.regions = (ResultLayer(viewer) for _ in range(4))
+        #: Gives each object's class, while there are gates and the objects are measured.
+        self.classes: Callable[[], Any] = lambda: None
+        self._regions_shown: Any = None
         #: What the points show, which the user's edits are compared with.
         self.shown: Count | None = None
         self.selected: Place | None = None
@@ -59,7 +65,7 @@ class CountLayers:
             self._count is None or self._count.matches is not self._selected_in
         ):
             self.select(None)
-        self._schedule(self._draw_outlines, self._draw_marks, self._draw_points)
+        self._schedule(self._draw_outlines, self._draw_marks, self._draw_points, self._draw_regions)
 
     def select(self, place: Place | None) -> None:
         self.selected, self._selected_in = place, None if self._count is None else self._count.matches
@@ -85,7 +91,10 @@ class CountLayers:
     def colour(self, kind: str) -> str:
         """A kind keeps its own while others come and go."""
         names = self._study.contents.draft.names
-        return numbered_colour(names.index(kind) if kind in names else 0)
+        return numbered_colour(names.index(kind) if kind in names else len(names))
+
+    def class_colour(self, number: int) -> str:
+        return _CLASS_COLOURS[number % len(_CLASS_COLOURS)]
 
     def go_to(self, place: Place) -> None:
         """Select a place, and show it large enough to be judged."""
@@ -204,7 +213,25 @@ class CountLayers:
         plane = count.matches.plane
         return float(min(on_screen * self.screen_pixel()[plane].max(), count.size[plane].min() / 4))
 
+    def _draw_regions(self) -> None:
+        count, image = self._count, self._study.image
+        regions = None if count is None or image is None else image.regions
+        if count is None or regions is None or regions.shape != count.geometry.shape:
+            self.regions.remove()
+            self._regions_shown = None
+        elif (regions, self._view) != self._regions_shown and np.prod(
+            regions.shape[-2:], dtype=float
+        ) <= _MOST_REGION_PIXELS:
+            self._regions_shown = regions, view = regions, self._view
+            labels = np.broadcast_to(regions.image(regions.shape).labels, regions.shape)
+            frame = frame_on(view, count.geometry.factors, np.zeros(len(view.axes)))
+            self.regions.show(Labels, "Asplund regions", on_every_channel(labels, view), frame, {})
+            self.regions.layer.contour, self.regions.layer.editable = 1 + bool(regions.figures), False
+
     def _colours(self, count: Count) -> Array:
+        if (classes := self.classes()) is not None:
+            names = [*map(self.class_colour, range(len(classes.categories))), "gray"]
+            return transform_color(names)[classes.codes]
         return transform_color([self.colour(name) for name in count.names])[count.row_kinds]
 
     def _in_view(self, count: Count, places: Array) -> Array:

@@ -1,6 +1,7 @@
 """The current count's outlines as a Labels layer, which follows the count and can be repainted."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 from psygnal import Signal
 from scipy import ndimage
 
+from ...core.arrays import Refusal
+from ...core.probes import Gate
 from ...study import Bitmap, Corrections, Measurements, Place, Progress, Study, repainted
 from ..inputs.chosen_image import ChosenImage
 from ..inputs.links import Links
@@ -60,22 +63,43 @@ class Measuring:
         self.slot, self.outlining, self.reading = ResultLayer(viewer), scheduler.task(), scheduler.task()
         self.is_on = False
         self._shown: _Shown | None = None
+        self._gating = study.contents.draft.gating
         study.count_changed.connect(self._on_count)
+        study.probe_changed.connect(self._on_probe)
 
     @property
     def table(self) -> pd.DataFrame | None:
         """The current count's measurements, while they agree with it."""
         count, shown = self._study.count, self._shown
+        is_fresh = count is not None and shown and shown.measured.describe(count)
         return (
-            shown.measured.table if count is not None and shown and shown.measured.describe(count) else None
+            shown.measured.table if shown and is_fresh and shown.measured.ring == self._gating.ring else None
         )
+
+    @property
+    def classes(self) -> Any:
+        """Each object's, while `table` is there and every gate can be applied to it."""
+        with suppress(Refusal):  # `_show` has said why.
+            return (
+                None
+                if self.table is None or self._shown is None
+                else self._shown.measured.classes(self._gating)
+            )
+        return None
+
+    def column_of(self, gate: Gate) -> str:
+        """A gate that was set on another image may know a channel by another name."""
+        with suppress(Refusal):
+            if self._shown is not None:
+                return self._shown.measured.column_of(gate)
+        return gate.measurement
 
     def work(self) -> tuple[Callable[[Progress], Measurements], Callable[[Measurements], None]]:
         """How to outline and measure the count as it is now, and how to show what that gives."""
-        (image, count), bound = self._study.require_count(), self._links.bound()
+        (image, count), bound, ring = self._study.require_count(), self._links.bound(), self._gating.ring
 
         def measure(progress: Progress) -> Measurements:
-            measured = Measurements(bound().completed(count), bound())
+            measured = Measurements(bound().completed(count), bound(), ring)
             measured.measure(progress)
             measured.labels  # noqa: B018  Painting the label image is slow too.
             return measured
@@ -112,7 +136,7 @@ class Measuring:
                 repainted(self._study.contents.count(image), outlines), "painting", shown.number
             )
             shown.painted = self._study.contents.images[shown.number].corrections
-            self._status.say("The painting is saved. Press Outline and measure when you have finished.")
+            self._status.say("The painting is saved. Press Measure when you have finished.")
 
         self.reading.start(lambda _: _changes(shown), take)
 
@@ -141,7 +165,19 @@ class Measuring:
         self._shown = _Shown(
             number, measured, view.channel_slider, places, layer.data, as_read, measured.labels
         )
+        # Filled labels would hide the classes' colours.
+        layer.contour = layer.contour or int(bool(self._gating.gates))
         self.changed.emit()
+        measured.classes(self._gating)
+
+    def _on_probe(self) -> None:
+        before, self._gating = self._gating, self._study.contents.draft.gating
+        if self._gating != before:
+            if self._gating.gates and self.slot.layer is not None:
+                self.slot.layer.contour = self.slot.layer.contour or 1
+            self.is_on |= bool(self._gating.gates)
+            self._on_count()
+            self.changed.emit()
 
     def _on_paint(self, event: Any) -> None:
         if not self.slot.updating and event.source is self.slot.layer:

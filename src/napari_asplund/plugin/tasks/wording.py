@@ -5,7 +5,7 @@ import math
 from ...core.arrays import Refusal, Setting, SettingError
 
 MODELS = {"Thickness or stain": "thickness", "Exposure or fluorescence": "exposure"}
-#: For each option, its control and the tab of More settings that holds it.
+#: For each option, its control and the tab of Settings that holds it.
 CONTROLS: dict[str, tuple[str, str | None]] = {
     "model": ("What varies", None),
     "threshold": ("Threshold", None),
@@ -53,5 +53,5 @@ def advice(error: BaseException) -> str | None:
     if isinstance(error, SettingError):
         tabs = dict.fromkeys(filter(None, (CONTROLS.get(name, ("", None))[1] for name in error.settings)))
         text = error.worded(mention).rstrip(".") + "."
-        return text + f" See More settings, {' and '.join(tabs)}." * bool(tabs)
+        return text + f" See Settings, {' and '.join(tabs)}." * bool(tabs)
     return str(error) if isinstance(error, Refusal | MemoryError | OSError) and str(error) else None

@@ -3,7 +3,7 @@
 from .corrections import Area, Corrections, Mark, Verdict
 from .count import Count, Summary, shows_same_objects
 from .counting import RUNNERS_UP, BoundProbe, Counted, Progress, count_image
-from .editing import answered, corrected, repainted, vouched, with_area
+from .editing import answered, corrected, relabelled, repainted, vouched, with_area
 from .matches import Footprint, Matches, ScoredPlace, SearchRecord, row_type
 from .measurements import Measurements
 from .questions import belief_from, is_settled, next_questions
@@ -39,6 +39,7 @@ __all__ = [
     "expectation",
     "is_settled",
     "next_questions",
+    "relabelled",
     "repainted",
     "row_type",
     "search_notes",

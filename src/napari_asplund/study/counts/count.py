@@ -109,6 +109,12 @@ class Count:
         return np.array(self.names, object)[self.row_kinds]
 
     @property
+    def relabelled(self) -> list[int]:
+        """The rows whose kind the user has changed from the one that they were found as."""
+        found_as = self._per_variant([footprint.kind for footprint in self.matches.footprints])
+        return np.flatnonzero(np.array(self.names, object)[found_as] != self.labels).tolist()
+
+    @property
     def threshold(self) -> float:
         """Infinite where only a limit cuts."""
         return self.matches.threshold(self.cutoff)

@@ -43,6 +43,21 @@ def answered(count: Count, place: Place, is_object: bool) -> Corrections:
     )
 
 
+def relabelled(count: Count, rows: Collection[int], kind: int) -> Corrections:
+    """These objects are of this kind."""
+    marks, places = _by_place(count), count.places[list(rows)]
+    for row, place, reach in zip(rows, _tuples(places), _reaches(count, places), strict=True):
+        mark = (
+            count.marks[count.row_marks[row]]
+            if count.row_marks[row] >= 0
+            else Mark(place, Verdict.KEPT, None, reach)
+        )
+        # Forgetting an area drops what was only vouched for, which must not cost this.
+        verdict = Verdict.KEPT if mark.verdict is Verdict.VOUCHED else mark.verdict
+        marks[mark.place] = replace(mark, verdict=verdict, kind=kind)
+    return replace(count.corrections, marks=tuple(marks.values()))
+
+
 def with_area(count: Count, start: Any, stop: Any) -> Corrections:
     """The box is cut down to what was searched: only there can every error be corrected."""
     region, factors, plane = count.matches.region, count.geometry.factors, count.matches.plane

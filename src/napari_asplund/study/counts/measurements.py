@@ -7,15 +7,20 @@ import numpy as np
 import pandas as pd
 
 from ...core.outlines import prepare_outlines
+from ...core.probes import Gate, Gating, column_for
 from ..examples import Cutoff
 from .count import Count
 from .counting import BoundProbe, Progress
+
+_ENOUGH_PAINTED = 3
 
 
 class Measurements:
     """Label i + 1 and row i are the count's row i. Its methods read the image, and are for a worker."""
 
-    def __init__(self, count: Count, bound: BoundProbe) -> None:
+    def __init__(self, count: Count, bound: BoundProbe, ring: float | None = None) -> None:
+        self.ring, self._is_traced = ring, False
+        self._probes_channels = bound.draft.imaging.channel_names
         self.count, geometry, names = count, count.geometry, bound.draft.names
         self._channel_names = (
             geometry.channel_names if len(geometry.channel_names) == len(bound.pixels) else None
@@ -38,9 +43,41 @@ class Measurements:
 
     def trace(self, progress: Progress) -> None:
         self._outlines.trace(progress)
+        if not self._is_traced and len(self._painted) >= _ENOUGH_PAINTED:
+            self._follow_paint()
+        self._is_traced = True
+
+    def _follow_paint(self) -> None:
+        """If the user keeps painting outside or inside the traced boundaries, move the others alike."""
+        traced, shifts = np.asarray(self._outlines.labels()), []
+        sizes, axes = np.bincount(traced.ravel(), minlength=len(self.count) + 1), len(self._outlines.axes)
+        for row, bitmap in self._painted.items():
+            mask = bitmap.mask()
+            both, own = (traced[bitmap.box][mask] == row + 1).sum(), sizes[row + 1]
+            # An outline that was wrong altogether says nothing of where edges lie.
+            if both >= 0.5 * max(mask.sum(), own) and self._outlines.seen[row]:
+                widest = mask.reshape(-1, *mask.shape[-2:]).sum(axis=(1, 2)).max()
+                shifts.append(np.sqrt(widest / np.pi) * (1 - (own / mask.sum()) ** (1 / axes)))
+        if len(shifts) >= _ENOUGH_PAINTED and abs(np.sign(shifts).mean()) >= 0.6:
+            self._outlines.grow(float(np.median(shifts)))
+
+    def column_of(self, gate: Gate) -> str:
+        return column_for(gate, self._all_columns, self._probes_channels)
+
+    @cached_property
+    def _all_columns(self) -> pd.DataFrame:
+        return self.count.table().join(self.table)
+
+    def classes(self, gating: Gating) -> Any:
+        """Each row's class; None if there is no gate."""
+        if not gating.gates or self.table is None:
+            return None
+        return gating.classes_of(self._all_columns, self._probes_channels)
 
     @cached_property
     def labels(self) -> Any:
+        if self._painted:
+            self.trace(lambda _: None)
         labels = self._outlines.labels()
         if self._painted:
             labels = np.asarray(labels)
@@ -57,6 +94,7 @@ class Measurements:
             self.labels if self._painted else None,
             units=self._unit,
             channel_names=self._channel_names,
+            ring=self.ring,
             progress=lambda share: progress((1 + share) / 2),
         )
         for axis, (factor, offset) in enumerate(zip(geometry.factors, geometry.offsets, strict=True)):

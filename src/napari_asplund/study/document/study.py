@@ -9,11 +9,11 @@ from typing import Any
 from psygnal import Signal
 
 from ...core.arrays import Refusal
-from ...core.probes import Probe
+from ...core.probes import Gating, Probe
 from ..contents import Contents, Problem, StudyImage, edited, sorted_out
 from ..counts import Corrections, Count, Progress, SpotPlan, answered, shows_same_objects, vouched
 from ..examples import Cutoff, Example, ProbeDraft, with_names
-from ..images import FoundImage, Geometry, ImageSource, Place, is_same_extent
+from ..images import FoundImage, Geometry, ImageSource, NamedRegions, Place, is_same_extent
 from ..runs import Finding, Opener, Recount
 from ..store import Store
 from . import membership
@@ -124,6 +124,11 @@ class Study:
             levels = tuple(name for name in draft.image_levels if name not in changes)
             self._use_draft(replace(draft, settings=settings, image_levels=levels))
 
+    def gate(self, **changes: Any) -> None:
+        """Change the probe's `gates` or `ring`. No count goes out of date."""
+        draft = self.contents.draft
+        self._commit(replace(self.contents, draft=replace(draft, gating=replace(draft.gating, **changes))))
+
     def choose(self, **changes: Any) -> None:
         """Change `Choices`. New axes are for the files that could not be counted with the old ones.
 
@@ -143,6 +148,13 @@ class Study:
         draft = replace(
             self.contents.draft, examples=drawn, names=with_names(names, [e.label for e in drawn])
         )
+        if (
+            drawn
+            and self.contents.probes
+            and not any(draft.lineage & p.lineage for p in (self.probe, *self.contents.probes.values()))
+        ):
+            # Gates on other objects would mislead.
+            draft = replace(draft, gating=Gating())
         if drawn:
             draft = replace(
                 draft, settings=replace(draft.settings, pixel_aspect=draft.usable.examples[0].aspect)
@@ -206,6 +218,14 @@ class Study:
             image = replace(image, search=replace(image.search, geometry=geometry))
         self._commit(
             self.contents.with_images(replace(image, source=replace(image.source, calibration=None)))
+        )
+
+    def set_regions(self, regions: Mapping[int, NamedRegions | None]) -> None:
+        images = self.contents.images
+        self._commit(
+            self.contents.with_images(
+                *(replace(images[n], regions=r) for n, r in regions.items() if n in images)
+            )
         )
 
     def relink(self, number: int, path: Path) -> None:

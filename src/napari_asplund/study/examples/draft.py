@@ -11,9 +11,11 @@ import numpy as np
 from ...core.arrays import Patch, Refusal
 from ...core.probes import (
     Estimate,
+    Gating,
     Imaging,
     Probe,
     Settings,
+    gating_of,
     patch_for,
     patches_of,
     settings_for,
@@ -44,6 +46,7 @@ class ProbeDraft:
     names: tuple[str, ...] = ()
     #: Those of "white" and "black" that are in each image's units, as flags give them, not in the examples'.
     image_levels: tuple[str, ...] = ()
+    gating: Gating = field(default_factory=Gating)
 
     @classmethod
     def of(cls, probe: Probe, origin: str, overrides: Mapping[str, Any], names: Sequence[str] = ()) -> Self:
@@ -60,7 +63,7 @@ class ProbeDraft:
             keys, sources = tuple(example.key for example in examples), (None,) * len(teaching.lessons)
             taught = Taught(probe_fingerprint(probe), lambda: probe, teaching.estimate, keys, names, sources)
         levels = tuple(name for name in ("white", "black") if name in overrides)
-        return cls(examples, settings_for(probe, overrides), taught, names, levels)
+        return cls(examples, settings_for(probe, overrides), taught, names, levels, gating_of(probe))
 
     @property
     def kinds(self) -> list[str]:
@@ -109,7 +112,10 @@ class ProbeDraft:
         )
 
     def without_cutoff(self) -> Self:
-        return replace(self, settings=replace(self.settings, threshold=None, max_matches=None))
+        """Or anything else that no search depends on."""
+        return replace(
+            self, settings=replace(self.settings, threshold=None, max_matches=None), gating=Gating()
+        )
 
     def renamed(self, names: tuple[str, ...]) -> Self:
         examples = tuple(replace(e, label=names[self.names.index(e.label)]) for e in self.examples)
@@ -154,7 +160,7 @@ def _built(draft: ProbeDraft, channel_axis: int) -> Probe:
         pixel_size=draft.imaging.pixel_size,
         channel_names=names if len(names := draft.imaging.channel_names) == len(patches[0].pixels) else (),
         **draft.settings.as_dict(),
-    )
+    ).with_gates(draft.gating.gates, ring=draft.gating.ring)
     return probe if draft.taught is None else draft.taught.onto(probe, draft.names)
 
 

@@ -2,6 +2,7 @@
 
 from .discovery import Discovery, FoundImage, discover, listed, names_for, one_series
 from .geometry import Calibration, Geometry, Place, as_matrix, is_same_extent
+from .named_regions import NamedRegions, read_regions, regions_file
 from .raster import Raster, fingerprint, spread_samples
 from .regions import Bitmap, Figure, PaintedRegion, SearchRegion
 from .sources import ImageSource, SeriesLister, source_holding
@@ -14,6 +15,7 @@ __all__ = [
     "FoundImage",
     "Geometry",
     "ImageSource",
+    "NamedRegions",
     "PaintedRegion",
     "Place",
     "Raster",
@@ -26,6 +28,8 @@ __all__ = [
     "listed",
     "names_for",
     "one_series",
+    "read_regions",
+    "regions_file",
     "source_holding",
     "spread_samples",
 ]

@@ -1,5 +1,6 @@
 """What is written of a study or a run: tables, settings, pictures and the report."""
 
+from .breakdowns import Breakdowns, breakdown, has_frames, region_names
 from .export import Exported, export
 from .ledger import ImageCount, Ledger
 from .methods import methods_paragraph
@@ -20,6 +21,7 @@ from .rows import image_rows
 
 __all__ = [
     "BINDING_OPTIONS",
+    "Breakdowns",
     "Exported",
     "ImageCount",
     "Ledger",
@@ -27,12 +29,15 @@ __all__ = [
     "ResultsExistError",
     "RunOptions",
     "WritingError",
+    "breakdown",
     "cannot_resume",
     "export",
+    "has_frames",
     "image_rows",
     "is_result",
     "methods_paragraph",
     "read_record",
+    "region_names",
     "report_picture",
     "require_fitting_channels",
     "require_same",

@@ -10,12 +10,14 @@ import pandas as pd
 
 from ..._version import __version__
 from ...core.arrays import Refusal, Setting, available_cores
+from ...core.probes import Gating
 from ...io import replacing, save_probe, write_table
 from ..checks import SpotResults, StudySurvey, groups_of
 from ..contents import Contents, Problem, StudyImage
 from ..counts import BoundProbe, Measurements, Progress, Verdict
 from ..examples import ProbeDraft, probe_fingerprint
 from ..runs import Opener, Pool, reason
+from .breakdowns import Breakdowns, breakdown, has_frames, region_names
 from .ledger import ImageCount, Ledger
 from .methods import methods_paragraph
 from .options import RunOptions
@@ -70,10 +72,12 @@ def export(
         None if contents.spot_plan is None else SpotResults(StudySurvey(contents, {}, lambda _: progress(0)))
     )
 
+    breakdowns = Breakdowns()
+
     def work(
         image: StudyImage, threads: int, report: Progress
     ) -> tuple[dict[str, Any], pd.DataFrame | None, bytes]:
-        return _rows(contents, image, opener, kinds, {"threads": threads}, report, mention)
+        return _rows(contents, image, opener, kinds, {"threads": threads}, report, mention, breakdowns)
 
     pool, pictures = Pool(work, available_cores(), opener.stored_bytes), {}
     try:
@@ -95,6 +99,11 @@ def export(
             raise error.__cause__ if isinstance(error, WritingError) and error.__cause__ else error from None
     rows, built = list(ledger.rows.values()), probe.build()
     _write_totals(contents, rows, spots, outputs)
+    # The workers have added theirs in any order.
+    breakdowns = Breakdowns(
+        *({r.name: own[r.name] for r in rows if r.name in own} for own in vars(breakdowns).values())
+    )
+    breakdowns.write(outputs)
     with writing(outputs.probe):
         save_probe(built, outputs.probe, overwrite=True)
     with writing(outputs.settings):
@@ -112,6 +121,7 @@ def export(
                 pictures,
                 [],
                 methods_paragraph(probe, options, rows, by_hand, spots),
+                breakdowns,
                 spots,
             )
     return Exported(outputs, rows, spots)
@@ -153,8 +163,9 @@ def _rows(
     compute: dict[str, Any],
     progress: Progress,
     mention: Callable[[Setting], str],
+    breakdowns: Breakdowns,
 ) -> tuple[dict[str, Any], pd.DataFrame | None, bytes]:
-    """An image's row of counts, its objects, and its picture for the report."""
+    """An image's row of counts, its objects, and its picture for the report. It adds to `breakdowns`."""
     if image.search is None:
         return {"file": image.name, "error": image.error or "it has not been counted yet."}, None, b""
     try:
@@ -162,25 +173,47 @@ def _rows(
     except Refusal as error:
         return {"file": image.name, "error": str(error)}, None, b""
     choices, probe, errors = contents.choices, contents.probe_of(image), [image.error]
-    raster = measured = None
+    raster = measured = classes = regions = None
+    gating = contents.draft.gating
+    is_measured = choices.measure or gating != Gating()
     is_stale = contents.is_out_of_date(replace(image, summary=count.summary()))
     if contents.problems.get(image.number) in (Problem.MISSING, Problem.CHANGED):
         errors = [
             f"its file is {contents.problems[image.number]}; these rows are of the image as it was counted."
         ]
-    elif choices.measure or count.unscored:
+    elif is_measured or count.unscored:
         try:
             raster = opener.searched(image)
             bound = BoundProbe(raster, probe, compute)
             count = bound.completed(count)
-            if choices.measure:
-                measured = Measurements(count, bound)
+            if is_measured:
+                measured = Measurements(count, bound, gating.ring)
                 measured.measure(progress)
+                classes = measured.classes(gating)
         except Exception as error:  # The matches are worth saving, whatever becomes of their measurements.
-            errors.append(f"It was not measured: {reason(error, mention)}")
-    table, totals = image_rows(
-        count, kinds if len(kinds) > 1 else [], measured, checked=image.checked, out_of_date=is_stale
+            errors.append(f"It was not measured or classed: {reason(error, mention)}")
+    try:
+        regions = None if image.regions is None else image.regions.image(count.geometry.shape)
+    except Refusal as error:
+        errors.append(str(error))
+    titles = image.regions.titles if image.regions else []
+    held = (
+        None if regions is None else region_names(regions.at(count.geometry.positions(count.places)), titles)
     )
+    table, totals = image_rows(
+        count,
+        kinds if len(kinds) > 1 else [],
+        measured,
+        classes=classes,
+        regions=held,
+        checked=image.checked,
+        out_of_date=is_stale,
+    )
+    layout = count.geometry, count.matches.probe_shape, count.matches.region.for_search(), kinds
+    if regions is not None:
+        breakdowns.regions[image.name] = breakdown(table, *layout, regions, titles, progress)
+    if has_frames(*layout[:2]):
+        breakdowns.frames[image.name] = breakdown(table, *layout, None)
     picture = b""
     if choices.report:
         source = image.source
@@ -217,5 +250,6 @@ def _record(contents: Contents, probe: ProbeDraft, options: RunOptions, outputs:
         "images": list(dict.fromkeys(str(image.source.path or image.name) for image in images)),
         **{name: getattr(options, name) for name in ("axes", "level", "csv", "measure")},
         "settings": probe.settings.as_dict(),
+        **vars(probe.gating),
         "corrections": {image.name: corrections(image) for image in images if image.corrections},
     }

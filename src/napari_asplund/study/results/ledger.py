@@ -19,7 +19,7 @@ from .record import cannot_resume
 Rows = list[list[str]]
 
 _COUNTS_TEXT = ("file", "axes", "error", "notes")
-_MATCHES_TEXT = ("file", "label", "axes", "world-units")
+_MATCHES_TEXT = ("file", "label", "axes", "world-units", "class")
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class ImageCount:
     rejected: int = 0
     checked: bool = False
     out_of_date: bool = False
+    classes: dict[str, int] = field(default_factory=dict)  # empty unless there are gates
 
 
 class Ledger:
@@ -167,5 +168,11 @@ class Ledger:
             summary.get("error", ""),
             number("added", int) or 0,
             number("rejected", int) or 0,
-            *(str(summary.get(name)) == "True" for name in ("checked", "out of date")),
+            str(summary.get("checked")) == "True",
+            str(summary.get("out of date")) == "True",
+            classes={
+                name.removeprefix("class "): int(value)
+                for name, value in summary.items()
+                if name.startswith("class ") and not pd.isna(value)
+            },
         )

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ..._version import __version__
-from ...core.probes import Settings
+from ...core.probes import Gating, Settings
 from ..checks import SpotResults
 from ..counts import counted
 from ..examples import ProbeDraft
@@ -44,7 +44,10 @@ def methods_paragraph(
         ),
         _EDGES[settings.edges] if settings.method != "paper" else "",
         _corrections(searched),
-        "Each object was then outlined, and measured within its outline." if options.measure else "",
+        "Each object was then outlined, and measured within its outline."
+        if options.measure or probe.gating.gates
+        else "",
+        _gates(probe.gating),
     ]
     is_final = all(row.checked for row in searched)
     sentences.append(spots.methods() if spots else "The total is unchecked." * (not is_final))
@@ -66,6 +69,20 @@ def _corrections(rows: Sequence[ImageCount]) -> str:
         "other pixels." * bool(stale),
     ]
     return " ".join(filter(None, sentences))
+
+
+def _gates(gating: Gating) -> str:
+    ring = (
+        f"The ring round each object was {gating.ring:g} pixels wide, and stopped at its neighbours."
+        if gating.ring
+        else ""
+    )
+    gates = (
+        f"An object was {gate.above} if its {gate.measurement} exceeded {gate.threshold:.4g}, and "
+        f"{gate.below} otherwise."
+        for gate in gating.gates
+    )
+    return " ".join(filter(None, [ring, *gates]))
 
 
 def _numbers(values: Sequence[float]) -> str:

@@ -23,6 +23,8 @@ class RunOptions:
     labels: Path | None = None
     rois: Path | None = None
     geojson: Path | None = None
+    ring: float | None = None
+    regions: Path | None = None
     report: Path | bool = False  # True puts it beside the tables
     study: Path | None = None
     overwrite: bool = False

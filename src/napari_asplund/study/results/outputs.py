@@ -60,13 +60,26 @@ class Outputs:
         self.totals, self.areas = (
             matches.with_name(f"{matches.stem}_{end}.csv") for end in ("totals", "areas")
         )
+        self.regions, self.frames = (
+            matches.with_name(f"{matches.stem}_{end}.csv") for end in ("regions", "frames")
+        )
+        #: Whether the results of an earlier run or export are there.
+        self.replaces_earlier = self.settings.exists()
         usual = matches.with_name(f"{matches.stem}_report.html")
         self.report = (
             None if not options.report else usual if options.report is True else Path(options.report)
         )
         self.folders = {kind: Path(folder) for kind in ENDINGS if (folder := getattr(options, kind))}
         self.per_image: dict[str, dict[str, Path]] = {}
-        self._shared = [self.matches, self.counts, self.settings, *filter(None, [self.report, options.study])]
+        self.stems: dict[str, str] = {}
+        self._shared = [
+            self.matches,
+            self.counts,
+            self.settings,
+            self.regions,
+            self.frames,
+            *filter(None, [self.report, options.study]),
+        ]
         self._own = {
             os.path.realpath(path) for path in (*self._shared, usual, *self.folders.values(), matches.parent)
         }
@@ -84,9 +97,10 @@ class Outputs:
         with_totals: bool = False,
     ) -> None:
         """Refuse to harm anything that exists, then make the folders and try them."""
+        self.stems = _stems(images)
         self.per_image = {
             name: {kind: folder / (stem + ENDINGS[kind]) for kind, folder in self.folders.items()}
-            for name, stem in _stems(images).items()
+            for name, stem in self.stems.items()
         }
         paths = [*self._shared, *(path for files in self.per_image.values() for path in files.values())]
         paths += [self.probe] * with_probe + [self.totals, self.areas] * with_totals

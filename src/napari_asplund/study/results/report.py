@@ -9,6 +9,8 @@ from pathlib import Path
 from ...io import kind_colour, replacing
 from ..checks import SpotResults
 from ..counts import counted
+from .breakdown_report import breakdown_sections
+from .breakdowns import Breakdowns
 from .ledger import ImageCount
 from .spot_report import spot_section
 
@@ -35,6 +37,7 @@ def write_report(
     pictures: Mapping[str, bytes],
     skipped: Sequence[str],
     methods: str,
+    breakdowns: Breakdowns,
     spots: SpotResults | None = None,
 ) -> None:
     """`pictures` are JPEGs, by image."""
@@ -54,6 +57,7 @@ def write_report(
         "</p>",
         spot_section(spots) if spots else "",
         f"<h2>Counts</h2>{_legend(searched)}{_plot(searched)}" if searched else "",
+        breakdown_sections(searched, breakdowns),
         f'<h2 id="failed">Failed</h2>{_failures(problems)}' if problems else "",
         f'<h2 id="skipped">Skipped, as no known kind of image</h2><p>{escape(", ".join(skipped))}</p>'
         if skipped

@@ -6,20 +6,16 @@ from html import escape
 import pandas as pd
 
 from ..checks import CAVEAT, SpotResults, with_interval
+from .breakdown_report import html_table
 
 _SIDE, _MARGIN = 260, 44
 
 
 def spot_section(results: SpotResults) -> str:
     totals, areas = with_interval(results.totals).drop(columns="more for 10 %"), results.areas.dropna()
-    rows = [totals.columns, *totals.astype(object).fillna("").to_numpy()]
-    table = "".join(
-        "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in row) + "</tr>"
-        for row, tag in zip(rows, ["th"] + ["td"] * len(totals), strict=True)
-    )
     return (
         f"<h2>Spot check</h2><p>{escape(results.progress())} {CAVEAT} The heading above also has your "
-        f"corrections.</p><table>{table}</table>"
+        f"corrections.</p>{html_table(totals)}"
         f"{_plot(areas) if len(areas) else ''}"
     )
 

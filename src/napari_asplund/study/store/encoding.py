@@ -18,7 +18,7 @@ import numpy as np
 
 from ..._version import __version__
 from ...core.arrays import Patch
-from ...core.probes import Estimate, Pose, Probe, Settings
+from ...core.probes import Estimate, Gating, Pose, Probe, Settings
 from ...io import append_archive, append_probe, read_archive, read_probe
 from ..contents import Choices, Contents, StudyImage
 from ..counts import Footprint, Matches, SpotPlan, row_type
@@ -178,6 +178,7 @@ def _probe_record(draft: ProbeDraft) -> dict[str, Any]:
         "settings": draft.settings.as_dict(),
         "names": draft.names,
         "image_levels": draft.image_levels,
+        "gating": vars(draft.gating),
         "taught": taught
         and {name: getattr(taught, name) for name in ("key", "examples", "names", "sources")}
         | {"estimate": vars(taught.estimate)},
@@ -209,7 +210,9 @@ def _probe_from(
     names, levels = _typed(words, record["names"]), _typed(words, record["image_levels"])
     if not {example.label for example in examples} <= set(names):
         raise ValueError("an example is of no known kind")
-    return ProbeDraft(examples, Settings(**record["settings"]), taught, names, levels)
+    return ProbeDraft(
+        examples, Settings(**record["settings"]), taught, names, levels, Gating(**record.get("gating", {}))
+    )
 
 
 def _image_record(image: StudyImage, folder: Path) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QDoubleSpinBox, QLabel, QTabWidget, QWidget
 
 from ....core.arrays import Refusal
-from ....study import Count, counted, details, expectation
+from ....study import Count, counted, details, expectation, has_frames
 from ...session import Session
 from ...study_images import StudyImages
 from ..shared.controls import (
@@ -28,6 +28,7 @@ from ..shared.controls import (
     tip,
 )
 from ..shared.histogram import Histogram
+from .breakdown_tabs import FramesTab, RegionsTab
 from .images_tab import ImagesTab
 from .listing import Listing
 from .measures_tab import MeasuresTab
@@ -97,10 +98,13 @@ class CheckStep(Container):
         self.tabs.addTab(self.listing.native, "Table")
         self.measures, self.images = MeasuresTab(viewer, session), ImagesTab(session, images)
         self.tabs.addTab(self.measures.native, "Measures")
+        self.regions, self.frames = RegionsTab(viewer, session), FramesTab(viewer, session)
+        self.tabs.addTab(self.regions, "Regions")
+        self.tabs.addTab(self.frames, "Frames")
         self.tabs.addTab(self.images.native, "Images")
         self.tabs.tabBar().setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.tabs.tabBarClicked.connect(lambda index: index or self.question.picture.setFocus())
-        self.tabs.setStyleSheet("QTabBar::tab { padding: 2px 8px; }")
+        self.tabs.setStyleSheet("QTabBar::tab { padding: 2px 4px; }")
         self.mark_area = action(
             status,
             "Mark an area",
@@ -149,6 +153,7 @@ class CheckStep(Container):
             self._study.count_changed,
             self._study.probe_changed,
             correcting.changed,
+            session.measuring.changed,
             session.image.changed,
         ]
         follow(signals, self.native, lambda: self._refresh())
@@ -190,7 +195,9 @@ class CheckStep(Container):
 
     def _show_tabs(self) -> None:
         has_count, images = self._study.count is not None, len(self._study.contents.images)
-        for index, shown in enumerate((has_count, has_count, has_count, images > 0)):
+        count = self._study.count
+        is_stack = count is not None and has_frames(count.geometry, count.matches.probe_shape)
+        for index, shown in enumerate((*[has_count] * 4, is_stack, images > 0)):
             if self.tabs.isTabVisible(index) != shown:
                 self.tabs.setTabVisible(index, shown)
         if images > max(self._images_listed, 1) or (images and not has_count):
@@ -237,13 +244,21 @@ class CheckStep(Container):
         self.estimate.setToolTip("" if estimate is None else tip(str(estimate)))
 
     def _show_kinds(self, count: Count) -> None:
-        kinds, totals = count.kinds, Counter(count.labels.tolist())
-        self.legend.setVisible(kinds != [""])
-        entries = (
-            f'<span style="color: {self._session.layers.colour(kind)}">■</span>&nbsp;'
-            f"<b>{totals.get(kind, 0):,}</b>&nbsp;{html.escape(kind or 'unnamed')}"
-            for kind in kinds
-        )
+        def entry(name: str, number: int, colour: str) -> str:
+            share = f"&nbsp;({100 * number / len(count):.1f}&nbsp;%)" if len(count) else ""
+            key = f'<span style="color: {colour}">■</span>&nbsp;' * bool(colour)
+            return f"{key}<b>{number:,}</b>&nbsp;{html.escape(name).replace(' ', '&nbsp;')}{share}"
+
+        kinds, totals, layers = count.kinds, Counter(count.labels.tolist()), self._session.layers
+        # The points have the colours of the classes, while there are any.
+        classes = self._session.measuring.classes
+        entries = [
+            entry(kind or "unnamed", totals[kind], layers.colour(kind) * (classes is None))
+            for kind in (kinds if kinds != [""] else ())
+        ]
+        for number, (name, own) in enumerate(() if classes is None else classes.value_counts().items()):
+            entries.append(entry(name, own, layers.class_colour(number)))
+        self.legend.setVisible(bool(entries))
         self.legend.setText(" &nbsp; ".join(entries))
         self.add_as.visible = len(kinds) > 1
         kind = self._session.correcting.kind

@@ -1,6 +1,7 @@
-"""The examples, as thumbnails that can be removed."""
+"""One kind's examples, as thumbnails that can be removed."""
 
 from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import Any
 
 from qtpy.QtCore import Qt
@@ -8,7 +9,7 @@ from qtpy.QtCore import Qt
 from ....io import as_rgb, middle_plane
 from ....study import far_smaller
 from ...session import Session
-from ..shared.controls import confirm, follow, tip
+from ..shared.controls import confirm, tip
 from ..shared.thumbnails import Keys, Thumbnails
 
 _SIDE = 36
@@ -21,13 +22,17 @@ class ExampleStrip(Thumbnails):
         super().__init__(_SIDE, lambda row: self.remove([list(self._shown)[row]]))
         self._session = session
         self._shown: dict[Hashable, Any] = {}
-        self.setToolTip(tip("Your examples. Click the cross on one to remove it."))
+        self.setToolTip(
+            tip(
+                "Your examples. Click the cross on one to remove it; select it and press a kind's number "
+                "to move it."
+            )
+        )
         self.setSelectionMode(self.SelectionMode.ExtendedSelection)
         self.setFixedHeight(self.sizeHint().height())
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         Keys(self, dict.fromkeys((Qt.Key.Key_Delete, Qt.Key.Key_Backspace), self.remove_selected))
-        follow([session.study.probe_changed], self, lambda: self._refresh())
-        self._refresh()
+        Keys(self, {getattr(Qt.Key, f"Key_{n + 1}"): partial(self._move_to, n) for n in range(9)})
 
     @property
     def selected_keys(self) -> list[Hashable]:
@@ -51,11 +56,21 @@ class ExampleStrip(Thumbnails):
         if self.may_remove(keys):
             self._session.examples.remove(keys)
 
-    def _refresh(self) -> None:
+    def _move_to(self, row: int) -> None:
         study = self._session.study
-        if study.examples == self._shown:
+        kinds = sorted(study.contents.draft.kinds, key=study.contents.draft.names.index)
+        if row < len(kinds):
+            study.name_examples(self.selected_keys, kinds[row])
+
+    def show_kind(self, kind: str) -> None:
+        examples = self._session.study.examples
+        own, left_out = (
+            {key: e for key, e in examples.items() if e.label == kind},
+            far_smaller(list(examples.values())),
+        )
+        if own == self._shown:
             return
-        self._shown, left_out = dict(study.examples), far_smaller(list(study.examples.values()))
+        self._shown = own
         self.clear()
         for example in self._shown.values():
             rgb = as_rgb(middle_plane(example.patch.pixels))

@@ -22,13 +22,12 @@ from ..shared.controls import (
     named,
     on_change,
     panel,
-    row,
     show_value,
 )
-from .example_strip import ExampleStrip
+from .kind_rows import KindRows
 from .more_settings import MoreSettings
 
-_FOLDED = {False: "▸ More settings", True: "▾ More settings"}
+_FOLDED = {False: "▸ Settings", True: "▾ Settings"}
 
 
 class FindStep(Container):
@@ -62,9 +61,9 @@ class FindStep(Container):
         self.load = action(
             status, "Load…", "Use a saved probe with its settings, or any cropped picture.", self._ask_to_load
         )
-        self.examples = ExampleStrip(session)
+        self.kinds = KindRows(session)
         self.unfold = action(
-            status, _FOLDED[False], "Kinds, edges, channels, turns and sizes, the method.", self._unfold
+            status, _FOLDED[False], "Edges, channels, turns and sizes, the method.", self._unfold
         )
         self.run = action(
             status, "Run", "Find the objects that look like the examples.", session.run, main=True
@@ -79,16 +78,14 @@ class FindStep(Container):
         self._refresh()
 
     def _lay_out(self) -> None:
-        examples = line(self.draw, self.examples, self.load, stretching=self.examples)
-        self.draw.native.setFixedSize(80, self.examples.height() - 8)
-        self._buttons = row(self.unfold, self.run)
+        self._buttons = line(self.draw, self.kinds.add, self.load, self.unfold, self.run, stretching=self.run)
         self.native.layout().insertWidget(0, heading("1  Find"))
-        column(self.native, self.join_layers, examples, self._buttons)
+        column(self.native, self.join_layers, self.kinds, self._buttons)
 
     @cached_property
     def more(self) -> MoreSettings:
         """Made when first asked for, so that the panel opens sooner."""
-        more = MoreSettings(self._session.viewer, self._session, self.examples)
+        more = MoreSettings(self._session.viewer, self._session, self.kinds.rows[0].examples)
         let_the_wheel_scroll(more)
         column(self.native, more)
         more.hide()

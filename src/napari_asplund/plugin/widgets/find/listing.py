@@ -1,5 +1,7 @@
 """The table of the objects that count."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from magicgui.widgets import Container
@@ -18,7 +20,7 @@ _MEANINGS = {
     "origin": "Whether the search found it, or you added it.",
     "distance": "Asplund's distance between the probe and this patch.",
     "factor": "How many times thicker, or brighter, than the probe it is.",
-    "label": "Its kind.",
+    "label": "Its kind. A number key gives the selected rows another.",
     "angle": "Degrees anticlockwise.",
     "flipped": "Whether it is the probe's mirror image.",
     "scale": "Its size, as a multiple of the probe's.",
@@ -46,6 +48,8 @@ class Listing(Container):
         self.append(buttons)
         column(self.native, self.table, buttons, stretching=self.table)
         Keys(self.table, dict.fromkeys((Qt.Key.Key_Delete, Qt.Key.Key_Backspace), self.reject.native.click))
+        digits = {getattr(Qt.Key, f"Key_{n}"): partial(self._relabel, n) for n in range(1, 10)}
+        Keys(self.table, digits)
         self.table.chosen.connect(self._go_to)
         follow([session.study.count_changed, session.measuring.changed], self.native, lambda: self._refresh())
         follow([session.layers.selection_changed], self.native, lambda: self._follow_selection())
@@ -53,6 +57,12 @@ class Listing(Container):
 
     def _go_to(self, number: int) -> None:
         self._session.layers.go_to(tuple(self._session.correcting.count.places[number].tolist()))
+
+    def _relabel(self, number: int) -> None:
+        with self._session.status.reporting():
+            line = self.table.currentIndex().row()
+            self._session.correcting.press_number(number, self.table.selected_rows())
+            self.table.choose_line(max(line, 0))
 
     def _reject(self) -> None:
         count, rows, line = (
@@ -68,7 +78,10 @@ class Listing(Container):
 
     def _refresh(self) -> None:
         count = self._session.study.count
-        self.table.fill(pd.DataFrame() if count is None else listed(count, self._session.measuring.table))
+        table = pd.DataFrame() if count is None else listed(count, self._session.measuring.table)
+        if (classes := self._session.measuring.classes) is not None:
+            table.insert(0, "class", classes)
+        self.table.fill(table)
         self._follow_selection()
 
     def _follow_selection(self) -> None:

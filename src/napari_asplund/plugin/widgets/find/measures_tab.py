@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 from magicgui.widgets import Container
 
+from ....core.probes import WIDEST_RING
 from ...session import Session
-from ..shared.controls import Words, action, column, combo, follow, row, show_value
+from ..shared.controls import Words, action, column, combo, follow, line, number, on_change, row, show_value
 from ..shared.histogram import Histogram
+from .gate_controls import GateControls
 from .listing import listed
 
 
@@ -19,16 +21,28 @@ class MeasuresTab(Container):
         super().__init__(labels=False)
         self._session, self._table = session, pd.DataFrame()
         self.column = combo("", "The column to plot.", lambda _: list(self._table.columns))
-        self.histogram = Histogram(viewer, "Click a bar to go to an object in it, and again for the next.")
+        self.histogram = Histogram(
+            viewer, "Click a bar to go to an object in it. With a gate, drag its line."
+        )
+        self.gating = GateControls(session)
+        self.ring = number(
+            "",
+            "Also measure a ring this wide round each object: the usual stand-in for cytoplasm.",
+            unit=" px ring",
+            zero="no ring",
+            max=WIDEST_RING,
+        )
         self.about = Words()
         self.measure = action(
             session.status,
-            "Outline and measure",
+            "Measure",
             "Find each object's own outline, and measure its size and its brightness in every channel.",
             session.measure,
         )
-        self.append(top := row(self.column, self.measure))
-        column(self.native, top, self.histogram, self.about, stretching=self.histogram)
+        self.append(top := row(self.column, self.gating.toggle, self.measure))
+        self._bottom = line(self.about, self.ring, stretching=self.about)
+        column(self.native, top, self.histogram, self.gating, self._bottom, stretching=self.histogram)
+        on_change(session.status, self.ring, lambda width: session.study.gate(ring=width or None))
         self.column.changed.connect(self._plot)
         self.histogram.picked.connect(self._visit)
         follow([session.measuring.changed, session.study.count_changed], self.native, lambda: self._refresh())
@@ -37,11 +51,19 @@ class MeasuresTab(Container):
     def _refresh(self) -> None:
         count, measured = self._session.study.count, self._session.measuring.table
         self.histogram.setVisible(measured is not None)
-        self.column.visible = measured is not None
+        self.column.visible = self.gating.toggle.visible = measured is not None
+        show_value(self.ring, self._session.study.contents.draft.gating.ring or 0)
         if count is None or measured is None:
+            self.gating.hide()
             self.about.say("Each object's size, and its brightness in every channel.")
             return
         table, chosen = listed(count, measured).select_dtypes("number"), self.column.value
+        # A gate must name a column of the exported table, and positions go by other names there.
+        table = table.drop(
+            columns=[
+                name for name in table if name not in measured and name not in ("score", "distance", "factor")
+            ]
+        )
         size = table.columns[table.columns.isin(["area", "volume"])].tolist()
         self._table = table[size + [name for name in table if name not in size]]
         show_value(self.column, chosen)
@@ -50,7 +72,10 @@ class MeasuresTab(Container):
     def _plot(self) -> None:
         values = self._table[self.column.value].dropna()
         self.histogram.show_values(values.to_numpy(float))
-        self.histogram.choose(None)
+        self.gating.show_for(self.column.value, values.to_numpy(float))
+        gate = self.gating.gate
+        self.histogram.is_draggable = gate is not None
+        self.histogram.choose(None if gate is None else (-np.inf, gate.threshold))
         measured, power = self._session.measuring.table, {"diameter": "", "area": "²", "volume": "³"}
         sized = measured is not None and len(measured) and self.column.value in power
         unit = (
@@ -58,11 +83,12 @@ class MeasuresTab(Container):
             if measured is not None and sized
             else ""
         )
-        self.about.say(
-            f"Median {values.median():.4g}{unit}. Click a bar." if len(values) else "There are no objects."
-        )
+        self.about.say(f"Median {values.median():.4g}{unit}." if len(values) else "There are no objects.")
 
     def _visit(self, value: float) -> None:
+        if self.gating.gate is not None:
+            self.gating.move_to(value)
+            return
         study, values = self._session.study, self._table[self.column.value].to_numpy(float)
         if study.count is None or not self.histogram.counts.any():
             return

@@ -13,7 +13,7 @@ from ...tasks.wording import CONTROLS, advice
 from ..shared.controls import action, combo, follow, number, on_change, panel, row, show_value, tip
 from .example_strip import ExampleStrip
 from .files import FilesPanel
-from .kinds import KindsPanel
+from .own_shapes import OwnShapesPanel
 from .stack import StackPanel
 
 _PERCENT = ("keep", "overlap")
@@ -32,7 +32,7 @@ class MoreSettings(QTabWidget):
         }
         self._shown: dict[str, Any] = {}
         self.controls = self._counting() | self._poses() | self._method()
-        self.kinds, self.stack = KindsPanel(viewer, session, examples), StackPanel(viewer, session)
+        self.own_shapes, self.stack = OwnShapesPanel(viewer, session, examples), StackPanel(viewer, session)
         self.pick = {
             which: action(
                 status,
@@ -53,7 +53,7 @@ class MoreSettings(QTabWidget):
         )
         self._tabs = {
             "Count": Container(),
-            "Kinds": self.kinds,
+            "Examples": self.own_shapes,
             "Stack": self.stack,
             "Turn and size": Container(),
             "Method": Container(),

@@ -21,7 +21,7 @@ class Histogram(QWidget):
 
     def __init__(self, viewer: Any, tooltip: str, *, draggable: bool = False) -> None:
         super().__init__()
-        self._viewer, self._draggable = viewer, draggable
+        self._viewer, self.is_draggable = viewer, draggable
         self.counts, self.edges = np.zeros(_BINS, int), np.linspace(0, 1, _BINS + 1)
         self.chosen: tuple[float, float] | None = None
         self.setToolTip(tip(tooltip))
@@ -62,7 +62,7 @@ class Histogram(QWidget):
             painter.fillRect(
                 QRectF(bar * step, floor - height, step - 1, height), inside if chosen else outside
             )
-        if self._draggable and self.chosen is not None:
+        if self.is_draggable and self.chosen is not None:
             painter.fillRect(
                 QRectF(self.width() * (self.chosen[1] - low) / (high - low) - 1, 0, 2, floor), text
             )
@@ -85,5 +85,5 @@ class Histogram(QWidget):
         self.picked.emit(float(self.edges[0] + share * (self.edges[-1] - self.edges[0])))
 
     def mouseMoveEvent(self, event: Any) -> None:
-        if self._draggable:
+        if self.is_draggable:
             self.mousePressEvent(event)

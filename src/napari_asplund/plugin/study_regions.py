@@ -1,0 +1,106 @@
+"""Give images the regions that their objects are counted by."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels
+
+from ..core.arrays import Refusal
+from ..study import BoundProbe, Measurements, NamedRegions, Progress, StudyImage, counted
+from .inputs.drawing import ask_for_box
+from .inputs.drawn_shapes import named_figures
+from .inputs.layer_image import levels_of
+from .session import Session
+from .viewer import transforms
+
+OUTLINES = "These objects' outlines"
+
+
+class RegionChoices:
+    """The study keeps copies, so the layers that they came from can go."""
+
+    def __init__(self, viewer: Any, session: Session) -> None:
+        self._viewer, self._session, self._study = viewer, session, session.study
+        self._asking = session.scheduler.task()
+
+    def take(self, source: Any, everywhere: bool) -> None:
+        """`source` is OUTLINES, or a Shapes or Labels layer."""
+
+        def work(progress: Progress) -> dict[int, NamedRegions]:
+            if source != OUTLINES:
+                regions = drawn or NamedRegions.of_labels(data, shape)
+                return {i.number: regions for i in images if i.search and i.search.geometry.shape == shape}
+            found = {}
+            for done, image in enumerate(images):
+                try:
+                    own, bound = (
+                        contents.count(image),
+                        BoundProbe(opener.searched(image), contents.probe_of(image)),
+                    )
+                except (Refusal, OSError) as error:
+                    raise Refusal(f"{image.name} could not be outlined: {error}") from error
+                measured = Measurements(own, bound)
+                measured.trace(lambda share, done=done: progress((done + share) / len(images)))  # type: ignore[misc]
+                found[image.number] = NamedRegions.of_labels(measured.labels, own.geometry.shape)
+            return found
+
+        def keep(found: dict[int, NamedRegions]) -> None:
+            self._study.set_regions(found)
+            words = [f"Regions are set on {counted(len(found), 'image')}."]
+            words += [f"{len(images) - len(found)} of another size got none."] * (len(found) < len(images))
+            words += ["Now remove the examples, and draw round the objects to count in them."] * (
+                source == OUTLINES
+            )
+            self._session.status.say(" ".join(words))
+
+        shape, images = self._session.correcting.count.geometry.shape, self._images(everywhere)
+        contents, opener = self._study.contents, self._session.links.opener()
+        data = self._labels_of(source) if isinstance(source, Labels) else None
+        drawn = None if source == OUTLINES or data is not None else self._shapes_of(source)
+        self._session.start("Taking the regions…", work, keep)
+
+    def draw(self, name: str) -> None:
+        def add(shapes: Any) -> None:
+            image, new = self._study.require_count()[0], self._shapes_of(shapes)
+            old = (
+                image.regions
+                if image.regions and image.regions.shape == new.shape
+                else NamedRegions(new.shape)
+            )
+            figures, names = (*old.figures, *new.figures), (*old.names, name)
+            self._study.set_regions({image.number: NamedRegions(new.shape, figures, names)})
+            self._session.status.say(f"Added the region '{name}'. Another of that name would join it.")
+
+        if (regions := self._study.require_count()[0].regions) is not None and regions.labels:
+            raise Refusal("This image's regions are a label image. Remove them first.")
+        ask_for_box(self._viewer, self._session.image.layer, "Region", self._asking, add)
+        self._viewer.layers.selection.active.mode = "add_polygon"
+        self._session.status.say("Click round the region, and double-click to close it.")
+
+    def remove(self, everywhere: bool) -> None:
+        self._study.set_regions(dict.fromkeys(image.number for image in self._images(everywhere)))
+
+    def _images(self, everywhere: bool) -> list[StudyImage]:
+        counted_ones = [image for image in self._study.contents.in_order() if image.search]
+        return counted_ones if everywhere else [self._study.require_count()[0]]
+
+    def _shapes_of(self, shapes: Any) -> NamedRegions:
+        view = self._session.image.require_view()
+        figures, names = named_figures(self._viewer, shapes, view)
+        return NamedRegions(view.geometry.shape, tuple(figures), tuple(names))
+
+    def _labels_of(self, labels: Any) -> Any:
+        view = self._session.image.require_view()
+        own, images = transforms.world_matrix(self._viewer, labels), view.level_matrix
+        if not np.allclose(own[-3:, -3:], images[-3:, -3:]):
+            raise Refusal(f"'{labels.name}' does not lie on the pixels of '{view.name}'. Line them up first.")
+        data = levels_of(labels)[0]
+        has_channels = view.channel_slider is not None and labels.ndim == view.layer.ndim
+        # Paint on any channel counts.
+        return (
+            data.max(axis=view.channel_slider)
+            if has_channels
+            else data.copy()
+            if isinstance(data, np.ndarray)
+            else data
+        )

@@ -1,0 +1,104 @@
+"""The regions that an image's objects are counted by: named shapes, or a label image."""
+
+import base64
+import math
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.arrays import Refusal, Shape, box_shape, relative, shared
+from ...core.tallying import RegionImage
+from ...io import open_image
+from .regions import Figure
+
+_MOST_PIXELS, _CHUNK = 1 << 28, 2048
+
+
+@dataclass(frozen=True)
+class NamedRegions:
+    """Over the pixels of an image of `shape`.
+
+    Shapes hold on every plane; where they overlap, the smaller wins.
+    """
+
+    shape: Shape
+    figures: tuple[Figure, ...] = ()
+    names: tuple[str, ...] = ()  # of the figures. Those of one name make one region.
+    labels: str = ""  # or a label image of the last `axes` axes: 32-bit, deflated and in Base64
+    axes: int = 0
+
+    @classmethod
+    def of_labels(cls, labels: Any, shape: Shape) -> Self:
+        RegionImage(labels, shape)
+        if math.prod(labels.shape) > _MOST_PIXELS:
+            raise Refusal(
+                "A study keeps label images of up to 268 million pixels. Draw shapes, or use a coarser level."
+            )
+        packed = zlib.compress(np.ascontiguousarray(np.asarray(labels).clip(0), "<u4").data, 3)
+        return cls(shape, labels=base64.b64encode(packed).decode(), axes=labels.ndim)
+
+    @property
+    def titles(self) -> list[str]:
+        """The name of each label, from 1. Empty for a label image, whose regions go by number."""
+        return list(dict.fromkeys(self.names))
+
+    def image(self, shape: Shape) -> RegionImage:
+        if shape != self.shape:
+            raise Refusal("Its regions are of another level or size of the image. Choose them again.")
+        if self.labels:
+            own = shape[-self.axes :]
+            packed = zlib.decompressobj().decompress(base64.b64decode(self.labels), 4 * math.prod(own))
+            return RegionImage(np.frombuffer(packed, "<u4").reshape(own), shape)
+        import dask.array as da
+
+        chunks = tuple(_CHUNK if axis in self.figures[0].plane else -1 for axis in range(len(shape)))
+        flat = tuple(size if axis in self.figures[0].plane else 1 for axis, size in enumerate(shape))
+        plane = da.map_blocks(
+            self._painted,
+            chunks=da.core.normalize_chunks(chunks, flat),
+            meta=np.empty((0,) * len(shape), "i4"),
+        )
+        return RegionImage(
+            plane.compute()
+            if math.prod(flat) <= _CHUNK**2 and flat == shape
+            else da.broadcast_to(plane, shape),
+            shape,
+        )
+
+    def _painted(self, block_info: Any = None) -> NDArray[Any]:
+        tile = tuple(slice(*span) for span in block_info[None]["array-location"])
+        labels, titles = np.zeros(box_shape(tile), "i4"), self.titles
+        by_size = sorted(
+            zip(self.figures, self.names, strict=True),
+            key=lambda pair: -np.ptp(pair[0].corners, axis=0).prod(),
+        )
+        for figure, name in by_size:
+            if (box := figure.box(self.shape, every_plane=True)) and (part := shared(box, tile)):
+                labels[relative(part, tile)][figure.mask(part)] = titles.index(name) + 1
+        return labels
+
+
+def regions_file(folder: Path, stem: str) -> Path:
+    """The label image that goes with an image, whose own results are called `stem`."""
+    names = [folder / (stem + end) for end in (".labels.tif", ".tif", ".tiff", ".png")]
+    if (found := next(filter(Path.is_file, names), None)) is None:
+        raise Refusal(
+            f"It has no regions: none of {', '.join(name.name for name in names)} is in {names[0].parent}."
+        )
+    return found
+
+
+def read_regions(path: Path, shape: Shape) -> RegionImage:
+    labels = open_image(path, axes=None).data
+    wanted = [size for size in shape if size > 1]
+    flat = labels.squeeze()
+    if list(flat.shape) == wanted:
+        labels = flat.reshape(shape)
+    try:
+        return RegionImage(labels, shape)
+    except Refusal as error:
+        raise Refusal(f"{path.name}: {error}") from None
