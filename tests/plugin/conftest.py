@@ -58,8 +58,9 @@ class Bench:
     def release(self, world, dragged=0):
         """The mouse is pressed and, so many pixels further on, let go."""
         event = SimpleNamespace(pos=np.array([9, 9]), position=tuple(world), type="mouse_release", button=1)
-        for _ in self.viewer.mouse_drag_callbacks[-1](self.viewer, event):
-            event.pos = event.pos + dragged
+        for callback in self.viewer.mouse_drag_callbacks:
+            for _ in callback(self.viewer, event) if "napari_asplund" in callback.__module__ else ():
+                event.pos = event.pos + dragged
 
     def click(self, world):
         self.do(self.release, world)

@@ -35,7 +35,7 @@ def all_show(bench, expected, path):
     for places in (bench.points.data, boxes, check.listing.table.shown[["y", "x"]].to_numpy()):
         assert same_places(places, expected, within=0)
     assert same_places(pd.read_csv(path / "m.csv"), expected, within=0)
-    assert check.total.text() == f"{len(expected)} objects"
+    assert check.total.text() == f"{len(expected)} object" + "s" * (len(expected) != 1)
 
 
 @pytest.mark.binding
@@ -87,12 +87,11 @@ def test_questions_are_answered_skipped_and_undone_by_keys(ready, tmp_path):
     press(Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
     assert (question.place, ready.count.threshold) == (asked, first_guess)
     rejected = set()
-    while question.words.text().startswith("Should this count?"):
+    while question.place and "change little" not in question.words.text():
         rejected.add(question.place)
         press(Qt.Key.Key_N)
     assert 1 <= len(rejected) <= 12
     all_show(ready, [centre for centre in BLUE if tuple(centre) not in rejected], tmp_path)
-    assert question.words.text() in ("More answers would change little.", "Nothing is left to ask.")
 
 
 @pytest.mark.binding

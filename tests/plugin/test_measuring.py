@@ -68,9 +68,9 @@ def test_a_bar_of_the_histogram_leads_to_its_objects(measured):
     assert tab.column.value == "area"
     tab.histogram.picked.emit(1e6)
     assert measured.session.layers.selected == tuple(CENTRES[3])
-    tab.column.value = "x"
-    tab.histogram.picked.emit(CENTRES[2][1])
-    assert measured.session.layers.selected == tuple(CENTRES[2])
+    tab.column.value = "score"
+    tab.histogram.picked.emit(-1)
+    assert measured.session.layers.selected == tuple(CENTRES[0])
 
 
 def test_with_channels_on_a_slider_the_labels_show_and_can_be_painted_on_each(bench):

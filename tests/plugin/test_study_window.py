@@ -179,7 +179,7 @@ def test_a_folder_is_stepped_through_corrected_counted_again_and_exported(counte
         ["3.png", 2, "corrected, out of date"],
         ["5.png", 6, "checked"],
     ]
-    assert step.total.text() == "3 images, 10 objects; 1 checked; 2 out of date"
+    assert step.total.text() == "3 images, 10 objects (unchecked); 1 checked; 2 out of date"
     bench.press(step.count_rest)
     bench.do(bench.images.add, [folder])
     assert listed(bench) == [["2.png", 2, ""], ["3.png", 2, "corrected"], ["5.png", 6, "checked"]]

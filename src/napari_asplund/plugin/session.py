@@ -37,7 +37,7 @@ from .inputs.search_regions import AS_BEFORE, make_region
 from .overlays import segments
 from .overlays.correcting import Correcting
 from .overlays.count_layers import CountLayers
-from .overlays.maps import Maps
+from .overlays.maps import ScoreMaps
 from .overlays.measuring import Measuring
 from .tasks.scheduler import Scheduler
 from .tasks.status import Status
@@ -65,7 +65,7 @@ class Session:
         image.changed.connect(self._on_image)
         self.examples = DrawnExamples(viewer, scheduler, self.study, image, self.status)
         self.layers = CountLayers(viewer, scheduler, self.study, image)
-        self.maps = Maps(viewer, scheduler, self.study, image, self.links)
+        self.maps = ScoreMaps(viewer, scheduler, self.study, image, self.links)
         self.correcting = Correcting(
             viewer, scheduler, self.study, image, self.links, self.layers, self.status
         )

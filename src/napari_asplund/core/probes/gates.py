@@ -29,6 +29,9 @@ class Gate(NamedTuple):
     below: str
     units: str = ""  # the `size-units` of a size, if they are known
 
+    def changed(self, **changes: Any) -> "Gate":
+        return self._replace(**changes)
+
 
 @dataclass(frozen=True)
 class Gating:

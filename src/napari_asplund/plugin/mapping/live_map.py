@@ -14,7 +14,7 @@ from ...study import (
     FOR_COLOURS,
     Maps,
     MapSettings,
-    Summary,
+    MapSummary,
     SummarySettings,
     brightest,
     part_to_map,
@@ -53,7 +53,7 @@ class LiveMap:
         #: Which map is shown, by its probe's number or as SHOW_NEAREST; and whether the image is, instead.
         self.shown, self.shows_image = 0, False
         self.maps: Maps | None = None
-        self.summary: Summary | None = None
+        self.summary: MapSummary | None = None
         self.work, self.updating, self._warming = (scheduler.task() for _ in range(3))
         self.panels: weakref.WeakSet[Any] = weakref.WeakSet()
         self._asked: tuple[MapRequest, SummarySettings] | None = None
@@ -281,9 +281,9 @@ class LiveMap:
         )
 
     def _start(self, request: MapRequest, in_view: Tile | None) -> None:
-        def take(made: Maps | Summary) -> None:
+        def take(made: Maps | MapSummary) -> None:
             self._owes_a_map = False
-            if isinstance(made, Summary):
+            if isinstance(made, MapSummary):
                 self.summary, self._summarised_with, self._row, self._clicked = made, wanted, None, None
                 self._draw(maps=False)
                 self.selection_changed.emit()
@@ -292,7 +292,7 @@ class LiveMap:
             self.changed.emit()
             self.refresh()
 
-        def run(progress: Any) -> Iterator[Maps | Summary]:
+        def run(progress: Any) -> Iterator[Maps | MapSummary]:
             try:
                 yield from work(progress)
             except Exception as error:
@@ -309,7 +309,7 @@ class LiveMap:
         work = map_work(request, in_view, wanted, self._maxima[1])
         if request == self._mapped and maps is not None:
 
-            def work(progress: Any) -> Iterator[Maps | Summary]:
+            def work(progress: Any) -> Iterator[Maps | MapSummary]:
                 yield summarised(maps, wanted, progress)
 
         asked = self._asked = request, wanted

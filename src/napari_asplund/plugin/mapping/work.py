@@ -11,8 +11,8 @@ from ...study import (
     Mapper,
     Maps,
     MapSettings,
+    MapSummary,
     Progress,
-    Summary,
     SummarySettings,
     first_look,
     summarised,
@@ -48,11 +48,11 @@ class MapRequest:
 
 def map_work(
     request: MapRequest, in_view: Tile | None, wanted: SummarySettings, maxima: Callable[[], Any]
-) -> Callable[[Progress], Iterator[Maps | Summary]]:
+) -> Callable[[Progress], Iterator[Maps | MapSummary]]:
     """With `in_view`, slow maps are preceded by a first look at that part."""
     cuts: Sequence[Any] = [(shape.cut, shape.figure) for shape, _ in request.shapes]
 
-    def work(progress: Progress) -> Iterator[Maps | Summary]:
+    def work(progress: Progress) -> Iterator[Maps | MapSummary]:
         patches = [suited_to(cut(), figure.plane, request.view, request.plane) for cut, figure in cuts]
         mapper = Mapper(request.view.raster, patches, request.plane, request.settings, maxima())
         if in_view is not None and (quick := first_look(mapper, request.box, in_view)):
@@ -64,7 +64,7 @@ def map_work(
     return work
 
 
-def describe(request: MapRequest, maps: Maps, summary: Summary, *, is_labelled: bool) -> str:
+def describe(request: MapRequest, maps: Maps, summary: MapSummary, *, is_labelled: bool) -> str:
     mapper, minima, planes = maps.mapper, summary.minima, request.planes
     found = f"{len(minima):,} {'minimum' if len(minima) == 1 else 'minima'}" + f" on {planes:,} planes" * (
         planes > 1

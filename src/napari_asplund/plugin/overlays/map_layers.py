@@ -11,7 +11,7 @@ from napari.utils.colormaps.standardize_color import transform_color
 
 from ...core.arrays import box_start
 from ...io import numbered_colour
-from ...study import Maps, Summary, spacing
+from ...study import Maps, MapSummary, spacing
 from ..inputs.layer_image import LayerImage
 from ..inputs.probe_shapes import MOST_SHAPES
 from ..viewer import transforms
@@ -76,7 +76,7 @@ class MapLayers:
             if is_new:
                 show_colour_bar(slot.layer)
 
-    def draw_minima(self, maps: Maps, summary: Summary, view: LayerImage, selected: int | None) -> None:
+    def draw_minima(self, maps: Maps, summary: MapSummary, view: LayerImage, selected: int | None) -> None:
         minima, mapper = summary.minima, maps.mapper
         colours = transform_color([MINIMUM_COLOUR] * max(len(minima), 1))[: len(minima)]
         faces = transform_color([numbered_colour(n) for n in range(len(mapper.probes))])[minima["probe"]]
@@ -94,7 +94,7 @@ class MapLayers:
         data = view.on_layer_axes(places, view.channel_at(self._viewer.dims.point)).astype(float)
         self.minima.show(Points, MINIMA, data, values, {"border_width": 0.11, "ndim": view.layer.ndim})
 
-    def draw_nearest(self, maps: Maps, summary: Summary, view: LayerImage) -> None:
+    def draw_nearest(self, maps: Maps, summary: MapSummary, view: LayerImage) -> None:
         if summary.nearest is None:
             self.nearest.remove()
             return

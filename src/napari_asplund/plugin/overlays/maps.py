@@ -19,7 +19,7 @@ SCORE_MAP, DISTANCE_MAP = "Asplund score map", "Asplund distance map"
 _MOST_UNASKED = 1 << 21
 
 
-class Maps:
+class ScoreMaps:
     """Keeps the score map's layer in step with the count."""
 
     def __init__(

@@ -2,15 +2,15 @@
 
 from .mapper import Mapper, Maps, MapSettings, brightest
 from .parts import LARGEST_SIDE, first_look, part_to_map
-from .summaries import FOR_COLOURS, Summary, SummarySettings, spacing, summarised
+from .summaries import FOR_COLOURS, MapSummary, SummarySettings, spacing, summarised
 
 __all__ = [
     "FOR_COLOURS",
     "LARGEST_SIDE",
     "MapSettings",
+    "MapSummary",
     "Mapper",
     "Maps",
-    "Summary",
     "SummarySettings",
     "brightest",
     "first_look",

@@ -35,7 +35,7 @@ FOR_COLOURS = SummarySettings(20, 0.2, 0.6)
 
 
 @dataclass(frozen=True)
-class Summary:
+class MapSummary:
     """`minima` has the fields position, probe, distance and factor."""
 
     minima: Array
@@ -43,7 +43,7 @@ class Summary:
     nearest: Array | None
 
 
-def summarised(maps: Maps, settings: SummarySettings, progress: Callable[[float], None]) -> Summary:
+def summarised(maps: Maps, settings: SummarySettings, progress: Callable[[float], None]) -> MapSummary:
     mapper, shape = maps.mapper, box_shape(maps.box)
     planes = tiles(shape, tuple(size if axis in mapper.plane else 1 for axis, size in enumerate(shape)))
     nearest, found = blank(shape, np.uint8) if len(mapper.probes) > 1 else None, []
@@ -70,7 +70,7 @@ def summarised(maps: Maps, settings: SummarySettings, progress: Callable[[float]
             nearest[plane] = np.where(
                 least <= (settings.within or np.inf), (distances == least).argmax(axis=0) + 1, 0
             )
-    return Summary(np.concatenate(found), nearest)
+    return MapSummary(np.concatenate(found), nearest)
 
 
 def spacing(mapper: Mapper, probe: int) -> tuple[int, ...]:

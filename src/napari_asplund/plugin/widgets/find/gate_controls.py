@@ -59,7 +59,7 @@ class GateControls(QWidget):
 
     def _change(self, **changes: Any) -> None:
         gates, own = self._study.contents.draft.gating.gates, self.gate
-        self._study.gate(gates=[gate._replace(**changes) if gate == own else gate for gate in gates])
+        self._study.gate(gates=[gate.changed(**changes) if gate == own else gate for gate in gates])
 
     def _toggle(self) -> None:
         from skimage.filters import threshold_otsu

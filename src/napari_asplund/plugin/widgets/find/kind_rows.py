@@ -21,6 +21,7 @@ class KindRow(QWidget):
         self.chip.setFixedSize(22, 22)
         self.chip.setToolTip(tip("Draw adds to the kind that has the white frame. The number is its key."))
         self.name.setPlaceholderText("name it")
+        self.name.setToolTip(tip("The name of this kind of object, as the tables will have it."))
         self.name.setFixedWidth(84)
         self.name.editingFinished.connect(lambda: rename(self))
         column(self, line(self.chip, self.name, self.examples, stretching=self.examples))
@@ -105,5 +106,6 @@ class KindRows(QWidget):
                     f"border: 2px solid {frame}; border-radius: 4px;"
                 )
                 row.chip.setVisible(len(kinds) > 1)
+                row.name.setVisible(bool(self._study.examples or row.kind))
                 row.examples.show_kind(row.kind)
-        self.add.setEnabled(len(kinds) < _MOST_KINDS)
+        self.add.setEnabled(bool(self._study.examples) and len(kinds) < _MOST_KINDS)
