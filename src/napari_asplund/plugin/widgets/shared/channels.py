@@ -44,6 +44,7 @@ class ChannelPicker(QWidget):
         self.ticks.setResizeMode(QListView.ResizeMode.Adjust)
         self.ticks.setSelectionMode(QListView.SelectionMode.NoSelection)
         self.filter.setPlaceholderText("Find a channel")
+        self.filter.setToolTip("List only the channels that have this in their name.")
         self.all = button("All", "Tick all that are listed.", lambda: self._tick_listed(True))
         self.none = button("None", "Untick all that are listed.", lambda: self._tick_listed(False))
         self._tools = line(self.filter, self.all, self.none, stretching=self.filter)
