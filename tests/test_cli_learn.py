@@ -143,3 +143,31 @@ def test_a_probe_that_another_program_saved_again_is_refused(capsys, program):
     ).save("p.probe.tif")
     assert main(["match", "a.tif", "--probe", "p.probe.tif", "--output", "m.csv"]) == 2
     assert "another program" in capsys.readouterr().err
+
+
+def test_the_count_is_compared_with_the_marks(capsys):
+    pd.DataFrame(np.vstack([BLUE[3:], [(160, 5)]]), columns=["y", "x"]).to_csv("f.csv", index=False)
+    assert teach("--points", "f.csv", "--region", "all", "--threshold", "0.2") == 0
+    said = capsys.readouterr()
+    assert "You marked 14 objects, where the count is 16: 13 agree, 1 were missed, and 3 are" in said.out
+    assert "Warning" not in said.err
+
+
+def test_mirrored_marks_bring_a_warning_that_names_the_mend(capsys):
+    tifffile.imwrite("b.tif", image := np.pad(IMAGE, ((0, 45), (0, 0), (0, 0)), "edge"))
+    pd.DataFrame({"x": BLUE[:, 1], "y": len(image) - 1 - BLUE[:, 0]}).to_csv("f.csv", index=False)
+    teach("--points", "f.csv", image="b.tif")
+    assert "--invert-y" in capsys.readouterr().err
+    teach("--points", "f.csv", "--invert-y", "--overwrite", image="b.tif")
+    said = capsys.readouterr()
+    assert ("Warning" in said.err, "Of your 16 marks, the count has 16" in said.out) == (False, True)
+
+
+def test_a_folder_that_cannot_be_written_is_refused_before_the_work(capsys, monkeypatch):
+    def refuse(*_):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr("napari_asplund.cli.learn.learn", pytest.fail)
+    monkeypatch.setattr(Path, "write_bytes", refuse)
+    assert teach("--points", "blue.csv") == 2
+    assert "could not be written: Permission denied" in capsys.readouterr().err

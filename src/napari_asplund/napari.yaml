@@ -34,7 +34,15 @@ contributions:
     - id: napari-asplund.read_study
       title: Open a study
       python_name: napari_asplund.plugin.reader:study_reader
+    - id: napari-asplund.read_file
+      title: Open a microscope's file
+      python_name: napari_asplund.plugin.file_reader:file_reader
   readers:
+    - command: napari-asplund.read_file
+      filename_patterns:
+        ["*.nd2", "*.czi", "*.lif", "*.oib", "*.oif", "*.lsm", "*.stk", "*.mrc", "*.mrcs", "*.map", "*.rec",
+         "*.ccp4", "*.svs", "*.ndpi", "*.qptiff", "*.ome.tif", "*.ome.tiff", "*.ome.btf", "*.zarr"]
+      accepts_directories: true
     - command: napari-asplund.read_study
       filename_patterns: ["*.asplund"]
       accepts_directories: false

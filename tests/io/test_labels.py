@@ -96,8 +96,8 @@ def test_an_object_across_tiles_is_one_shape_with_its_plane_kind_and_numbers(tmp
     assert (
         set(map(tuple, *feature["geometry"]["coordinates"])) == corners == set(map(tuple, roi.coordinates()))
     )
-    assert (feature["geometry"]["plane"]["z"], roi.z_position, roi.name) == (2, 3, "00002-T_B_cell-z3")
-    assert feature["properties"]["classification"] == {"name": "T/B cell"}
+    assert (feature["geometry"]["plane"]["z"], roi.position, roi.name) == (2, 3, "00002-T_B_cell-z3")
+    assert feature["properties"]["classification"] == {"name": "T/B cell", "color": [0, 229, 255]}
     assert feature["properties"]["measurements"] == {"area": 40}
 
 

@@ -1,6 +1,7 @@
 import importlib.util
 import pickle
 from types import SimpleNamespace as Fields
+from unittest.mock import MagicMock
 
 import dask.array as da
 import mrcfile
@@ -71,6 +72,52 @@ def test_czi_scenes_are_joined_from_their_tiles(tmp_path, read, compression):
     write_czi(tmp_path / "a.czi", [*tiles, coarse], xml, compression)
     image = read(tmp_path / "a.czi", {"B2": PIXELS[0], "scene 1": PIXELS[1]}, "ZCYX")
     assert (image.spacing, image.units, image.channel_names) == ({"X": 0.25}, {"X": "µm"}, ("DAPI", "GFP"))
+
+
+def test_czi_pyramid(tmp_path):
+    plane, xml = (
+        PIXELS[0, 0, 0],
+        '<a><Scaling><Items><Distance Id="X"><Value>1e-6</Value></Distance></Items></Scaling></a>',
+    )
+    tiles = [({"M": 0, "Y": -8, "X": 100}, plane), ({"M": 1, "Y": -8, "X": 130}, plane)]
+    coarse = [({**start, "M": 2 + start["M"], "shrunk": 2}, plane[::2, ::2]) for start, _ in tiles]
+    write_czi(tmp_path / "a.czi", tiles + coarse, xml)
+    image = open_image(tmp_path / "a.czi", level=1)
+    assert_array_equal(np.asarray(image.data), np.hstack([plane, plane])[::2, ::2])
+    assert (image.spacing["X"], image.sampling["X"], image.origin["X"]) == (2, (2, 0.5), 0.5)
+    assert open_image(tmp_path / "a.czi").data.shape == (20, 60)
+
+
+def test_a_lif_scanned_in_x_and_z_is_a_plane(tmp_path, read):
+    write_lif(tmp_path / "a.lif", [("xz", "CZX", BYTES[0, 0])])
+    image = read(tmp_path / "a.lif", {"xz": BYTES[0, 0]}, "CYX")
+    assert (image.spacing, "scan in X and Z" in image.notes[0]) == ({"Y": 0.5, "X": 0.5}, True)
+
+
+def test_a_colour_nd2_is_stored_blue_first(tmp_path, monkeypatch, read):
+    file = MagicMock(sizes={"Y": 20, "X": 30, "S": 3}, shape=RGB.shape, dtype=RGB.dtype, is_legacy=False)
+    file.configure_mock(experiment=[], metadata=None, read_frame=lambda _: RGB[..., ::-1])
+    file.attributes.sequenceCount, file.__enter__.return_value = 1, file
+    monkeypatch.setattr(nd2, "ND2File", lambda path: file)
+    (tmp_path / "a.nd2").write_bytes(b"\xda\xce\xbe\n")
+    assert read(tmp_path / "a.nd2", {"0": RGB}, "YXC").channel_names == ("red", "green", "blue")
+
+
+@pytest.mark.parametrize("name", ["a.vsi", "a.mrxs"])
+def test_the_previews_of_a_slide_are_not_searched(tmp_path, name):
+    tifffile.imwrite(tmp_path / name, RGB)
+    with pytest.raises(ImageFileError, match="bioformats2raw"):
+        open_image(tmp_path / name)
+
+
+def test_ome_zarr_axes_of_space_may_have_any_names(tmp_path):
+    group = zarr.open_group(tmp_path / "a.zarr", mode="w")
+    group.create_array("0", shape=(3, 20, 30), dtype="u1")
+    axes = [{"name": name, "type": "space", "unit": "micrometer"} for name in ("plane", "row", "col")]
+    level = {"path": "0", "coordinateTransformations": [{"type": "scale", "scale": [3, 2, 1]}]}
+    group.attrs["multiscales"] = [{"axes": axes, "datasets": [level]}]
+    image = open_image(tmp_path / "a.zarr")
+    assert (image.axes, image.spacing) == ("ZYX", {"Z": 3, "Y": 2, "X": 1})
 
 
 def test_colour_czi_is_white_between_its_tiles(tmp_path, read):
@@ -263,7 +310,7 @@ def test_a_truncated_file_is_refused(tmp_path, name):
 def test_a_missing_reader_is_named(tmp_path, monkeypatch):
     WRITERS["a.czi"](tmp_path / "a.czi")
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    with pytest.raises(ImageFileError, match=r"Zeiss CZI.*pip install czifile.*napari-asplund\[all\]"):
+    with pytest.raises(ImageFileError, match=r"Zeiss CZI.*napari-asplund\[formats\].*pip install czifile"):
         open_image(tmp_path / "a.czi")
 
 

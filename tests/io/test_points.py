@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from napari_asplund.io import ImageFile, read_points
+from napari_asplund.io import ImageFile, MarksOptions, read_points
 
 PLANE = ImageFile(np.broadcast_to(0, (3000, 2000)), "YX")
 SIZES = {"spacing": {"Z": 5, "Y": 0.5, "X": 0.5}, "units": dict.fromkeys("ZYX", "micron")}
@@ -15,9 +15,9 @@ FLAT, DEEP = [[20, 1234.5], [400, 30]], [[0, 20, 1234.5], [2, 400, 30]]
 
 @pytest.fixture
 def read(tmp_path):
-    def saved(text, image=PLANE, encoding="utf-8", **options):
-        (tmp_path / "p.csv").write_bytes(text.encode(encoding))
-        return read_points(tmp_path / "p.csv", image, "/study/day 1/a.tif", **options)
+    def saved(text, image=PLANE, saved_in="utf-8", **options):
+        (tmp_path / "p.csv").write_bytes(text.encode(saved_in))
+        return read_points(tmp_path / "p.csv", image, "/study/day 1/a.tif", MarksOptions(**options))
 
     return saved
 
@@ -86,6 +86,39 @@ def test_a_fiji_table_that_fits_only_as_pixels_is_read_so_and_says_it(read):
     assert (points.positions.tolist(), points.reading) == (FLAT, "Y, X read in pixels")
 
 
+def test_the_list_from_find_maxima_is_in_doubt_only_where_both_units_fit(read):
+    with pytest.raises(ValueError, match="Find Maxima is in pixels"):
+        read(" ,X,Y\n1,30,400\n2,500,20\n", CALIBRATED)
+    assert read(" ,X,Y\n1,30,400\n2,1500,20\n", CALIBRATED).positions.tolist() == [[400, 30], [20, 1500]]
+
+
+@pytest.mark.parametrize(
+    ("labels", "kept"),
+    [
+        (["a.tif:0001-0002", "b.tif", "a.tif:c:1/2"], [1, 3]),
+        (["C1-a.tif", "C2-a.tif", "C1-ba.tif"], [1, 2]),
+        (["a-1.tif", "a.tif", "MAX_a.tif"], [2]),
+    ],
+)
+def test_of_fijis_rows_only_this_images_are_taken(read, labels, kept):
+    rows = "".join(f"{at},{label},{at},5.5\n" for at, label in enumerate(labels, 1))
+    assert read(" ,Label,X,Y\n" + rows).positions[:, 1].tolist() == kept
+
+
+def test_marks_of_another_image_bring_a_warning(read):
+    assert "made on 'b.tif'" in read(" ,Label,X,Y\n1,b.tif,1,1\n").warnings[0]
+    assert read(" ,Label,X,Y\n1,a.tif,1,1\n").warnings == ()
+
+
+@pytest.mark.parametrize(("name", "page"), [("живые", "cp1251"), ("生細胞", "shift_jis"), ("T细胞", "gbk")])
+def test_names_in_another_script_need_their_encoding(read, name, page):
+    text = f"x,y,kind\n1,2,{name}\n"
+    with pytest.raises(ValueError, match="give its encoding"):
+        read(text, PLANE, page)
+    assert read(text, PLANE, page, encoding=page).types == [name]
+    assert read("x,y,kind\n1,2,Größe\n3,4,Ádám\n", PLANE, "cp1252").types == ["Größe", "Ádám"]
+
+
 def test_points_follow_to_a_coarser_level(read):
     coarse = replace(PLANE, sampling=dict.fromkeys("YX", (4, 1.5)))
     assert read("x,y\n5.5,41.5\n", coarse).positions.tolist() == [[10, 1]]
@@ -96,7 +129,7 @@ def test_points_follow_to_a_coarser_level(read):
     [
         ("20,30\n40,50\n", PLANE, "Head them X and Y"),
         ("", PLANE, "no columns"),
-        ("PK\3\4", PLANE, "Save the table as CSV"),
+        ("PK\3\4", PLANE, "Save it again"),
         ("x,y\n1,2\n3,\n", PLANE, "line 3: y is empty"),
         ("x,y\n1,2\n\n3,nan\n", PLANE, "line 4: y is 'nan'"),
         ("x,y\n1,5,2,5\n", PLANE, "line 2 has 4 cells"),

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .._version import __version__
-from ..core.arrays import Compute
+from ..core.arrays import Compute, Refusal
 from ..core.probes import Settings, parse_numbers
 
 SAMPLES = ("tissue", "bricks", "balls", "cells", "markers")
@@ -121,7 +121,8 @@ def _add_learn(commands: Any) -> None:
         "learn",
         help="teach a probe from the points marked on an image",
         description="Make a new probe that has learnt from these marks, on top of what it knew, and say how "
-        "well it can be expected to count. Tables may come from napari, Fiji, a spreadsheet or 'match'.",
+        "well it can be expected to count. Marks may be a table, Fiji's ROIs, Cell Counter's XML or "
+        "QuPath's GeoJSON.",
         allow_abbrev=False,
     )
     learn.add_argument("image", type=Path, metavar="IMAGE", help="the image that was marked")
@@ -133,8 +134,8 @@ def _add_learn(commands: Any) -> None:
         metavar="PROBE",
         help="the new probe",
     )
-    learn.add_argument("--points", type=Path, metavar="CSV", help="the middles of objects")
-    learn.add_argument("--rejected", type=Path, metavar="CSV", help="places that hold no object")
+    learn.add_argument("--points", type=Path, metavar="FILE", help="the middles of objects")
+    learn.add_argument("--rejected", type=Path, metavar="FILE", help="places that hold no object")
     learn.add_argument(
         "--region",
         help="where every object is marked: 'all', a box such as x=0:200,y=50:300, or a mask's file",
@@ -145,6 +146,14 @@ def _add_learn(commands: Any) -> None:
     learn.add_argument(
         "--units", choices=("pixel", "world"), help="those of the tables, where that is in doubt"
     )
+    learn.add_argument(
+        "--pixel-size",
+        type=float,
+        metavar="X",
+        help="a pixel's width in the tables' units, with --units world",
+    )
+    learn.add_argument("--invert-y", action="store_true", help="the tables count Y from the bottom")
+    learn.add_argument("--encoding", help="that of the tables, such as cp1251, shift_jis or gbk")
     learn.add_argument(
         "--series", metavar="NAME", help="which image of the file: its number from 0, or its name"
     )
@@ -160,6 +169,11 @@ def _add_shared(command: argparse.ArgumentParser, without: tuple[str, ...] = ())
     )
     command.add_argument(
         "--axes", help="the images' axes where their metadata is silent or wrong, such as ZCYX"
+    )
+    command.add_argument(
+        "--join",
+        metavar="PATTERN",
+        help="join files that differ only in their channel, as in '{well}_s{site}_w{channel}'",
     )
     command.add_argument("--probe-axes", metavar="AXES", help="the same for a cropped picture")
     command.add_argument(
@@ -211,6 +225,8 @@ def _parsing(name: str, default: Any, choices: tuple[str, ...]) -> dict[str, Any
     def value(text: str) -> Any:
         try:
             return default if text == "auto" else parse(text)
+        except Refusal as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
         except ValueError:
             wanted = {"LIST": "a list of numbers such as 1,2.5", "N": "a whole number", "X": "a number"}[kind]
             raise argparse.ArgumentTypeError(f"{text!r} is not {wanted}") from None

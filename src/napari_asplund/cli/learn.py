@@ -1,37 +1,60 @@
 """``napari-asplund learn``: teach a probe from the points marked on one image."""
 
 import argparse
+import math
+import os
 import sys
 from collections import Counter
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from ..core.arrays import Refusal, Setting, SettingError, channels_first
+from ..core.arrays import Refusal, Setting, SettingError, as_region, channels_first
 from ..core.probes import Probe, settings_for
 from ..core.search import learn
 from ..io import (
     ImageFile,
     ImageFileError,
+    MarksOptions,
     in_agreement,
+    kinds_of,
     open_image,
     open_probe,
+    positions_in,
     read_points,
     require_chosen_channel,
     save_probe,
+    try_writing_in,
 )
-from ..study import Geometry, one_series
+from ..study import (
+    Area,
+    Geometry,
+    ImageSource,
+    ProbeDraft,
+    SearchRegion,
+    compared,
+    count_image,
+    doubts,
+    one_series,
+    writing,
+)
 from .arguments import settings_among
-from .marks import kinds_of, region_of
+from .marks import region_of
+from .wording import as_flag
+
+# Of a larger image, only the box round the marks is searched, with this rim.
+_MOST_COMPARED, _RIM = 2**24, 64
 
 
 def run_learn(arguments: argparse.Namespace) -> int:
     _check_output(arguments)
     probe, overrides = open_probe(arguments.probe, arguments.probe_axes), settings_among(arguments)
     try:
-        series, name = one_series(arguments.image, arguments.series)
+        series, name = one_series(arguments.image, arguments.series, arguments.join)
         image = open_image(series, axes=arguments.axes, level=arguments.level)
     except ImageFileError as error:
         raise SettingError(f"{arguments.image}: ", *error.args) from error
@@ -39,14 +62,17 @@ def run_learn(arguments: argparse.Namespace) -> int:
     require_chosen_channel(pixels, image.channel_names, probe, settings_for(probe, overrides))
     region = region_of(arguments.region, image)
     points, rejected = _marks(arguments, image, name, probe)
+    if len(points):
+        _compare(arguments, image, ProbeDraft.of(probe, "", overrides), points, region)
     with tqdm(total=1, bar_format="{percentage:3.0f}%|{bar}|", disable=arguments.quiet, delay=2) as bar:
         how: dict[str, Any] = {"channel_axis": 0, "progress": lambda share: bar.update(share - bar.n)}
         how |= vars(Geometry.of_file(image).imaging)
         if len(how["channel_names"]) != len(pixels):  # It is grey that was saved as RGB.
             del how["channel_names"]
         taught = learn(pixels, probe, points, region=region, rejected=rejected, **overrides, **how)
-    arguments.output.parent.mkdir(parents=True, exist_ok=True)
-    save_probe(taught, arguments.output, overwrite=arguments.overwrite)
+    with writing(arguments.output):
+        arguments.output.parent.mkdir(parents=True, exist_ok=True)
+        save_probe(taught, arguments.output, overwrite=arguments.overwrite)
     if not arguments.quiet:
         kinds = ", ".join(f"{kind}: {count}" for kind, count in Counter(points["label"]).items() if kind)
         objects = f"{len(points)} objects" + (f" ({kinds})" if kinds else "")
@@ -59,8 +85,15 @@ def run_learn(arguments: argparse.Namespace) -> int:
 
 def _check_output(arguments: argparse.Namespace) -> None:
     output: Path = arguments.output
+    folder = next(each for each in output.absolute().parents if each.exists())
+    if not folder.is_dir():
+        raise Refusal(f"{folder} is a file, but must be a folder to hold the probe. Choose another name.")
+    with writing(output):
+        try_writing_in(folder)
     if not output.exists():
         return
+    if not os.access(output, os.W_OK):
+        raise Refusal(f"{output} is read-only. Choose another name.")
     inputs = (arguments.image, arguments.points, arguments.rejected, arguments.region)
     # The probe itself may be replaced when asked, since the new one holds all that it did.
     if any(given and Path(given).exists() and output.samefile(given) for given in inputs):
@@ -71,15 +104,40 @@ def _check_output(arguments: argparse.Namespace) -> None:
         )
 
 
+def _compare(
+    arguments: argparse.Namespace, image: ImageFile, draft: ProbeDraft, points: pd.DataFrame, region: Any
+) -> None:
+    """Say how the probe, as it is, counts what was marked. Marks that were misread show here."""
+    raster, positions = ImageSource().raster_of(image, ""), positions_in(points)
+    shape, within = raster.geometry.shape, as_region(region, raster.geometry.shape)
+    part = SearchRegion.whole(shape)
+    if math.prod(shape) > _MOST_COMPARED:
+        start = (positions.min(axis=0) - _RIM).clip(0).astype(int)
+        size = np.minimum(positions.max(axis=0).astype(int) + _RIM, shape) - start
+        part = replace(part, start=tuple(start.tolist()), shape=tuple(size.tolist()))
+    compute = {name: getattr(arguments, name) for name in ("engine", "threads") if name in arguments}
+    count = count_image(raster, draft, lambda _: None, region=part, runners_up=0, compute=compute).count
+    areas = [] if region is None else [Area((0,) * len(shape), raster.geometry.extent)]
+    agreement = compared(count, raster.geometry.places(positions), areas)
+    inside = within.contains(raster.geometry.positions(count.places[agreement.extra]))
+    if not arguments.quiet:
+        print(f"Before learning: {replace(agreement, extra=agreement.extra[inside])}")
+    for doubt in doubts(agreement):
+        print(f"Warning: {doubt.worded(as_flag)}", file=sys.stderr)
+
+
 def _marks(
     arguments: argparse.Namespace, image: ImageFile, name: str, probe: Probe
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The objects, with their kinds, and the rejected places."""
     columns = [f"axis-{axis}" for axis in range(len(image.position_axes))]
+    options = MarksOptions(**{item.name: getattr(arguments, item.name) for item in fields(MarksOptions)})
     tables = []
     for path, are_objects in ((arguments.points, True), (arguments.rejected, False)):
         if path is not None:
-            marked = read_points(path, image, name, arguments.units)
+            marked = read_points(path, image, name, options)
+            for warning in marked.warnings:
+                print(f"Warning: {warning}", file=sys.stderr)
             if not arguments.quiet:
                 print(f"{path}: {marked.reading}.", file=sys.stderr)
             kinds = (

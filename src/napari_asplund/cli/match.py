@@ -4,11 +4,12 @@ import argparse
 import sys
 from contextlib import closing
 from dataclasses import fields
+from pathlib import Path
 
 from tqdm import tqdm
 
-from ..io import open_probe
-from ..study import FolderRun, RunOptions, WritingError
+from ..io import is_thumbnail, open_probe
+from ..study import FolderRun, RunOptions, WritingError, counted
 from .arguments import settings_among
 from .wording import as_flag, complain
 
@@ -52,12 +53,15 @@ def run_match(arguments: argparse.Namespace) -> int:
 
 
 def _name_skipped(run: FolderRun) -> None:
-    for name in run.skipped[:_SKIPPED_SHOWN]:
+    skipped = [name for name in run.skipped if not is_thumbnail(Path(name))]
+    if thumbnails := len(run.skipped) - len(skipped):
+        print(f"Skipped {counted(thumbnails, 'thumbnail')}.", file=sys.stderr)
+    for name in skipped[:_SKIPPED_SHOWN]:
         reason = (
             "a folder; a pattern with ** looks inside" if name[-1] in "/\\" else "not a known kind of image"
         )
         print(f"Skipped {name}: {reason}", file=sys.stderr)
-    if (more := len(run.skipped) - _SKIPPED_SHOWN) > 0:
+    if (more := len(skipped) - _SKIPPED_SHOWN) > 0:
         print(f"Skipped {more} more; {run.outputs.settings} names them all.", file=sys.stderr)
 
 

@@ -2,20 +2,24 @@ from .archives import append_archive, read_archive
 from .atomic import remove_abandoned_drafts, replacing, try_writing_in
 from .csv_files import CSV_STYLES, GrowingTable, as_meant, write_table
 from .images import (
+    ChannelFiles,
     ImageFile,
     ImageFileError,
     Series,
     conversion,
     find_images,
+    is_thumbnail,
+    join_files,
     list_series,
     open_image,
     parse_axes,
+    parse_pattern,
     unit_named,
 )
 from .images.units import in_microns
 from .labels import write_geojson, write_labels, write_rois
 from .picture_probes import in_agreement, open_probe, require_chosen_channel
-from .points import MarkedPoints, read_points
+from .points import MarkedPoints, MarksOptions, kinds_of, read_points
 from .probes import append_probe, is_probe_file, load_probe, read_probe, save_probe
 from .rendering import (
     as_rgb,
@@ -32,10 +36,12 @@ from .thumbnails import thumbnail
 
 __all__ = [
     "CSV_STYLES",
+    "ChannelFiles",
     "GrowingTable",
     "ImageFile",
     "ImageFileError",
     "MarkedPoints",
+    "MarksOptions",
     "Series",
     "append_archive",
     "append_probe",
@@ -49,7 +55,10 @@ __all__ = [
     "in_agreement",
     "in_microns",
     "is_probe_file",
+    "is_thumbnail",
+    "join_files",
     "kind_colour",
+    "kinds_of",
     "list_series",
     "load_probe",
     "middle_plane",
@@ -58,6 +67,7 @@ __all__ = [
     "open_probe",
     "outline",
     "parse_axes",
+    "parse_pattern",
     "positions_in",
     "read_archive",
     "read_points",

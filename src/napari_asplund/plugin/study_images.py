@@ -28,6 +28,7 @@ from ..study import (
     real_path,
     refresh_summaries,
 )
+from .inputs.file_layers import series_of
 from .inputs.layer_image import shape_of
 from .inputs.layouts import EVERY_PLANE, OWN, VOLUME, LayerLayout
 from .session import Session
@@ -57,7 +58,7 @@ class StudyImages:
 
         def look(progress: Progress) -> tuple[Discovery, dict[FoundImage, int]]:
             try:
-                found = discover(list(map(str, paths)), series, None, is_result, progress)
+                found = discover(list(map(str, paths)), series, None, is_result, progress, join)
             except Refusal:
                 # Conditions are often kept in a folder each, with no image beside them.
                 below = [
@@ -69,7 +70,7 @@ class StudyImages:
                 ]
                 if not below:
                     raise
-                found = discover(list(map(str, below)), series, None, is_result, progress)
+                found = discover(list(map(str, below)), series, None, is_result, progress, join)
             return found, moved_images(contents, found.images, progress)
 
         def take(seen: tuple[Discovery, dict[FoundImage, int]]) -> None:
@@ -86,6 +87,7 @@ class StudyImages:
 
         session, study, contents = self._session, self._study, self._study.contents
         series = [name.strip() for name in contents.choices.series.split(",") if name.strip()]
+        join = contents.choices.join.strip()
         session.last_directory = paths[0] if paths[0].is_dir() else paths[0].parent
         self._status.say(f"Looking for images in {paths[0].name}…")
         self._adding.start(look, take)
@@ -270,7 +272,8 @@ class StudyImages:
             elif (
                 layer.source.path
                 and real_path(Path(layer.source.path)) == source.path
-                and not (source.series or source.level or source.axes)
+                and not (source.level or source.axes or source.joined)
+                and source.series == series_of(layer)
             ):
                 return layer
         return None

@@ -46,6 +46,7 @@ class Choices:
 
     axes: str = ""
     series: str = ""
+    join: str = ""
     level: int = 0
     csv: str = "comma"
     measure: bool = False

@@ -126,7 +126,7 @@ class FolderRun:
             "probe_fingerprint": probe_fingerprint(probe),
             "images": arguments,
             "probe_axes": probe_axes,
-            **{name: getattr(options, name) for name in (*BINDING_OPTIONS, "series")},
+            **{name: getattr(options, name) for name in (*BINDING_OPTIONS, "series", "join")},
             "engine": compute.engine,
             "settings": settings.as_dict(),
             **vars(self._draft.gating),
@@ -141,10 +141,14 @@ class FolderRun:
             return is_regions or outputs.is_own(path) or os.path.realpath(path) == real_probe
 
         real_probe = probe_path and os.path.realpath(probe_path)
-        plan = discover(arguments, options.series, root_of(earlier, outputs.settings), is_own, progress)
+        plan = discover(
+            arguments, options.series, root_of(earlier, outputs.settings), is_own, progress, options.join
+        )
         self._jobs = {image.name: image for image in plan.images}
         self.skipped = plan.skipped
         self._record |= root_entry(plan.root, outputs.settings) | {"skipped": plan.skipped}
+        then = (earlier or {}).get("stamps") or {}
+        self._record["stamps"] = now = then | {image.name: image.stamp() for image in plan.images}
         self._ledger = Ledger(outputs.matches, outputs.counts, options.csv, self._draft.kinds)
         self._study: Study | None = None
         self._numbers: dict[str, int] = {}
@@ -152,7 +156,8 @@ class FolderRun:
 
         def is_kept(row: ImageCount) -> bool:
             is_lacking = in_study is not None and row.name in self._jobs and row.name not in in_study
-            return plan.is_settled(row.name) if row.error else not is_lacking
+            is_same = then.get(row.name) == now.get(row.name)
+            return plan.is_settled(row.name) if row.error else is_same and not is_lacking
 
         if options.resume:
             self._ledger.take_over(is_kept)
@@ -330,6 +335,7 @@ class FolderRun:
                 study.gate(**vars(self._draft.gating))
                 study.choose(
                     axes=options.axes or "",
+                    join=options.join or "",
                     csv=options.csv,
                     measure=options.measure,
                     report=bool(options.report),
@@ -354,7 +360,7 @@ class FolderRun:
 
     def _count(self, job: FoundImage, threads: int, progress: Progress) -> _Outcome:
         options, series = self.outputs.options, _series(job)
-        files, stamp = self.outputs.per_image[job.name], ImageSource(job.path).stamp()
+        files, stamp = self.outputs.per_image[job.name], ImageSource(job.path, joined=job.joined).stamp()
         image = open_image(series, axes=options.axes, level=options.level)
         gating = self._draft.gating
         is_measured = options.measure or gating != Gating()

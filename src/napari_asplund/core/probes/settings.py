@@ -12,6 +12,8 @@ from ..metric import DEFAULT_OVERLAP, MapOptions, Metric
 
 DEFAULT_KEEP = {"robust": 0.7, "paper": 1.0}
 
+MOST_POSES = 10_000
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Metric):
@@ -66,6 +68,14 @@ class Settings(Metric):
         require_number("pixel_aspect", self.pixel_aspect, 1e-3, 1e3, optional=False)
         self._store("rotations", _numbers("rotations", self.rotations, "[0, 90, 180, 270]"))
         self._store("scales", _numbers("scales", self.scales, "[0.8, 1, 1.25]"))
+        if (poses := len(self.rotations) * len(self.scales)) > MOST_POSES:
+            raise SettingError(
+                Setting("rotations"),
+                " and ",
+                Setting("scales"),
+                f" come to {poses:,} poses, and {MOST_POSES:,} is the limit. Steps of 15° and 20 % are "
+                f"fine enough.",
+            )
         if self.use_channels is not None:
             chosen = _numbers("use_channels", self.use_channels, "[0, 2]")
             if not all(channel >= 0 and channel.is_integer() for channel in chosen):
@@ -125,9 +135,13 @@ def parse_numbers(text: str) -> tuple[float, ...]:
                 numbers.append(float(word))
                 continue
             start, stop, step = map(float, word.split(":"))
-            if not 0 < (stop - start) / step <= 10_000:
+            if not (count := (stop - start) / step) > 0:
                 raise ValueError
+            if len(numbers) + count > MOST_POSES:
+                raise OverflowError
             numbers += np.arange(start, stop - step * 1e-9, step).round(9).tolist()
+    except OverflowError:
+        raise Refusal(f"{text!r} comes to more than {MOST_POSES:,} numbers. Take larger steps.") from None
     except (ValueError, ZeroDivisionError):
         numbers = []
     if not numbers:

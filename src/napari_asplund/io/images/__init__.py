@@ -1,19 +1,24 @@
 """Find image files and open them, whatever their format, with the axes that napari would show."""
 
 from .axes import parse_axes
-from .discovery import find_images
+from .discovery import find_images, is_thumbnail
 from .image_file import ImageFile, ImageFileError, Series
+from .joined import ChannelFiles, join_files, parse_pattern
 from .opening import list_series, open_image
 from .units import conversion, unit_named
 
 __all__ = [
+    "ChannelFiles",
     "ImageFile",
     "ImageFileError",
     "Series",
     "conversion",
     "find_images",
+    "is_thumbnail",
+    "join_files",
     "list_series",
     "open_image",
     "parse_axes",
+    "parse_pattern",
     "unit_named",
 ]

@@ -8,6 +8,13 @@ from pathlib import Path
 
 from .formats import SUFFIXES, is_zarr_store
 
+_THUMBNAIL = re.compile(r"_thumb([0-9A-F-]{36})?\.tiff?$", re.IGNORECASE)
+
+
+def is_thumbnail(path: Path) -> bool:
+    """ImageXpress saves one beside each image."""
+    return bool(_THUMBNAIL.search(path.name))
+
 
 def find_images(arguments: Sequence[str]) -> tuple[list[Path], list[str], list[Path]]:
     """The images that the arguments name, the arguments with none, and what else they name.
@@ -37,8 +44,8 @@ def _expand(argument: str) -> tuple[list[Path], list[Path]]:
             return [Path(name)], []
         name = glob.escape(name) + "/*"
     # Path.glob takes no absolute pattern, and does not skip hidden names.
-    paths = sorted(map(Path, glob.glob(name, recursive=True)), key=_natural_key)  # noqa: PTH207
-    images = set(filter(_is_image, paths))
+    paths = sorted(map(Path, glob.glob(name, recursive=True)), key=natural_key)  # noqa: PTH207
+    images = {path for path in paths if _is_image(path) and not is_thumbnail(path)}
     # The levels of a store look like stores themselves.
     stores = {path for path in images if path.is_dir()}
     outside = [path for path in paths if not stores or stores.isdisjoint(path.parents)]
@@ -56,6 +63,6 @@ def _is_image(path: Path) -> bool:
         return False
 
 
-def _natural_key(path: Path) -> tuple[list[list[str | int]], Path]:
+def natural_key(path: Path) -> tuple[list[list[str | int]], Path]:
     pieces = (re.split(r"([0-9]+)", part.casefold()) for part in path.parts)
     return [[int(piece) if i % 2 else piece for i, piece in enumerate(part)] for part in pieces], path

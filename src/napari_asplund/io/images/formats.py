@@ -31,7 +31,9 @@ _FORMATS = (
     _Format("MRC", rb".{208}MAP[ \0]", ".mrc .mrcs .map .rec .ccp4", "vendors.mrc", "mrcfile"),
     _Format("PNG, JPEG, BMP", rb"\x89PNG|\xff\xd8\xff|BM", ".png .jpg .jpeg .bmp", "pictures"),
 )
-SUFFIXES = frozenset(suffix for kind in _FORMATS for suffix in kind.suffixes.split())
+# These begin like a TIFF or a JPEG, but that holds only previews.
+_PIXELS_ELSEWHERE = {".vsi": "an Olympus VSI", ".mrxs": "a MIRAX slide"}
+SUFFIXES = frozenset({*(suffix for kind in _FORMATS for suffix in kind.suffixes.split()), *_PIXELS_ELSEWHERE})
 _HEAD_BYTES = 256
 
 
@@ -50,6 +52,11 @@ def _reader_of(path: Path) -> str:
         return "ome_zarr"
     if not path.is_file():
         raise ImageFileError("there is no such file; check the name")
+    if slide := _PIXELS_ELSEWHERE.get(path.suffix.lower()):
+        raise ImageFileError(
+            f"it is {slide}, whose pixels lie in a folder beside it and cannot be read; convert it to "
+            "OME-TIFF with QuPath (File > Export images > OME TIFF), or to OME-Zarr with bioformats2raw"
+        )
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if not head:
@@ -61,7 +68,7 @@ def _reader_of(path: Path) -> str:
         )
     if kind.package and importlib.util.find_spec(kind.package) is None:
         raise ImageFileError(
-            f"reading {kind.name} files needs the package {kind.package}; install it with: pip install "
-            f'{kind.package}, or all the readers with: pip install "napari-asplund[all]"'
+            f"reading {kind.name} files needs the package {kind.package}; install all the readers with: pip "
+            f'install "napari-asplund[formats]", or this one with: pip install {kind.package}'
         )
     return kind.reader

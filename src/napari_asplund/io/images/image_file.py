@@ -39,6 +39,7 @@ class Description:
     reversed_axes: str = ""
     sampling: Sampling = field(default_factory=dict)
     channel_names: tuple[str, ...] = ()
+    has_print_size: bool = False  # a resolution that is no pixel size to us, but is one to ImageJ
     notes: tuple[str, ...] = ()  # what a user should know of how it was read
 
 

@@ -71,7 +71,7 @@ def _read(path: Path, level: int) -> StoredImage:
 
     # Version 0.3 lists bare names, and earlier ones always have these five axes.
     axes = [{"name": axis} if isinstance(axis, str) else axis for axis in multiscale.get("axes", "tczyx")]
-    letters = "".join(_letter(axis.get("type")) or _letter(axis["name"]) or UNLABELLED for axis in axes)
+    letters = _letters(axes)
     if len(letters) != data.ndim:
         letters = UNLABELLED * (data.ndim - 2) + "YX"
         return StoredImage(
@@ -127,6 +127,16 @@ def _transform(group: Any, ndim: int, *owners: dict[str, Any]) -> tuple[np.ndarr
         else:
             shift = shift + values
     return scale, shift
+
+
+def _letters(axes: list[dict[str, Any]]) -> str:
+    """Axes of space may have any names, such as row and col. Their order is then Z, Y, X."""
+    letters = [_letter(axis.get("type")) or _letter(axis["name"]) or UNLABELLED for axis in axes]
+    spare = (letter for letter in "XYZ" if letter not in letters)
+    for at in reversed(range(len(axes))):
+        if letters[at] == UNLABELLED and axes[at].get("type") == "space":
+            letters[at] = next(spare, UNLABELLED)
+    return "".join(letters)
 
 
 def _letter(name: str | None) -> str | None:

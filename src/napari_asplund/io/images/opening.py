@@ -35,6 +35,7 @@ def open_image(source: Path | Series, *, axes: str | None = None, level: int = 0
     series = source if isinstance(source, Series) else list_series(source)[0]
     with refusing_failures():
         stored = series.read(level)
+    stored = stored if override else _upright_scan_as_plane(stored)
     if stored.data.dtype.kind not in "buif" or stored.data.size == 0:
         raise ImageFileError(
             f"its pixels ({stored.data.dtype}, shape {stored.data.shape}) are not intensities; "
@@ -62,8 +63,36 @@ def open_image(source: Path | Series, *, axes: str | None = None, level: int = 0
         units=by_letter(stored.units),
         reversed_axes=stored.reversed_axes,
         sampling=by_letter(stored.sampling),
+        has_print_size=stored.has_print_size,
         notes=stored.notes,
         channel_names=_distinct(names) if len(names) == channels and any(names) else (),
+    )
+
+
+def _upright_scan_as_plane(stored: StoredImage) -> StoredImage:
+    """A confocal microscope can scan one line through depth, or through time."""
+    sizes = dict(zip(stored.axes, stored.data.shape, strict=False))
+    down = next((letter for letter in "ZT" if sizes.get(letter, 1) > 1), None)
+    if down is None or "X" not in sizes or sizes.get("Y", 1) > 1:
+        return stored
+
+    def moved(values: dict[str, Any]) -> dict[str, Any]:
+        kept = {letter: value for letter, value in values.items() if letter not in ("Y", down)}
+        return kept | ({"Y": values["Z"]} if down == "Z" and "Z" in values else {})
+
+    data = stored.data.squeeze(stored.axes.index("Y")) if "Y" in sizes else stored.data
+    axes = stored.axes.replace("Y", "")
+    return replace(
+        stored,
+        data=np.moveaxis(data, axes.index(down), axes.replace(down, "").index("X")),
+        axes=axes.replace(down, "").replace("X", "YX"),
+        spacing=moved(stored.spacing),
+        origin=moved(stored.origin),
+        units=moved(stored.units),
+        notes=(
+            *stored.notes,
+            f"it is a scan in X and {down}, which was searched as a plane with {down} as Y",
+        ),
     )
 
 

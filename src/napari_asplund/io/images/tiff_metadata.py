@@ -32,6 +32,11 @@ def describe(tiff: Any, number: int, level: Any) -> _Fields:
             step = -size if letter in fields.get("reversed_axes", "") else size
             fields["origin"][letter] = fields["origin"].get(letter, 0) + offset * step
             fields["spacing"][letter] = size * factor
+    page = finest.keyframe
+    # ImageJ takes any resolution for a scale, but 72 dots per inch.
+    ignored = (0, 1, 1 / 72) if page.resolutionunit == RESUNIT.INCH else (0, 1)
+    with suppress(*_UNSTATED):
+        fields["has_print_size"] = "X" not in fields["spacing"] and _pixel_size(page, "X") not in ignored
     return fields | {"sampling": sampling}
 
 
@@ -99,10 +104,11 @@ def _imagej(tiff: Any, series: Any) -> _Fields:
     fields = calibrated({letter: (size, _unescape(name)) for letter, (size, name) in stated.items()})
     # Origins are in pixels. An inverted Y runs up from its origin, or from the last row if there is none.
     zeros = {letter: float(metadata.get(f"{letter.lower()}origin", 0)) for letter in "ZYX"}
-    inverted = str(metadata.get("inverty")).lower() == "true" and "Y" in fields["spacing"]
+    inverted = str(metadata.get("inverty")).lower() == "true"
     if inverted:
         zeros["Y"] = -(zeros["Y"] or page.imagelength - 1)
-    origin = {a: -zeros[a] * size for a, size in fields["spacing"].items() if zeros.get(a)}
+    sizes = dict.fromkeys("YX", 1.0) | fields["spacing"]
+    origin = {a: -zeros[a] * size for a, size in sizes.items() if zeros.get(a)}
     return fields | {"origin": origin, "reversed_axes": "Y" * inverted, "channel_names": _labels(metadata)}
 
 

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..atomic import replacing
+from ..rendering import numbered_colour
 from .planes import as_tzyx
 from .polygons import Polygon, polygons
 
@@ -37,13 +38,17 @@ def write_rois(
 ) -> None:
     """A zip for ImageJ's ROI Manager. A ROI is named by its label, its kind and its plane."""
     rows = _LabelProperties(table)
+    long = [letter for letter, size in zip("tz", as_tzyx(labels, axes).shape, strict=False) if size > 1]
     with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
         for label, plane, shapes in _shapes(labels, axes, sampling, progress):
             place = {letter.lower(): at for letter, at in plane.items() if letter in axes}
             kind = "".join(c if c.isalnum() else "_" for c in rows.kind(label))
             words = [f"{label:05}", kind, *(f"{letter}{at + 1}" for letter, at in place.items())]
             name = "-".join(filter(None, words))
-            archive.writestr(f"{name}.roi", _roi([ring for shape in shapes for ring in shape], name, place))
+            rings = [ring for shape in shapes for ring in shape]
+            archive.writestr(
+                f"{name}.roi", _roi(rings, name, {a: at for a, at in place.items() if a in long})
+            )
 
 
 def write_geojson(
@@ -67,8 +72,8 @@ def write_geojson(
             if any(plane.values()):
                 geometry["plane"] = {"c": -1, "z": plane["Z"], "t": plane["T"]}
             properties = {"objectType": "detection", "name": str(label), "measurements": rows.numbers(label)}
-            if kind := rows.kind(label):
-                properties["classification"] = {"name": kind}
+            if classification := rows.classification(label):
+                properties["classification"] = classification
             feature = {"type": "Feature", "geometry": geometry, "properties": properties}
             file.write(("," if count else "") + "\n" + json.dumps(feature, separators=(",", ":")))
         file.write("\n]}\n")
@@ -81,11 +86,26 @@ class _LabelProperties:
         table = pd.DataFrame() if table is None else table
         self.row = {label: row for row, label in enumerate(table.get("object", range(1, len(table) + 1)))}
         self.kinds = table["label"].fillna("").tolist() if "label" in table else [""] * len(table)
+        classes = table["class"].astype(object).fillna("") if "class" in table else [""] * len(table)
+        # QuPath refuses a line break in a class, and parts a class from its parent by a colon.
+        self.classes = [
+            tuple(name for word in f"{kind}:{own}".split(":") if (name := " ".join(word.split())))
+            for kind, own in zip(self.kinds, classes, strict=True)
+        ]
+        self.colours = {names: numbered_colour(at) for at, names in enumerate(sorted(set(self.classes)))}
         numeric = table.drop(columns=["label", "object"], errors="ignore").select_dtypes(["number", "bool"])
         self.names, self.values = list(map(str, numeric.columns)), numeric.to_numpy(float, na_value=np.nan)
 
     def kind(self, label: int) -> str:
         return str(self.kinds[self.row[label]]) if label in self.row else ""
+
+    def classification(self, label: int) -> dict[str, Any]:
+        """QuPath refuses one that has no colour."""
+        names = self.classes[self.row[label]] if label in self.row else ()
+        colour = list(bytes.fromhex(self.colours[names][1:])) if names else []
+        if len(names) > 1:
+            return {"names": names, "color": colour}
+        return {"name": names[0], "color": colour} if names else {}
 
     def numbers(self, label: int) -> dict[str, float]:
         values = self.values[self.row[label]].tolist() if label in self.row else []
@@ -107,7 +127,12 @@ def _shapes(
 def _roi(rings: list[Any], name: str, place: dict[str, int]) -> bytes:
     from roifile import ROI_OPTIONS, ROI_TYPE, ImagejRoi
 
-    roi = ImagejRoi.frompoints(np.vstack(rings), name=name, z=place.get("z"), t=place.get("t"))
+    roi = ImagejRoi.frompoints(np.vstack(rings), name=name)
+    # On a plain stack ImageJ goes by the position alone, and forgets that if a ROI also has a slice or frame.
+    if len(place) == 1:
+        roi.position = place.popitem()[1] + 1
+    elif place:
+        roi.z_position, roi.t_position = place["z"] + 1, place["t"] + 1
     # Corners bound the shape themselves, where roifile takes points to be pixels.
     roi.right, roi.bottom = roi.right - 1, roi.bottom - 1
     roi.roitype = ROI_TYPE.POLYGON if roi.subpixelresolution else ROI_TYPE.TRACED
@@ -115,6 +140,6 @@ def _roi(rings: list[Any], name: str, place: dict[str, int]) -> bytes:
         steps: list[float] = []
         for ring in rings:
             steps += [_MOVE, *ring[0], *(value for x, y in ring[1:] for value in (_LINE, x, y)), _CLOSE]
-        roi.roitype, roi.options, roi.n_coordinates = ROI_TYPE.RECT, ROI_OPTIONS.NONE, 0
+        roi.roitype, roi.options, roi.n_coordinates = ROI_TYPE.RECT, ROI_OPTIONS(0), 0
         roi.multi_coordinates, roi.shape_roi_size = np.array(steps, np.float32), len(steps)
     return roi.tobytes()

@@ -1,5 +1,7 @@
-"""Marked points, from a table as napari, Fiji, a spreadsheet or this package saves it."""
+"""Marked points, as napari, Fiji, QuPath, a spreadsheet or this package saves them."""
 
-from .reading import MarkedPoints, read_points
+from .kinds import kinds_of
+from .marks import MarkedPoints, MarksOptions
+from .reading import read_points
 
-__all__ = ["MarkedPoints", "read_points"]
+__all__ = ["MarkedPoints", "MarksOptions", "kinds_of", "read_points"]

@@ -2,15 +2,16 @@
 
 import re
 from dataclasses import replace
-from itertools import compress
-from pathlib import Path, PurePosixPath
+from itertools import compress, filterfalse
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Refusal
+from ...core.arrays import Refusal, Setting, SettingError
 from ..images import ImageFile, unit_named
+from .marks import channels_in_stack, fitting_titles
 from .sheet import read_sheet
 
 # Headings, best first. Those of Fiji's planes count from 1.
@@ -29,9 +30,9 @@ _KINDS = ("type", "counter", "kind", "class", "label")
 class PointTable:
     """Interprets a table's headings and rows as the points of one image."""
 
-    def __init__(self, path: Path, image: ImageFile, name: str) -> None:
+    def __init__(self, path: Path, content: bytes, image: ImageFile, name: str, encoding: str | None) -> None:
         """`name` is what a table that holds several images calls this one."""
-        sheet = read_sheet(path, _names_positions)
+        sheet = read_sheet(path, content, encoding, _names_positions)
         if sheet is None:
             raise Refusal(f"{path} has no columns of positions. Head them X and Y, or axis-0 and axis-1.")
         self.sheet, self._image = sheet, image
@@ -45,10 +46,19 @@ class PointTable:
         has_fijis_rows = not sheet.header[0] and "X" in sheet.header
         self.is_fiji = not self._is_numbered and (has_fijis_rows or not _ONLY_FIJI.isdisjoint(self._places))
         self._is_cell_counter = {"type", "slice"} <= set(self._places)
+        self.is_measured_by_fiji = self.is_fiji and not self._is_cell_counter
+        #: The one image that it names, if any.
+        self.title = ""
         # Fiji's Summarize adds rows that would pass for points.
         first = slice(1 + has_fijis_rows)
         self._keep([_SUMMARY_ROWS.isdisjoint(map(str.lower, row[first])) for row in sheet.rows.values()])
         self._keep_rows_of(name)
+
+    @property
+    def is_list_of_maxima(self) -> bool:
+        """Find Maxima lists whole pixels under X and Y, whatever the image's scale."""
+        is_bare = self.is_fiji and set(self._places) - {""} == {"x", "y"}
+        return is_bare and all(re.fullmatch(r"\d+([.,]0*)?", cell) for a in "xy" for cell in self._column(a))
 
     def types(self) -> tuple[list[str], int]:
         """Each point's kind, and the number of the first kind if they are numbered."""
@@ -57,6 +67,13 @@ class PointTable:
             return [""] * len(self.sheet.rows), 0
         # Spreadsheets give whole numbers decimals, and pasted names odd spaces.
         types = [re.sub(r"^(\d+)[.,]0+$", r"\1", " ".join(cell.split())) for cell in self._column(word)]
+        if self.sheet.is_guessed and (odd := next(filterfalse(_is_western, types), None)):
+            raise SettingError(
+                f"{self.sheet.path} is not in UTF-8, so a name in it comes out as {odd!r}. Save it as CSV "
+                "UTF-8, or give its ",
+                Setting("encoding"),
+                ", such as cp1251, shift_jis or gbk.",
+            )
         return types, int(word != "counter")
 
     def coordinates(self) -> tuple[NDArray[Any], dict[str, str]]:
@@ -94,13 +111,17 @@ class PointTable:
 
     def _keep_rows_of(self, name: str) -> None:
         given = next((self._column(word) for word in ("file", "image") if word in self._places), [])
+        if not given and self.is_fiji and "label" in self._places:
+            # Fiji's Label is the image's title, and then a ROI's or a slice's name after a colon.
+            given = [cell.partition(":")[0] for cell in self._column("label")]
+            is_named = fitting_titles(given, name) or any(re.search(r"\.[A-Za-z]\w{1,5}\b", t) for t in given)
+            given = given if is_named or not self.sheet.header[0] else []
         if len(set(given)) < 2:
+            self.title = next(iter(given), "")
             return
-        own = [end for end in set(given) if f"/{name}".endswith(f"/{end}") or end == PurePosixPath(name).stem]
-        if not own:
+        if not (own := fitting_titles(given, name)):
             raise Refusal(f"{self.sheet.path} holds the points of several images, and none is {name}.")
-        longest = max(own, key=len)
-        self._keep([cell == longest for cell in given])
+        self._keep([cell in own for cell in given])
 
     def _numbered_axes(self) -> dict[str, str]:
         image, path = self._image, self.sheet.path
@@ -147,12 +168,19 @@ class PointTable:
     def _unravelled(self) -> dict[str, NDArray[Any]]:
         """Cell Counter's Slice runs through all the planes of a hyperstack, channels fastest."""
         sizes, [slices] = self._image.sizes, self.sheet.numbers([self._places["slice"]], 0)
-        planes = (np.array(slices) - 1) // (sizes["C"] if "C" in self._image.axes[:-1] else 1)
+        planes = (np.array(slices) - 1) // channels_in_stack(self._image)
         return (
             dict(zip("TZ", np.divmod(planes, sizes.get("Z", 1)), strict=True))
             if "T" in sizes
             else {"Z": planes}
         )
+
+
+def _is_western(name: str) -> bool:
+    """Whether it reads like a word in a Latin alphabet. Other scripts, so decoded, give runs of accents."""
+    runs = re.findall(r"[^\0-\x7f]+", re.sub("[µ°±–—’]", "", name))
+    is_plain = all(run.isalpha() and (len(run) == 1 or (len(run) == 2 and run[1].islower())) for run in runs)
+    return not runs or (is_plain and bool(re.search("[A-Za-z]", name)))
 
 
 def _heading(cell: str) -> tuple[str, str]:

@@ -10,8 +10,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...core.arrays import Refusal
+from ...core.arrays import Refusal, Setting, SettingError
 from ..csv_files import as_meant
+from .marks import MOST_MARKS, too_many
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -31,6 +32,7 @@ class CsvSheet:
     header: list[str]
     rows: dict[int, list[str]]  # by line number, each as long as the header
     separator: str
+    is_guessed: bool  # its encoding
 
     def column(self, place: int) -> list[str]:
         return [row[place] for row in self.rows.values()]
@@ -72,9 +74,13 @@ class CsvSheet:
         raise Refusal(f"{self.path}, line {line}: {self.header[place]} {what}. Mend or delete that row.")
 
 
-def read_sheet(path: Path, is_header: Callable[[list[str]], bool]) -> CsvSheet | None:
+def read_sheet(
+    path: Path, content: bytes, encoding: str | None, is_header: Callable[[list[str]], bool]
+) -> CsvSheet | None:
     """The table under the first line that `is_header` accepts, if there is one. Blank rows are left out."""
-    text = _text_of(path)
+    text, is_guessed = _text_of(path, content, encoding)
+    if text.count("\n") > 2 * MOST_MARKS:
+        raise too_many()
     for line_number, line in enumerate(text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN], 1):
         for separator in ",;\t|":
             header = next(iter(_records(line[:100_000], separator, path).values()), [])
@@ -84,27 +90,26 @@ def read_sheet(path: Path, is_header: Callable[[list[str]], bool]) -> CsvSheet |
                 )
                 # Tables that were pasted together repeat their header.
                 rows = {at: _fitted(row, header, at, path) for at, row in below.items() if row != header}
-                return CsvSheet(path, header, rows, separator)
+                return CsvSheet(path, header, rows, separator, is_guessed)
     return None
 
 
-def _text_of(path: Path) -> str:
-    if not path.is_file():
-        raise FileNotFoundError(f"{path} is no file. Check its path.")
-    content = path.read_bytes()
+def _text_of(path: Path, content: bytes, given: str | None) -> tuple[str, bool]:
     if content.startswith(_WORKBOOKS):
         raise Refusal(f"{path} is a workbook or an archive. Save the table as CSV.")
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), given or "utf-8")
     if encoding == "utf-8" and b"\0" in content[:2]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        # Digits are the same in every legacy code page. A name that comes out wrong is refused as unknown.
-        text = content.decode("cp1252", "replace")
+        text, is_guessed = content.decode(encoding), False
+    except ValueError:
+        if given:
+            raise SettingError(f"{path} is not in ", Setting("encoding", given), ". Try another.") from None
+        # Digits are the same in every legacy code page. Names are checked where they are used.
+        text, is_guessed = content.decode("cp1252", "replace"), True
     return unicodedata.normalize(
         "NFC", re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a\0"))
-    )
+    ), is_guessed
 
 
 def _records(text: str, separator: str, path: Path) -> dict[int, list[str]]:

@@ -14,7 +14,9 @@ from ...study import Geometry, ImageSource, Progress, Raster, real_path, source_
 from ..tasks.scheduler import Scheduler
 from ..viewer import transforms
 from ..viewer.result_layer import image_layers
+from ..viewer.style import SERIES_KEY
 from .file_axes import FileAxes, read_file_axes
+from .file_layers import series_of
 from .layer_image import LayerImage, is_unnamed, layer_image, lines_up, shape_of
 from .layouts import (
     EVERY_PLANE,
@@ -158,10 +160,13 @@ class ChosenImage:
     def layout_of(self, layer: Any) -> LayerLayout:
         if layer in self._own_layouts:
             return self._own_layouts[layer]
-        if family_of(layer) in self._layouts:
-            return self._layouts[family_of(layer)]
+        is_ours = SERIES_KEY in layer.metadata
+        if (layout := self._layouts.get(family_of(layer))) is not None:
+            # The next file may have another number of channels.
+            is_joined = is_ours and layout.channels == LAYERS
+            return replace(layout, layers=len(could_join(self._viewer, layer))) if is_joined else layout
         layout = first_layout(layer, self._file_axes.get(layer))
-        if self._joins_layers and layout.channels == OWN:
+        if (self._joins_layers or is_ours) and layout.channels == OWN:
             layers = len(split_from_one_file(self._viewer, layer))
             layout = replace(layout, channels=LAYERS, layers=layers) if layers > 1 else layout
         if self._probes_channels is not None:
@@ -313,7 +318,8 @@ class ChosenImage:
             self.first_seen.emit(found[1])
             self.refresh()
 
-        file = layer.source.path, shape_of(layer), layer.rgb
+        # The plugin's own reader has dropped nothing.
+        file = None if SERIES_KEY in layer.metadata else layer.source.path, shape_of(layer), layer.rgb
         coarsest = layer_image(self._viewer, [layer], None, level=10**6)
         plane = current_plane(self._viewer, coarsest)
         self.looking.start(look, note)
@@ -329,6 +335,8 @@ class ChosenImage:
             self.refresh()
 
         path, axis = view.layer.source.path, self.layout.axis
-        hint = self._opened_from.get(view.layer, ImageSource(real_path(Path(path)) if path else None))
+        hint = self._opened_from.get(
+            view.layer, ImageSource(real_path(Path(path)) if path else None, series_of(view.layer))
+        )
         hint, reading = replace(hint, level=view.level), self._reading(view.layers, axis, view.level)
         self.looking.start(look, note)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..viewer.result_layer import image_layers
+from ..viewer.style import SERIES_KEY
 from .file_axes import FileAxes
 from .layer_image import TIME_NAMES, axis_names, lines_up, shape_of
 
@@ -39,7 +40,7 @@ class LayerLayout:
 
 def family_of(layer: Any) -> Any:
     """Images of one family share a layout, so that the next of a series needs no choices."""
-    return layer.rgb, tuple(axis_names(layer))
+    return layer.rgb, tuple(axis_names(layer)), SERIES_KEY in layer.metadata
 
 
 def first_layout(layer: Any, stated: FileAxes | None) -> LayerLayout:
@@ -86,7 +87,7 @@ def split_from_one_file(viewer: Any, layer: Any) -> list[Any]:
 def could_join(viewer: Any, layer: Any) -> list[Any]:
     """The layers that could be the channels of `layer`'s image."""
     siblings = split_from_one_file(viewer, layer)
-    return siblings if len(siblings) > 1 else _of_one_shape(viewer, layer)
+    return siblings if len(siblings) > 1 or SERIES_KEY in layer.metadata else _of_one_shape(viewer, layer)
 
 
 def layers_of(viewer: Any, layer: Any, layout: LayerLayout) -> list[Any]:

@@ -30,6 +30,7 @@ CONTROLS: dict[str, tuple[str, str | None]] = {
     "axes": ("Axes", "Files"),
     "probe_axes": ("Axes", "Files"),
     "series": ("Series", "Files"),
+    "join": ("Join channels", "Files"),
     "csv": ("Tables", "Files"),
     "overwrite": ("Export", None),
 }

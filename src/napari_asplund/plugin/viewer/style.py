@@ -14,6 +14,8 @@ EXAMPLES_KEY = "napari-asplund examples"
 SETUP_KEY = "napari-asplund setup"
 #: In a Shapes layer's metadata: the plugin made it for the Asplund map, under this name.
 PROBES_KEY = "napari-asplund probes"
+#: In an Image layer's metadata: the plugin's reader opened it. It has the series' name, if there are several.
+SERIES_KEY = "napari-asplund series"
 
 MINIMUM_COLOUR = "#ff1744"
 ADDED_COLOUR, AREA_COLOUR, REJECTED_COLOUR, SELECTED_COLOUR = "#e65100", "#ffab00", "#ff1744", "#ff00ff"

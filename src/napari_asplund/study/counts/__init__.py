@@ -6,6 +6,7 @@ from .counting import RUNNERS_UP, BoundProbe, Counted, Progress, count_image
 from .editing import answered, corrected, relabelled, repainted, vouched, with_area
 from .matches import Footprint, Matches, ScoredPlace, SearchRecord, row_type
 from .measurements import Measurements
+from .own_marks import Agreement, areas_round, compared, doubts, marked_image
 from .questions import belief_from, is_settled, next_questions
 from .score_map import ScoreMap
 from .spots import CheckedArea, SpotPlan
@@ -13,6 +14,7 @@ from .wording import counted, details, expectation, search_notes, verdict
 
 __all__ = [
     "RUNNERS_UP",
+    "Agreement",
     "Area",
     "BoundProbe",
     "CheckedArea",
@@ -31,13 +33,17 @@ __all__ = [
     "Summary",
     "Verdict",
     "answered",
+    "areas_round",
     "belief_from",
+    "compared",
     "corrected",
     "count_image",
     "counted",
     "details",
+    "doubts",
     "expectation",
     "is_settled",
+    "marked_image",
     "next_questions",
     "relabelled",
     "repainted",

@@ -28,10 +28,10 @@ def corrected(count: Count, add: Any = (), reject: Any = (), kind: int | None = 
         )
     marks, gone = _by_place(count), count.rows_at(reject)
     rows = dict(zip(_tuples(count.places[gone]), gone, strict=True))
-    for place, reach in zip(_tuples(reject), _reaches(count, reject), strict=True):
+    for place, reach in zip(_tuples(reject), reaches(count, reject), strict=True):
         _reject(count, marks, Mark(place, Verdict.REJECTED, None, reach), rows.get(place))
-    for place, reach in zip(_tuples(add), _reaches(count, add, gone), strict=True):
-        _add(count, marks, Mark(place, Verdict.ADDED, _named(count, kind), reach))
+    for place, reach in zip(_tuples(add), reaches(count, add, gone), strict=True):
+        _add(count, marks, Mark(place, Verdict.ADDED, named_kind(count, kind), reach))
     return replace(count.corrections, marks=tuple(marks.values()))
 
 
@@ -46,7 +46,7 @@ def answered(count: Count, place: Place, is_object: bool) -> Corrections:
 def relabelled(count: Count, rows: Collection[int], kind: int) -> Corrections:
     """These objects are of this kind."""
     marks, places = _by_place(count), count.places[list(rows)]
-    for row, place, reach in zip(rows, _tuples(places), _reaches(count, places), strict=True):
+    for row, place, reach in zip(rows, _tuples(places), reaches(count, places), strict=True):
         mark = (
             count.marks[count.row_marks[row]]
             if count.row_marks[row] >= 0
@@ -81,9 +81,9 @@ def vouched(count: Count, areas: Collection[Area]) -> Corrections:
     # Answers that have been learnt from must not move the threshold a second time.
     marks = {place: replace(mark, is_answer=False) for place, mark in _by_place(count).items()}
     for place, kind, reach in zip(
-        _tuples(places), count.row_kinds[rows].tolist(), _reaches(count, places), strict=True
+        _tuples(places), count.row_kinds[rows].tolist(), reaches(count, places), strict=True
     ):
-        marks[place] = Mark(place, Verdict.VOUCHED, _named(count, kind), reach)
+        marks[place] = Mark(place, Verdict.VOUCHED, named_kind(count, kind), reach)
     now = tuple(replace(area, learnt=area.learnt or area in areas) for area in count.corrections.areas)
     return replace(count.corrections, marks=tuple(marks.values()), areas=now)
 
@@ -99,7 +99,7 @@ def repainted(count: Count, outlines: Mapping[Place, Bitmap | None]) -> Correcti
     for place, bitmap in painted.items():
         if (row := count.row_at(place)) is None:
             continue
-        mark = Mark(place, Verdict.KEPT, None, _reaches(count, np.array([place]))[0])
+        mark = Mark(place, Verdict.KEPT, None, reaches(count, np.array([place]))[0])
         mark = count.marks[count.row_marks[row]] if count.row_marks[row] >= 0 else mark
         # Forgetting an area drops what was only vouched for, which must not cost a painting.
         verdict = Verdict.KEPT if mark.verdict is Verdict.VOUCHED else mark.verdict
@@ -133,17 +133,17 @@ def _add(count: Count, marks: Marks, mark: Mark) -> None:
         found_as = count.matches.footprints[count.matches.rows["variant"][candidate]].kind
         verdict = Verdict.KEPT if candidate < count.within else Verdict.ADDED
         mark = replace(
-            mark, verdict=verdict, kind=_named(count, found_as) if mark.kind is None else mark.kind
+            mark, verdict=verdict, kind=named_kind(count, found_as) if mark.kind is None else mark.kind
         )
     marks[mark.place] = mark
 
 
-def _named(count: Count, kind: int | None) -> int | None:
+def named_kind(count: Count, kind: int | None) -> int | None:
     """A lone unnamed kind may later be split into named ones, so a mark on it commits to none."""
     return None if kind is None or count.kinds == [""] or count.names[kind] not in count.kinds else kind
 
 
-def _reaches(count: Count, places: NDArray[Any], gone: Collection[int] = ()) -> list[float]:
+def reaches(count: Count, places: NDArray[Any], gone: Collection[int] = ()) -> list[float]:
     """How far marks at these places may reach without taking a neighbour that counts for their own."""
     if not len(places) or not len(count):
         return [REACH] * len(places)

@@ -24,7 +24,7 @@ def with_files(
     rank, number, images = _last_rank(contents), contents.next_number, []
     for each in (each for each in found if each.path is not None):
         assert each.path is not None
-        source = ImageSource(real_path(each.path), each.part, axes, level, channels)
+        source = ImageSource(real_path(each.path), each.part, axes, level, channels, joined=each.joined)
         # A file that could not be read stood as one image, though it may hold several.
         unread = known.get(replace(source, series="").identity)
         image = known.pop(source.identity, None) or known.pop(replace(source, channels=None).identity, None)
@@ -34,9 +34,26 @@ def with_files(
             image = known.pop(unread.source.identity)
         if image is None:
             image, number = StudyImage(number, each.name, source), number + 1
-        kept = source if image.search is None else replace(image.source, path=source.path)
+        kept = source if image.search is None else replace(image.source, path=source.path, joined=each.joined)
         rank += 1
         images.append(replace(image, source=kept, rank=rank))
+    # Files that were added one by one, before they were joined.
+    parts = {
+        path
+        for i in images
+        if i.source.joined and i.source.path
+        for path in i.source.joined.paths(i.source.path)
+    }
+    rest = {
+        key: image
+        for key, image in contents.images.items()
+        if image.source.joined
+        or image.source.path not in parts
+        or image.corrections
+        or image.set_aside
+        or image.checked
+    }
+    contents = replace(contents, images=rest, current=contents.current if contents.current in rest else None)
     return _named(replace(contents.with_images(*images), next_number=number)), [
         image.number for image in images
     ]
@@ -104,12 +121,12 @@ def _last_rank(contents: Contents) -> int:
 
 def _named(contents: Contents) -> Contents:
     """Files are named as the command names them, and no two images alike."""
-    paths = list({image.source.path for image in contents.images.values() if image.source.path})
+    paths = list({path for image in contents.images.values() if (path := image.source.named_path)})
     files, taken, renamed = dict(zip(paths, names_for(paths) if paths else [], strict=True)), set[str](), []
     for image in sorted(contents.in_order(), key=lambda image: image.source.path is None):
         source, name = image.source, image.name
-        if source.path is not None:
-            name = files[source.path] + f"/{source.series}" * bool(source.series)
+        if source.named_path is not None:
+            name = files[source.named_path] + f"/{source.series}" * bool(source.series)
             name += f" (channel {', '.join(map(str, source.channels))})" if source.channels else ""
         while name in taken:
             name += f" ({image.number})"

@@ -1,5 +1,6 @@
 """Which images some files, folders and patterns hold, in which order, and what each is called."""
 
+import glob
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,8 @@ from functools import cached_property
 from pathlib import Path
 
 from ...core.arrays import Refusal, Setting, SettingError
-from ...io import ImageFileError, Series, find_images, is_probe_file, list_series
+from ...io import ChannelFiles, ImageFileError, Series, find_images, is_probe_file, join_files, list_series
+from .sources import ImageSource
 
 _NAMES_SHOWN = 8
 
@@ -22,10 +24,23 @@ class FoundImage:
     series: Series | Refusal
     path: Path | None = None
     stored_bytes: float = 0  # nothing for a Zarr store, which is never read whole if it is large
+    joined: ChannelFiles | None = None
 
     @property
     def name(self) -> str:
         return f"{self.file}/{self.part}" if self.part else self.file
+
+    def stamp(self) -> list[int]:
+        """The size and time of all that holds its pixels; empty if that cannot be told."""
+        if self.path is None or isinstance(self.series, Refusal):
+            return []
+        try:
+            is_store = self.path.is_dir()
+            files = (self.path / self.part).rglob("*") if is_store else {self.path, *self.series.files}
+            each = [path.stat() for path in files if path.is_file()]
+        except OSError:
+            return []
+        return [sum(one.st_size for one in each), max((one.st_mtime_ns for one in each), default=0)]
 
 
 @dataclass(frozen=True)
@@ -54,6 +69,7 @@ def discover(
     root: Path | None,
     is_own: Callable[[Path], bool],
     progress: Callable[[float], None],
+    join: str | None = None,
 ) -> Discovery:
     """A folder may also hold probes and results. Those, which `is_own` tells, are searched only if named."""
     paths, fruitless, others = find_images(arguments)
@@ -63,19 +79,30 @@ def discover(
     if not paths:
         rest = f" Skipped, as no images: {listed(skipped)}." if skipped else ""
         raise Refusal(f"No image was found in {', '.join(arguments)}. Check the path or pattern.{rest}")
-    root = root or _common_folder(paths)
+    joined, paths = join_files(paths, join) if join else ({}, paths)
+    root = root or _common_folder([*paths, *(files.named_path(first) for first, files in joined.items())])
     nothing = Refusal("no image was found there. Check the path or pattern.")
     images = [FoundImage(_printable(argument), "", nothing) for argument in dict.fromkeys(fruitless)]
     contents = _contents(paths, progress)
     _require_each_met(wanted, [found for found in contents.values() if isinstance(found, list)])
     for path, found in contents.items():
         images += _images_in(path, _name(path, root), found, wanted)
+    for first, files in joined.items():
+        name, size = _name(files.named_path(first), root), ImageSource(first, joined=files).stamp()
+        images.append(FoundImage(name, "", files.series(first), first, size[0] if size else 0, files))
     return Discovery(images, root, skipped)
 
 
-def one_series(path: Path, wanted: str | None) -> tuple[Series, str]:
+def one_series(path: Path, wanted: str | None, join: str | None = None) -> tuple[Series, str]:
     """The image of a file that is meant, and the longest name that a run's table may have for it."""
     found = list_series(path)
+    if join:
+        path, depth = Path(os.path.normpath(path.absolute())), join.replace("\\", "/").count("/")
+        around = glob.escape(str(path.parents[min(depth, len(path.parents) - 1)])) + "/*" * (depth + 1)
+        for first, files in join_files([path, *set(find_images([around])[0]) - {path}], join)[0].items():
+            if path in files.paths(first):
+                return files.series(first), _printable(files.named_path(first).as_posix())
+        raise SettingError(Setting("join", join), f" does not fit {path.name}.")
     picked = [
         series for number, series in enumerate(found) if wanted is None or _picks(wanted, number, series)
     ]

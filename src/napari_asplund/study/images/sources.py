@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...core.arrays import Refusal, channels_first, is_lazy
-from ...io import ImageFile, ImageFileError, Series, list_series, open_image
+from ...io import ChannelFiles, ImageFile, ImageFileError, Series, list_series, open_image
 from .geometry import Calibration, Geometry
 from .raster import Raster, fingerprint
 
@@ -27,24 +27,35 @@ class ImageSource:
     level: int = 0
     channels: tuple[int, ...] | None = None  # those of the file that make the image; None for all
     calibration: Calibration | None = None
+    joined: ChannelFiles | None = None  # if each channel is a file; `path` is then the first
 
     @property
     def identity(self) -> tuple[Path | None, str, tuple[int, ...] | None]:
         """Two sources that agree in this are one image, perhaps read in two ways."""
-        return self.path, self.series, self.channels
+        return self.named_path, self.series, self.channels
+
+    @property
+    def named_path(self) -> Path | None:
+        return self.joined.named_path(self.path) if self.joined and self.path else self.path
+
+    def all_series(self, lister: SeriesLister = list_series) -> list[Series]:
+        assert self.path is not None
+        return lister(self.path) if self.joined is None else [self.joined.series(self.path)]
 
     def stamp(self) -> tuple[int, int] | None:
         """The file's size and time, which tell at little cost that it has not changed. None if it is gone."""
         with suppress(OSError):
             if self.path is not None:
-                status = self.path.stat()
-                return status.st_size, status.st_mtime_ns
+                each = [
+                    path.stat() for path in (self.joined.paths(self.path) if self.joined else [self.path])
+                ]
+                return sum(one.st_size for one in each), max(one.st_mtime_ns for one in each)
         return None
 
     def open(self, name: str, lister: SeriesLister = list_series) -> Raster:
         if self.path is None:
             raise Refusal("it has no file. Open the same image in napari again, and it is recognised")
-        found = lister(self.path)
+        found = self.all_series(lister)
         series = [each for each in found if each.name == self.series] if self.series else found
         if len(series) != 1:
             raise ImageFileError("the file no longer holds the same images; add it to the study again")
@@ -80,9 +91,8 @@ def source_holding(
     `hint` has the file, the level and perhaps the series. `channel_axis` is where the layer has its
     channels, counted from the end, in case the file does not say.
     """
-    assert hint.path is not None
     try:
-        found = list_series(hint.path)
+        found = hint.all_series()
     except Refusal:
         return None
     letters = list(layer.geometry.axes)
@@ -91,7 +101,9 @@ def source_holding(
     wanted = _channel_fingerprints(layer)
     likely = sorted(found, key=lambda series: series.name != hint.series)[:_MOST_SERIES_TRIED]
     for series, axes in itertools.product(likely, (None, "".join(letters))):
-        source = ImageSource(hint.path, series.name if len(found) > 1 else "", axes, hint.level)
+        source = ImageSource(
+            hint.path, series.name if len(found) > 1 else "", axes, hint.level, joined=hint.joined
+        )
         try:
             raster = source.read(series, layer.name)
             held = _channel_fingerprints(raster) if raster.geometry.shape == layer.geometry.shape else []

@@ -16,6 +16,7 @@ class RunOptions:
     axes: str | None = None
     level: int = 0
     series: Sequence[str] = ()
+    join: str | None = None
     csv: str = "comma"
     maps: Path | None = None
     overlays: Path | None = None

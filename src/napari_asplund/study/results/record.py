@@ -38,7 +38,7 @@ def cannot_resume(*reason: str | Setting) -> SettingError:
 
 def require_same(earlier: Record, record: Record) -> None:
     def binding(of: Record) -> Mapping[str, Any]:
-        return {name: of.get(name) for name in (*BINDING_OPTIONS, "gates", "ring", "regions")} | of[
+        return {name: of.get(name) for name in (*BINDING_OPTIONS, "gates", "ring", "regions", "join")} | of[
             "settings"
         ]
 

@@ -88,7 +88,9 @@ def _frames(path: Path) -> Iterator[Frame]:
             # The file is mapped afresh, or all that has been read of it would count as our memory.
             file.close()
             file.open()
-            return file.read_frame(_frame_number(loops, index)).reshape(shape)
+            pixels = file.read_frame(_frame_number(loops, index)).reshape(shape)
+            # Colour is stored blue first, but for the old files that hold JPEG 2000.
+            return pixels[..., ::-1] if "S" in file.sizes and not file.is_legacy else pixels
 
         yield frame
 

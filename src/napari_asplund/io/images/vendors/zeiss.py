@@ -1,5 +1,6 @@
 """Zeiss CZI: each scene is an image, and its tiles are joined."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,6 +21,8 @@ _AXES = "TZCYX"
 _SEPARATE = {"S": "scene", "V": "view", "I": "illumination", "R": "rotation", "H": "phase", "B": "block"}
 _ZSTD, _ZSTD_WITH_HEADER = 5, 6
 _CHUNK_SIDE = 2048
+# Each level of a pyramid is a half or a third of the last.
+_FACTORS = tuple(base**power for base in (2, 3) for power in range(1, 12))
 # Scattered tiles may leave much of a scene blank, but a damaged header leaves nearly all.
 _LEAST_COVERED = 1e-4
 
@@ -33,6 +36,7 @@ class _Tile:
     shape: tuple[int, ...]
     dtype: np.dtype
     samples: int
+    shrunk: int  # how many of the finest pixels lie along one of its own
 
 
 def series_in(path: Path) -> list[Series]:
@@ -45,9 +49,9 @@ def series_in(path: Path) -> list[Series]:
     images: dict[tuple[int, ...], list[_Tile]] = {}
     # Where tiles overlap, the later in the mosaic lies on top.
     for number, entry in sorted(enumerate(entries), key=lambda numbered: numbered[1].mosaic_index or 0):
-        if entry.stored_shape == entry.shape:  # The others are a pyramid's coarser levels.
-            place, tile = _described(number, entry)
-            images.setdefault(tuple(place.get(letter, 0) for letter in _SEPARATE), []).append(tile)
+        place, tile = _described(number, entry)
+        images.setdefault(tuple(place.get(letter, 0) for letter in _SEPARATE), []).append(tile)
+    images = {key: tiles for key, tiles in images.items() if any(tile.shrunk == 1 for tile in tiles)}
     scenes = {
         scene.get("Index"): scene.get("Name") for scene in root.iterfind(".//Dimensions/S/Scenes/Scene")
     }
@@ -65,11 +69,15 @@ def _described(number: int, entry: Any) -> tuple[dict[str, int], _Tile]:
     """czifile was rewritten in 2026 for Python 3.12 and later. This and `_pixels` take either."""
     is_new = hasattr(entry, "dims")
     letters = (entry.dims if is_new else entry.axes)[:-1]
-    place, sizes = (dict(zip(letters, values, strict=False)) for values in (entry.start, entry.shape))
+    place, sizes = (dict(zip(letters, values, strict=False)) for values in (entry.start, entry.stored_shape))
     if is_new:
         place["S"] = max(entry.scene_index, 0)
     start, shape = tuple(place.get(a, 0) for a in _AXES), tuple(sizes.get(a, 1) for a in _AXES)
-    return place, _Tile(number, start, shape, np.dtype(entry.dtype).base, entry.shape[-1])
+    longest = int(np.argmax(entry.shape))
+    ratio = entry.shape[longest] / entry.stored_shape[longest]
+    # A tile at the edge has its size rounded, which blurs the ratio.
+    shrunk = 1 if entry.stored_shape == entry.shape else min(_FACTORS, key=lambda f: abs(np.log(f / ratio)))
+    return place, _Tile(number, start, shape, np.dtype(entry.dtype).base, entry.shape[-1], shrunk)
 
 
 def _pixels(file: Any, tile: _Tile) -> np.ndarray:
@@ -79,7 +87,7 @@ def _pixels(file: Any, tile: _Tile) -> np.ndarray:
     elif entry.compression in (_ZSTD, _ZSTD_WITH_HEADER):
         letters, pixels = entry.axes, _from_zstd(entry.data_segment().data(raw=True), entry, tile)
     else:
-        letters, pixels = entry.axes, entry.data_segment().data()
+        letters, pixels = entry.axes, entry.data_segment().data(resize=False)
     order = sorted(range(len(letters) - 1), key=lambda axis: _AXES.find(letters[axis]))
     return pixels.transpose(*order, -1).reshape(*tile.shape, tile.samples)[..., :3]
 
@@ -90,23 +98,38 @@ def _from_zstd(stored: bytes, entry: Any, tile: _Tile) -> np.ndarray:
     raw = np.frombuffer(imagecodecs.zstd_decode(stored[len(header) :]), np.uint8)
     if len(header) > 2 and header[2] & 1:
         raw = raw.reshape(tile.dtype.itemsize, -1).T.ravel()
-    return raw.view(tile.dtype).reshape(entry.shape)[..., 2::-1]  # Colour is stored blue first.
+    return raw.view(tile.dtype).reshape(entry.stored_shape)[..., 2::-1]  # Colour is stored blue first.
 
 
 def _read(path: Path, tiles: Sequence[_Tile], fields: dict[str, Any], level: int) -> StoredImage:
-    require_level(level, 1)
-    starts, shapes = np.array([tile.start for tile in tiles]), np.array([tile.shape for tile in tiles])
-    corner = starts.min(axis=0)
+    finest = [tile for tile in tiles if tile.shrunk == 1]
+    # A level that lacks planes or channels would show them blank.
+    planes = Counter(shrunk for shrunk, _ in {(tile.shrunk, tile.start[:3]) for tile in tiles})
+    factors = sorted(shrunk for shrunk in planes if planes[shrunk] == planes[1])
+    require_level(level, len(factors))
+    factor, steps = factors[level], np.array([1, 1, 1, factors[level], factors[level]])
+    corner = np.min([tile.start for tile in finest], axis=0)
+    extent = np.max([np.add(tile.start, tile.shape) for tile in finest], axis=0) - corner
+    tiles = [tile for tile in tiles if tile.shrunk == factor]
+    starts = np.rint(([tile.start for tile in tiles] - corner) / steps).astype(int)
+    shapes = np.array([tile.shape for tile in tiles])
     samples = min(3, max(tile.samples for tile in tiles))
-    shape = (*((starts + shapes).max(axis=0) - corner).tolist(), samples)
+    shape = (*np.maximum(extent // steps, 1).tolist(), samples)
     if shapes.prod(axis=1, dtype=float).sum() < _LEAST_COVERED * np.prod(shape[:-1], dtype=float):
         raise absurd_size(shape[:-1])
     dtype = np.result_type(*{tile.dtype for tile in tiles})
     chunks = (1, 1, 1, *(min(side, _CHUNK_SIDE) for side in shape[3:5]), samples)
-    data = pixels_of(partial(_boxes, path, tiles, starts - corner, shapes, dtype), shape, dtype, chunks)
+    data = pixels_of(partial(_boxes, path, tiles, starts, shapes, dtype), shape, dtype, chunks)
     kept = {letter: size > 1 or letter in "YX" for letter, size in zip(_AXES + SAMPLES, shape, strict=True)}
     data = data[tuple(slice(None) if is_kept else 0 for is_kept in kept.values())]
     names = fields["channel_names"][corner[2] : corner[2] + shape[2]]
+    if level:
+        sides = {letter: side for letter, side in fields["spacing"].items() if letter in "YX"}
+        fields = fields | {
+            "spacing": fields["spacing"] | {letter: side * factor for letter, side in sides.items()},
+            "origin": {letter: side * (factor - 1) / 2 for letter, side in sides.items()},
+            "sampling": dict.fromkeys("YX", (float(factor), (factor - 1) / 2)),
+        }
     return StoredImage(data, "".join(filter(kept.get, kept)), **fields | {"channel_names": names})
 
 

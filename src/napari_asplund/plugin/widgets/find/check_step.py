@@ -31,6 +31,7 @@ from ..shared.histogram import Histogram
 from .breakdown_tabs import FramesTab, RegionsTab
 from .images_tab import ImagesTab
 from .listing import Listing
+from .marks_dialog import MarksDialog
 from .measures_tab import MeasuresTab
 from .question import Question
 
@@ -120,6 +121,14 @@ class CheckStep(Container):
         self.forget = action(
             status, "Forget", "Forget what was learnt, and the marked areas.", session.forget
         )
+        self.own_marks = action(
+            status,
+            "My marks…",
+            "Compare the count with one that you made in Fiji, QuPath or a Points layer, and learn from "
+            "that.",
+            self._bring_marks,
+        )
+        self.marks_dialog: MarksDialog | None = None
         self.estimate = Words()
         self.bring_back = action(
             status,
@@ -165,7 +174,7 @@ class CheckStep(Container):
         top = line(self.total, self.boxes, self.stale, stretching=self.total)
         cutting = row(Label(value="Threshold"), self.threshold, self.applies_to)
         correcting = row(self.correct, self.undo, self.redo, self.explain)
-        learning = row(self.mark_area, self.learn, self.forget)
+        learning = row(self.mark_area, self.own_marks, self.learn, self.forget)
         self.extend([cutting, correcting, self.add_as, learning])
         parts = (
             top,
@@ -304,6 +313,12 @@ class CheckStep(Container):
                 "They were made on an image of another size or other axes, and come back with that."
             )
         self._session.status.say(f"The corrections are back on {counted(images, 'image')}.")
+
+    def _bring_marks(self) -> None:
+        if self.marks_dialog is None:
+            self.marks_dialog = MarksDialog(self.native, self._viewer, self._session)
+        self.marks_dialog.show()
+        self.marks_dialog.raise_()
 
     def _turn(self) -> None:
         self._study.set(rotations=range(0, 360, 15))

@@ -29,6 +29,13 @@ class FilesPanel(Container):
                     "In files that hold several images, search only these: names or numbers, with commas."
                 ),
             ),
+            "join": LineEdit(
+                label=CONTROLS["join"][0],
+                tooltip=tip(
+                    "If each channel is a file of its own, write how they are named, such as "
+                    "{well}_s{site}_w{channel}. Then add their folder."
+                ),
+            ),
             "csv": combo(
                 CONTROLS["csv"][0],
                 "Semicolons and decimal commas suit spreadsheets in much of Europe.",
@@ -44,6 +51,7 @@ class FilesPanel(Container):
         }
         self.controls["axes"].native.setPlaceholderText("as each file says")
         self.controls["series"].native.setPlaceholderText("all")
+        self.controls["join"].native.setPlaceholderText("e.g. {well}_s{site}_w{channel}")
         panel(self, list(self.controls.values()))
         for name, control in self.controls.items():
             on_change(session.status, control, partial(self._choose, name))

@@ -1,0 +1,60 @@
+"""Tell a file of marks by its content, and unpack it within limits."""
+
+import io
+import zipfile
+import zlib
+from pathlib import Path
+
+from ...core.arrays import Refusal
+from ..archives import BEST_COMPRESSION
+from .imagej import read_cell_counter, read_rois
+from .marks import MOST_BYTES, PixelMarks, too_many
+from .qupath import read_geojson
+
+_BOM = b"\xef\xbb\xbf"
+
+
+def content_of(path: Path) -> bytes:
+    if not path.is_file():
+        raise FileNotFoundError(f"{path} is no file. Check its path.")
+    if path.stat().st_size > MOST_BYTES:
+        raise too_many()
+    return path.read_bytes()
+
+
+def pixel_marks(content: bytes) -> PixelMarks | None:
+    """None if it may be a table. Damage raises anything."""
+    if content.startswith(b"\x1f\x8b"):
+        unpacker = zlib.decompressobj(wbits=31)
+        content = unpacker.decompress(content, MOST_BYTES)
+        if not unpacker.eof:
+            raise too_many() if unpacker.unconsumed_tail else ValueError("it is cut short")
+    if content.startswith(b"Iout"):
+        return read_rois([content])
+    if content.startswith(b"PK\3\4"):
+        return _in_archive(content)
+    text = content.removeprefix(_BOM)
+    start = text[:4096].lstrip()[:1]
+    return read_cell_counter(text) if start == b"<" else read_geojson(text) if start in (b"{", b"[") else None
+
+
+def _in_archive(content: bytes) -> PixelMarks | None:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        # A Mac adds a twin of each entry, whose name starts with a dot.
+        entries = [entry for entry in archive.infolist() if not Path(entry.filename).name.startswith(".")]
+        rois = [entry for entry in entries if entry.filename.lower().endswith(".roi")]
+        entries = rois or [entry for entry in entries if entry.filename.lower().endswith("json")]
+        if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
+            raise ValueError("it is compressed in another way than ImageJ's or QuPath's")
+        if sum(entry.file_size for entry in entries) > min(MOST_BYTES, BEST_COMPRESSION * len(content)):
+            raise too_many()
+
+        def unpacked(entry: zipfile.ZipInfo) -> bytes:
+            with archive.open(entry) as file:
+                return file.read(entry.file_size)
+
+        if rois:
+            return read_rois(map(unpacked, rois))
+        if len(entries) > 1:
+            raise Refusal("That archive holds the marks of several images. Unpack it, and give this one's.")
+        return read_geojson(unpacked(entries[0])) if entries else None

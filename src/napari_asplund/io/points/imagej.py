@@ -1,0 +1,109 @@
+"""ImageJ's ROIs, and the XML of Fiji's Cell Counter."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+from xml.parsers import expat
+
+import numpy as np
+
+from .marks import MOST_MARKS, PixelMarks, too_many
+from .polygons import centroid
+
+# What ImageJ, or this package, puts in a ROI's name of its own accord.
+_NUMBERING = re.compile(r"^[\d-]+(-|$)|(-[tz]\d+)+$|-\d+$")
+_WITH_ITS_SLICE = re.compile(r"(\d{4,})-\d{4,}-\d{4,}(-\d+)?")
+_MOST_NAMED_KINDS = 9
+_DEEPEST = 16
+
+
+def read_rois(contents: Iterable[bytes]) -> PixelMarks:
+    """Points if there are any, since an area beside them is a frame to count in.
+
+    Otherwise each area's middle.
+    """
+    from roifile import ROI_SUBTYPE, ROI_TYPE, ImagejRoi
+
+    rois, total = list[tuple[Any, Any]](), 0
+    for content in contents:
+        roi: Any = ImagejRoi.frombytes(content)
+        if roi.subtype not in (ROI_SUBTYPE.TEXT, ROI_SUBTYPE.IMAGE):
+            is_points = roi.roitype == ROI_TYPE.POINT
+            total += roi.n_coordinates if is_points else 1
+            rois.append((roi, roi.coordinates() if is_points else [_middle(roi)]))
+        if total > MOST_MARKS:
+            raise too_many()
+    points = [pair for pair in rois if pair[0].roitype == ROI_TYPE.POINT]
+    areas = len(rois) - len(points)
+    reading = (
+        "ImageJ's points" + f", less {areas} other ROIs" * bool(areas) if points else "the middles of ROIs"
+    )
+    rois = points or rois
+    has_counters = any(roi.counters is not None and np.any(roi.counters) for roi, _ in rois)
+    kinds = _kinds([roi for roi, _ in rois], [len(places) for _, places in rois])
+    marks = PixelMarks(reading, first_type=int(not has_counters))
+    for (roi, places), kind in zip(rois, kinds, strict=True):
+        named = _WITH_ITS_SLICE.fullmatch(roi.name)
+        is_placed = roi.position or roi.z_position or roi.t_position
+        where = {"z": roi.z_position, "t": roi.t_position, "plane": roi.position}
+        where |= {"stack_index": named[1]} if named and not is_placed else {}
+        for at, (x, y) in enumerate(places):
+            is_counted = bool(points) and roi.counters is not None
+            counter, own = (roi.counters[at], roi.counter_positions[at]) if is_counted else (0, 0)
+            marks.add(
+                x, y, str(counter) if has_counters else kind, **({"stack_index": own} if own else where)
+            )
+    return marks
+
+
+def _kinds(rois: list[Any], sizes: list[int]) -> list[str]:
+    """By their groups; or by their names, unless each has one of its own."""
+    if any(roi.group for roi in rois):
+        return [str(roi.group) for roi in rois]
+    names = [_NUMBERING.sub("", roi.name) for roi in rois]
+    are_kinds = 1 < len(set(names)) <= _MOST_NAMED_KINDS and len(set(names)) < sum(sizes)
+    return names if are_kinds else [""] * len(rois)
+
+
+def _middle(roi: Any) -> Any:
+    """An area runs along the edges of pixels, which are half a pixel off their middles."""
+    if roi.integer_coordinates is not None and roi.n_coordinates:
+        return centroid(roi.coordinates()) - 0.5
+    return (roi.left + roi.right - 1) / 2, (roi.top + roi.bottom - 1) / 2
+
+
+def read_cell_counter(content: bytes) -> PixelMarks:
+    marks, path, fields = PixelMarks("Cell Counter's markers"), list[str](), dict[str, str]()
+
+    def start(tag: str, _: Any) -> None:
+        if (not path and tag != "CellCounter_Marker_File") or len(path) > _DEEPEST:
+            raise ValueError("it is XML, but not Cell Counter's")
+        path.append(tag)
+        for name in {"Marker_Type": ("Type", "Name"), "Marker": ("MarkerX", "MarkerY", "MarkerZ")}.get(
+            tag, ()
+        ):
+            fields.pop(name, None)
+        fields[tag] = ""
+
+    def text(piece: str) -> None:
+        if piece.strip() or fields[path[-1]]:
+            fields[path[-1]] += piece
+
+    def end(tag: str) -> None:
+        path.pop()
+        if tag == "Marker":
+            name = fields.get("Name", "").strip()
+            kind = fields["Type"] if re.fullmatch(r"(Type \d+)?", name) else name
+            marks.add(fields["MarkerX"], fields["MarkerY"], kind, stack_index=fields.get("MarkerZ", 0))
+
+    def refuse(*_: Any) -> None:
+        raise ValueError("it declares a document type, whose entities are never expanded")
+
+    parser = expat.ParserCreate()
+    parser.buffer_text = True
+    parser.StartElementHandler, parser.CharacterDataHandler, parser.EndElementHandler = start, text, end
+    parser.StartDoctypeDeclHandler = refuse
+    # Cell Counter leaves an ampersand in a name as it is.
+    parser.Parse(re.sub(rb"&(?!#?\w{1,8};|\0)", b"&amp;", content.lstrip()), True)
+    marks.title = fields.get("Image_Filename", "").strip().removeprefix("Counter Window - ")
+    return marks

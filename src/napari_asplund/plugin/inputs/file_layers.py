@@ -1,0 +1,130 @@
+"""A microscope's file as napari layers: one for each channel, with its name, colour and calibration."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ...io import ImageFile, ImageFileError, Series, display_range, open_image, unit_named
+from ..viewer.style import SERIES_KEY
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+# With more, the channels go on a slider.
+MOST_LAYERS = 64
+_DYES = {
+    "gray": r"gr[ae]y|bright|phase|trans|\b(bf|dic|ph|t-?pmt|td\d?|esid)\b",
+    "magenta": r"magenta|far.?red|cy ?[57]|draq|apc|to-?pro",
+    "blue": r"blue|dapi|hoechst|bfp",
+    "cyan": r"cyan|cfp|turquoise",
+    "yellow": r"yellow|yfp|venus",
+    "green": r"green|gfp|fitc|cy ?2|calcein",
+    "red": r"red|rfp|tritc|cy ?3|cherry|tomato|rhod|propidium|\bpi\b",
+}
+# The longest wavelength of each, in nm, as the names of dyes and lasers give it.
+_WAVELENGTHS = {440: "blue", 470: "cyan", 535: "green", 620: "red", 900: "magenta"}
+_SPARE = ("green", "magenta", "cyan", "yellow", "red", "blue")
+_SAMPLE_SIDE = 1024
+
+
+def series_of(layer: Any) -> str:
+    """Its name, if the layer is one of several images of a file."""
+    return str(layer.metadata.get(SERIES_KEY, ""))
+
+
+def layers_from(series: Series, title: str, part: str) -> list[LayerData]:
+    """`part` is the series' name, if its file holds several."""
+    levels = [open_image(series)]
+    with suppress(ImageFileError):  # There is no coarser one.
+        while True:
+            levels.append(open_image(series, level=len(levels)))
+    image = levels[0]
+    channels = image.sizes.get("C", 1)
+    is_rgb = image.channel_names == ("red", "green", "blue")
+    common = {"multiscale": len(levels) > 1, "metadata": {SERIES_KEY: part}}
+    if is_rgb or not 1 < channels <= MOST_LAYERS:
+        has_slider = channels > 1 and not is_rgb
+        letters = image.position_axes
+        letters = f"{letters[:-2]}C{letters[-2:]}" if has_slider else letters
+        arrays = [_channels_at(level, -1 if is_rgb else -3 if has_slider else 0) for level in levels]
+        arrays = arrays if channels > 1 else [array[0] for array in arrays]
+        name = " ".join([*image.channel_names[: channels == 1], title])
+        options = common | _frame(image, letters) | {"name": name, "rgb": is_rgb}
+        is_plain = is_rgb and image.data.dtype == np.uint8
+        return [_layer(arrays, options | ({} if is_plain else _limits(arrays[-1], is_rgb)))]
+    names, layers = image.channel_names or [f"channel {number}" for number in range(channels)], []
+    for number, (name, colour) in enumerate(zip(names, colours_of(names), strict=True)):
+        arrays = [_channels_at(level, 0)[number] for level in levels]
+        options = common | _frame(image, image.position_axes) | _limits(arrays[-1], False)
+        options |= {"name": f"{name} {title}", "colormap": colour, "rgb": False}
+        # The panel knows a file's channels by this blending.
+        layers.append(
+            _layer(arrays, options | {"blending": "additive" if number else "translucent_no_depth"})
+        )
+    return layers
+
+
+def colours_of(names: Sequence[str]) -> list[str]:
+    """As the dyes are usually shown. The others take the colours that are left."""
+
+    def usual(name: str) -> str | None:
+        by_name = (colour for colour, pattern in _DYES.items() if re.search(pattern, name, re.IGNORECASE))
+        wavelengths = [int(number) for number in re.findall(r"(?<!\d)[3-8]\d\d(?!\d)", name)]
+        by_light = (
+            colour for own in wavelengths for longest, colour in _WAVELENGTHS.items() if own <= longest
+        )
+        return next(by_name, None) or next(by_light, None)
+
+    known = list(map(usual, names))
+    spare = iter([colour for colour in _SPARE if colour not in known] + list(_SPARE) * len(names))
+    return [colour or next(spare) for colour in known]
+
+
+def _layer(arrays: list[Any], options: dict[str, Any]) -> LayerData:
+    return (
+        arrays if len(arrays) > 1 else arrays[0],
+        options | {"metadata": dict(options["metadata"])},
+        "image",
+    )
+
+
+def _channels_at(image: ImageFile, axis: int) -> Any:
+    if image.channel_axis is None:
+        return image.data[None]
+    return np.moveaxis(image.data, image.channel_axis, axis)
+
+
+def _frame(image: ImageFile, letters: str) -> dict[str, Any]:
+    return (
+        {
+            "axis_labels": tuple(letters.lower()),
+            "scale": [image.spacing.get(a, 1.0) * (-1 if a in image.reversed_axes else 1) for a in letters],
+            "translate": [image.origin.get(letter, 0.0) for letter in letters],
+            "units": tuple(_known_unit(image.units.get(letter, "")) for letter in letters),
+        }
+        if image.spacing
+        else {"axis_labels": tuple(letters.lower())}
+    )
+
+
+def _known_unit(name: str) -> str:
+    """napari refuses a unit that it does not know."""
+    import pint
+
+    with suppress(Exception):
+        return str(pint.get_application_registry().Unit(unit_named(name) or name or "pixel"))
+    return "pixel"
+
+
+def _limits(array: Any, is_rgb: bool) -> dict[str, Any]:
+    """From the middle of the middle plane, so that a lazy image is hardly read."""
+    shape = array.shape[: array.ndim - is_rgb]
+    window = [slice(max(0, (size - _SAMPLE_SIDE) // 2), (size + _SAMPLE_SIDE) // 2) for size in shape[-2:]]
+    least, most = display_range(np.asarray(array[*(size // 2 for size in shape[:-2]), *window], float))
+    return (
+        {"contrast_limits": (0 if is_rgb else least, most)}
+        if most > max(least, 0 if is_rgb else least)
+        else {}
+    )

@@ -1,0 +1,84 @@
+"""A list of the images in a file, from which to choose the one that is shown."""
+
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtWidgets import QCheckBox, QListWidget, QWidget
+
+from ..inputs.file_layers import series_of
+from ..tasks.status import Status
+from .shared.controls import Words, column, tip
+
+TITLE = "Images in the file"
+
+
+class SeriesList(QWidget):
+    """`open_series` adds the layers of the image with a name, and gives them."""
+
+    def __init__(self, viewer: Any) -> None:
+        super().__init__()
+        self._viewer, self._status = weakref.proxy(viewer), Status()
+        self._file, self._shown = Path(), ""
+        self._open: Callable[[str], list[Any]] = lambda name: []
+        self.words, self.names, self.keep = Words(), QListWidget(), QCheckBox("Keep the last one open")
+        self.names.setToolTip(
+            tip("Click one to open it. To count them all, use Study > Add files in Find objects.")
+        )
+        self.keep.setToolTip(tip("Otherwise each takes the place of the last."))
+        self.names.setMinimumHeight(60)
+        column(self, self.words, self.names, self.keep, stretching=self.names)
+        self.names.currentTextChanged.connect(self._choose)
+
+    def offer(
+        self, file: Path, names: list[str], shown: str, open_series: Callable[[str], list[Any]]
+    ) -> None:
+        self._file, self._shown, self._open = file, shown, open_series
+        self.names.blockSignals(True)
+        self.names.clear()
+        self.names.addItems(names)
+        self.names.setCurrentRow(names.index(shown))
+        self.names.blockSignals(False)
+        self._say()
+
+    def _say(self) -> None:
+        self.words.say(f"{self._file.name} holds {self.names.count():,} images. Click the one to show.")
+
+    def _layers(self, name: str) -> list[Any]:
+        return [
+            layer
+            for layer in self._viewer.layers
+            if layer.source.path and Path(layer.source.path) == self._file and series_of(layer) == name
+        ]
+
+    def _choose(self, name: str) -> None:
+        old = [] if self.keep.isChecked() or name == self._shown else self._layers(self._shown)
+        self._status.say("")
+        with self._status.reporting():
+            if not self._layers(name):
+                self._open(name)
+            self._shown = name
+            for layer in old:
+                self._viewer.layers.remove(layer)
+        if self._status.is_error:
+            self.words.complain(self._status.text)
+        else:
+            self._say()
+
+
+_lists: weakref.WeakValueDictionary[int, SeriesList] = weakref.WeakValueDictionary()
+
+
+def offer_series(
+    viewer: Any, file: Path, names: list[str], shown: str, open_series: Callable[[str], list[Any]]
+) -> None:
+    """A viewer has one list, of the file that was opened last."""
+    old = _lists.pop(id(viewer), None)
+    with suppress(RuntimeError, LookupError):  # The user has closed it.
+        if old is not None:
+            viewer.window.remove_dock_widget(old)
+    _lists[id(viewer)] = chooser = SeriesList(viewer)
+    chooser.offer(file, names, shown, open_series)
+    viewer.window.add_dock_widget(chooser, name=TITLE, area="left")
