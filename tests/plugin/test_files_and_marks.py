@@ -18,7 +18,8 @@ TWO = np.ascontiguousarray(IMAGE.transpose(2, 0, 1)[::2])
 
 def test_only_what_napari_cannot_open_is_claimed(manifest):
     claimed = {
-        end: PLUGIN in {r.plugin_name for r in PluginManager.instance().iter_compatible_readers([f"a.{end}"])} for end in ("nd2", "lif", "tif", "png", "jpg")
+        end: PLUGIN in {r.plugin_name for r in PluginManager.instance().iter_compatible_readers([f"a.{end}"])}
+        for end in ("nd2", "lif", "tif", "png", "jpg")
     }
     assert claimed == {"nd2": True, "lif": True, "tif": False, "png": False, "jpg": False}
 

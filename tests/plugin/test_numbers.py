@@ -86,7 +86,7 @@ def test_draw_adds_to_the_chosen_row_and_a_number_key_changes_a_kind(bench):
     bench.viewer.cursor.position = tuple(CENTRES[4])
     bench.do(next(act for key, act in bench.points.keymap.items() if str(key) == "2"), bench.points)
     assert same_places(bench.count.places[bench.count.labels == "blue"], CENTRES[[0, 2]])
-    assert "<b>4</b>&nbsp;&lt;b&gt;brown&nbsp;(66.7&nbsp;%)" in bench.widget.check.legend.text()
+    assert "&lt;b&gt;brown:&nbsp;<b>4</b>&nbsp;(66.7&nbsp;%)" in bench.widget.check.legend.text()
     bench.viewer.cursor.position = (160, 160)
     bench.do(correcting.press_number, 2)
     bench.do(correcting.click, (140, 60))
@@ -115,7 +115,7 @@ def test_a_gate_colours_the_objects_and_gives_the_same_shares_in_the_command(ben
         1,
         2,
     ]
-    assert "=GFP+&nbsp;(50.0" in bench.widget.check.legend.text()
+    assert "=GFP+:&nbsp;<b>2</b>&nbsp;(50.0" in bench.widget.check.legend.text()
     assert (bench.study.probe.key, bench.study.contents.due()) == (before, [])
     exported = bench.export(folder / "window.csv")
     assert (exported["class"] == "'=GFP+").tolist() == (exported["x"] > 60).tolist()
@@ -231,3 +231,21 @@ def test_outlines_follow_where_the_user_keeps_painting_the_edge(bench):
         bench.wait()
     bench.do(bench.session.measure)
     np.testing.assert_allclose(bench.session.measuring.table["diameter"], 20, atol=0.6)
+
+
+def test_a_long_region_over_a_larger_one_wins_and_a_hidden_one_keeps_its_row(bench, tmp_path, monkeypatch):
+    image, centres = discs([(60, 90, 150)] * 3, (210, 200, 205), noise=1)
+    bench.viewer.add_image(image)
+    bench.draw(centres[0], 13)
+    bench.run()
+    middle, box = centres[1], np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)])
+    band = middle + np.array([(-40, -43), (-43, -40), (40, 43), (43, 40)])
+    corners, names = [band, middle + 20 * box, middle + 20 * box], ["band", "hidden", "square"]
+    shapes = bench.viewer.add_shapes(corners, shape_type="polygon", features={"name": names})
+    tab = bench.widget.check.regions
+    bench.do(tab.choices.take, shapes, False)
+    monkeypatch.setattr("napari_asplund.plugin.widgets.find.breakdown_tabs.confirm", lambda *_: False)
+    bench.press(tab.remove)
+    bench.export(tmp_path / "m.csv")
+    rows = pd.read_csv(tmp_path / "m_regions.csv")[["region", "count"]].to_numpy().tolist()
+    assert rows == [["band", 1], ["hidden", 0], ["square", 0]]

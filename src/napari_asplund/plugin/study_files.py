@@ -115,6 +115,9 @@ class StudyFiles:
             words += [
                 f"The total{'' if is_checked else ', which is unchecked,'} is in {outputs.totals.name}."
             ]
+            words += [
+                f"See also {table.name}." for table in (outputs.regions, outputs.frames) if table.exists()
+            ]
             words += [f"Out of date: {counted(stale, 'count')}."] * bool(stale)
             words += [f"{outputs.counts.name} has errors for {counted(errors, 'image')}."] * bool(errors)
             self._status.say(" ".join(words), error=bool(stale or errors))
@@ -171,6 +174,7 @@ class StudyFiles:
         session.measuring.stop()
         session.examples.detach()
         session.links.clear()
+        session.correcting.set_clicking(False)
         session.correcting.kind, self.is_offering = None, False
         self._study.switch_to(store)
         self._watch(store)

@@ -53,7 +53,7 @@ class RegionChoices:
             )
             self._session.status.say(" ".join(words))
 
-        shape, images = self._session.correcting.count.geometry.shape, self._images(everywhere)
+        shape, images = self._session.correcting.count.geometry.shape, self.images(everywhere)
         contents, opener = self._study.contents, self._session.links.opener()
         data = self._labels_of(source) if isinstance(source, Labels) else None
         drawn = None if source == OUTLINES or data is not None else self._shapes_of(source)
@@ -78,9 +78,9 @@ class RegionChoices:
         self._session.status.say("Click round the region, and double-click to close it.")
 
     def remove(self, everywhere: bool) -> None:
-        self._study.set_regions(dict.fromkeys(image.number for image in self._images(everywhere)))
+        self._study.set_regions(dict.fromkeys(image.number for image in self.images(everywhere)))
 
-    def _images(self, everywhere: bool) -> list[StudyImage]:
+    def images(self, everywhere: bool) -> list[StudyImage]:
         counted_ones = [image for image in self._study.contents.in_order() if image.search]
         return counted_ones if everywhere else [self._study.require_count()[0]]
 

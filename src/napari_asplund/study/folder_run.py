@@ -137,9 +137,13 @@ class FolderRun:
             require_same(earlier, self._record)
 
         def is_own(path: Path) -> bool:
-            is_regions = options.regions is not None and options.regions.resolve() in path.resolve().parents
+            is_regions = apart in path.resolve().parents if apart else False
             return is_regions or outputs.is_own(path) or os.path.realpath(path) == real_probe
 
+        # Regions that lie among the images are known by their names alone.
+        apart = options.regions and options.regions.resolve()
+        if apart and any(Path(argument).resolve().is_relative_to(apart) for argument in arguments):
+            apart = None
         real_probe = probe_path and os.path.realpath(probe_path)
         plan = discover(
             arguments, options.series, root_of(earlier, outputs.settings), is_own, progress, options.join
@@ -296,7 +300,7 @@ class FolderRun:
 
     def _regions_of(self, job: FoundImage) -> Path | None:
         folder = self.outputs.options.regions
-        return None if folder is None else regions_file(folder, self.outputs.stems[job.name])
+        return None if folder is None else regions_file(folder, self.outputs.stems[job.name], job.path)
 
     def _report(self, path: Path, breakdowns: Breakdowns) -> Generator[Step]:
         """It is made from the saved tables, so it also shows what an earlier run finished."""

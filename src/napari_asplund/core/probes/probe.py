@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Layout, Mask, Patch, Refusal, as_array, as_patch, probe_channel_axis, takes_options
-from .gates import Gate, Gating
+from .gates import SIZES, Gate, Gating
 from .imaging import Imaging
 from .settings import Settings
 from .teaching import Estimate, Teaching
@@ -83,10 +83,16 @@ class Probe:
     def with_gates(self, gates: Sequence[Any], *, ring: float | None = None) -> "Probe":
         """A copy that has these `gates` and this `ring`, as in `measure`, in place of its own.
 
-        They are saved with it, and `measure` and the command then use them.
+        They are saved with it, and `measure` and the command then use them. A gate on a size needs a fifth
+        item: its units, such as ``"µm"`` or ``"pixel"``.
         """
         other = copy.copy(self)
         other._gating = Gating(gates, ring)  # type: ignore[arg-type]
+        for gate in (gate for gate in other.gates if gate.measurement in SIZES and not gate.units):
+            raise Refusal(
+                f"The gate on '{gate.measurement}' needs its units, since images may differ in them. Add "
+                f"'pixel' or 'µm' as a fifth item, as in {(*gate[:4], 'µm')}."
+            )
         return other
 
     @property

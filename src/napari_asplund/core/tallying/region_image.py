@@ -29,7 +29,9 @@ _TILE_PIXELS, _LOOKUP_SIDE = 1 << 22, 1024
 class RegionImage:
     """Label 0 is no region."""
 
-    def __init__(self, labels: Any, shape: Shape) -> None:
+    def __init__(self, labels: Any, shape: Shape, named: int = 0) -> None:
+        """The first `named` labels are regions even if they have no pixel."""
+        self._named = named
         self.labels, self.shape = as_array(labels, "image of regions", stay_lazy=True), tuple(shape)
         if not self.labels.ndim or self.labels.shape != self.shape[-self.labels.ndim :]:
             raise Refusal(
@@ -37,9 +39,11 @@ class RegionImage:
                 "the image's shape less its channels, or of its last axes."
             )
         if self.labels.dtype.kind == "f":
-            raise Refusal(
-                "The regions hold fractions. Give a label image of whole numbers, with 0 for no region."
-            )
+            if (self.labels % 1 != 0).any():
+                raise Refusal(
+                    "The regions hold fractions. Give a label image of whole numbers, with 0 for no region."
+                )
+            self.labels = self.labels.astype(np.int64)
 
     def at(self, positions: Array) -> Array:
         """The label at each of these whole pixels."""
@@ -59,9 +63,10 @@ class RegionImage:
         for done, tile in enumerate(tiles):
             progress(done / len(tiles))
             labels = np.broadcast_to(np.asarray(self.labels[tile[-self.labels.ndim :]]), box_shape(tile))
+            frame = tuple(box_start(tile)[axis] for axis in frame_axes)
+            sizes.update({(*frame, label + 1): 0 for label in range(self._named)})
             if (inside := labels > 0).any():
                 inside = inside if within.inside is None else inside & within.inside(tile)
-                frame = tuple(box_start(tile)[axis] for axis in frame_axes)
                 found, counts = np.unique(labels[inside], return_counts=True)
                 sizes.update({(*frame, int(label)): int(n) for label, n in zip(found, counts, strict=True)})
         return sizes

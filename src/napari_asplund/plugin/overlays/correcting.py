@@ -81,7 +81,8 @@ class Correcting:
         )
 
     def press_number(self, number: int, rows: Sequence[int] = ()) -> None:
-        """Give that kind to these rows, or to the object under the pointer, or the selected ones.
+        """Give that kind to these rows, to several selected objects, to the one under the pointer, or to
+        the selected one.
 
         With none of those, it is the kind of the objects that are added next.
         """
@@ -91,11 +92,11 @@ class Correcting:
             return
         kind, name = kinds[number - 1], count.names[kinds[number - 1]] or "unnamed"
         place = self._image.require_view().place_at(self._viewer.cursor.position, self._viewer.dims.point)
+        chosen = sorted(points.selected_data) if points is not None and self._layers.shown is count else []
+        rows = rows or chosen * (len(chosen) > 1)
         if not rows and place and (near := count.object_at(place, _SLACK * self._layers.screen_pixel())):
             rows = count.rows_at([near])
-        if not rows and points is not None and self._layers.shown is count:
-            rows = sorted(points.selected_data)
-        if rows := rows or ([] if selected is None else count.rows_at([selected])):
+        if rows := rows or chosen or ([] if selected is None else count.rows_at([selected])):
             self._study.correct(relabelled(count, rows, kind), "the change of kind")
             self._layers.select(None)
             self._status.say(f"{counted(len(rows), 'object')} now {name}.")

@@ -9,7 +9,7 @@ from typing import Any
 from psygnal import Signal
 
 from ...core.arrays import Refusal
-from ...core.probes import Gating, Probe
+from ...core.probes import Probe
 from ..contents import Contents, Problem, StudyImage, edited, sorted_out
 from ..counts import Corrections, Count, Progress, SpotPlan, answered, shows_same_objects, vouched
 from ..examples import Cutoff, Example, ProbeDraft, with_names
@@ -148,13 +148,6 @@ class Study:
         draft = replace(
             self.contents.draft, examples=drawn, names=with_names(names, [e.label for e in drawn])
         )
-        if (
-            drawn
-            and self.contents.probes
-            and not any(draft.lineage & p.lineage for p in (self.probe, *self.contents.probes.values()))
-        ):
-            # Gates on other objects would mislead.
-            draft = replace(draft, gating=Gating())
         if drawn:
             draft = replace(
                 draft, settings=replace(draft.settings, pixel_aspect=draft.usable.examples[0].aspect)

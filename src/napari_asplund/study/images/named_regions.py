@@ -67,6 +67,7 @@ class NamedRegions:
             if math.prod(flat) <= _CHUNK**2 and flat == shape
             else da.broadcast_to(plane, shape),
             shape,
+            len(self.titles),
         )
 
     def _painted(self, block_info: Any = None) -> NDArray[Any]:
@@ -74,7 +75,7 @@ class NamedRegions:
         labels, titles = np.zeros(box_shape(tile), "i4"), self.titles
         by_size = sorted(
             zip(self.figures, self.names, strict=True),
-            key=lambda pair: -np.ptp(pair[0].corners, axis=0).prod(),
+            key=lambda pair: -pair[0].area,
         )
         for figure, name in by_size:
             if (box := figure.box(self.shape, every_plane=True)) and (part := shared(box, tile)):
@@ -82,9 +83,10 @@ class NamedRegions:
         return labels
 
 
-def regions_file(folder: Path, stem: str) -> Path:
+def regions_file(folder: Path, stem: str, image: Path | None) -> Path:
     """The label image that goes with an image, whose own results are called `stem`."""
     names = [folder / (stem + end) for end in (".labels.tif", ".tif", ".tiff", ".png")]
+    names = [name for name in names if image is None or name.resolve() != image.resolve()]
     if (found := next(filter(Path.is_file, names), None)) is None:
         raise Refusal(
             f"It has no regions: none of {', '.join(name.name for name in names)} is in {names[0].parent}."
@@ -101,4 +103,4 @@ def read_regions(path: Path, shape: Shape) -> RegionImage:
     try:
         return RegionImage(labels, shape)
     except Refusal as error:
-        raise Refusal(f"{path.name}: {error}") from None
+        raise Refusal(f"Its regions, {path}: {error}") from None

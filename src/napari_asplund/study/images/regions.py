@@ -49,6 +49,12 @@ class Figure:
     plane: tuple[int, int]
     position: Shape  # its index on each other axis
 
+    @property
+    def area(self) -> float:
+        rows, columns = np.transpose(self.corners)
+        within_corners = abs(rows @ np.roll(columns, 1) - columns @ np.roll(rows, 1)) / 2
+        return float(within_corners * (math.pi / 4 if self.is_ellipse else 1))
+
     def box(self, shape: Shape, *, every_plane: bool = False) -> Tile | None:
         """The pixels it may cover in an image of `shape`; None if it is off the image."""
         start = np.zeros(len(shape), int) if every_plane else np.array(self.position)

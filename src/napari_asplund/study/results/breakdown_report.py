@@ -26,7 +26,7 @@ def html_table(table: pd.DataFrame) -> str:
 
 def breakdown_sections(rows: Sequence[ImageCount], breakdowns: Breakdowns) -> str:
     parts = [_shares(rows)] if any(row.kinds or row.classes for row in rows) else []
-    parts += [_regions(joined(breakdowns.regions))] if breakdowns.regions else []
+    parts += [_regions(rows, breakdowns.regions)] if breakdowns.regions else []
     if breakdowns.frames:
         curves = [_curve(name, table) for name, table in list(breakdowns.frames.items())[:_MOST_CURVES]]
         parts.append(f'<h2>By frame</h2><div class="images">{"".join(curves)}</div>')
@@ -55,20 +55,30 @@ def _shares(rows: Sequence[ImageCount]) -> str:
     )
 
 
-def _regions(table: pd.DataFrame) -> str:
-    table = table.astype({"count": int})
-    if all(isinstance(name, str) for name in table["region"]):
+def _regions(rows: Sequence[ImageCount], tables: dict[str, pd.DataFrame]) -> str:
+    table = joined(tables).astype({"count": int})
+    outside = sum(row.count or 0 for row in rows if row.name in tables) - table["count"].sum()
+    if len(table) and all(isinstance(name, str) for name in table["region"]):
         size = "volume" if "volume" in table else "area"
-        sums = table.groupby(["region", "size-units"], sort=False)[["count", size]].sum().reset_index()
-        sums[f"objects per {size}"] = [f"{n / a:.4g}" for n, a in zip(sums["count"], sums[size], strict=True)]
+        parts = [name for name in table if name.startswith(("count ", "class "))]
+        sums = (
+            table.groupby(["region", "size-units"], sort=False)[["count", size, *parts]].sum().reset_index()
+        )
+        each = zip(sums["count"], sums[size], strict=True)
+        sums.insert(4, f"objects per {size}", [f"{n / a:.4g}" if a else "" for n, a in each])
         sums[size] = [f"{value:,.6g}" for value in sums[size]]
-        return "<h2>By region</h2>" + html_table(sums)
-    counts = table.groupby("file", sort=False)["count"]
-    sums = counts.agg(
-        regions="size", objects="sum", mean="mean", median="median", empty=lambda n: (n == 0).sum()
-    )
-    sums = sums.round(2).rename(columns={"mean": "mean per region", "empty": "regions with none"})
-    return "<h2>By region</h2>" + html_table(sums.reset_index())
+        for name in parts:
+            each = zip(sums[name], sums["count"], strict=True)
+            sums[name] = [f"{n:,} ({n / total:.1%})" if total else "" for n, total in each]
+    else:
+        counts = table.groupby("file", sort=False)["count"]
+        sums = counts.agg(
+            regions="size", objects="sum", mean="mean", median="median", empty=lambda n: (n == 0).sum()
+        )
+        sums = sums.round(2).astype(object).reindex(list(tables)).rename_axis("file").reset_index()
+        sums.loc[sums["regions"].isna(), ["regions", "objects", "empty"]] = 0
+        sums = sums.rename(columns={"mean": "mean per region", "empty": "regions with none"})
+    return f"<h2>By region</h2>{html_table(sums)}<p>Objects in no region: {outside:,}.</p>"
 
 
 def _curve(name: str, table: pd.DataFrame) -> str:

@@ -10,12 +10,12 @@ from magicgui.widgets import CheckBox
 from napari.layers import Labels, Shapes
 from qtpy.QtWidgets import QInputDialog, QWidget
 
-from ....study import Count, Progress, breakdown
+from ....study import Count, Progress, breakdown, counted
 from ...inputs.search_regions import current_plane
 from ...session import Session
 from ...study_regions import OUTLINES, RegionChoices
 from ...viewer import transforms
-from ..shared.controls import Words, action, column, combo, follow, line, named, show_value, tip
+from ..shared.controls import Words, action, column, combo, confirm, follow, line, named, show_value, tip
 from ..shared.curve import Curve
 from ..shared.table import Table
 
@@ -87,22 +87,30 @@ class RegionsTab(_BreakdownTab):
             status,
             "Use",
             "Take these as the regions.",
-            lambda: self.choices.take(self.source.value, self.everywhere.value),
+            lambda: self.choices.take(self.source.value, self.everywhere.value) if self._may_lose() else None,
         )
         self.draw = action(status, "Draw a region…", "Name a region, and then draw round it.", self._draw)
         self.remove = action(
-            status, "Remove", "Have no regions.", lambda: self.choices.remove(self.everywhere.value)
+            status,
+            "Remove",
+            "Have no regions.",
+            lambda: self.choices.remove(self.everywhere.value) if self._may_lose() else None,
         )
         self.about = Words()
         rows = (
             line(self.source, self.use, self.everywhere, stretching=self.source),
-            line(self.draw, self.remove),
+            line(self.draw, self.remove, self.about, stretching=self.about),
         )
-        column(self, *rows, self.table, self.about, stretching=self.table)
+        column(self, *rows, self.table, stretching=self.table)
         follow([session.layers_changed], self, lambda: show_value(self.source, self.source.value))
 
     def refresh(self) -> None:
         self._work_out(self._sum_up, by_region=True)
+
+    def _may_lose(self) -> bool:
+        having = sum(image.regions is not None for image in self.choices.images(self.everywhere.value))
+        question = f"The regions of {counted(having, 'image')} will go, with no Undo. Go on?"
+        return not having or confirm(self, "Regions", question)
 
     def _sum_up(self, table: pd.DataFrame) -> None:
         count = self._session.study.count

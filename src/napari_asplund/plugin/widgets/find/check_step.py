@@ -105,7 +105,7 @@ class CheckStep(Container):
         self.tabs.addTab(self.images.native, "Images")
         self.tabs.tabBar().setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.tabs.tabBarClicked.connect(lambda index: index or self.question.picture.setFocus())
-        self.tabs.setStyleSheet("QTabBar::tab { padding: 2px 4px; }")
+        self.tabs.setStyleSheet("QTabBar::tab { padding: 2px 2px; font-size: 11px; }")
         self.mark_area = action(
             status,
             "Mark an area",
@@ -197,8 +197,8 @@ class CheckStep(Container):
             heading("2  Check"),
             self._waiting,
             self._body,
-            self.tabs,
             self._learning,
+            self.tabs,
             stretching=self.tabs,
         )
 
@@ -256,7 +256,8 @@ class CheckStep(Container):
         def entry(name: str, number: int, colour: str) -> str:
             share = f"&nbsp;({100 * number / len(count):.1f}&nbsp;%)" if len(count) else ""
             key = f'<span style="color: {colour}">■</span>&nbsp;' * bool(colour)
-            return f"{key}<b>{number:,}</b>&nbsp;{html.escape(name).replace(' ', '&nbsp;')}{share}"
+            unbroken = html.escape(name).replace(" ", "&nbsp;").replace("-", "&#8209;")
+            return f"{key}{unbroken}:&nbsp;<b>{number:,}</b>{share}"
 
         kinds, totals, layers = count.kinds, Counter(count.labels.tolist()), self._session.layers
         # The points have the colours of the classes, while there are any.
@@ -269,7 +270,7 @@ class CheckStep(Container):
             entries.append(entry(name, own, layers.class_colour(number)))
         self.legend.setVisible(bool(entries))
         self.legend.setText(" &nbsp; ".join(entries))
-        self.add_as.visible = len(kinds) > 1
+        self.add_as.visible = len(kinds) > 1 and self._session.correcting.by_clicking
         kind = self._session.correcting.kind
         show_value(self.add_as, _BEST_FIT if kind is None else count.names[kind])
 

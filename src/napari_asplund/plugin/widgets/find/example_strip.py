@@ -12,7 +12,7 @@ from ...session import Session
 from ..shared.controls import confirm, tip
 from ..shared.thumbnails import Keys, Thumbnails
 
-_SIDE = 36
+_SIDE = 28
 
 
 class ExampleStrip(Thumbnails):

@@ -1,5 +1,6 @@
 """The controls of the gate on the measurement that is plotted."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ class GateControls(QWidget):
         for side, box in (("below", self.below), ("above", self.above)):
             box.setToolTip(tip(f"The name of the class {side} the line."))
             box.editingFinished.connect(self._rename)
-        on_change(status, self.threshold, self.move_to)
+        on_change(status, self.threshold, lambda typed: self._change(threshold=typed))
         column(self, line(self.below, self.threshold, self.above))
 
     @property
@@ -74,6 +75,10 @@ class GateControls(QWidget):
             self._column.removeprefix("mean-"),
             table["size-units"].iloc[0] * (self._column in SIZES),
         )
-        start = float(f"{threshold_otsu(self._values):.4g}")
+        name = re.sub(r"^(ring-)?(?:mean-)?(\d+)$", r"\1ch\2", name)
+        # Otsu's split, by the values themselves, and then the middle of the gap there.
+        values, counts = np.unique(self._values, return_counts=True)
+        low = threshold_otsu(hist=(counts, values)) if len(values) > 1 else values[0]
+        start = float(f"{(low + next(iter(values[values > low]), low)) / 2:.6g}")
         self._study.gate(gates=[*gates, Gate(self._column, start, f"{name}+", f"{name}−", units)])
         self._session.status.say("Drag the line to where the two classes part, and name them.")

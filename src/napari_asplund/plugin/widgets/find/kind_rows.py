@@ -1,5 +1,6 @@
 """A row for each kind of object: its colour, its name and its examples."""
 
+import re
 from collections.abc import Callable, Hashable
 from functools import partial
 
@@ -10,6 +11,12 @@ from ..shared.controls import column, confirm, follow, line, tip
 from .example_strip import ExampleStrip
 
 _MOST_KINDS = 9
+_STAND_IN = re.compile(r"kind \d+")
+
+
+def _typed(kind: str) -> str:
+    """A name that the user has not given leaves the field empty, to be typed in."""
+    return "" if _STAND_IN.fullmatch(kind) else kind
 
 
 class KindRow(QWidget):
@@ -63,10 +70,11 @@ class KindRows(QWidget):
 
     def _rename(self, row: KindRow) -> None:
         old, new = row.kind, row.name.text().strip()
+        new = old if not new and _STAND_IN.fullmatch(old) else new
         if new == old:
             return
         # Losing the focus to the question below would ask it again.
-        row.name.setText(old)
+        row.name.setText(_typed(old))
         keys = [key for key, example in self._study.examples.items() if example.label == old]
         later = [key for key in keys if key not in self._named.get(old, keys)]
         question = (
@@ -98,7 +106,7 @@ class KindRows(QWidget):
             row.setVisible(number < len(kinds))
             if number < len(kinds):
                 if row.kind != kinds[number] or not row.name.hasFocus():
-                    row.name.setText(kinds[number])
+                    row.name.setText(_typed(kinds[number]))
                 row.kind, frame = kinds[number], "white" if kinds[number] == examples.kind else "transparent"
                 row.chip.setText(str(number + 1))
                 row.chip.setStyleSheet(

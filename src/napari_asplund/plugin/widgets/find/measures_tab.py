@@ -41,12 +41,18 @@ class MeasuresTab(Container):
         )
         self.append(top := row(self.column, self.gating.toggle, self.measure))
         self._bottom = line(self.about, self.ring, stretching=self.about)
-        column(self.native, top, self.histogram, self.gating, self._bottom, stretching=self.histogram)
-        on_change(session.status, self.ring, lambda width: session.study.gate(ring=width or None))
+        column(self.native, top, self.gating, self.histogram, self._bottom, stretching=self.histogram)
+        on_change(session.status, self.ring, self._set_ring)
         self.column.changed.connect(self._plot)
         self.histogram.picked.connect(self._visit)
         follow([session.measuring.changed, session.study.count_changed], self.native, lambda: self._refresh())
         self._refresh()
+
+    def _set_ring(self, width: float) -> None:
+        try:
+            self._session.study.gate(ring=width or None)
+        finally:
+            self._refresh()
 
     def _refresh(self) -> None:
         count, measured = self._session.study.count, self._session.measuring.table

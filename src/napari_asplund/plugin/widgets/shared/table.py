@@ -44,6 +44,8 @@ class _FrameModel(QAbstractTableModel):
         value = self._columns[index.column()][self.order[index.row()]]
         if pd.isna(value):
             return ""
+        if isinstance(value, float) and abs(value) < 0.1:
+            return f"{value:.3g}"
         return f"{value:.3f}".rstrip("0").rstrip(".") if isinstance(value, float) else str(value)
 
     def headerData(self, section: int, orientation: Any, role: Any = Qt.ItemDataRole.DisplayRole) -> Any:
