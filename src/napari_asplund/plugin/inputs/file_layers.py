@@ -15,18 +15,18 @@ LayerData = tuple[Any, dict[str, Any], str]
 # With more, the channels go on a slider.
 MOST_LAYERS = 64
 _DYES = {
-    "gray": r"gr[ae]y|bright|phase|trans|\b(bf|dic|ph|t-?pmt|td\d?|esid)\b",
+    "gray": r"gr[ae]y|bright|phase|trans|\b(bf|dic|t.?pmt|td\d?|esid)\b",
     "magenta": r"magenta|far.?red|cy ?[57]|draq|apc|to-?pro",
     "blue": r"blue|dapi|hoechst|bfp",
     "cyan": r"cyan|cfp|turquoise",
     "yellow": r"yellow|yfp|venus",
-    "green": r"green|gfp|fitc|cy ?2|calcein",
+    "green": r"green|gfp|fitc|\bfam\b|cy ?2|calcein",
     "red": r"red|rfp|tritc|cy ?3|cherry|tomato|rhod|propidium|\bpi\b",
 }
 # The longest wavelength of each, in nm, as the names of dyes and lasers give it.
 _WAVELENGTHS = {440: "blue", 470: "cyan", 535: "green", 620: "red", 900: "magenta"}
 _SPARE = ("green", "magenta", "cyan", "yellow", "red", "blue")
-_SAMPLE_SIDE = 1024
+_SIDE = 1024  # of the sample that sets the contrast
 
 
 def series_of(layer: Any) -> str:
@@ -55,9 +55,12 @@ def layers_from(series: Series, title: str, part: str) -> list[LayerData]:
         is_plain = is_rgb and image.data.dtype == np.uint8
         return [_layer(arrays, options | ({} if is_plain else _limits(arrays[-1], is_rgb)))]
     names, layers = image.channel_names or [f"channel {number}" for number in range(channels)], []
-    for number, (name, colour) in enumerate(zip(names, colours_of(names), strict=True)):
+    colours = colours_of(names)
+    for number, (name, colour) in enumerate(zip(names, colours, strict=True)):
         arrays = [_channels_at(level, 0)[number] for level in levels]
-        options = common | _frame(image, image.position_axes) | _limits(arrays[-1], False)
+        options = (
+            common | _frame(image, image.position_axes) | _limits(arrays[-1], False, colours.count(colour))
+        )
         options |= {"name": f"{name} {title}", "colormap": colour, "rgb": False}
         # The panel knows a file's channels by this blending.
         layers.append(
@@ -118,13 +121,15 @@ def _known_unit(name: str) -> str:
     return "pixel"
 
 
-def _limits(array: Any, is_rgb: bool) -> dict[str, Any]:
-    """From the middle of the middle plane, so that a lazy image is hardly read."""
+def _limits(array: Any, is_rgb: bool, sharing: int = 1) -> dict[str, Any]:
+    """Of a lazy image only the middle of one plane is read. Channels `sharing` a colour add up to it."""
     shape = array.shape[: array.ndim - is_rgb]
-    window = [slice(max(0, (size - _SAMPLE_SIDE) // 2), (size + _SAMPLE_SIDE) // 2) for size in shape[-2:]]
-    least, most = display_range(np.asarray(array[*(size // 2 for size in shape[:-2]), *window], float))
-    return (
-        {"contrast_limits": (0 if is_rgb else least, most)}
-        if most > max(least, 0 if is_rgb else least)
-        else {}
-    )
+    if isinstance(array, np.ndarray):
+        steps = [1 + size // 8 for size in shape[:-2]] + [1 + 2 * size // _SIDE for size in shape[-2:]]
+        sample = array[*(slice(None, None, step) for step in steps)]
+    else:
+        middle = [slice(max(0, (size - _SIDE) // 2), (size + _SIDE) // 2) for size in shape[-2:]]
+        sample = np.asarray(array[*(size // 2 for size in shape[:-2]), *middle])
+    least, most = display_range(sample.astype(np.float32))
+    least = 0 if is_rgb else least
+    return {"contrast_limits": (least, least + sharing * (most - least))} if most > least else {}

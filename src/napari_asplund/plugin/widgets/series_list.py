@@ -28,7 +28,7 @@ class SeriesList(QWidget):
             tip("Click one to open it. To count them all, use Study > Add files in Find objects.")
         )
         self.keep.setToolTip(tip("Otherwise each takes the place of the last."))
-        self.names.setMinimumHeight(60)
+        self.names.setMinimumHeight(40)
         column(self, self.words, self.names, self.keep, stretching=self.names)
         self.names.currentTextChanged.connect(self._choose)
 
@@ -44,7 +44,8 @@ class SeriesList(QWidget):
         self._say()
 
     def _say(self) -> None:
-        self.words.say(f"{self._file.name} holds {self.names.count():,} images. Click the one to show.")
+        self.words.say(f"{self.names.count():,} images; click one to show it.")
+        self.words.setToolTip(self._file.name)
 
     def _layers(self, name: str) -> list[Any]:
         return [
