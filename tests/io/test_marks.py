@@ -76,10 +76,11 @@ def test_cell_counters_slices_run_through_the_channels_unless_those_were_split(r
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda content: zipped("a.geojson", content)])
-def test_qupaths_points_and_cells_without_the_frame_round_them(read, pack):
+def test_qupaths_points_or_else_its_cells_without_the_frame_round_them(read, pack):
     points = read(pack(GEOJSON))
-    assert points.positions.tolist() == [[2, 10, 20], [2, 11, 30], [0, 7, 6]]
-    assert points.types == ["Tumor: Positive"] * 2 + [""]
+    assert points.positions.tolist() == [[2, 10, 20], [2, 11, 30]]
+    assert points.types == ["Tumor: Positive"] * 2
+    assert read(pack(json.dumps(json.loads(GEOJSON)[1]).encode())).positions.tolist() == [[0, 7, 6]]
 
 
 def test_the_counters_of_a_multi_point_roi_are_kinds(read):
@@ -92,6 +93,29 @@ def test_the_counters_of_a_multi_point_roi_are_kinds(read):
         ["0", "1"],
         0,
     )
+
+
+def test_points_of_a_channel_that_was_split_off_keep_their_planes(read):
+    roi = roifile.ImagejRoi.frompoints([(20, 10), (30, 11)])
+    roi.roitype, roi.counters = roifile.ROI_TYPE.POINT, np.zeros(2, "u1")
+    roi.counter_positions = np.array([3, 4], "u4")
+    points = read(roi.tobytes())
+    assert (points.positions[:, 0].tolist(), "split off" in points.reading) == ([2, 3], True)
+
+
+def test_one_roi_of_all_the_objects_marks_each(read, tmp_path):
+    labels = np.zeros((48, 64), int)
+    labels[4:9, 10:15], labels[20:23, 30:37], labels[6, 12] = 1, 1, 0
+    write_rois(labels, tmp_path / "out", "YX")
+    assert sorted(read((tmp_path / "out").read_bytes(), PLANE).positions.tolist()) == [[6, 12], [21, 33]]
+
+
+def test_a_pattern_that_finds_one_channel_is_refused_and_a_stray_file_makes_none(tmp_path):
+    paths = [tmp_path / f"My_exp_{dye}_{well}.tif" for well in ("B2", "B3") for dye in ("green", "red")]
+    with pytest.raises(SettingError, match="only the channel 'exp'"):
+        join_files(paths, "{plate}_{channel}_{well}")
+    images, others = join_files([*paths, tmp_path / "exp_plate_map.png"], "exp_{channel}_{well}")
+    assert ([len(own.files) for own in images.values()], len(others)) == ([2, 2], 1)
 
 
 @pytest.mark.parametrize("write", [write_rois, write_geojson])
@@ -169,7 +193,7 @@ def test_any_pattern_joins_each_file_once_or_is_refused(tmp_path, rng):
         tmp_path / f"P_{well}_s{site}_w{w}.tif" for well in ("A01", "B2") for site in (1, 2) for w in (1, 2)
     ]
     pieces, joined = ["{a}", "{channel}", "*", "_", "_w", "_s", "{", "(", "\\", "/", ".tif", "{}"], 0
-    for _ in range(500):
+    for _ in range(1500):
         try:
             images, others = join_files(paths, "".join(rng.choice(pieces, rng.integers(1, 6))))
         except SettingError:

@@ -110,7 +110,9 @@ def test_marks_of_another_image_bring_a_warning(read):
     assert read(" ,Label,X,Y\n1,a.tif,1,1\n").warnings == ()
 
 
-@pytest.mark.parametrize(("name", "page"), [("живые", "cp1251"), ("生細胞", "shift_jis"), ("T细胞", "gbk")])
+@pytest.mark.parametrize(
+    ("name", "page"), [("живые", "cp1251"), ("生細胞", "shift_jis"), ("GFP阳", "gbk"), ("CD3 ж", "cp1251")]
+)
 def test_names_in_another_script_need_their_encoding(read, name, page):
     text = f"x,y,kind\n1,2,{name}\n"
     with pytest.raises(ValueError, match="give its encoding"):

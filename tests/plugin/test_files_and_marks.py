@@ -79,16 +79,16 @@ def test_marks_are_compared_taken_and_undone(bench, tmp_path, source):
     bench.draw(CENTRES[0], 13, scale=(2, 2))
     bench.run()
     mine = CENTRES[:3] + 2
-    bench.viewer.add_points(mine * 2)
+    layer = bench.viewer.add_points(mine[:1] * 2)
     bench.press(bench.widget.check.own_marks)
     dialog = bench.widget.check.marks_dialog
     if source == "file":
         pd.DataFrame(mine, columns=["y", "x"]).assign(type=["a", "b", "a"]).to_csv(tmp_path / "f.csv")
         bench.do(dialog.use_file, tmp_path / "f.csv")
-        assert ("Types: a=, b=reject" in dialog.warning.text(), dialog.take.enabled) == (True, False)
+        assert ("write a=, b= in Types" in dialog.warning.text(), dialog.take.enabled) == (True, False)
         dialog.types.value = "a=, b="
     dialog.covers.value = WHOLE
-    bench.wait()
+    bench.do(layer.add, mine[1:] * 2)
     assert (
         "You marked 3 objects, where the count is 3: 2 agree, 1 were missed, and 1"
         in dialog.result_words.text()

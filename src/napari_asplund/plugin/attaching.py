@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from napari.layers import Image, Shapes
 
 from ..io import is_probe_file
@@ -100,6 +101,17 @@ class Attachment:
             self.session.links.note_edit(layer)
             self._examples.on_shapes(layer)
         if (edited or event.type in ("name", *transforms.FRAME)) and layer in self._image.inputs:
+            self._image.refresh()
+        # A layer in other units changes those of the world.
+        view = self._image.view
+        is_listed = (
+            event.type in ("inserted", "removed") and view is not None and view.layer in self._viewer.layers
+        )
+        if (
+            is_listed
+            and view
+            and not np.allclose(view.matrix, transforms.world_matrix(self._viewer, view.layer), atol=0)
+        ):
             self._image.refresh()
         if event.type in ("inserted", "removed", "moved", "name"):
             self.session.layers_changed.emit()

@@ -3,7 +3,7 @@
 from .axes import parse_axes
 from .discovery import find_images, is_thumbnail
 from .image_file import ImageFile, ImageFileError, Series
-from .joined import ChannelFiles, join_files, parse_pattern
+from .joined import ChannelFiles, is_channel_of, join_files, parse_pattern
 from .opening import list_series, open_image
 from .units import conversion, unit_named
 
@@ -14,6 +14,7 @@ __all__ = [
     "Series",
     "conversion",
     "find_images",
+    "is_channel_of",
     "is_thumbnail",
     "join_files",
     "list_series",

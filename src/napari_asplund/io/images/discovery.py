@@ -26,7 +26,10 @@ def find_images(arguments: Sequence[str]) -> tuple[list[Path], list[str], list[P
     unmatched = []
     for argument in arguments:
         found, rest = _expand(argument) if argument else ([], [])
-        if not found:
+        # A shell has expanded a pattern.
+        if len(arguments) > 1 and len(found) == 1 and is_thumbnail(found[0]):
+            found, rest = [], found
+        elif not found:
             unmatched.append(argument)
         for paths, known in ((found, images), (rest, others)):
             for path in paths:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -79,18 +79,31 @@ def join_files(paths: Sequence[Path], text: str) -> tuple[dict[Path, ChannelFile
             instead = _IN_PLACE_OF_THE_CHANNEL * (group == "channel")
             name = name[: found.start(group)] + instead + name[found.end(group) :]
         images[whole.parents[depth - 1] / name][found["channel"]].append(path)
-    if not images:
+    # A stray file that happens to fit must not give every image a channel to lack.
+    times = Counter(channel for own in images.values() for channel in own)
+    for title, own in list(images.items()) if len(images) > 2 and max(times.values()) > 1 else ():
+        if all(times[channel] == 1 for channel in own):
+            others += [path for files in images.pop(title).values() for path in files]
+    channels = sorted({name for own in images.values() for name in own}, key=lambda n: natural_key(Path(n)))
+    if len(channels) < 2 and len(paths) > 1:
+        fault = f"finds only the channel '{channels[0]}' in" if channels else "fits no file, such as"
         raise SettingError(
             Setting("join", text),
-            f" fits no file, such as {paths[0].name}. Write it as the names are written.",
+            f" {fault} {paths[0].name}. Write it as the names are written, or leave it out.",
         )
-    channels = sorted({name for own in images.values() for name in own}, key=lambda n: natural_key(Path(n)))
     joined = {}
     for title, own in images.items():
         first = next(own[channel][0] for channel in channels if channel in own)
         near = partial(_from_folder_of, first)
         joined[first] = ChannelFiles(near(title), tuple((c, tuple(map(near, own[c]))) for c in channels))
     return joined, others
+
+
+def is_channel_of(file_name: str, title: str) -> bool:
+    """Whether a file has the name of one of those that were joined under this title."""
+    start, mark, end = title.rpartition("/")[2].partition(_IN_PLACE_OF_THE_CHANNEL)
+    name = _IDENTIFIER.sub("", file_name)
+    return bool(mark) and len(name) > len(start + end) and name.startswith(start) and name.endswith(end)
 
 
 def _from_folder_of(first: Path, path: Path) -> str:

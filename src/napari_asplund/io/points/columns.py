@@ -47,8 +47,8 @@ class PointTable:
         self.is_fiji = not self._is_numbered and (has_fijis_rows or not _ONLY_FIJI.isdisjoint(self._places))
         self._is_cell_counter = {"type", "slice"} <= set(self._places)
         self.is_measured_by_fiji = self.is_fiji and not self._is_cell_counter
-        #: The one image that it names, if any.
-        self.title = ""
+        #: The image that its rows name, if any; and how many rows of other images were left out.
+        self.title, self.others = "", 0
         # Fiji's Summarize adds rows that would pass for points.
         first = slice(1 + has_fijis_rows)
         self._keep([_SUMMARY_ROWS.isdisjoint(map(str.lower, row[first])) for row in sheet.rows.values()])
@@ -72,7 +72,7 @@ class PointTable:
                 f"{self.sheet.path} is not in UTF-8, so a name in it comes out as {odd!r}. Save it as CSV "
                 "UTF-8, or give its ",
                 Setting("encoding"),
-                ", such as cp1251, shift_jis or gbk.",
+                ", such as cp1252, cp1251, shift_jis or gbk.",
             )
         return types, int(word != "counter")
 
@@ -120,7 +120,11 @@ class PointTable:
             self.title = next(iter(given), "")
             return
         if not (own := fitting_titles(given, name)):
-            raise Refusal(f"{self.sheet.path} holds the points of several images, and none is {name}.")
+            raise Refusal(
+                f"{self.sheet.path} holds the points of several images, and it is not clear which is "
+                f"{name}. Keep only its rows."
+            )
+        self.title, self.others = own[0], sum(cell not in own for cell in given)
         self._keep([cell in own for cell in given])
 
     def _numbered_axes(self) -> dict[str, str]:
@@ -168,7 +172,7 @@ class PointTable:
     def _unravelled(self) -> dict[str, NDArray[Any]]:
         """Cell Counter's Slice runs through all the planes of a hyperstack, channels fastest."""
         sizes, [slices] = self._image.sizes, self.sheet.numbers([self._places["slice"]], 0)
-        planes = (np.array(slices) - 1) // channels_in_stack(self._image)
+        planes = (np.array(slices) - 1) // channels_in_stack(self._image, self.title)
         return (
             dict(zip("TZ", np.divmod(planes, sizes.get("Z", 1)), strict=True))
             if "T" in sizes
@@ -178,9 +182,11 @@ class PointTable:
 
 def _is_western(name: str) -> bool:
     """Whether it reads like a word in a Latin alphabet. Other scripts, so decoded, give runs of accents."""
-    runs = re.findall(r"[^\0-\x7f]+", re.sub("[µ°±–—’]", "", name))
-    is_plain = all(run.isalpha() and (len(run) == 1 or (len(run) == 2 and run[1].islower())) for run in runs)
-    return not runs or (is_plain and bool(re.search("[A-Za-z]", name)))
+    runs = re.findall(r"[^\0-\x7f]+", re.sub("[µ°±²³–—’]", "", name))
+    is_plain = all(run.isalpha() and (len(run) == 1 or (len(run) == 2 and run.islower())) for run in runs)
+    return not runs or (
+        is_plain and not re.search(r"(?<![A-Za-z])(?<![^\0-\x7f])[^\0-\x7fµ°±²³–—’]++(?![A-Za-z])", name)
+    )
 
 
 def _heading(cell: str) -> tuple[str, str]:

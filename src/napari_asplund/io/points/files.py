@@ -22,7 +22,7 @@ def content_of(path: Path) -> bytes:
     return path.read_bytes()
 
 
-def pixel_marks(content: bytes) -> PixelMarks | None:
+def pixel_marks(content: bytes, encoding: str | None) -> PixelMarks | None:
     """None if it may be a table. Damage raises anything."""
     if content.startswith(b"\x1f\x8b"):
         unpacker = zlib.decompressobj(wbits=31)
@@ -35,7 +35,13 @@ def pixel_marks(content: bytes) -> PixelMarks | None:
         return _in_archive(content)
     text = content.removeprefix(_BOM)
     start = text[:4096].lstrip()[:1]
-    return read_cell_counter(text) if start == b"<" else read_geojson(text) if start in (b"{", b"[") else None
+    return (
+        read_cell_counter(text, encoding)
+        if start == b"<"
+        else read_geojson(text)
+        if start in (b"{", b"[")
+        else None
+    )
 
 
 def _in_archive(content: bytes) -> PixelMarks | None:

@@ -7,6 +7,7 @@ from xml.parsers import expat
 
 import numpy as np
 
+from ...core.arrays import Setting, SettingError
 from .marks import MOST_MARKS, PixelMarks, too_many
 from .polygons import centroid
 
@@ -33,6 +34,8 @@ def read_rois(contents: Iterable[bytes]) -> PixelMarks:
             rois.append((roi, roi.coordinates() if is_points else [_middle(roi)]))
         if total > MOST_MARKS:
             raise too_many()
+    if len(rois) == 1 and rois[0][0].multi_coordinates is not None:
+        rois = [(rois[0][0], _parts(rois[0][0]))]
     points = [pair for pair in rois if pair[0].roitype == ROI_TYPE.POINT]
     areas = len(rois) - len(points)
     reading = (
@@ -50,6 +53,7 @@ def read_rois(contents: Iterable[bytes]) -> PixelMarks:
         for at, (x, y) in enumerate(places):
             is_counted = bool(points) and roi.counters is not None
             counter, own = (roi.counters[at], roi.counter_positions[at]) if is_counted else (0, 0)
+            own = 0 if is_placed and len(places) == 1 else own
             marks.add(
                 x, y, str(counter) if has_counters else kind, **({"stack_index": own} if own else where)
             )
@@ -72,7 +76,18 @@ def _middle(roi: Any) -> Any:
     return (roi.left + roi.right - 1) / 2, (roi.top + roi.bottom - 1) / 2
 
 
-def read_cell_counter(content: bytes) -> PixelMarks:
+def _parts(roi: Any) -> list[Any]:
+    """Create Selection makes one ROI of all the objects. A hole runs the other way round."""
+    rings = [ring.astype(float) for ring in roi.coordinates(multi=True)]
+    areas = [x @ np.roll(y, 1) - y @ np.roll(x, 1) for x, y in map(np.transpose, rings)]
+    return [
+        centroid(ring) - 0.5
+        for ring, area in zip(rings, areas, strict=True)
+        if area * max(areas, key=abs) > 0
+    ]
+
+
+def read_cell_counter(content: bytes, encoding: str | None) -> PixelMarks:
     marks, path, fields = PixelMarks("Cell Counter's markers"), list[str](), dict[str, str]()
 
     def start(tag: str, _: Any) -> None:
@@ -99,11 +114,18 @@ def read_cell_counter(content: bytes) -> PixelMarks:
     def refuse(*_: Any) -> None:
         raise ValueError("it declares a document type, whose entities are never expanded")
 
-    parser = expat.ParserCreate()
+    try:
+        content = content.decode(encoding or "utf-8").encode()
+    except ValueError:
+        # Old releases of Cell Counter declare UTF-8, and write the system's code page.
+        raise SettingError(
+            "That XML is not in UTF-8. Give its ", Setting("encoding"), ", such as cp1252."
+        ) from None
+    parser = expat.ParserCreate("utf-8")
     parser.buffer_text = True
     parser.StartElementHandler, parser.CharacterDataHandler, parser.EndElementHandler = start, text, end
     parser.StartDoctypeDeclHandler = refuse
     # Cell Counter leaves an ampersand in a name as it is.
-    parser.Parse(re.sub(rb"&(?!#?\w{1,8};|\0)", b"&amp;", content.lstrip()), True)
+    parser.Parse(re.sub(rb"&(?!#?\w{1,8};)", b"&amp;", content.lstrip()), True)
     marks.title = fields.get("Image_Filename", "").strip().removeprefix("Counter Window - ")
     return marks

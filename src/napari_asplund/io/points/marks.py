@@ -1,5 +1,6 @@
 """What the readers of marks are told, and what they return."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import Refusal, Setting, SettingError, require_number
-from ..images import ImageFile
+from ..images import ImageFile, is_channel_of
 
 Array = NDArray[Any]
 
@@ -33,7 +34,8 @@ class MarksOptions:
             "x".encode(self.encoding or "utf-8")
         except (LookupError, ValueError):
             raise SettingError(
-                Setting("encoding", self.encoding), " is unknown. Use one such as cp1251, shift_jis or gbk."
+                Setting("encoding", self.encoding),
+                " is unknown. Use one such as cp1252, cp1251, shift_jis or gbk.",
             ) from None
 
 
@@ -72,10 +74,20 @@ class PixelMarks:
         x, y, z, t, plane, stack_index = rows = np.reshape(self.rows, (-1, 6)).T
         if not np.isfinite(rows).all():
             raise ValueError("a position is no number")
-        # Fiji calls a channel that it has split off C1-NAME.
-        channels = 1 if re.match(r"C\d+-", self.title) else channels_in_stack(image)
-        plane = np.where(stack_index > 0, (stack_index - 1) // channels + 1, plane)
         long = [letter for letter in "TZ" if image.sizes.get(letter, 1) > 1]
+        channels, given = channels_in_stack(image, self.title), stack_index[stack_index > 0]
+        # A ROI does not say whether its stack had the channels, or was one that had been split off.
+        if (
+            not self.title
+            and long
+            and channels > 1
+            and 0 < given.max(initial=0) <= math.prod(map(image.sizes.__getitem__, long))
+        ):
+            channels = channels if len(set(given % channels)) == 1 else 1
+            self.reading += ", made on " + (
+                "one channel split off" if channels == 1 else "the stack of all channels"
+            )
+        plane = np.where(stack_index > 0, (stack_index - 1) // channels + 1, plane)
         if len(long) == 2:
             frames, slices = np.divmod(plane - 1, image.sizes["Z"])
             t, z = np.where(plane > 0, frames + 1, t), np.where(plane > 0, slices + 1, z)
@@ -101,23 +113,25 @@ def too_many() -> Refusal:
     )
 
 
-def channels_in_stack(image: ImageFile) -> int:
-    """ImageJ gives each channel a slice, unless they are RGB."""
-    return image.sizes["C"] if "C" in image.axes[:-1] else 1
+def channels_in_stack(image: ImageFile, title: str = "") -> int:
+    """ImageJ gives each channel a slice, unless they are RGB.
+
+    Fiji calls one that it has split off C1-NAME.
+    """
+    return image.sizes["C"] if "C" in image.axes[:-1] and not re.match(r"C\d+-", title) else 1
 
 
 def fitting_titles(titles: Sequence[str], name: str) -> list[str]:
     """Those that stand for the image `name`. Its own name leaves no room for others."""
-    path = PurePosixPath(name)
+    path, distinct = PurePosixPath(name), sorted(set(titles), key=lambda title: (len(title), title))
 
-    def is_exact(title: str) -> bool:
+    def is_own(title: str) -> bool:
         # Bio-Formats puts the series after a dash.
-        forms = title, title.replace(" - ", "/", 1), title.partition(" - ")[0]
-        return title == path.stem or any(f"/{name}".endswith(f"/{form}") for form in forms)
+        return title == path.stem or any(
+            f"/{name}".endswith(f"/{form}") for form in (title, title.replace(" - ", "/", 1))
+        )
 
-    exact = sorted(filter(is_exact, set(titles)), key=lambda title: (len(title), title))[-1:]
     # Fiji names a split channel, or a projection, after its image.
-    derived = (
-        title for title in set(titles) if (rest := _DERIVED.sub("", title)) != title and is_exact(rest)
-    )
-    return exact or sorted(derived)
+    derived = [title for title in distinct if is_own(_DERIVED.sub("", title)) or is_channel_of(title, name)]
+    dashed = [title for title in distinct if is_own(_DERIVED.sub("", title).partition(" - ")[0])]
+    return list(filter(is_own, distinct))[-1:] or derived or dashed * (len(dashed) == 1)

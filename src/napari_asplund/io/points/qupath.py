@@ -13,11 +13,12 @@ _DETECTIONS = ("detection", "cell", "PathDetectionObject", "PathCellObject")
 
 
 def read_geojson(content: bytes) -> PixelMarks:
-    """Points and detections if there are any, since an annotation beside them is a frame to count in."""
+    """Points if there are any, and else detections: an annotation beside those is a frame to count in."""
     features = list(_features(json.loads(content)))
-    objects = [f for f in features if "Point" in f["geometry"]["type"] or _type_of(f) in _DETECTIONS]
+    objects = [f for f in features if "Point" in f["geometry"]["type"]]
+    objects = objects or [f for f in features if _type_of(f) in _DETECTIONS]
     others = len(features) - len(objects)
-    marks = PixelMarks("QuPath's objects" + f", less {others} annotated areas" * bool(objects and others))
+    marks = PixelMarks("QuPath's objects" + f", less {others} areas" * bool(objects and others))
     for feature in objects or features:
         geometry, kind = feature.get("nucleusGeometry") or feature["geometry"], _class_of(feature)
         plane = feature["geometry"].get("plane") or {}

@@ -24,7 +24,7 @@ def read_points(path: Path, image: ImageFile, name: str, options: MarksOptions |
     """The points that the file marks on `image`, which a table of several images calls `name`."""
     options, content = options or MarksOptions(), content_of(path)
     try:
-        marks = pixel_marks(content)
+        marks = pixel_marks(content, options.encoding)
         places = None if marks is None else marks.places(image, path)
     except Refusal:
         raise
@@ -46,7 +46,17 @@ def read_points(path: Path, image: ImageFile, name: str, options: MarksOptions |
         positions[:, rows] = image.position_shape[rows] - 1 - positions[:, rows]
     is_foreign = bool(title) and not fitting_titles([title], name)
     warning = f"{path.name} was made on '{title}', and this image is '{name.rpartition('/')[2]}'."
-    return replace(points, positions=positions, warnings=(warning,) * is_foreign)
+    # One object may have been measured in each of its channels.
+    own = list(
+        {
+            (*place, kind): at
+            for at, (place, kind) in enumerate(zip(positions.tolist(), points.types, strict=True))
+        }.values()
+    )
+    warnings = (warning,) * is_foreign + (f"{path.name} holds no marks.",) * (not own)
+    return replace(
+        points, positions=positions[own], types=[points.types[at] for at in own], warnings=warnings
+    )
 
 
 def _from_table(table: PointTable, image: ImageFile, options: MarksOptions) -> MarkedPoints:
@@ -55,7 +65,8 @@ def _from_table(table: PointTable, image: ImageFile, options: MarksOptions) -> M
     (values, lengths), axes, path = table.coordinates(), image.position_axes, table.sheet.path
     readings = {"pixel": image.from_finest_level(values)}
     is_length = [letter in lengths for letter in axes]
-    if options.pixel_size is not None:
+    is_scaled = options.pixel_size is not None and table.unit != "pixel"
+    if is_scaled:
         sides = [options.pixel_size if letter in "YX" else 1 for letter in axes]
         readings["world"] = image.from_finest_level(values / sides)
     elif "X" in image.spacing:
@@ -64,7 +75,7 @@ def _from_table(table: PointTable, image: ImageFile, options: MarksOptions) -> M
     elif table.is_measured_by_fiji and not table.is_list_of_maxima:
         # Its Results follow the file's origin and inverted Y, even with no scale.
         readings["pixel"] = np.where([a in "YX" for a in axes], image.from_world(values), readings["pixel"])
-    units = options.units or ("world" if options.pixel_size is not None else None)
+    units = options.units or ("world" if is_scaled else None)
     if units is None and table.unit:
         units = "pixel" if table.unit == "pixel" else "world"
     units = units or _likely_units(readings, image, table, bool((values % 1 == 0).all()))
@@ -77,7 +88,10 @@ def _from_table(table: PointTable, image: ImageFile, options: MarksOptions) -> M
             ".",
         )
     unit = "pixels" if units == "pixel" else table.unit or image.units.get("X", "world units")
-    return MarkedPoints(readings[units], *table.types(), f"{', '.join(lengths.values())} read in {unit}")
+    others = f", less {table.others} rows of other images" * bool(table.others)
+    return MarkedPoints(
+        readings[units], *table.types(), f"{', '.join(lengths.values())} read in {unit}{others}"
+    )
 
 
 def _is_inside(positions: Array, image: ImageFile) -> Any:

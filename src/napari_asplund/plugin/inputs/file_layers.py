@@ -13,7 +13,7 @@ from ..viewer.style import SERIES_KEY
 LayerData = tuple[Any, dict[str, Any], str]
 
 # With more, the channels go on a slider.
-MOST_LAYERS = 64
+MOST_LAYERS, _MOST_VISIBLE = 64, 6
 _DYES = {
     "gray": r"gr[ae]y|bright|phase|trans|\b(bf|dic|t.?pmt|td\d?|esid)\b",
     "magenta": r"magenta|far.?red|cy ?[57]|draq|apc|to-?pro",
@@ -56,12 +56,17 @@ def layers_from(series: Series, title: str, part: str) -> list[LayerData]:
         return [_layer(arrays, options | ({} if is_plain else _limits(arrays[-1], is_rgb)))]
     names, layers = image.channel_names or [f"channel {number}" for number in range(channels)], []
     colours = colours_of(names)
+    # Many at once would add up to white, and be slow to draw.
+    visible = range(channels) if channels <= _MOST_VISIBLE else (0, channels // 3, 2 * channels // 3)
+    shown = [colours[number] for number in visible]
     for number, (name, colour) in enumerate(zip(names, colours, strict=True)):
         arrays = [_channels_at(level, 0)[number] for level in levels]
         options = (
-            common | _frame(image, image.position_axes) | _limits(arrays[-1], False, colours.count(colour))
+            common
+            | _frame(image, image.position_axes)
+            | _limits(arrays[-1], False, max(shown.count(colour), 1))
         )
-        options |= {"name": f"{name} {title}", "colormap": colour, "rgb": False}
+        options |= {"name": f"{name} {title}", "colormap": colour, "rgb": False, "visible": number in visible}
         # The panel knows a file's channels by this blending.
         layers.append(
             _layer(arrays, options | {"blending": "additive" if number else "translucent_no_depth"})

@@ -77,7 +77,11 @@ def split_from_one_file(viewer: Any, layer: Any) -> list[Any]:
     for image in image_layers(viewer):
         last = runs[-1][-1] if runs else None
         follows = last is not None and image.blending == "additive" and image.source.path == last.source.path
-        if follows and not image.rgb and lines_up(viewer, last, image):
+        follows = (
+            follows and last is not None and image.metadata.get(SERIES_KEY) == last.metadata.get(SERIES_KEY)
+        )
+        # Those of the plugin's own reader are known to line up, which is slow to check for dozens.
+        if follows and not image.rgb and (SERIES_KEY in image.metadata or lines_up(viewer, last, image)):
             runs[-1].append(image)
         else:
             runs.append([image])

@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,6 @@ from ..inputs.file_layers import series_of
 from ..tasks.status import Status
 from .shared.controls import Words, column, tip
 
-TITLE = "Images in the file"
-
 
 class SeriesList(QWidget):
     """`open_series` adds the layers of the image with a name, and gives them."""
@@ -21,7 +19,7 @@ class SeriesList(QWidget):
     def __init__(self, viewer: Any) -> None:
         super().__init__()
         self._viewer, self._status = weakref.proxy(viewer), Status()
-        self._file, self._shown = Path(), ""
+        self._file = Path()
         self._open: Callable[[str], list[Any]] = lambda name: []
         self.words, self.names, self.keep = Words(), QListWidget(), QCheckBox("Keep the last one open")
         self.names.setToolTip(
@@ -31,11 +29,12 @@ class SeriesList(QWidget):
         self.names.setMinimumHeight(40)
         column(self, self.words, self.names, self.keep, stretching=self.names)
         self.names.currentTextChanged.connect(self._choose)
+        self.names.itemClicked.connect(lambda item: self._choose(item.text()))
 
     def offer(
         self, file: Path, names: list[str], shown: str, open_series: Callable[[str], list[Any]]
     ) -> None:
-        self._file, self._shown, self._open = file, shown, open_series
+        self._file, self._open = file, open_series
         self.names.blockSignals(True)
         self.names.clear()
         self.names.addItems(names)
@@ -47,22 +46,23 @@ class SeriesList(QWidget):
         self.words.say(f"{self.names.count():,} images; click one to show it.")
         self.words.setToolTip(self._file.name)
 
-    def _layers(self, name: str) -> list[Any]:
+    def _layers(self) -> list[Any]:
         return [
             layer
             for layer in self._viewer.layers
-            if layer.source.path and Path(layer.source.path) == self._file and series_of(layer) == name
+            if layer.source.path and Path(layer.source.path) == self._file
         ]
 
     def _choose(self, name: str) -> None:
-        old = [] if self.keep.isChecked() or name == self._shown else self._layers(self._shown)
+        old = [] if self.keep.isChecked() else [layer for layer in self._layers() if series_of(layer) != name]
         self._status.say("")
         with self._status.reporting():
-            if not self._layers(name):
+            if name not in map(series_of, self._layers()):
                 self._open(name)
-            self._shown = name
-            for layer in old:
-                self._viewer.layers.remove(layer)
+            # Otherwise napari collects its garbage after each.
+            with getattr(self._viewer.layers, "batched_update", nullcontext)():
+                for layer in old:
+                    self._viewer.layers.remove(layer)
         if self._status.is_error:
             self.words.complain(self._status.text)
         else:
@@ -82,4 +82,4 @@ def offer_series(
             viewer.window.remove_dock_widget(old)
     _lists[id(viewer)] = chooser = SeriesList(viewer)
     chooser.offer(file, names, shown, open_series)
-    viewer.window.add_dock_widget(chooser, name=TITLE, area="left")
+    viewer.window.add_dock_widget(chooser, name=f"Images in {file.name[-28:]}", area="left")

@@ -16,6 +16,7 @@ from ....study import Agreement, Count, Progress, StudyImage, areas_round, compa
 from ...session import Session
 from ...tasks.status import Status
 from ...viewer import transforms
+from ...viewer.events import is_edit, layer_of
 from ..shared.controls import (
     Words,
     action,
@@ -104,15 +105,32 @@ class MarksDialog(QDialog):
             control.changed.connect(self._compare)
         follow([self._errors.changed], self, lambda: self._show_error())
         follow([session.study.count_changed], self, lambda: self._compare() if self.isVisible() else None)
-        follow([session.layers_changed], self, lambda: show_value(self.source, self.source.value))
+        follow([viewer.layers.events], self, lambda event: self._on_layers(event))
 
     def showEvent(self, event: Any) -> None:
         self._compare()
 
     def use_file(self, path: Path) -> None:
         self._file, self._session.last_directory = path, path.parent
-        show_value(self.source, path)
+        # What one file left in doubt says nothing of the next.
+        for control, value in (
+            (self.source, path),
+            (self.units, None),
+            (self.pixel_size, 0),
+            (self.invert_y, False),
+        ):
+            show_value(control, value)
         self._compare()
+
+    def _on_layers(self, event: Any) -> None:
+        before = self.source.value
+        if event.type in ("inserted", "removed", "name"):
+            show_value(self.source, before)
+        is_changed = is_edit(event) or event.type in ("features", *transforms.FRAME)
+        if self.isVisible() and (
+            self.source.value is not before or (is_changed and layer_of(event) is before)
+        ):
+            self._compare()
 
     def _sources(self) -> list[tuple[str, Any]]:
         return [(path.name, path) for path in [self._file] if path] + named(self._viewer, Points)
@@ -171,7 +189,9 @@ class MarksDialog(QDialog):
             corrections = found.agreement.corrections(found.kinds, found.rejected)
             self.close()
             self._session.study.correct(corrections, "taking your marks")
-            self._session.status.say(f"{found.agreement} The count now follows your marks. Press Learn.")
+            self._session.status.say(
+                f"{found.agreement} Where you marked, the count now follows your marks. Press Learn."
+            )
 
 
 def _mention(setting: Setting) -> str:
@@ -197,14 +217,12 @@ def _read_and_compare(
             )
         labels = kinds_of(given, count.kinds, types)
         if unknown := sorted({label for label in labels if label and label not in count.kinds}):
-            example = [f"{name}={count.kinds[0] or ''}" for name in unknown[:1]] + [
-                f"{n}=reject" for n in unknown[1:2]
-            ]
-            raise SettingError(
-                f"There are no examples of {', '.join(unknown[:10])}. Draw some with + Kind, name them so "
-                f"and "
-                "press Run; or say what each type is in ",
-                Setting("types", example),
+            raise Refusal(
+                f"Your marks have the types {', '.join(unknown[:10])}, and the examples do not. To count "
+                f"them apart, "
+                "draw examples of each with + Kind, name them so, and press Run. To count them as one, write "
+                f"{', '.join(f'{name}={count.kinds[0]}' for name in unknown[:3])} in Types; =reject "
+                f"leaves one out."
             )
     except SettingError as error:
         raise Refusal(error.worded(_mention)) from error
@@ -220,5 +238,8 @@ def _read_and_compare(
     ]
     words = [str(agreement), *[f"({given.reading}.)"] * bool(given.reading)]
     words += [f"{left_out} more lie outside the part that was searched."] * bool(left_out)
+    planes = np.unique(objects[:, :-2], axis=0)
+    if len(planes) == 1 and np.prod(count.geometry.shape[:-2]) > 1:
+        words += [f"All lie on the plane {count.geometry.spoken(objects[0]).rsplit(', ', 2)[0]}."]
     warnings = [*given.warnings, *(doubt.worded(_mention) for doubt in doubts(agreement))]
     return _Compared(agreement, kinds, places[searched & ~is_object], " ".join(words), warnings)
