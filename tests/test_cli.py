@@ -24,7 +24,7 @@ from napari_asplund.cli.arguments import build_parser
 from napari_asplund.core.probes import Settings
 from napari_asplund.core.search import overview
 from napari_asplund.io.images import open_image, tiff
-from napari_asplund.study import Store, folder_run
+from napari_asplund.study import Store, image_work
 from napari_asplund.study.images import raster
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=1)
@@ -233,7 +233,7 @@ def test_an_input_is_never_overwritten():
 
 def test_an_interrupted_run_keeps_the_finished_files(monkeypatch):
     Image.fromarray(IMAGE).save("in/b.png")
-    opener, opened = folder_run.open_image, []
+    opener, opened = image_work.open_image, []
 
     def interrupted(series, **options):
         opened.append(series)
@@ -241,7 +241,7 @@ def test_an_interrupted_run_keeps_the_finished_files(monkeypatch):
             raise KeyboardInterrupt
         return opener(series, **options)
 
-    monkeypatch.setattr(folder_run, "open_image", interrupted)
+    monkeypatch.setattr(image_work, "open_image", interrupted)
     assert match("in", "--threads", "1") == 130
     assert read()["file"].tolist() == ["a.png"] * 3
     assert read("m_counts")["count"].tolist() == [3]

@@ -23,7 +23,7 @@ from PIL import Image
 from napari_asplund import Probe, find_matches, load_probe
 from napari_asplund.core.arrays import SettingError
 from napari_asplund.io import GrowingTable, open_image, replacing
-from napari_asplund.study import FolderRun, ResultsExistError, RunOptions, WritingError, folder_run
+from napari_asplund.study import FolderRun, ResultsExistError, RunOptions, WritingError, image_work
 
 IMAGE, CENTRES = discs([(60, 90, 150)] * 6, (210, 200, 205), noise=1)
 GREY = IMAGE[..., 0]
@@ -46,9 +46,9 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture
 def opened(monkeypatch):
     """A list that grows with each image that is read for a search."""
-    images, opener = [], folder_run.open_image
+    images, opener = [], image_work.open_image
     monkeypatch.setattr(
-        folder_run, "open_image", lambda series, **how: images.append(series) or opener(series, **how)
+        image_work, "open_image", lambda series, **how: images.append(series) or opener(series, **how)
     )
     return images
 
@@ -257,11 +257,11 @@ def test_drafts_of_a_killed_run_go_and_those_of_a_living_one_stay():
 
 
 def test_what_is_not_searched_is_named_but_our_own_files_are_not():
-    Path("in/scan.vsi").touch()
+    Path("in/scan.xyz").touch()
     Path("in/day 2").mkdir()
     run("in", overlays=Path("in"))
     again = run("in", overlays=Path("in"), overwrite=True)
-    assert again.skipped == [f"in{os.sep}day 2{os.sep}", f"in{os.sep}scan.vsi"]
+    assert again.skipped == [f"in{os.sep}day 2{os.sep}", f"in{os.sep}scan.xyz"]
     assert json.loads(Path("in/m_settings.json").read_text())["skipped"] == again.skipped
     assert len(again.rows) == 5
 

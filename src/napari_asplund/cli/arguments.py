@@ -95,6 +95,9 @@ def _add_match(commands: Any) -> None:
         metavar="HTML",
         help="write one page with the counts, pictures and methods; by default NAME_report.html",
     )
+    match.add_argument(
+        "--scheduler", metavar="ADDRESS", help="send the images to this Dask cluster, such as tcp://HOST:8786"
+    )
     match.add_argument("--overwrite", action="store_true", help="replace results that exist")
     match.add_argument(
         "--resume",

@@ -9,7 +9,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from ..io import is_thumbnail, open_probe
-from ..study import FolderRun, RunOptions, WritingError, counted
+from ..study import ClusterError, FolderRun, RunOptions, WritingError, counted
 from .arguments import settings_among
 from .wording import as_flag, complain
 
@@ -43,7 +43,7 @@ def run_match(arguments: argparse.Namespace) -> int:
         )
     try:
         _follow(run, arguments.quiet)
-    except WritingError as error:
+    except (WritingError, ClusterError) as error:
         complain(f"{error} {_CARRY_ON if run.is_saved else ''}")
         return 1 if run.is_saved else 2
     except KeyboardInterrupt:

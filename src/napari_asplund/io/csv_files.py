@@ -67,10 +67,14 @@ def _cells(values: Any, style: _Style) -> list[str]:
         return list(map(str, values.tolist()))
     if isinstance(dtype, np.dtype) and dtype.char == "f":  # As a Python float, it would gain false digits.
         return list(map(cell, np.asarray(values)))
-    if isinstance(dtype, np.dtype) and dtype.char == "d" and not np.isnan(np.asarray(values)).any():
-        cells = list(map(repr, values.tolist()))
+    if isinstance(dtype, np.dtype) and dtype.char == "d" and not np.isnan(array := np.asarray(values)).any():
+        is_constant = len(array) > 1 and (array.view("i8") == array.view("i8")[0]).all()
+        cells = [repr(array[0].item())] * len(array) if is_constant else list(map(repr, array.tolist()))
         return cells if style.decimal == "." else [text.replace(".", style.decimal) for text in cells]
-    return list(map(cell, values.tolist() if hasattr(values, "tolist") else values))
+    values = values.tolist() if hasattr(values, "tolist") else list(values)
+    if len(values) > 1 and set(map(type, values)) == {str}:
+        return list(map({text: cell(text) for text in set(values)}.__getitem__, values))
+    return list(map(cell, values))
 
 
 def as_meant(cell: str) -> str:

@@ -237,7 +237,7 @@ class StudyImages:
         def tell() -> None:
             contents = self._study.contents
             names = {
-                kind: [contents.images[n].name for n, p in contents.problems.items() if p is kind]
+                kind: [i.name for i in contents.in_order() if contents.problems.get(i.number) is kind]
                 for kind in Problem
             }
             words = [f"Missing: {listed(names[Problem.MISSING])}. Press Locate, under Images."] * bool(

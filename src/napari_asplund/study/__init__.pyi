@@ -91,7 +91,17 @@ from .results import (
     is_result,
     writing,
 )
-from .runs import Finding, Opener, Recount, check_files, count_many, moved_images, recount, refresh_summaries
+from .runs import (
+    ClusterError,
+    Finding,
+    Opener,
+    Recount,
+    check_files,
+    count_many,
+    moved_images,
+    recount,
+    refresh_summaries,
+)
 from .store import (
     SUFFIX,
     EarlierWork,
@@ -115,6 +125,7 @@ __all__ = [
     "BoundProbe",
     "Calibration",
     "CheckedArea",
+    "ClusterError",
     "Contents",
     "Corrections",
     "Count",

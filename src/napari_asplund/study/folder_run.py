@@ -3,8 +3,8 @@
 import os
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +13,13 @@ import pandas as pd
 
 from .._version import __version__
 from ..core.arrays import Compute, Refusal, Setting, SettingError, as_region, available_cores
-from ..core.probes import Gating, Probe
-from ..io import Series, open_image, save_probe, write_map, write_overlay
-from .counts import RUNNERS_UP, Count, Measurements, Progress, count_image
+from ..core.probes import Probe
+from ..io import Series, save_probe
+from .counts import Progress
 from .document import Study
 from .examples import ProbeDraft, probe_fingerprint
-from .images import FoundImage, ImageSource, NamedRegions, discover, read_regions, regions_file
+from .image_work import ImageJob, ImageWork, Outcome
+from .images import FoundImage, ImageSource, discover, read_regions, regions_file
 from .results import (
     BINDING_OPTIONS,
     Breakdowns,
@@ -30,24 +31,19 @@ from .results import (
     breakdown,
     cannot_resume,
     has_frames,
-    image_rows,
     methods_paragraph,
     read_record,
-    region_names,
     report_picture,
     require_fitting_channels,
     require_same,
     root_entry,
     root_of,
-    save_outlines,
     write_record,
     write_report,
     writing,
 )
-from .runs import Pool, Recount, reason
+from .runs import Cluster, Pool, Recount, reason
 from .store import Store
-
-_SEARCH_SHARE = 0.7  # of an image's progress, if more is to be done with it
 
 
 @dataclass(frozen=True)
@@ -61,20 +57,6 @@ class Step:
     current: str  # the image that is being waited for, or has just been finished
     row: ImageCount | None = None  # if it has just been finished
     notes: tuple[str, ...] = ()  # warnings that have not been given yet
-
-
-@dataclass(frozen=True)
-class _Outcome:
-    """What came of one image. With `errors`, it may still have its matches."""
-
-    errors: list[Exception]
-    count: Count | None = None
-    stamp: tuple[int, int] | None = None
-    table: pd.DataFrame | None = None
-    totals: dict[str, Any] = field(default_factory=dict)
-    notes: Sequence[str] = ()  # on the probe
-    remarks: Sequence[str] = ()  # on this image alone
-    regions: NamedRegions | None = None  # for the study
 
 
 class FolderRun:
@@ -245,14 +227,38 @@ class FolderRun:
 
     def _steps(self) -> Generator[Step]:
         ledger, outputs = self._ledger, self.outputs
-        old = (outputs.matches, outputs.counts, outputs.options.study)
-        if not (outputs.options.overwrite and any(path and path.exists() for path in old)):
-            self._begin()
-        jobs = [job for job in self._jobs.values() if job.name not in ledger.rows]
-        total, started, said = len(self._jobs), time.perf_counter(), set[str]()
-        done = before = total - len(jobs)
-        pool = Pool(self._search, self._threads, _stored_bytes)
-        with closing(pool.results(jobs)) as results:
+        with ExitStack() as stack:
+            # Nothing is replaced before the cluster has answered.
+            cluster = outputs.options.scheduler and Cluster[ImageJob, Outcome](
+                outputs.options.scheduler, Outcome
+            )
+            if cluster:
+                stack.callback(cluster.close)
+            old = (outputs.matches, outputs.counts, outputs.options.study)
+            if not (outputs.options.overwrite and any(path and path.exists() for path in old)):
+                self._begin()
+            jobs = [self._job(image) for image in self._jobs.values() if image.name not in ledger.rows]
+            total, started, said = len(self._jobs), time.perf_counter(), set[str]()
+            done = before = total - len(jobs)
+            options = replace(
+                outputs.options, regions=outputs.options.regions and outputs.options.regions.absolute()
+            )
+            work, pool = (
+                ImageWork(self._draft, options, self._engine, self._mention),
+                cluster or Pool[ImageJob, Outcome](self._threads, _stored_bytes),
+            )
+            if cluster and not cluster.threads:
+                yield Step(
+                    done,
+                    total,
+                    done / total,
+                    None,
+                    "",
+                    notes=("The cluster has no workers yet. Waiting for some.",),
+                )
+            results = stack.enter_context(
+                closing(pool.results(work, [job.portable() if cluster else job for job in jobs]))
+            )
             for job, found in results:
                 row = None if found is None else self._enter(job, found)
                 done += row is not None
@@ -319,7 +325,7 @@ class FolderRun:
             return b""
 
         pictures = {}
-        with closing(Pool(draw, self._threads, _stored_bytes).results(jobs)) as results:
+        with closing(Pool[FoundImage, bytes](self._threads, _stored_bytes).results(draw, jobs)) as results:
             for job, picture in results:
                 pictures[job.name] = picture or b""
                 yield Step(total, total, 1, None, f"the report's picture of {job.name}")
@@ -356,65 +362,18 @@ class FolderRun:
         with writing(self.outputs.settings):
             write_record(self._record, self.outputs.settings)
 
-    def _search(self, job: FoundImage, threads: int, progress: Progress) -> _Outcome:
-        try:
-            return self._count(job, threads, progress)
-        except Exception as error:  # One bad file must not end the run.
-            return _Outcome([error])
+    def _job(self, image: FoundImage) -> ImageJob:
+        series, outputs = image.series, self.outputs
+        source = replace(self._source, path=image.path, series=image.part, joined=image.joined)
+        if isinstance(series, Refusal):
+            return ImageJob(image.name, source, None, "", {}, 0, reason(series, self._mention))
+        own = outputs.stems[image.name], outputs.per_image[image.name], image.stored_bytes
+        return ImageJob(image.name, source, series, *own)
 
-    def _count(self, job: FoundImage, threads: int, progress: Progress) -> _Outcome:
-        options, series = self.outputs.options, _series(job)
-        files, stamp = self.outputs.per_image[job.name], ImageSource(job.path, joined=job.joined).stamp()
-        image = open_image(series, axes=options.axes, level=options.level)
-        gating = self._draft.gating
-        is_measured = options.measure or gating != Gating()
-        searching = _SEARCH_SHARE if is_measured or files else 1
-        done = count_image(
-            self._source.raster_of(image, job.name),
-            self._draft,
-            lambda share: progress(searching * share),
-            runners_up=RUNNERS_UP if options.study else 0,
-            with_map="maps" in files,
-            compute={"engine": self._engine, "threads": threads},
-        )
-        count, errors, measured = done.count, list[Exception](), None
-
-        def heartbeat(share: float) -> None:
-            progress(searching)
-
-        classes = held = kept = None
-        if is_measured:
-            with _noted_in(errors):
-                measured = Measurements(count, done.bound, gating.ring)
-                measured.measure(heartbeat)
-                classes = measured.classes(gating)
-        with _noted_in(errors):
-            if (labels := self._regions_of(job)) is not None:
-                regions = read_regions(labels, count.geometry.shape)
-                held = region_names(regions.at(count.geometry.positions(count.places)), ())
-                kept = NamedRegions.of_labels(regions.labels, count.geometry.shape) if options.study else None
-        for kind, path in files.items():
-            with _noted_in(errors), writing(path):
-                if kind == "maps" and done.score_map is not None:
-                    write_map(done.score_map(), image.position_axes, path)
-                elif kind == "overlays":
-                    positions = count.geometry.positions(count.places)
-                    write_overlay(
-                        done.bound.quiet_search(count.matches.region), positions, count.rows["variant"], path
-                    )
-                else:
-                    measured = measured or Measurements(count, done.bound)
-                    save_outlines(kind, path, measured, image, heartbeat)
-        kinds = self._draft.kinds
-        table, totals = image_rows(
-            count, kinds if len(kinds) > 1 else [], measured, classes=classes, regions=held
-        )
-        return _Outcome(errors, count, stamp, table, totals, done.notes, image.notes, kept)
-
-    def _enter(self, job: FoundImage, outcome: _Outcome) -> ImageCount:
+    def _enter(self, job: ImageJob, outcome: Outcome) -> ImageCount:
         if outcome.table is not None and not self._ledger.is_open:
             self._begin()
-        error = " ".join(reason(error, self._mention) for error in outcome.errors)
+        error = outcome.error
         if self._study is not None and job.name in self._numbers:
             self._study.take(
                 Recount(self._numbers[job.name], self._draft, outcome.count, outcome.stamp, error)
@@ -432,17 +391,8 @@ def _series(job: FoundImage) -> Series:
     return job.series
 
 
-def _stored_bytes(job: FoundImage) -> float:
+def _stored_bytes(job: FoundImage | ImageJob) -> float:
     return job.stored_bytes
-
-
-@contextmanager
-def _noted_in(errors: list[Exception]) -> Iterator[None]:
-    """The matches are worth saving, whatever becomes of their measurements and pictures."""
-    try:
-        yield
-    except Exception as error:
-        errors.append(error)
 
 
 @contextmanager

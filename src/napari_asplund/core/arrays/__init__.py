@@ -1,6 +1,6 @@
 """Checks and options, boxes and regions, and tiles on threads or Dask."""
 
-from .blocks import Block, on_blocks
+from .blocks import Block, on_blocks, spanned
 from .boxes import (
     Tile,
     bounding_box,
@@ -83,6 +83,7 @@ __all__ = [
     "require_searchable",
     "run_all",
     "shared",
+    "spanned",
     "takes_options",
     "tile_shape",
     "tiles",

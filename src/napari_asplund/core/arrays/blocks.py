@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .boxes import Tile, box_start, window
@@ -27,12 +28,40 @@ class Block:
 
     def cut(self, corner: NDArray[Any], shape: Any) -> NDArray[Any]:
         """The box at `corner` in the image. Past the image's edge, the edge is repeated."""
-        start = corner - self.origin
-        before, after = np.maximum(-start, 0), np.maximum(start + shape - self.pixels.shape[1:], 0)
+        start, room = corner - self.origin, self.pixels.shape[1:]
+        before, after = np.maximum(-start, 0), np.maximum(start + shape - room, 0)
         inside = self.pixels[:, *window(start + before, shape - before - after)]
         if not (before.any() or after.any()):
             return inside
-        return np.pad(inside, [(0, 0), *zip(before, after, strict=True)], "edge")
+        padded = np.empty((len(inside), *shape), inside.dtype)
+        middle = (slice(None), *window(before, inside.shape[1:]))
+        padded[middle] = inside
+        for axis, part in enumerate(middle[1:], 1):
+            along = padded.swapaxes(0, axis)
+            along[: part.start], along[part.stop :] = along[part.start], along[part.stop - 1]
+        return padded
+
+    def boxes(self, corners: NDArray[Any], shape: Any) -> NDArray[Any]:
+        """`cut` at each of the corners, shaped (channels, corners, *shape)."""
+        starts, room = corners - self.origin, np.array(self.pixels.shape[1:])
+        is_whole = ((starts >= 0) & (starts + shape <= room)).all(axis=1)
+        if is_whole.all():
+            windows: Any = sliding_window_view(self.pixels, tuple(shape), tuple(range(1, self.pixels.ndim)))
+            return windows[:, *starts.T]
+        boxes = np.empty((len(self.pixels), len(corners), *shape), self.pixels.dtype)
+        if is_whole.any():
+            boxes[:, is_whole] = self.boxes(corners[is_whole], shape)
+        places: Any = [
+            at.clip(0, size - 1) for at, size in zip(spanned(starts[~is_whole], shape), room, strict=True)
+        ]
+        boxes[:, ~is_whole] = self.pixels[:, *places]
+        return boxes
+
+
+def spanned(corners: NDArray[Any], shape: Any) -> list[NDArray[Any]]:
+    """For each axis, the places of the boxes' pixels along it. They broadcast to (corners, *shape)."""
+    along = np.ix_(range(len(corners)), *map(range, shape))
+    return [corners[along[0], axis] + steps for axis, steps in enumerate(along[1:])]
 
 
 def on_blocks(

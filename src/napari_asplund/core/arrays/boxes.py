@@ -1,5 +1,6 @@
 """Boxes of pixels, written as one slice per axis."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -54,4 +55,4 @@ def bounding_box(mask: Mask) -> Tile | None:
 
 def flat_steps(shape: Any) -> Any:
     """How far one step along each axis moves in a flattened array of this shape."""
-    return np.cumprod([1, *shape[:0:-1]])[::-1]
+    return np.array([math.prod(shape[axis + 1 :]) for axis in range(len(shape))], np.intp)

@@ -4,8 +4,8 @@ Both engines take the same fixed-point arrays and do exact integer arithmetic, s
 with each other, and whatever the tiles or threads.
 """
 
-from .choice import load_engine
-from .ranks import extremes
-from .sums import weighted_sums
+from .choice import is_compiled, load_engine
+from .ranks import balanced_split, extremes
+from .sums import Weights
 
-__all__ = ["extremes", "load_engine", "weighted_sums"]
+__all__ = ["Weights", "balanced_split", "extremes", "is_compiled", "load_engine"]

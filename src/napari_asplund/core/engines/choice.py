@@ -27,10 +27,42 @@ class Engine(Protocol):
         """Prepare to compute max - min of (image - probe) in each window, with `k` pixels discarded."""
         ...
 
-    def add_weighted(
+    def fill_weighted(
         self, flat: NDArray[Any], offsets: NDArray[Any], weights: NDArray[Any], out: NDArray[Any]
     ) -> None:
-        """The loop of `sums.weighted_sums`."""
+        """The loop of `sums.Weights`."""
+        ...
+
+    def look_up(self, table: NDArray[Any], indices: NDArray[Any], out: NDArray[Any]) -> None:
+        """`indices` are unsigned, of up to 16 bits, and within the table. `out` is contiguous."""
+        ...
+
+    def lowest(
+        self, flat: NDArray[Any], offsets: NDArray[Any], nearest: tuple[int, int], ceiling: float
+    ) -> NDArray[Any]:
+        """The places below `ceiling` that are no higher than those at `offsets`, which must exist.
+
+        `nearest` are two of the offsets that rule out most places.
+        """
+        ...
+
+    def quantiles(
+        self, flat: NDArray[Any], corners: NDArray[Any], offsets: NDArray[Any], share: float
+    ) -> NDArray[Any]:
+        """Of each window's finite values, which are not negative; 0 if it has none."""
+        ...
+
+    def balanced_extremes(
+        self, hi: NDArray[Any], lo: NDArray[Any], seen: NDArray[Any], ks: NDArray[Any]
+    ) -> NDArray[Any]:
+        """As `ranks.extremes`, of (groups, windows, pixels), with a k for each window.
+
+        Unless it is empty, `seen` says which pixels each window has. None, or one that is NaN, gives NaN.
+        """
+        ...
+
+    def apart(self, starts: NDArray[Any], sizes: NDArray[Any], overlap: float, limit: int) -> NDArray[Any]:
+        """The loop of `metric.spaced`."""
         ...
 
 
@@ -49,3 +81,7 @@ def load_engine(name: str) -> Engine:
         )
         return reference
     return compiled
+
+
+def is_compiled(name: str) -> bool:
+    return load_engine(name) is not reference

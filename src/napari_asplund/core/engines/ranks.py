@@ -24,7 +24,7 @@ def extremes(hi: Array, lo: Array, k: int, discard: str) -> tuple[Array, Array]:
     return np.take_along_axis(floors, best, -1)[..., 0], np.take_along_axis(ceilings, best, -1)[..., 0]
 
 
-def balanced_split(k: int) -> tuple[int, int]:
+def balanced_split(k: Any) -> tuple[Any, Any]:
     """How many pixels the upper and the lower bound skip."""
     return (k + 1) // 2, k // 2
 

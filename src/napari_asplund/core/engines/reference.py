@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
-from ..arrays import placements, tiles, window
-from .ranks import extremes
+from ..arrays import Positions, placements, tiles, window
+from .ranks import balanced_split, extremes
 
 _RESIDUALS_AT_ONCE = 1 << 19
+_LEAST_BATCH = 256
 
 
 class ReferenceRange:
@@ -56,10 +58,70 @@ class ReferenceRange:
 prepare_range = ReferenceRange
 
 
-def add_weighted(flat: NDArray[Any], offsets: NDArray[Any], weights: NDArray[Any], out: NDArray[Any]) -> None:
-    for total, fours in zip(out, weights, strict=True):
-        for starts, four in zip(offsets, fours, strict=True):
-            a, b, c, d = (
-                weight * flat[at : at + len(total)] for at, weight in zip(starts, four, strict=True)
-            )
-            total += (a + b) + (c + d)
+def fill_weighted(
+    flat: NDArray[Any], offsets: NDArray[Any], weights: NDArray[Any], out: NDArray[Any]
+) -> None:
+    out[:] = 0
+    for tap in range(0, len(offsets), 4):
+        a, b, c, d = (
+            weights[:, at, None] * flat[offsets[at] :][: out.shape[1]] for at in range(tap, tap + 4)
+        )
+        out += (a + b) + (c + d)
+
+
+def look_up(table: NDArray[Any], indices: NDArray[Any], out: NDArray[Any]) -> None:
+    np.take(table, indices, out=out, mode="wrap")
+
+
+def lowest(flat: NDArray[Any], offsets: NDArray[Any], nearest: tuple[int, int], ceiling: float) -> Positions:
+    at = np.flatnonzero(flat < ceiling)
+    for offset in (*nearest, *offsets):
+        at = at[flat[at] <= flat[at + offset]]
+    return at
+
+
+def quantiles(flat: NDArray[Any], corners: Positions, offsets: Positions, share: float) -> NDArray[Any]:
+    out = np.empty(len(corners), flat.dtype)
+    for start in range(0, len(corners), _LEAST_BATCH):
+        near = np.sort(flat.take(corners[start : start + _LEAST_BATCH, None] + offsets), axis=1)
+        ranks = (np.isfinite(near).sum(axis=1) * share).astype(int)
+        out[start : start + _LEAST_BATCH] = np.nan_to_num(near[np.arange(len(near)), ranks], posinf=0)
+    return out
+
+
+def balanced_extremes(hi: NDArray[Any], lo: NDArray[Any], seen: NDArray[Any], ks: Positions) -> NDArray[Any]:
+    seen = seen if seen.size else np.ones(hi.shape[1:], bool)
+    rows, counts, (above, below) = np.arange(len(ks)), seen.sum(axis=1), balanced_split(ks)
+    # Sorting puts NaN last.
+    lows, highs = (np.sort(np.where(seen, values, np.nan)) for values in (lo, hi))
+    bounds = np.array([lows[:, rows, below], highs[:, rows, counts - 1 - above]])
+    return np.where(np.isnan(highs[:, rows, counts - 1]), np.nan, bounds)
+
+
+def apart(starts: NDArray[Any], sizes: NDArray[Any], overlap: float, limit: int) -> Positions:
+    volumes = sizes.prod(axis=1)
+    # In these units, boxes that touch have their corners less than 1 apart on every axis.
+    points = starts / (sizes.max(axis=0) - 0.5)
+
+    def clashes(these: Positions, those: Positions) -> tuple[Positions, Positions]:
+        near = KDTree(points[these]).sparse_distance_matrix(
+            KDTree(points[those]), 1, np.inf, output_type="ndarray"
+        )
+        a, b = these[near["i"]], those[near["j"]]
+        a, b = a[a < b], b[a < b]
+        sides = np.minimum(starts[a] + sizes[a], starts[b] + sizes[b]) - np.maximum(starts[a], starts[b])
+        clash = np.maximum(sides, 0).prod(axis=1) > overlap * np.minimum(volumes[a], volumes[b])
+        return a[clash], b[clash]
+
+    alive = np.ones(len(starts), bool)
+    kept, done = np.empty(0, np.intp), 0
+    # Batch by batch, so that only pairs that can still matter are ever listed.
+    while done < len(starts) and len(kept) < limit:
+        batch = np.arange(done, min(done + max(_LEAST_BATCH, len(kept) // 2), len(starts)))
+        alive[clashes(kept, batch)[1]] = False
+        better, worse = clashes(batch[alive[batch]], batch[alive[batch]])
+        for winner, loser in sorted(zip(better.tolist(), worse.tolist(), strict=True)):
+            if alive[winner]:
+                alive[loser] = False
+        kept, done = np.concatenate([kept, batch[alive[batch]]]), batch[-1] + 1
+    return kept[:limit]

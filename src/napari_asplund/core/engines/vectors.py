@@ -1,4 +1,4 @@
-"""Integer vectors for Numba kernels: a strip of neighbouring outputs, held in registers.
+"""Vectors for Numba kernels: a strip of neighbouring outputs, held in registers.
 
 Numba will not keep a strip in registers across a loop over the probe by itself. A `Vector` is a generic
 LLVM vector, which LLVM lowers to whatever the processor has (SSE, AVX, NEON). Inside a kernel:
@@ -6,6 +6,7 @@ LLVM vector, which LLVM lowers to whatever the processor has (SSE, AVX, NEON). I
     load(array, i), store(array, i, v)   the LANES elements of a flat array from index i
     splat(x, array)                      x in every lane, in the array's element type
     a + b, a - b, a << n, a >> n         lane by lane, wrapping
+    a * b, a / b, absolute(a)            of floats, rounded as NumPy rounds them
     a & b, a | b                         bit by bit, or flag by flag
     a > b                                a vector of flags
     maximum, minimum, where              as in NumPy
@@ -56,15 +57,19 @@ def aligned(size: int, dtype: Any) -> Any:
 
 
 class Vector(types.Type):
-    """The Numba type of LANES integers, each `width` bits wide."""
+    """The Numba type of LANES integers, each `width` bits wide, or of LANES float32."""
 
-    def __init__(self, width: int) -> None:
-        self.width = width
-        super().__init__(name=f"Vector({LANES} x i{width})")
+    def __init__(self, width: int, is_float: bool = False) -> None:
+        self.width, self.is_float = width, is_float
+        super().__init__(name=f"Vector({LANES} x {'if'[is_float]}{width})")
+
+    @classmethod
+    def of(cls, array: Any) -> "Vector":
+        return cls(array.dtype.bitwidth, array.dtype == types.float32)
 
     @property
     def llvm(self) -> ir.VectorType:
-        return ir.VectorType(ir.IntType(self.width), LANES)
+        return ir.VectorType(ir.FloatType() if self.is_float else ir.IntType(self.width), LANES)
 
 
 @register_model(Vector)
@@ -89,7 +94,9 @@ def _address(context: Any, builder: Any, signature: Any, args: Any, count: int) 
 
 
 def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
-    value = context.cast(builder, value, kind, types.Integer.from_bitwidth(vector.width))
+    value = context.cast(
+        builder, value, kind, types.float32 if vector.is_float else types.Integer.from_bitwidth(vector.width)
+    )
     first = builder.insert_element(vector.llvm(ir.Undefined), value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, Vector(32).llvm(None))
 
@@ -113,7 +120,7 @@ def put(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    vector = Vector(array.dtype.bitwidth)
+    vector = Vector.of(array)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = _address(context, builder, signature, args, LANES)
@@ -128,12 +135,12 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
         address = _address(context, builder, signature, args, LANES)
         builder.store(args[2], builder.bitcast(address, vector.llvm.as_pointer()), align=1)
 
-    return (types.void(array, index, vector), emit) if vector.width == array.dtype.bitwidth else None
+    return (types.void(array, index, vector), emit) if vector == Vector.of(array) else None
 
 
 @intrinsic
 def splat(_: Any, value: Any, array: Any) -> Any:
-    vector = Vector(array.dtype.bitwidth)
+    vector = Vector.of(array)
     return vector(value, array), lambda c, b, s, args: _broadcast(c, b, args[0], s.args[0], vector)
 
 
@@ -167,14 +174,29 @@ def where(_: Any, flags: Any, a: Any, b: Any) -> Any:
     return a(flags, a, b), lambda c, builder, s, args: builder.select(*args)
 
 
-def _lanewise(emit: Callable[[Any, Any, Any], Any], result: Vector | None = None) -> Any:
-    """An operation on a vector and either another or an integer, which stands for every lane."""
+@intrinsic
+def absolute(_: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        words = Vector(32).llvm
+        return builder.bitcast(
+            builder.and_(builder.bitcast(args[0], words), words([2**31 - 1] * LANES)), vector.llvm
+        )
+
+    return vector(vector), emit
+
+
+def _compared(builder: Any, symbol: str, a: Any, b: Any) -> Any:
+    return (builder.fcmp_ordered if a.type.element == ir.FloatType() else builder.icmp_signed)(symbol, a, b)
+
+
+def _lanewise(emit: Any, of_floats: Any = None, result: Vector | None = None) -> Any:
+    """An operation on a vector and either another or a number, which stands for every lane."""
 
     @intrinsic
     def operation(_: Any, a: Any, b: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             right = args[1] if b == a else _broadcast(context, builder, args[1], signature.args[1], a)
-            return emit(builder, args[0], right)
+            return (of_floats if a.is_float and of_floats else emit)(builder, args[0], right)
 
         return (result or a)(a, b), lower
 
@@ -188,12 +210,14 @@ def _as_operator(operation: Any, *symbols: Any) -> None:
         )
 
 
-maximum = _lanewise(lambda builder, a, b: builder.select(builder.icmp_signed(">", a, b), a, b))
-minimum = _lanewise(lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b))
-_as_operator(_lanewise(ir.IRBuilder.add), operator.add, operator.iadd)
-_as_operator(_lanewise(ir.IRBuilder.sub), operator.sub, operator.isub)
+maximum = _lanewise(lambda builder, a, b: builder.select(_compared(builder, ">", a, b), a, b))
+minimum = _lanewise(lambda builder, a, b: builder.select(_compared(builder, "<", a, b), a, b))
+_as_operator(_lanewise(ir.IRBuilder.add, ir.IRBuilder.fadd), operator.add, operator.iadd)
+_as_operator(_lanewise(ir.IRBuilder.sub, ir.IRBuilder.fsub), operator.sub, operator.isub)
+_as_operator(_lanewise(ir.IRBuilder.fmul), operator.mul)
+_as_operator(_lanewise(ir.IRBuilder.fdiv), operator.truediv)
 _as_operator(_lanewise(ir.IRBuilder.shl), operator.lshift)
 _as_operator(_lanewise(ir.IRBuilder.ashr), operator.rshift)
 _as_operator(_lanewise(ir.IRBuilder.or_), operator.or_)
 _as_operator(_lanewise(ir.IRBuilder.and_), operator.and_)
-_as_operator(_lanewise(lambda builder, a, b: builder.icmp_signed(">", a, b), _FLAGS), operator.gt)
+_as_operator(_lanewise(lambda builder, a, b: _compared(builder, ">", a, b), result=_FLAGS), operator.gt)

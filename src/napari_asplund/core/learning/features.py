@@ -7,13 +7,14 @@ nearby cells, so tiling does not change one bit.
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import window
-from ..engines import weighted_sums
+from ..engines import Weights
 
 Array = NDArray[Any]
 
@@ -110,6 +111,13 @@ def _radii(size: Array, scale: float) -> Array:
     return np.ceil(2 * np.maximum(scale * size, 0.5)).astype(int) * (size > 0)
 
 
+@lru_cache(256)
+def _gaussian(sigma: float, radius: int, axis: int, ndim: int, engine: str) -> Weights:
+    weights = np.exp(-np.square(np.arange(-radius, radius + 1) / sigma) / 2)
+    line = np.ones(np.where(np.arange(ndim) == axis, len(weights), 1), bool)
+    return Weights(line, weights[None] / weights.sum(), engine)
+
+
 class _TileFilters:
     """Filters for the cells of one tile. Arrays may come with any margin, as long as it is enough."""
 
@@ -138,10 +146,8 @@ class _TileFilters:
         radii = self.reach(scale)
         values = self.middle(values, margin + radii)
         for axis in self._axes:
-            steps = np.arange(-radii[axis], radii[axis] + 1) / max(scale * self._size[axis], 0.5)
-            weights = np.exp(-steps * steps / 2)
-            line = np.ones(np.where(np.arange(values.ndim) == axis, len(steps), 1), bool)
-            values = weighted_sums(values, line, weights[None] / weights.sum(), self._engine)[0]
+            sigma = max(float(scale * self._size[axis]), 0.5)
+            values = _gaussian(sigma, int(radii[axis]), int(axis), values.ndim, self._engine).sums(values)[0]
         return values
 
     def mean_and_spread(self, values: Array, scale: float) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from .lift import (
     choose_lift,
     clipping_notes,
     finite_maximum,
+    looked_up,
     needs_maximum,
     warn_if_clipped,
 )
@@ -16,7 +17,7 @@ from .maps import TILE_SECONDS, TileMapper, distance_map, map_in_memory
 from .minima import DEFAULT_OVERLAP, find_minima, spaced
 from .parameters import MapOptions, Metric
 from .sliding import FixedPoint, Slider, covering
-from .tolerance import log_bounds
+from .tolerance import log_bounds, windows_log_bounds
 
 __all__ = [
     "DEFAULT_OVERLAP",
@@ -44,9 +45,11 @@ __all__ = [
     "finite_maximum",
     "is_neighbour",
     "log_bounds",
+    "looked_up",
     "map_in_memory",
     "needs_maximum",
     "pointwise_distance",
     "spaced",
     "warn_if_clipped",
+    "windows_log_bounds",
 ]

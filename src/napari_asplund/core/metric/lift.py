@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Patch, Setting, SettingError, is_lazy
+from ..engines import load_engine
 from .parameters import Level, Metric
 
 # The definitions break down at pure black and pure white.
@@ -38,16 +39,16 @@ class Lift:
     white: tuple[float, ...]
     black: tuple[float, ...]
 
-    def __call__(self, pixels: NDArray[Any]) -> Floats:
+    def __call__(self, pixels: NDArray[Any], engine: str = "numpy") -> Floats:
         """u of a channels-first array; NaN where a sample is not finite."""
         if tabulable(pixels.dtype) and pixels[0].size > 4 << 8 * pixels.itemsize:
-            return looked_up(self.tables(pixels.dtype), pixels)
+            return looked_up(self.tables(pixels.dtype), pixels, engine)
         return self.from_transmittance(self.transmittance(pixels))
 
     def tables(self, dtype: np.dtype[Any]) -> list[Floats]:
         """For each channel, u of every value of a small integer type: cheaper than two logarithms."""
         levels = zip(self.white, self.black, strict=True)
-        return [_table(Lift(self.model, (white,), (black,)), dtype.name) for white, black in levels]
+        return [_table(self.model, white, black, dtype.kind, dtype.itemsize) for white, black in levels]
 
     def transmittance(self, pixels: NDArray[Any]) -> Floats:
         white, black = self.levels(pixels.ndim)
@@ -83,15 +84,16 @@ def tabulable(dtype: np.dtype[Any]) -> bool:
 
 
 @functools.lru_cache(maxsize=64)
-def _table(lift: Lift, dtype: str) -> Floats:
+def _table(model: str, white: float, black: float, kind: str, size: int) -> Floats:
     # In this order a negative value indexes the table from its end, as it should.
-    return lift(np.arange(1 << 8 * np.dtype(dtype).itemsize).astype(dtype)[None])[0]
+    return Lift(model, (white,), (black,))(np.arange(1 << 8 * size).astype(f"{kind}{size}")[None])[0]
 
 
-def looked_up(tables: Sequence[NDArray[Any]], pixels: NDArray[Any]) -> NDArray[Any]:
+def looked_up(tables: Sequence[NDArray[Any]], pixels: NDArray[Any], engine: str = "numpy") -> NDArray[Any]:
+    look_up = load_engine(engine if pixels.dtype.kind == "u" else "numpy").look_up
     values = np.empty(pixels.shape, tables[0].dtype)
     for table, channel, out in zip(tables, pixels, values, strict=True):
-        np.take(table, channel, out=out, mode="wrap")
+        look_up(table, channel, out)
     return values
 
 

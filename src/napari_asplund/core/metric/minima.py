@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
-from scipy.spatial import KDTree
 
 from ..arrays import Mask, Positions, Refusal, as_array, eroded, require_count, require_number
+from ..engines import load_engine
 
 DEFAULT_OVERLAP = 0.4
-_LEAST_BATCH = 256
 
 
 def find_minima(
@@ -130,36 +129,14 @@ def _deep_enough(values: NDArray[Any], minima: Positions, h: float, axes: int) -
     return minima[np.unique(lakes[tuple(minima.T)], return_index=True)[1]]
 
 
-def spaced(positions: Positions, sizes: NDArray[Any], overlap: float, limit: int | None) -> Positions:
+def spaced(
+    positions: Positions, sizes: NDArray[Any], overlap: float, limit: int | None, engine: str = "numpy"
+) -> Positions:
     """Which boxes to keep, taking them in order and dropping any that overlaps a kept one too much.
 
     Overlap is the shared volume over that of the smaller box.
     """
     if overlap >= 1 or not len(positions):
         return np.arange(len(positions))[:limit]
-    starts, volumes = positions - sizes // 2, sizes.prod(axis=1)
-    # In these units, boxes that touch have their corners less than 1 apart on every axis.
-    points = starts / (sizes.max(axis=0) - 0.5)
-
-    def clashes(these: Positions, those: Positions) -> tuple[Positions, Positions]:
-        near = KDTree(points[these]).sparse_distance_matrix(
-            KDTree(points[those]), 1, np.inf, output_type="ndarray"
-        )
-        a, b = these[near["i"]], those[near["j"]]
-        a, b = a[a < b], b[a < b]
-        sides = np.minimum(starts[a] + sizes[a], starts[b] + sizes[b]) - np.maximum(starts[a], starts[b])
-        clash = np.maximum(sides, 0).prod(axis=1) > overlap * np.minimum(volumes[a], volumes[b])
-        return a[clash], b[clash]
-
-    alive = np.ones(len(positions), bool)
-    kept, done = np.empty(0, np.intp), 0
-    # Batch by batch, so that only pairs that can still matter are ever listed.
-    while done < len(positions) and (limit is None or len(kept) < limit):
-        batch = np.arange(done, min(done + max(_LEAST_BATCH, len(kept) // 2), len(positions)))
-        alive[clashes(kept, batch)[1]] = False
-        better, worse = clashes(batch[alive[batch]], batch[alive[batch]])
-        for winner, loser in sorted(zip(better.tolist(), worse.tolist(), strict=True)):
-            if alive[winner]:
-                alive[loser] = False
-        kept, done = np.concatenate([kept, batch[alive[batch]]]), batch[-1] + 1
-    return kept[:limit]
+    limit = len(positions) if limit is None else limit
+    return load_engine(engine).apart(positions - sizes // 2, sizes, overlap, limit)

@@ -5,6 +5,7 @@ So the few best candidates are correlated with the probe pixel by pixel, which a
 curve hardly change.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..probes import filled
 from .noise import distrusted
 from .sampled_probe import SampledProbe, View
 from .scale import as_score
-from .terms import Fit
+from .terms import Fit, WindowCells
 
 Array = NDArray[Any]
 
@@ -56,12 +57,12 @@ class CopyFinder:
             positions, alike = self._most_alike(block, batch["position"], shape)
             view, grid = self._view, self._sampled.grid
             corners = positions - grid.origin + view.corner * grid.stride
-            pixels = np.stack([block.cut(corner, self._sampled.extent(view)) for corner in corners], 1)
+            pixels = block.boxes(corners, self._sampled.extent(view))
             windows = self._sampled.soft(self._sampled.sampling.cells(pixels)).reshape(
                 len(pixels), len(batch), -1
             )
             unlike = ((_FOR_AN_OBJECT if self._is_object else _STEEPNESS) * (1 - alike)).astype(np.float32)
-            scores = self._fit(windows, at_most=unlike)
+            scores = self._fit(WindowCells.of(windows), at_most=unlike)
             if not self._is_object:
                 scores = np.minimum(scores, unlike)
             scores = distrusted(as_score(scores), batch["trust"])
@@ -75,27 +76,32 @@ class CopyFinder:
         white, black = soft.lift.levels(pixels.ndim)
         return np.sqrt(np.maximum((pixels - black) / (white - black) + soft.pedestal, 0))
 
+    @cached_property
+    def _spectra(self) -> list[Any]:
+        """The shape of the transforms, and those of the patterns and the mask."""
+        padded = [fft.next_fast_len(int(side), real=True) for side in self._mask.shape + 2 * self.reach]
+        parts, axes = (*self._patterns, self._mask.astype(float)), range(-len(padded), 0)
+        return [padded, *(fft.rfftn(part, padded, axes).conj() for part in parts)]
+
     def _most_alike(self, block: Block, anchors: Array, shape: Shape) -> tuple[Array, Array]:
         """Within reach of each anchor, the one that correlates best, and how well."""
         size, axes = self._mask.shape + 2 * self.reach, tuple(range(-len(shape), 0))
         corners = anchors - self._lead - self.reach
-        areas = self._tones(np.stack([block.cut(corner, size) for corner in corners], 1)).swapaxes(0, 1)
-        areas[~np.isfinite(areas)] = 0
-        padded = [fft.next_fast_len(int(side), real=True) for side in size]
-        shifts = (..., *(slice(2 * extra + 1) for extra in self.reach))
-
-        def spectrum(values: Array) -> Array:
-            return fft.rfftn(values, padded, axes)
+        areas = self._tones(block.boxes(corners, size))
+        if block.pixels.dtype.kind == "f":
+            areas[~np.isfinite(areas)] = 0
+        padded, *patterns, mask = self._spectra
 
         def slid(product: Array) -> Array:
-            return fft.irfftn(product, padded, axes)[shifts]
+            # Axis by axis, so that the shifts that are not wanted are dropped early.
+            for axis, extra in zip(axes[:-1], self.reach, strict=False):
+                product = fft.ifft(product, axis=axis).take(range(2 * extra + 1), axis)
+            return fft.irfft(product, padded[-1])[..., : 2 * self.reach[-1] + 1]
 
-        spectra, mask = spectrum(areas), spectrum(self._mask.astype(float)).conj()
-        shared = np.max([slid((spectra * spectrum(tone).conj()).sum(axis=1)) for tone in self._patterns], 0)
-        squares = np.square(areas).sum(axis=1)
-        spread = (
-            slid(spectrum(squares) * mask) - np.square(slid(spectra * mask)).sum(axis=1) / self._mask.sum()
-        )
+        spectra, squares = fft.rfftn(areas, padded, axes), np.square(areas).sum(axis=0)
+        shared = np.max([slid((spectra * pattern[:, None]).sum(axis=0)) for pattern in patterns], 0)
+        totals = np.square(slid(spectra * mask)).sum(axis=0)
+        spread = slid(fft.rfftn(squares, padded, axes) * mask) - totals / self._mask.sum()
         # A floor above the FFT's rounding error, so that a blank window has no correlation.
         floor = 1e-12 * squares.sum(axis=axes, keepdims=True) + 1e-300
         alike = (shared / np.sqrt(np.maximum(spread, floor))).reshape(len(anchors), -1).round(9)

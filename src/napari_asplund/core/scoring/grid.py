@@ -9,6 +9,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from ..arrays import Block, Positions, Shape, Tile, eroded, flat_steps, window
+from ..engines import load_engine
 
 Array = NDArray[Any]
 
@@ -16,6 +17,8 @@ Array = NDArray[Any]
 LOOKS_ALIKE = 0.5
 _WIDEST_TIE_RADIUS = 15
 _FEW_TIES = 2000
+# With more neighbours than this, an erosion is quicker than comparing with each.
+_MOST_COMPARED = 200
 
 
 def candidate_type(ndim: int) -> np.dtype[Any]:
@@ -89,13 +92,15 @@ def spacing_radius(cells: Any, overlap: float) -> Array:
     return np.maximum(np.floor((1 - overlap) * np.asarray(cells) / 3.4), np.asarray(cells) > 1).astype(int)
 
 
-def lowest_points(scores: Array, radius: Array, first: Array, ceiling: float = np.inf) -> Positions:
+def lowest_points(
+    scores: Array, radius: Array, first: Array, ceiling: float = np.inf, engine: str = "numpy"
+) -> Positions:
     """The points below `ceiling` that are lowest within `radius`. `scores` starts at the point `first`.
 
     A small plateau gives a central point, and a wide one points scattered over it. Ties are broken within
     the radius alone, so that scores further than three radii away change nothing.
     """
-    points = _no_higher_than_their_neighbours(scores, radius, ceiling)
+    points = _no_higher_than_their_neighbours(scores, radius, ceiling, engine)
     if not _may_be_tied(points, scores[*points.T], radius):
         return points
     lowest = np.zeros(scores.shape, bool)
@@ -112,21 +117,18 @@ def lowest_points(scores: Array, radius: Array, first: Array, ceiling: float = n
     return points[rank[*points.T] == eroded(rank, radius)[*points.T]]
 
 
-def _no_higher_than_their_neighbours(scores: Array, radius: Array, ceiling: float) -> Positions:
+def _no_higher_than_their_neighbours(scores: Array, radius: Array, ceiling: float, engine: str) -> Positions:
     padded = np.full(scores.shape + 2 * radius, np.inf, scores.dtype)
     np.fmin(scores, np.inf, out=padded[window(radius, scores.shape)])
     flat, steps = padded.ravel(), flat_steps(padded.shape)
-    # The nearest neighbours rule out most points at little cost.
-    lowest = flat < ceiling
-    for step in steps[radius > 0]:
-        lowest[step:] &= flat[step:] <= flat[:-step]
-        lowest[:-step] &= flat[:-step] <= flat[step:]
-    at = np.flatnonzero(lowest)
-    offsets = (np.argwhere(np.ones(2 * radius + 1)) - radius) @ steps
-    if len(at) * len(offsets) > 4 * flat.size:
-        at = at[flat[at] == eroded(padded, radius).ravel()[at]]
+    offsets, nearest = (
+        (np.argwhere(np.ones(2 * radius + 1)) - radius) @ steps,
+        [0, 0, *steps[radius > 0].tolist()],
+    )
+    if len(offsets) > _MOST_COMPARED:
+        at = np.flatnonzero((flat < ceiling) & (flat == eroded(padded, radius).ravel()))
     else:
-        at = at[flat[at] <= flat.take(offsets[:, None] + at).min(axis=0)]
+        at = load_engine(engine).lowest(flat, offsets, (nearest[-1], nearest[-2]), ceiling)
     return np.column_stack(np.unravel_index(at, padded.shape)) - radius
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Positions, Tile, flat_steps, window
+from ..engines import load_engine
 from .sampling import Sampling
 from .screening import Screen, thinned
 
@@ -23,7 +24,8 @@ _QUANTILE = 0.6
 class NoiseGuard:
     """Estimates the local noise, to demote windows whose correlation it could explain."""
 
-    def __init__(self, sampling: Sampling, screen: Screen) -> None:
+    def __init__(self, sampling: Sampling, screen: Screen, engine: str) -> None:
+        self._engine = engine
         long = np.array(screen.mask.shape) > 1
         self._axes = np.flatnonzero(long)[-2:].tolist()
         #: The noise is measured within this many cells.
@@ -50,9 +52,10 @@ class NoiseGuard:
     def trust(self, responses: Array, rough: Array, points: Positions) -> Array:
         """From next to 0 where a response could be noise, to 1 where it stands well above."""
         steps = flat_steps(rough.shape)
-        near = np.sort(rough.take((points @ steps)[:, None] + self._offsets @ steps), axis=1)
-        rank = (np.isfinite(near).sum(axis=1) * _QUANTILE).astype(int)
-        noise = np.nan_to_num(near[np.arange(len(near)), rank], posinf=0) * self._gain
+        noise = load_engine(self._engine).quantiles(
+            rough.ravel(), points @ steps, self._offsets @ steps, _QUANTILE
+        )
+        noise *= self._gain
         height = responses / (noise + np.float32(1e-12))
         return np.clip((height - _NOISE) / (_SIGNAL - _NOISE), _LEAST_TRUST, 1)
 

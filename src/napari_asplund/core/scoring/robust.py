@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Block, Region, Shape, Tile, window
+from ..metric import looked_up
 from ..probes import Settings
 from .grid import (
     LOOKS_ALIKE,
@@ -44,8 +45,9 @@ class RobustScorer:
         self._screens = [Screen(group, self._mixture, engine) for group in groups]
         places = {id(view): (i, j) for i, group in enumerate(groups) for j, view in enumerate(group)}
         self._places = [[places[id(view)] for view in view_group.views] for view_group in view_groups]
-        self.fits = [[Fit(view, settings) for view in view_group.views] for view_group in view_groups]
-        self._guard = NoiseGuard(sampled.sampling, self._screens[0])
+        self.fits = [[Fit(view, settings, engine) for view in view_group.views] for view_group in view_groups]
+        self._guard = NoiseGuard(sampled.sampling, self._screens[0], engine)
+        self._engine, self._tables = engine, dict[int, Array]()
         self._radius = spacing_radius(sampled.own.mask.shape, settings.overlap)
         self._before = np.max([self._guard.radius, *(-view.corner for view in views)], axis=0)
         self._after = np.max(
@@ -75,7 +77,7 @@ class RobustScorer:
                 (screened[screen][0][view], screened[screen][1]) for screen, view in self._places[index]
             ]
             unlike = _least_alike(responses)
-            peaks = lowest_points(unlike, self._radius, first, -view_group.least)
+            peaks = lowest_points(unlike, self._radius, first, -view_group.least, self._engine)
             peaks = peaks[
                 Region(tile).contains(np.clip(grid.anchors(peaks + first), 0, np.subtract(shape, 1)))
             ]
@@ -120,15 +122,27 @@ class RobustScorer:
         scores[*worth.T], variants[*worth.T] = windows.scores(), windows.variants
         return scores, variants
 
+    def _lifted(self, pixels: Array) -> Array:
+        """Small whole sums are looked up, which is cheaper than two logarithms."""
+        sampling, soft = self.sampled.sampling, self.sampled.soft
+        sums = sampling.sums(pixels)
+        if sums.dtype.kind != "u" or sums.itemsize > 2:
+            return soft(sampling.means(sums))
+        size = np.iinfo(pixels.dtype).max * sampling.count + 1
+        if size not in self._tables:
+            self._tables[size] = soft(sampling.means(np.tile(np.arange(size).astype("u2"), (len(sums), 1))))
+        return looked_up(list(self._tables[size]), sums, self._engine)
+
     def _cells(self, block: Block, first: Array, last: Array, shape: Shape) -> TileCells:
         sampling, stride, count = self.sampled.sampling, self.sampled.grid.stride, last - first + 1
-        lifted = self.sampled.soft(sampling.cells(block.cut(first * stride, sampling.extent(count))))
+        lifted = self._lifted(block.cut(first * stride, sampling.extent(count)))
         # A cell is on the image if its middle is.
         middle = sampling.footprint // 2
         start, stop = (
             np.clip(-((middle - edge) // stride) - first, 0, count) for edge in (0, np.array(shape))
         )
-        mixed, seen = self._mixture(lifted), window(start, stop - start)
+        mixed, seen = np.zeros(lifted.shape[1:], np.float32), window(start, stop - start)
+        mixed[seen] = self._mixture(lifted[:, *seen])
         return TileCells(lifted, mixed, self._guard.roughness(mixed, seen), seen)
 
 

@@ -38,6 +38,17 @@ class Sampling:
 
     def cells(self, pixels: Array) -> Array:
         """The cells of channels-first pixels, from their corner on."""
+        return self.means(self.sums(pixels))
+
+    @property
+    def count(self) -> int:
+        """How many pixels are added up in a cell."""
+        return math.prod(self.bins) << sum(self.overlaps)
+
+    def means(self, sums: Array) -> Array:
+        return sums / (np.float32(self.count) if sums.itemsize <= 2 else np.float64(self.count))
+
+    def sums(self, pixels: Array) -> Array:
         if pixels.dtype.kind == "f":
             pixels = np.where(np.isinf(pixels), np.nan, pixels)
         first = pixels.ndim - len(self.bins)
@@ -45,13 +56,12 @@ class Sampling:
             if despeckled:
                 a, b, c = _shifted(pixels, axis, range(3))
                 pixels = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
-        count = math.prod(self.bins) << sum(self.overlaps)
-        exact = np.uint16 if pixels.dtype == np.uint8 and count <= 257 else np.float64
+        exact = np.uint16 if pixels.dtype == np.uint8 and self.count <= 257 else np.float64
         for axis, (size, overlaps) in enumerate(zip(self.bins, self.overlaps, strict=True), first):
             pixels = _summed(_shifted(pixels, axis, range(size), size), exact)
             for _ in range(overlaps):
                 pixels = _summed(_shifted(pixels, axis, (0, 1)), exact)
-        return pixels / (np.float32(count) if pixels.itemsize <= 2 else np.float64(count))
+        return pixels
 
     def support(self, mask: Mask) -> tuple[Tile, Mask]:
         """The centred box of whole cells in `mask`, and those of its cells that lie wholly inside."""

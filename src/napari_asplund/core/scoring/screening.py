@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Mask, Tile, box_shape, window
-from ..engines import weighted_sums
+from ..arrays import Mask, Tile, box_shape, box_start, relative, window
+from ..engines import Weights
 from .sampled_probe import View
 
 Array = NDArray[Any]
 
 # Above this many cells, use every other one: large probes are smooth, but faint small ones need all.
 _MOST_UNTHINNED = 125
+_MOST_REMEMBERED = 1 << 16
 
 
 def thinned(mask: Mask, most: int) -> Mask:
@@ -50,50 +51,67 @@ class Screen:
     """Correlates a tile with views that share a mask. Cells that lie off the image are left out."""
 
     def __init__(self, views: Sequence[View], mixture: Mixture, engine: str) -> None:
-        mask, self._engine = views[0].mask, engine
+        mask = views[0].mask
         count, self.corner = int(mask.sum()), views[0].corner
         self.mask = mask if count <= _MOST_UNTHINNED else thinned(mask, count // 2)
         patterns = np.array([mixture(view.cells)[self.mask] for view in views], np.float64)
         patterns -= patterns.mean(axis=1, keepdims=True)
         self.patterns = patterns / (np.linalg.norm(patterns, axis=1, keepdims=True) + 1e-20)
-        self._ones = np.ones((1, patterns.shape[1]))
+        ones = np.ones((1, patterns.shape[1]))
+        self._count, self._totals = np.float32(ones.size), Weights(self.mask, ones, engine)
+        self._sums = Weights(self.mask, np.vstack([self.patterns, ones]), engine)
+        self._of_seen = Weights(self.mask, np.vstack([self.patterns, self.patterns**2, ones]), engine)
+        self._rims: dict[Any, list[tuple[Tile, Array, Array, Array]]] = {}
 
     def __call__(self, mixed: Array, points: Tile, seen: Tile) -> tuple[Array, Array]:
         """At these `points` of the cells `mixed`: each view's response, and the spread of the window.
 
-        The correlation is response / spread. `seen` is the box of cells that lie on the image.
+        The correlation is response / spread. `seen` is the box of cells on the image; the others must be 0.
         """
-        shape = np.array(self.mask.shape)
-        start = np.add([part.start for part in points], self.corner)
-        size = np.array(box_shape(points))
-        part = mixed[window(start, size + shape - 1)]
-        sums = self._sums(part, np.vstack([self.patterns, self._ones]))
-        responses, spread = sums[:-1], self._spread(part, sums[-1], np.float32(self._ones.size))
-        for axis, on_image in enumerate(seen):
-            inner = on_image.start - start[axis], on_image.stop - shape[axis] + 1 - start[axis]
-            for low, high in ((0, min(inner[0], size[axis])), (max(inner[1], 0), size[axis])):
-                if low < high:
-                    rim = tuple(slice(low, high) if a == axis else slice(0, n) for a, n in enumerate(size))
-                    cells = window(start + [part.start for part in rim], box_shape(rim) + shape - 1)
-                    responses[:, *rim], spread[rim] = self._where_cut(mixed[cells], inside(cells, seen))
+        cells = window(box_start(points) + self.corner, np.add(box_shape(points), self.mask.shape) - 1)
+        part = np.ascontiguousarray(mixed[cells])
+        sums, squares = self._sums.sums(part), self._totals.sums(part * part)[0]
+        responses, totals = sums[:-1], sums[-1]
+        spread = _spread(totals, squares, self._count)
+        for rim, own, norms, count in self._rims_of(part.shape, relative(seen, cells)):
+            responses[:, *rim] = (responses[:, *rim] - own * (totals[rim] / count)) / norms
+            spread[rim] = _spread(totals[rim], squares[rim], count)
         return responses, spread
 
-    def _where_cut(self, mixed: Array, seen: Mask) -> tuple[Array, Array]:
-        mixed, views = np.where(seen, mixed, 0), len(self.patterns)
-        sums = self._sums(mixed, np.vstack([self.patterns, self._ones]))
-        own = self._sums(seen, np.vstack([self.patterns, self.patterns**2, self._ones]))
-        total, squares, count = own[:views], own[views:-1], np.maximum(own[-1], 1)
-        # Put a floor under the norm, so that a view mostly off the image cannot correlate highly.
-        norms = np.sqrt(np.maximum(squares - total * total / count, np.float32(0.05)))
-        return (sums[:-1] - total * (sums[-1] / count)) / norms, self._spread(mixed, sums[-1], count)
+    def _rims_of(self, shape: Any, seen: Tile) -> list[tuple[Tile, Array, Array, Array]]:
+        """The boxes of windows that the image's edge cuts; and there, the sum, norm and size of what shows.
 
-    def _spread(self, mixed: Array, total: Array, count: Any) -> Array:
-        squares = self._sums(mixed * mixed, self._ones)[0]
-        # A floor above the sums' rounding error, so that a blank window has no correlation.
-        return np.sqrt(np.maximum(squares - total * total / count, squares * np.float32(4e-6) + 1e-14))
+        They are remembered, since a folder's images are of one size.
+        """
+        key = shape, box_start(seen), box_shape(seen)
+        if (rims := self._rims.get(key)) is not None:
+            return rims
+        rims, views, extra = [], len(self.patterns), np.subtract(self.mask.shape, 1)
+        rest = list(window(0 * extra, shape - extra))
+        for axis, on_image in enumerate(seen):
+            size = rest[axis].stop
+            low = min(max(on_image.start, 0), size)
+            high = min(max(on_image.stop - int(extra[axis]), low), size)
+            for side in (slice(0, low), slice(high, size)):
+                rim = (*rest[:axis], side, *rest[axis + 1 :])
+                if min(box_shape(rim)) > 0:
+                    own = self._of_seen.sums(inside(window(box_start(rim), box_shape(rim) + extra), seen))
+                    total, squares, count = own[:views].copy(), own[views:-1], np.maximum(own[-1], 1)
+                    # A floor under the norm, so that a view mostly off the image cannot correlate highly.
+                    norms = np.sqrt(np.maximum(squares - total * total / count, np.float32(0.05)))
+                    rims.append((rim, total, norms, count))
+            rest[axis] = slice(low, high)
+        if sum(total.size for _, total, _, _ in rims) <= _MOST_REMEMBERED:
+            self._rims = dict([*self._rims.items()][-7:]) | {key: rims}
+        return rims
 
-    def _sums(self, values: Array, weights: Array) -> Array:
-        return weighted_sums(values, self.mask, weights, self._engine)
+
+def _spread(totals: Array, squares: Array, count: Any) -> Array:
+    spread, floor = totals * totals, squares * np.float32(4e-6)
+    spread /= count
+    # A floor above the sums' rounding error, so that a blank window has no correlation.
+    floor += 1e-14
+    return np.sqrt(np.maximum(np.subtract(squares, spread, out=spread), floor, out=spread), out=spread)
 
 
 def inside(box: Tile, seen: Tile) -> Mask:

@@ -1,16 +1,18 @@
 """How well windows fit one view of a probe: the Asplund distances that the score is made of.
 
-Windows are lifted cells shaped (channels, windows, cells), their cells in the view's row-major order. Every
-sum runs along the last axis, so that a window's score does not depend on those beside it.
+Samples are lifted cells shaped (channels, windows, cells), their cells in the view's row-major order. Every
+sum runs along the last axis, term by term, so that a window's score depends neither on those beside it nor on
+the engine.
 """
 
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Mask, flat_steps
+from ..engines import balanced_split, is_compiled
 from ..metric import Metric, log_bounds
 from .body import from_middle
 from .sampled_probe import View
@@ -30,26 +32,54 @@ _LEAST_OF_UNEXPLAINED = 0.6
 _COST_OF_A_CUT = 0.8
 
 
+@dataclass(frozen=True)
+class WindowCells:
+    """Windows of one shape, which stay where they lie among a tile's lifted cells."""
+
+    flat: Array  # (channels, cells), contiguous float32
+    corners: Array  # of the windows
+    offsets: Array  # of a window's cells from its corner
+
+    @classmethod
+    def of(cls, samples: Array) -> Self:
+        flat, (count, cells) = np.ascontiguousarray(samples, np.float32), samples.shape[1:]
+        return cls(flat.reshape(len(flat), -1), np.arange(count) * cells, np.arange(cells))
+
+    def take(self, which: Any = slice(None)) -> Array:
+        return self.flat.take(self.corners[:, None] + self.offsets[which], 1)
+
+
 class Fit:
     """The misfit of windows to one view: 0 for an exact copy, 1 for background. See docs/method.md."""
 
-    def __init__(self, view: View, metric: Metric) -> None:
+    def __init__(self, view: View, metric: Metric, engine: str) -> None:
         cells = view.cells.reshape(len(view.cells), 1, -1).astype(np.float32)
-        self._whole, self._edges = WholeTerm(cells, view.mask, metric), EdgeTerm(cells, view.mask)
+        self._whole, self._edges = (
+            WholeTerm(cells, view.mask, metric, engine),
+            EdgeTerm(cells, view.mask, engine),
+        )
         coloured = metric.channels == "joint" and len(cells) > 1
         self.colour = ColourTerm(cells, view.mask, metric.model) if coloured else None
 
-    def __call__(self, windows: Array, seen: Mask | None = None, at_most: Any = 1) -> Array:
-        """`seen`, shaped (windows, cells), is False off the image. `at_most` caps the misfit of shape."""
+    def __call__(
+        self, windows: WindowCells, seen: Mask | None = None, at_most: Any = 1, colour: Any = None
+    ) -> Array:
+        """`seen`, shaped (windows, cells), is False off the image. `at_most` caps the misfit of shape.
+
+        `colour` is what `colour_of` gives, if that is known.
+        """
         (whole, unexplained), (edges, shown) = self._whole(windows, seen), self._edges(windows, seen)
         shape = whole if edges is None else (whole + edges) / 2
-        shape = np.clip(shape, least_misfit(unexplained), unexplained)
+        shape = np.minimum(np.maximum(shape, least_misfit(unexplained)), unexplained)
         likeness = (1 - np.minimum(shape, at_most)) * (1 - _COST_OF_A_CUT * (1 - shown))
-        return 1 - (
-            likeness
-            if self.colour is None
-            else likeness * self.colour.at(windows.take(self.colour.cells, -1))
-        )
+        return 1 - likeness * (self.colour_of(windows) if colour is None else colour)
+
+    def colour_of(self, windows: WindowCells) -> Any:
+        return 1 if self.colour is None else self.colour.at(windows.take(self.colour.cells))
+
+
+def total(values: Array) -> Array:
+    return np.add.accumulate(values, axis=-1)[..., -1]
 
 
 def least_misfit(unexplained: Array) -> Array:
@@ -66,7 +96,7 @@ def misfit(apart: Array, window_contrast: Array, probe_contrast: Array) -> Array
     stronger copy has too, so some of it is taken off both.
     """
     excused = np.abs(window_contrast - probe_contrast) * _FORGIVEN
-    return np.clip((apart - excused) / (window_contrast + probe_contrast - excused + np.float32(1e-12)), 0, 1)
+    return ((apart - excused) / (window_contrast + probe_contrast - excused + np.float32(1e-12))).clip(0, 1)
 
 
 def tolerant_distance(residuals: Array, metric: Metric) -> Array:
@@ -84,39 +114,55 @@ def evenly_sampled(mask: Mask) -> Mask:
     return thinned(mask, int(np.clip(mask.sum() // 2, _LEAST_SAMPLES, _MOST_SAMPLES)))
 
 
+def hue_stretch(channels: int, metric: Metric) -> tuple[np.float32, np.float32]:
+    """Each channel's gain, and the share of their sum that is taken off it."""
+    gain = 1 if channels == 1 or metric.channels == "separate" else _HUE_GAIN
+    return np.float32(gain), np.float32((gain - 1) / channels)
+
+
 def hue_stretched(u: Array, metric: Metric) -> Array:
-    if len(u) == 1 or metric.channels == "separate":
-        return u
-    return u * _HUE_GAIN - sum(u) * ((_HUE_GAIN - 1) / len(u))
+    gain, share = hue_stretch(len(u), metric)
+    return u if gain == 1 else u * gain - sum(u) * share
 
 
 class WholeTerm:
     """The tolerant distance over the whole window."""
 
-    def __init__(self, cells: Array, mask: Mask, metric: Metric) -> None:
-        self._at = np.flatnonzero(evenly_sampled(mask))
+    def __init__(self, cells: Array, mask: Mask, metric: Metric, engine: str) -> None:
+        self._at, self._hue = np.flatnonzero(evenly_sampled(mask)), hue_stretch(len(cells), metric)
         self._samples = samples = hue_stretched(cells.take(self._at, -1), metric)
         # A tolerance must not discard the object itself, as it could a small one in a wide box.
         strict = contrast(samples, replace(metric, keep=1))
         while metric.keep < 1 and contrast(samples, metric) < strict / 5:
             metric = replace(metric, keep=min(1, metric.keep + 0.08))
-        self._metric = metric
+        self._metric, self._engine = metric, engine
 
-    def __call__(self, windows: Array, seen: Mask | None) -> tuple[Array, Array]:
+    def __call__(self, windows: WindowCells, seen: Mask | None) -> tuple[Array, Array]:
         """The misfit, and what is left of the window once any multiple of the probe is taken off."""
-        found, own = hue_stretched(windows.take(self._at, -1), self._metric), self._samples
-        if seen is not None:
-            chosen = _in_place_of_unseen(seen[:, self._at])
-            found, own = np.take_along_axis(found, chosen[None], -1), own[:, 0].take(chosen, -1)
-        colour = own.mean(axis=-1, keepdims=True)
-        found, own = found - colour, own - colour
-        fit = misfit(*(tolerant_distance(residuals, self._metric) for residuals in (found - own, found, own)))
-        found -= found.mean(axis=-1, keepdims=True)
-        shared, size, own_size = (
-            sum((a * b).sum(axis=-1)) for a, b in ((found, own), (found, found), (own, own))
-        )
+        chosen, metric = None if seen is None else _in_place_of_unseen(seen[:, self._at]), self._metric
+        if is_compiled(self._engine) and metric.discard == "balanced":
+            from .compiled_terms import whole_measures
+
+            skips, group = balanced_split(metric.discardable(len(self._at))), len(self._samples)
+            how = self._hue, skips, group if metric.channels == "joint" else 1
+            measures = whole_measures(windows, self._at, self._samples[:, 0], chosen, *how)
+        else:
+            measures = self.measures(windows, chosen)
+        shared, size, own_size = measures[3:]
         explained = np.square(np.maximum(shared, 0)) / (size * own_size + np.float32(1e-30))
-        return fit, np.sqrt(np.maximum(1 - explained, 0))
+        return misfit(*measures[:3]), np.sqrt(np.maximum(1 - explained, 0))
+
+    def measures(self, windows: WindowCells, chosen: Array | None) -> Array:
+        """The distance, the window's contrast and the probe's; then the sums that make their correlation."""
+        found, own = hue_stretched(windows.take(self._at), self._metric), self._samples
+        if chosen is not None:
+            found, own = np.take_along_axis(found, chosen[None], -1), own[:, 0].take(chosen, -1)
+        colour = total(own)[..., None] / len(self._at)
+        found, own = found - colour, own - colour
+        distances = [tolerant_distance(residuals, self._metric) for residuals in (found - own, found, own)]
+        found -= total(found)[..., None] / len(self._at)
+        sums = [sum(total(a * b)) for a, b in ((found, own), (found, found), (own, own))]
+        return np.array(np.broadcast_arrays(*distances, *sums))
 
 
 def _in_place_of_unseen(seen: Mask) -> Array:
@@ -133,16 +179,18 @@ class EdgeTerm:
     comparison follows outlines, and is blind to a neighbour's shadow or a drift across the window.
     """
 
-    def __init__(self, cells: Array, mask: Mask) -> None:
-        steps = flat_steps(mask.shape)
+    def __init__(self, cells: Array, mask: Mask, engine: str) -> None:
+        steps, self._engine = flat_steps(mask.shape), engine
         self._steps = [int(step) for step, size in zip(steps, mask.shape, strict=True) if size > 1]
         blocks = mask.copy()
         for axis in np.flatnonzero(np.array(mask.shape) > 1):
             blocks &= np.roll(blocks, -1, axis)
             blocks[(slice(None),) * axis + (-1,)] = False
         self._blocks = blocks.ravel()[: mask.size - sum(self._steps)].astype(np.float32)
-        self._own = [edges * self._blocks for edges in self._edges(cells)] if blocks.sum() >= 4 else []
-        self._strength = sum(np.abs(edges).sum(axis=(0, 1)) for edges in self._own)
+        self._own = np.array(
+            [edges * self._blocks for edges in self._edges(cells)] if blocks.sum() >= 4 else []
+        )
+        self._strength: Any = sum(np.abs(edges).sum(axis=(0, 1)) for edges in self._own)
         # Clipping keeps one hard foreign edge from outweighing the object's.
         self._limit = 2 * max((np.abs(edges).max() for edges in self._own), default=0)
 
@@ -155,21 +203,31 @@ class EdgeTerm:
             edges.append(edge)
         return edges
 
-    def __call__(self, windows: Array, seen: Mask | None) -> tuple[Array | None, Any]:
+    def __call__(self, windows: WindowCells, seen: Mask | None) -> tuple[Array | None, Any]:
         """The misfit, if the mask has room for blocks, and how much of the probe's edges shows."""
-        if not self._own:
+        if not len(self._own):
             return None, 1 if seen is None else seen.mean(axis=1, dtype=np.float32)
         weights, span = self._blocks, sum(self._steps)
         if seen is not None:
             weights = weights * (seen[:, :-span] & seen[:, span:])
-        apart, found = np.zeros((2, *windows.shape[1:-1], len(self._blocks)), np.float32)
-        for edges, own in zip(self._edges(windows), self._own, strict=True):
-            np.clip(edges, -self._limit, self._limit, out=edges)
-            found += sum(np.abs(edges))
-            edges -= own
-            apart += sum(np.abs(edges, out=edges))
-        sums = [(sizes * weights).sum(axis=-1) for sizes in (apart, found, self._strength)]
-        return misfit(*sums), 1 if seen is None else sums[2] / (np.sum(self._strength) + np.float32(1e-12))
+        if is_compiled(self._engine):
+            from .compiled_terms import edge_sums
+
+            sums = edge_sums(windows, np.array(self._steps), self._own, self._strength, weights, self._limit)
+        else:
+            sums = self.sums(windows, weights)
+        return misfit(*sums), 1 if seen is None else sums[2] / (total(self._strength) + np.float32(1e-12))
+
+    def sums(self, windows: WindowCells, weights: Array) -> Array:
+        """Over the blocks: of the distances, of the window's edges, and of the probe's."""
+        apart, found = np.zeros((2, len(windows.corners), len(self._blocks)), np.float32)
+        for edges, own in zip(self._edges(windows.take()), self._own, strict=True):
+            for channel, own_channel in zip(edges.clip(-self._limit, self._limit), own, strict=True):
+                found += np.abs(channel)
+                apart += np.abs(channel - own_channel)
+        return np.array(
+            np.broadcast_arrays(*(total(sizes * weights) for sizes in (apart, found, self._strength)))
+        )
 
 
 class ColourTerm:
@@ -198,10 +256,12 @@ class ColourTerm:
         self._other = np.float32(np.clip(self._MOTTLING_GAIN * mottling, self._OTHER, self._MOST_LENIENT))
 
     def _colours(self, samples: Array) -> tuple[Array, Array]:
-        core, background = (half.mean(axis=-1) for half in np.split(samples, 2, axis=-1))
+        halves = samples.reshape(*samples.shape[:-1], 2, -1)
+        means = halves.sum(axis=-1) / halves.shape[-1]
         # Stains add their densities, and fluorophores their light.
-        own = np.exp(np.minimum(self._sign * core, 80)) - np.exp(np.minimum(self._sign * background, 80))
-        return core, own / (np.abs(own).max(axis=0) + np.float32(1e-12))
+        amounts = np.exp(np.minimum(self._sign * means, 80))
+        own = amounts[..., 0] - amounts[..., 1]
+        return means[..., 0], own / (np.abs(own).max(axis=0) + np.float32(1e-12))
 
     def at(self, samples: Array) -> Array:
         """From 1 for the probe's colour down to 0 for another, given each window's `cells`."""

@@ -13,7 +13,7 @@ from ..arrays import Mask, Patch, window
 from ..probes import warped
 from .sampled_probe import SampledProbe
 from .scale import as_score
-from .terms import Fit
+from .terms import Fit, WindowCells
 
 Array = NDArray[Any]
 
@@ -38,7 +38,7 @@ def expected_misfit(
     own, ndim = sampled.own, probe.mask.ndim
 
     def scores(fit: Fit, windows: list[Array]) -> Array:
-        return fit(np.stack([cells.reshape(len(cells), -1) for cells in windows], 1))
+        return fit(WindowCells.of(np.stack([cells.reshape(len(cells), -1) for cells in windows], 1)))
 
     plane = tuple(axis - ndim for axis in probe.plane)
     mirrored = [np.flip(own.cells, axes) for axes in (plane[:1], plane[-1:], plane)]

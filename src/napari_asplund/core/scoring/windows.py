@@ -12,7 +12,7 @@ from .grid import LOOKS_ALIKE
 from .noise import NoiseGuard, distrusted
 from .sampled_probe import View
 from .scale import WORST_CONSIDERED, as_score
-from .terms import Fit, least_misfit
+from .terms import Fit, WindowCells, least_misfit
 
 Array = NDArray[Any]
 #: For each view, its response at every point and the spread of the window there.
@@ -22,7 +22,7 @@ Responses = Sequence[tuple[Array, Array]]
 UNRELATED = 0.25
 # The screen's correlation is rough, so the least score that it implies is lowered by this.
 _SLACK = 0.04
-_SAMPLES_AT_ONCE = 1 << 17
+_SAMPLES_AT_ONCE = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,7 @@ class Windows:
         self._views = np.argmax(found / spreads, axis=0)
         self._responses, spread = (np.take_along_axis(a, self._views[None], 0)[0] for a in (found, spreads))
         self._correlations = self._responses / spread
+        self._colours = np.ones(len(points), np.float32)
         self.variants = np.array([view.variant for view in view_group.views])[self._views]
 
     def scores(self, ceiling: float = np.inf) -> Array:
@@ -77,11 +78,10 @@ class Windows:
         unexplained = np.sqrt(np.maximum(1 - np.square(self._correlations[related]), 0))
         scores[related] = np.maximum(least_misfit(unexplained) - _SLACK, 0)
         waiting = related[as_score(scores[related]) <= ceiling]
-        for view, fit, rows in self._batches(waiting, 8):
+        for view, fit, rows in self._batches(waiting):
             if fit.colour is not None:
-                scores[rows] = 1 - (1 - scores[rows]) * fit.colour.at(
-                    self._gathered(view, rows, fit.colour.cells)
-                )
+                self._colours[rows] = colours = fit.colour_of(self._windows(view, rows))
+                scores[rows] = 1 - (1 - scores[rows]) * colours
         scores = as_score(scores)
         self._fit(scores, waiting[scores[waiting] <= min(ceiling, WORST_CONSIDERED)])
         return scores
@@ -94,10 +94,7 @@ class Windows:
         return likeness, trust
 
     def _trust(self, rows: Positions) -> Array:
-        parts = np.array_split(rows, len(rows) // 1024 + 1)
-        return np.concatenate(
-            [self._guard.trust(self._responses[p], self._cells.rough, self._points[p]) for p in parts]
-        )
+        return self._guard.trust(self._responses[rows], self._cells.rough, self._points[rows])
 
     def _fit(self, scores: Array, rows: Positions) -> None:
         """Raise the floors of these rows to their scores."""
@@ -109,32 +106,32 @@ class Windows:
             scores[some] = np.maximum(scores[some], as_score(fitted))
         scores[rows] = distrusted(scores[rows], trust[rows])
 
-    def _batches(self, rows: Positions, times: int = 1) -> list[tuple[View, Fit, Positions]]:
+    def _batches(self, rows: Positions) -> list[tuple[View, Fit, Positions]]:
         batches = []
         for number, (view, fit) in enumerate(zip(self._view_group.views, self._fits, strict=True)):
             own, at_once = (
                 rows[self._views[rows] == number],
-                max(times * _SAMPLES_AT_ONCE // view.cells.size, 1),
+                max(_SAMPLES_AT_ONCE // view.cells.size, 1),
             )
             batches += [(view, fit, own[start : start + at_once]) for start in range(0, len(own), at_once)]
         return batches
 
-    def _gathered(self, view: View, rows: Positions, which: Any = slice(None)) -> Array:
-        """Some cells of each window, shaped (channels, windows, cells)."""
-        offsets = self._steps @ view.offsets[:, which]
+    def _windows(self, view: View, rows: Positions) -> WindowCells:
         lifted = self._cells.lifted
-        return lifted.reshape(len(lifted), -1).take((self._points[rows] @ self._steps)[:, None] + offsets, 1)
+        return WindowCells(
+            lifted.reshape(len(lifted), -1), self._points[rows] @ self._steps, self._steps @ view.offsets
+        )
 
     def _fitted(self, view: View, fit: Fit, rows: Positions) -> Array:
-        windows, points = self._gathered(view, rows), self._points[rows]
+        points, colours = self._points[rows], self._colours[rows]
         start, stop = np.array([(part.start, part.stop) for part in self._cells.seen]).T
         cut = ((points + view.corner < start) | (points + view.corner + view.mask.shape > stop)).any(axis=1)
         if not cut.any():
-            return fit(windows)
+            return fit(self._windows(view, rows), colour=colours)
         places = points[cut, :, None] + view.offsets
         seen: Any = ((places >= start[:, None]) & (places < stop[:, None])).all(axis=1)
         scores = np.empty(len(rows), np.float32)
-        scores[cut] = fit(windows[:, cut], seen)
+        scores[cut] = fit(self._windows(view, rows[cut]), seen, colour=colours[cut])
         if not cut.all():
-            scores[~cut] = fit(windows[:, ~cut])
+            scores[~cut] = fit(self._windows(view, rows[~cut]), colour=colours[~cut])
         return scores

@@ -1,14 +1,14 @@
 """The last step for a match: its distance in float64, and its row in the table."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ..arrays import Block, Shape, window
-from ..metric import Lift, Metric, log_bounds
+from ..arrays import Block, Shape, spanned
+from ..metric import Lift, Metric, windows_log_bounds
 from ..scoring import Variant, candidate_type
 from .edges import cut_by
 
@@ -25,7 +25,9 @@ def measured_type(ndim: int) -> np.dtype[Any]:
     return np.dtype([*candidate_type(ndim).descr, *measures])
 
 
-def measured(variant: Variant, block: Block, found: Array, shape: Shape, lift: Lift, metric: Metric) -> Array:
+def measured(
+    variant: Variant, block: Block, found: Array, shape: Shape, lift: Lift, metric: Metric, engine: str
+) -> Array:
     """Candidates of one variant, with their distance and factor over the part that is on the image."""
     patch = variant.patch
     matches = np.zeros(len(found), measured_type(len(shape)))
@@ -33,33 +35,25 @@ def measured(variant: Variant, block: Block, found: Array, shape: Shape, lift: L
     matches["cut"], matches["forbidden"] = cut_by(variant, found["position"], shape)
     probe, corners = lift(patch.pixels), found["position"] - patch.anchor
 
-    def measure(rows: Any, samples: Array, own: Array) -> None:
-        residuals = lift(samples)
-        residuals -= own[:, None]
-        log_mu, log_lam = log_bounds(residuals, metric)
-        spoilt = np.isnan(residuals.sum(axis=(0, 2))) if samples.dtype.kind == "f" else False
-        matches["distance"][rows] = np.where(spoilt, np.nan, (log_lam - log_mu).max(axis=0))
-        matches["factor"][rows] = lift.factor((log_lam + log_mu).mean(axis=0) / 2)
-
-    fitting = ((corners >= 0) & (corners + patch.shape <= shape)).all(axis=1)
-    whole, at_once = np.flatnonzero(fitting), max(1, _SAMPLES_AT_ONCE // patch.pixels.size)
-    for start in range(0, len(whole), at_once):
-        rows = whole[start : start + at_once]
-        windows: Any = sliding_window_view(block.pixels, patch.shape, axis=tuple(range(1, probe.ndim)))
-        samples = windows[:, *(corners[rows] - block.origin).T].reshape(len(probe), len(rows), -1)
-        if patch.mask.all():
-            measure(rows, samples, probe.reshape(len(probe), -1))
-        else:
-            measure(rows, samples.compress(patch.mask.ravel(), axis=-1), probe[:, patch.mask])
-    for row in np.flatnonzero(~fitting):
-        start, stop = np.maximum(-corners[row], 0), np.minimum(shape - corners[row], patch.shape)
-        part = window(start, stop - start)
-        if (mask := patch.mask[part]).any():
-            measure(
-                [row], block.cut(corners[row] + start, stop - start)[:, None, mask], probe[:, *part][:, mask]
+    is_whole = ((corners >= 0) & (corners + patch.shape <= shape)).all(axis=1)
+    at_once, own = max(1, _SAMPLES_AT_ONCE // patch.pixels.size), probe[:, None, patch.mask]
+    inside = slice(None) if patch.mask.all() else np.flatnonzero(patch.mask)
+    for group in (np.flatnonzero(is_whole), np.flatnonzero(~is_whole)):
+        for rows in (group[start : start + at_once] for start in range(0, len(group), at_once)):
+            residuals = lift(
+                block.boxes(corners[rows], patch.shape).reshape(len(own), len(rows), -1)[..., inside], engine
             )
-        else:
-            matches["distance"][row] = matches["factor"][row] = np.nan
+            residuals -= own
+            seen = None
+            if not is_whole[rows[0]]:
+                places = zip(spanned(corners[rows], patch.shape), shape, strict=True)
+                seen = reduce(np.logical_and, [(at >= 0) & (at < size) for at, size in places])[:, patch.mask]
+            log_mu, log_lam = windows_log_bounds(residuals, metric, seen, engine)
+            distances = (log_lam - log_mu).max(axis=0)
+            matches["distance"][rows], matches["factor"][rows] = (
+                distances,
+                lift.factor((log_lam + log_mu).mean(axis=0) / 2),
+            )
     return matches
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import astuple, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -28,7 +28,7 @@ from ..arrays import (
 )
 from ..learning import THRESHOLD, is_unlike, object_size, with_trusted
 from ..metric import TILE_SECONDS, spaced
-from ..scoring import DOUBT, LOOKS_ALIKE, WORST_CONSIDERED, Variant, automatic_threshold, candidate_type
+from ..scoring import DOUBT, LOOKS_ALIKE, WORST_CONSIDERED, automatic_threshold, candidate_type
 from .binding import Binding
 from .edges import counted
 from .measuring import match_table, measured_type
@@ -56,7 +56,9 @@ class Search:
         self.settings, self.variants, self._scoring = binding.settings, binding.variants, binding.scoring
         self.compute, self.region, self.shape = compute, region, binding.image.shape[1:]
         self.halo = np.max([scorer.halo for scorer in self._scoring.scorers], axis=0)
-        self.scanner = Scanner(self.variants, self._scoring, self.lift, self.settings, self.shape)
+        self.scanner = Scanner(
+            self.variants, self._scoring, self.lift, self.settings, self.shape, compute.engine
+        )
         self._plausible: Array | None = None
         self._done = 0.0
         #: After `run`: whether the image is unlike all those that a detector was taught on.
@@ -104,7 +106,10 @@ class Search:
         return Overview(self.region, self.variants[0].patch.plane, is_lazy(self.image))
 
     def run(self, overview: Overview | None = None, runners_up: int | None = None) -> "pd.DataFrame":
-        """The matches, best first.
+        return match_table(self.matches(overview, runners_up), self.variants)
+
+    def matches(self, overview: Overview | None = None, runners_up: int | None = None) -> Array:
+        """Best first, as rows of `measured_type`.
 
         With `runners_up`, those that miss the threshold narrowly follow, and at least so many if they exist.
         """
@@ -131,10 +136,13 @@ class Search:
         if overview is not None:
             overview.stamp(matches["position"], matches["score"])
         self._report(1, 1)(1)
-        return match_table(matches, self.variants)
+        return matches
 
     def rows_at(self, points: Any, labels: Sequence[str] | None = None) -> "pd.DataFrame":
-        """The table's row for each of these pixels, in order. A label that names no kind is ignored."""
+        return match_table(self.matches_at(points, labels), self.variants)
+
+    def matches_at(self, points: Any, labels: Sequence[str] | None = None) -> Array:
+        """A match at each of these pixels, in order. A label that names no kind is ignored."""
         positions = np.rint(np.reshape(points, (-1, len(self.shape)))).clip(0, np.subtract(self.shape, 1))
         positions, kinds = positions.astype(np.intp), self.kinds
         asked = [-1] * len(positions) if labels is None else [[*kinds, name].index(name) for name in labels]
@@ -147,14 +155,7 @@ class Search:
         found = np.zeros(len(positions), candidate_type(len(self.shape)))
         for part, rows in zip(parts, self._on_blocks(self.scanner.look_up, jobs, 0, 0), strict=True):
             found[part] = rows
-        return match_table(self._measured(found, 0, 0), self.variants)
-
-    def winners(self, table: "pd.DataFrame") -> Iterator[tuple[Variant, Array]]:
-        """Each variant that won any of the table's matches, with the numbers of those rows."""
-        rows = table.groupby(["label", "angle", "flipped", "scale"]).indices
-        for variant in self.variants:
-            if (key := (variant.label, *astuple(variant.pose))) in rows:
-                yield variant, rows[key]
+        return self._measured(found, 0, 0)
 
     def _report(self, start: float, stop: float) -> Callable[[float], None]:
         progress = self.compute.progress or (lambda share: None)
@@ -248,7 +249,8 @@ class Search:
             best = found if pool >= len(found) else found[scores <= np.partition(scores, pool)[pool]]
             best = best[np.lexsort((*best["position"].T[::-1], best["variant"], best["score"]))]
             corners, sizes = rooms[best["learnt"].astype(int), best["variant"]].swapaxes(0, 1)
-            kept = best[spaced(best["position"] + corners + sizes // 2, sizes, self.settings.overlap, limit)]
+            middles = best["position"] + corners + sizes // 2
+            kept = best[spaced(middles, sizes, self.settings.overlap, limit, self.compute.engine)]
             if len(kept) == limit or pool >= len(found):
                 return kept
             pool *= 4

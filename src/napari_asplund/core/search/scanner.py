@@ -27,6 +27,7 @@ class Scanner:
     lift: Lift
     settings: Settings
     shape: Shape
+    engine: str
     ceiling: float = math.inf
     pooling: Pooling | None = None
 
@@ -82,4 +83,4 @@ class Scanner:
 
     def measure(self, block: Block, found: Array) -> Array:
         variant = self.variants[found["variant"][0]]
-        return measured(variant, block, found, self.shape, self.lift, self.settings)
+        return measured(variant, block, found, self.shape, self.lift, self.settings, self.engine)

@@ -137,13 +137,17 @@ class Count:
         return Summary(self.cutoff, totals, int(self._doubtful[: self.within].sum()), self.may_be_short)
 
     def table(self) -> pd.DataFrame:
-        """The columns of `find_matches`, and the world's if the image is calibrated."""
+        columns = self.columns()
+        return pd.DataFrame(columns | {"label": pd.array(columns["label"], dtype="str")})
+
+    def columns(self) -> dict[str, Array]:
+        """Those of `find_matches`, and the world's if the image is calibrated."""
         columns = {f"axis-{axis}": values for axis, values in enumerate(self.places.T)}
         columns |= {name: self.rows[name] for name in ("score", "distance", "factor")}
-        columns["label"] = pd.array(self.labels, dtype="str")
+        columns["label"] = self.labels
         for name, kind in (("angle", float), ("flipped", bool), ("scale", float)):
             columns[name] = self._per_variant([kind(getattr(f.pose, name)) for f in self.matches.footprints])
-        return pd.DataFrame(columns | {"cut": self.rows["cut"]} | self.geometry.world_columns(self.places))
+        return columns | {"cut": self.rows["cut"]} | self.geometry.world_columns(self.places)
 
     @property
     def origins(self) -> Array:

@@ -7,14 +7,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ...core.learning import adapted
 from ...core.metric import clipping_notes
 from ...core.probes import Probe
 from ...core.search import Search, prepare_search, score_levels
-from ...io import in_agreement, positions_in, require_chosen_channel
+from ...io import in_agreement, require_chosen_channel
 from ..examples import Cutoff, ProbeDraft
 from ..images import Raster, SearchRegion, fingerprint
 from .corrections import Corrections, Mark
@@ -60,13 +59,11 @@ class BoundProbe:
         search.compute = replace(search.compute, progress=None)
         self._search = search
 
-    def rows(self, search: Search, table: pd.DataFrame) -> NDArray[Any]:
-        rows = np.zeros(len(table), row_type(len(search.shape)))
-        rows["place"] = self.raster.geometry.places(positions_in(table))
-        for name in ("score", "distance", "factor", "cut"):
-            rows[name] = table[name].to_numpy()
-        for variant, won in search.winners(table) if len(search.variants) > 1 else ():
-            rows["variant"][won] = variant.index
+    def rows(self, found: NDArray[Any]) -> NDArray[Any]:
+        rows = np.zeros(len(found), row_type(found["position"].shape[1]))
+        rows["place"] = self.raster.geometry.places(found["position"])
+        for name in ("score", "distance", "factor", "variant", "cut"):
+            rows[name] = found[name]
         return rows
 
     def score(self, region: SearchRegion, marks: Sequence[Mark]) -> tuple[ScoredPlace, ...]:
@@ -75,9 +72,7 @@ class BoundProbe:
             return ()
         search, names = self.quiet_search(region), dict(enumerate(self.draft.names))
         labels: Any = [None if mark.kind is None else names.get(mark.kind) for mark in marks]
-        rows = self.rows(
-            search, search.rows_at(self.raster.geometry.positions([m.place for m in marks]), labels)
-        )
+        rows = self.rows(search.matches_at(self.raster.geometry.positions([m.place for m in marks]), labels))
         return tuple(
             ScoredPlace(mark.place, mark.kind, _known(score), _known(distance), _known(factor), variant, cut)
             for mark, (_, score, distance, factor, variant, cut) in zip(marks, rows.tolist(), strict=True)
@@ -124,7 +119,7 @@ def count_image(
     whole = SearchRegion.whole(geometry.shape)
     search = bound.search(region or whole, cutoff, progress)
     overview = search.overview() if with_map else None
-    table = search.run(overview, runners_up)
+    found = search.matches(overview, runners_up)
     footprints = tuple(
         Footprint(
             draft.names.index(v.label),
@@ -137,7 +132,7 @@ def count_image(
     # With no runners-up the cutoff cannot move, and finding an unused threshold could take a second scan.
     automatic = search.default_threshold if runners_up or cutoff == Cutoff() else math.nan
     matches = Matches(
-        bound.rows(search, table),
+        bound.rows(found),
         footprints,
         region or whole,
         automatic,
@@ -147,7 +142,7 @@ def count_image(
     )
     if runners_up:
         # A few runners-up are lost at the image's edge, so nearly all of them means that there are more.
-        matches = replace(matches, is_complete=len(table) - matches.within(cutoff) < 0.9 * runners_up)
+        matches = replace(matches, is_complete=len(found) - matches.within(cutoff) < 0.9 * runners_up)
     record = SearchRecord(
         uuid.uuid4().hex,
         draft.key,

@@ -152,11 +152,10 @@ def doubts(agreement: Agreement) -> list[SettingError]:
 def marked_image(source: ImageSource, name: str, geometry: Geometry) -> tuple[ImageFile, str]:
     """The image as the program that marked it knew it, and its name. Its pixels may be blank."""
     if source.path is not None and source.stamp() is not None:
-        series = [each for each in source.all_series() if source.series in ("", each.name)]
-        if len(series) == 1:
-            own = (source.named_path or source.path).as_posix()
-            image = open_image(series[0], axes=source.axes, level=source.level)
-            return image, own + f"/{source.series}" * bool(source.series)
+        image = open_image(source.own_series(), axes=source.axes, level=source.level)
+        return image, (source.named_path or source.path).as_posix() + f"/{source.series}" * bool(
+            source.series
+        )
     axes, shape = geometry.axes, geometry.shape
     sides = {letter: side for letter, side in zip(axes, geometry.spacing, strict=True) if side}
     stated: dict[str, Any] = {"spacing": sides, "units": dict.fromkeys(sides, geometry.unit)}

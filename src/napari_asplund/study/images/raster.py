@@ -32,7 +32,10 @@ class Raster:
         parts = self.parts()
         size = sum(part.nbytes for part in parts)
         if size <= WHOLE_UP_TO_BYTES:
-            parts = [np.asarray(part) for part in parts]
+            parts = [
+                np.asarray(part.compute(scheduler="sync") if hasattr(part, "dask") else part)
+                for part in parts
+            ]
         if len(parts) == 1:
             return parts[0]
         if any(map(is_lazy, parts)) or 4 * size > available_memory():

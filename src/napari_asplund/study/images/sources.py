@@ -55,11 +55,13 @@ class ImageSource:
     def open(self, name: str, lister: SeriesLister = list_series) -> Raster:
         if self.path is None:
             raise Refusal("it has no file. Open the same image in napari again, and it is recognised")
-        found = self.all_series(lister)
-        series = [each for each in found if each.name == self.series] if self.series else found
+        return self.read(self.own_series(lister), name)
+
+    def own_series(self, lister: SeriesLister = list_series) -> Series:
+        series = [each for each in self.all_series(lister) if self.series in ("", each.name)]
         if len(series) != 1:
             raise ImageFileError("the file no longer holds the same images; add it to the study again")
-        return self.read(series[0], name)
+        return series[0]
 
     def read(self, series: Series, name: str) -> Raster:
         return self.raster_of(open_image(series, axes=self.axes, level=self.level), name)

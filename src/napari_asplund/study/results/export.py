@@ -79,12 +79,12 @@ def export(
     ) -> tuple[dict[str, Any], pd.DataFrame | None, bytes]:
         return _rows(contents, image, opener, kinds, {"threads": threads}, report, mention, breakdowns)
 
-    pool, pictures = Pool(work, available_cores(), opener.stored_bytes), {}
+    pool, pictures = Pool[StudyImage, Any](available_cores(), opener.stored_bytes), {}
     try:
         with (
             replacing(outputs.matches) as matches,
             replacing(outputs.counts) as counts,
-            closing(pool.results(images)) as results,
+            closing(pool.results(work, images)) as results,
         ):
             ledger = Ledger(matches, counts, choices.csv, kinds)
             ledger.open()
@@ -200,7 +200,7 @@ def _rows(
     held = (
         None if regions is None else region_names(regions.at(count.geometry.positions(count.places)), titles)
     )
-    table, totals = image_rows(
+    columns, totals = image_rows(
         count,
         kinds if len(kinds) > 1 else [],
         measured,
@@ -209,6 +209,7 @@ def _rows(
         checked=image.checked,
         out_of_date=is_stale,
     )
+    table = pd.DataFrame(columns)
     layout = count.geometry, count.matches.probe_shape, count.matches.region.for_search(), kinds
     if regions is not None:
         breakdowns.regions[image.name] = breakdown(table, *layout, regions, titles, progress)

@@ -112,7 +112,7 @@ class Ledger:
                 table.rewrite(columns, rows)
         self._start = {}
 
-    def add(self, summary: dict[str, Any], table: pd.DataFrame | None) -> ImageCount:
+    def add(self, summary: dict[str, Any], table: Any) -> ImageCount:
         """Enter an image in both tables, or in neither."""
         if self.is_open:
             for entry in (*self._held, (summary, table)):
@@ -123,10 +123,10 @@ class Ledger:
         self.rows[summary["file"]] = row = self._row(summary)
         return row
 
-    def _enter(self, summary: dict[str, Any], table: pd.DataFrame | None) -> None:
+    def _enter(self, summary: dict[str, Any], table: Any) -> None:
         if table is not None:
             with writing(self._matches.path):
-                self._matches.add({"file": [summary["file"]] * len(table), **dict(table.items())})
+                self._matches.add({"file": [summary["file"]] * len(table["score"]), **table})
         try:
             with writing(self._counts.path):
                 blank = dict.fromkeys(self._counts.columns)

@@ -28,6 +28,7 @@ class RunOptions:
     regions: Path | None = None
     report: Path | bool = False  # True puts it beside the tables
     study: Path | None = None
+    scheduler: str | None = None
     overwrite: bool = False
     resume: bool = False
 

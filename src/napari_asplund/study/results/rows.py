@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...core.tallying import shares, splits_of
 from ..counts import Count, Measurements
@@ -20,12 +19,12 @@ def image_rows(
     regions: Any = None,
     checked: bool = False,
     out_of_date: bool = False,
-) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The objects, and the entries of the row of counts. `kinds` are those that are counted apart.
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The objects' columns, and the entries of the row of counts. `kinds` are those that are counted apart.
 
     `classes` and `regions` have each object's, if there are any.
     """
-    geometry, table, labels = count.geometry, count.table(), count.labels
+    geometry, table, labels = count.geometry, count.columns(), count.labels
     totals = {
         "count": len(count),
         **{f"count {kind}": int((labels == kind).sum()) for kind in kinds},
@@ -34,25 +33,19 @@ def image_rows(
         **{name: _written(getattr(count.matches, name)) for name in ("white", "black")},
         "doubtful": count.summary().doubtful,
     }
-    parts, later, later_totals = [table], pd.DataFrame(index=table.index), {}
+    later, later_totals = {}, {}
     if measured is not None and measured.table is not None:
         # Columns keep the places that they were released in, so newer ones go last.
-        later = measured.table.filter(regex="^(perimeter|circularity|feret|ring-mean-.*)$").copy()
-        parts.append(measured.table.drop(columns=later.columns))
+        later = measured.table.filter(regex="^(perimeter|circularity|feret|ring-mean-.*)$").to_dict("series")
+        table |= {name: own for name, own in measured.table.items() if name not in later}
         totals |= measured.totals()
         later_totals = {f"mean {name}": totals.pop(f"mean {name}") for name in later}
-    later = later.assign(
-        **{name: own for name, own in (("class", classes), ("region", regions)) if own is not None}
-    )
+    later |= {name: own for name, own in (("class", classes), ("region", regions)) if own is not None}
     later_totals |= {
         name: value for name, value in shares(splits_of(labels, kinds, classes)).items() if name not in totals
     }
     by_letter = {name: count.places[:, axis] for name, axis in lettered(geometry.axes).items()}
-    parts.append(
-        pd.DataFrame(
-            {"axes": np.full(len(count), geometry.axes, object), **by_letter, "origin": count.origins}
-        )
-    )
+    table |= {"axes": np.full(len(count), geometry.axes, object), **by_letter, "origin": count.origins}
     corrections = {
         "added": count.added,
         "rejected": count.rejected,
@@ -63,7 +56,7 @@ def image_rows(
         "unlike marked": count.search.is_unlike,
         "notes": " ".join(count.search.notes),
     }
-    return pd.concat([*parts, later], axis=1), totals | corrections | later_totals
+    return table | later, totals | corrections | later_totals
 
 
 def lettered(axes: str) -> dict[str, int]:

@@ -1,5 +1,6 @@
 """Many images, on workers."""
 
+from .cluster import Cluster, ClusterError
 from .pool import Pool
 from .study_runs import (
     Finding,
@@ -14,6 +15,8 @@ from .study_runs import (
 )
 
 __all__ = [
+    "Cluster",
+    "ClusterError",
     "Finding",
     "Opener",
     "Pool",

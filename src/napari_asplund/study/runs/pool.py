@@ -15,7 +15,7 @@ Work = Callable[[Job, int, Callable[[float], None]], Result]
 # A larger image keeps every core busy by itself, and several at once might not fit in memory.
 _SMALL_BYTES = 16 * 2**20
 _MOST_AT_ONCE = 8
-_HEARTBEAT_SECONDS = 0.2
+HEARTBEAT_SECONDS = 0.2
 
 
 class _Stopped(BaseException):
@@ -25,9 +25,8 @@ class _Stopped(BaseException):
 class Pool(Generic[Job, Result]):
     """Small images go one to a core; a large one has all the cores to itself."""
 
-    def __init__(self, work: Work[Job, Result], threads: int, stored_bytes: Callable[[Job], float]) -> None:
-        """`work` takes a job, the threads that it may use, and a callback for its share done."""
-        self._work, self._threads, self._stored_bytes = work, threads, stored_bytes
+    def __init__(self, threads: int, stored_bytes: Callable[[Job], float]) -> None:
+        self._threads, self._stored_bytes = threads, stored_bytes
         self._shares: dict[int, float] = {}
         self._stopped = threading.Event()
 
@@ -36,8 +35,11 @@ class Pool(Generic[Job, Result]):
         """How many images' worth of work has been done on those that are not yet handed over."""
         return sum(self._shares.copy().values())
 
-    def results(self, jobs: Sequence[Job]) -> Generator[tuple[Job, Result | None]]:
-        """Each job with its result. While that takes long, the job comes with None a few times a second."""
+    def results(self, work: Work[Job, Result], jobs: Sequence[Job]) -> Generator[tuple[Job, Result | None]]:
+        """Each job with its result. While that takes long, the job comes with None a few times a second.
+
+        `work` takes a job, the threads that it may use, and a callback for its share done.
+        """
         for is_small, group in groupby(jobs, lambda job: self._stored_bytes(job) <= _SMALL_BYTES):
             waiting = deque(group)
             workers = min(self._threads, len(waiting), _MOST_AT_ONCE) if is_small else 1
@@ -48,9 +50,9 @@ class Pool(Generic[Job, Result]):
                     while waiting and len(queue) < 2 * workers:
                         job = waiting.popleft()
                         report = partial(self._report, id(job))
-                        queue.append((job, pool.submit(self._work, job, self._threads // workers, report)))
+                        queue.append((job, pool.submit(work, job, self._threads // workers, report)))
                     job, future = queue[0]
-                    while not wait([future], _HEARTBEAT_SECONDS).done:
+                    while not wait([future], HEARTBEAT_SECONDS).done:
                         yield job, None
                     queue.popleft()
                     self._shares.pop(id(job), None)

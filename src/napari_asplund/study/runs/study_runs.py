@@ -131,8 +131,8 @@ def count_many(
 
     # A probe that cannot be made would fail on every image.
     contents.probe.without_cutoff().build()
-    pool, done = Pool(work, available_cores(), opener.stored_bytes), 0
-    with closing(pool.results(images)) as results:
+    pool, done = Pool[StudyImage, Any](available_cores(), opener.stored_bytes), 0
+    with closing(pool.results(work, images)) as results:
         for _, result in results:
             done += result is not None
             progress((done + pool.under_way) / len(images))

@@ -1,0 +1,98 @@
+"""Send whole images to a Dask cluster, and hand over the results in order, as `Pool` does."""
+
+import uuid
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from contextlib import suppress
+from typing import Any, Generic
+
+from ..._version import __version__
+from ...core.arrays import Setting, SettingError
+from .pool import HEARTBEAT_SECONDS, Job, Result, Work
+
+_CONNECT_SECONDS = 15
+# Enough that no worker waits while a slow image holds up the tables.
+_LEAST_AHEAD, _AHEAD_PER_THREAD = 16, 4
+
+
+class ClusterError(OSError):
+    """The cluster has failed as a whole."""
+
+
+class Cluster(Generic[Job, Result]):
+    """Dask sends an image again if its worker dies."""
+
+    under_way = 0.0
+
+    def __init__(self, address: str, failed: Callable[[str], Result]) -> None:
+        """`failed` makes the result of an image that keeps killing its workers."""
+        try:
+            from distributed import Client
+        except ImportError:
+            raise SettingError(
+                Setting("scheduler"), ' needs Dask\'s "distributed": pip install "napari-asplund[cluster]".'
+            ) from None
+        try:
+            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise SettingError(
+                Setting("scheduler", address),
+                f" cannot be reached ({error}). Give the address that it printed.",
+            ) from error
+        self._failed = failed
+
+    @property
+    def threads(self) -> int:
+        return sum(self._client.nthreads().values())
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._client.close(timeout=_CONNECT_SECONDS)
+
+    def results(self, work: Work[Job, Result], jobs: Sequence[Job]) -> Generator[tuple[Job, Result | None]]:
+        from distributed import KilledWorker
+
+        def submit(*call: Any) -> Any:
+            return self._client.submit(*call, key=f"asplund-{uuid.uuid4().hex}")
+
+        waiting, queue, ahead = deque(jobs), deque[tuple[Job, Any]](), _LEAST_AHEAD
+        try:
+            # As a task's result it reaches each worker once, which then prepares the probe once. Data that
+            # were scattered would be lost with their worker.
+            shared = submit(_checked, _Opaque(work), __version__)
+            while waiting or queue:
+                while waiting and len(queue) < ahead:
+                    queue.append((waiting[0], submit(_run, shared, _Opaque(waiting.popleft()))))
+                job, future = queue[0]
+                try:
+                    result = future.result(HEARTBEAT_SECONDS)
+                except TimeoutError:
+                    ahead, result = max(_LEAST_AHEAD, _AHEAD_PER_THREAD * self.threads), None
+                except KilledWorker:
+                    result = self._failed("its workers died again and again, perhaps for lack of memory")
+                if result is not None:
+                    queue.popleft()
+                yield job, result
+        except Exception as error:
+            raise ClusterError(
+                f"The cluster has failed ({type(error).__name__}: {error}). Check that its scheduler "
+                f"runs, and "
+                f"that every worker has napari-asplund {__version__}."
+            ) from error
+
+
+class _Opaque:
+    """Keeps Dask from taking a dataclass apart to look for tasks in it."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _checked(work: _Opaque, version: str) -> Any:
+    if version != __version__:
+        raise RuntimeError(f"a worker has version {__version__}")
+    return work
+
+
+def _run(work: _Opaque, job: _Opaque) -> Any:
+    return work.value(job.value, 1, lambda share: None)

@@ -1,0 +1,74 @@
+"""The small kernels of the search and their NumPy twins, against plain definitions."""
+
+import itertools
+
+import numpy as np
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+
+from napari_asplund.core.engines import Weights, load_engine
+from napari_asplund.core.metric import Metric, spaced
+from napari_asplund.core.scoring.sampled_probe import View
+from napari_asplund.core.scoring.terms import Fit, WindowCells
+
+
+@pytest.mark.parametrize("rows", [1, 2, 3, 7])
+@pytest.mark.parametrize("shape", [(5, 6), (9, 50)])
+def test_weighted_sums(rng, engine, rows, shape):
+    values, mask = rng.integers(-9, 9, shape), rng.random((3, 4)) < 0.8
+    weights = rng.integers(-9, 9, (rows, mask.sum()))
+    expected = np.einsum("yxk,rk->ryx", sliding_window_view(values, mask.shape)[..., mask], weights)
+    np.testing.assert_array_equal(Weights(mask, weights, engine).sums(values), expected)
+
+
+@pytest.mark.parametrize("ndim", [1, 2, 3])
+@pytest.mark.parametrize("limit", [None, 0, 7])
+def test_spacing(rng, engine, ndim, limit):
+    middles, sizes = rng.integers(-20, 40, (300, ndim)), rng.integers(1, 14, (300, ndim))
+    boxes = [
+        set(itertools.product(*map(range, m - s // 2, m - s // 2 + s)))
+        for m, s in zip(middles, sizes, strict=True)
+    ]
+    kept = []
+    for at, box in enumerate(boxes):
+        kept += [at] * all(len(box & boxes[k]) <= 0.3 * min(len(box), len(boxes[k])) for k in kept)
+    assert spaced(middles, sizes, 0.3, limit, engine).tolist() == kept[:limit]
+
+
+@pytest.mark.parametrize("step", [1e-9, 1])
+def test_ranks_among_ties_gaps_and_bad_values(rng, engine, step):
+    hi = np.round(rng.normal(size=(2, 40, 70)) / step) * step
+    hi[:, 3, 5], seen, ks = np.nan, rng.random((40, 70)) < 0.7, rng.integers(0, 20, 40)
+    seen[3, 5], seen[4], ks[4] = True, False, 0
+    found = load_engine(engine).balanced_extremes(hi, hi - 1, seen, ks)
+    for group, row in np.ndindex(2, 40):
+        own, k = sorted(hi[group, row, seen[row]]), ks[row]
+        expected = [np.nan] * 2 if row in (3, 4) else [own[k // 2] - 1, own[-1 - (k + 1) // 2]]
+        np.testing.assert_array_equal(found[:, group, row], expected)
+    rough = np.where(seen, np.abs(hi[0]), np.inf).astype("f4")
+    finite = [sorted(row[np.isfinite(row)]) or [0] for row in rough]
+    found = load_engine(engine).quantiles(rough.ravel(), np.arange(40) * 70, np.arange(70), 0.6)
+    assert found.tolist() == [row[int(0.6 * len(row))] for row in finite]
+
+
+def test_lowest_points_and_tables(rng, engine):
+    values, module = rng.integers(0, 6, 300).astype("f4"), load_engine(engine)
+    flat, offsets = np.pad(values, 2, constant_values=np.inf), np.arange(-2, 3)
+    expected = [at for at in range(2, 302) if flat[at] == flat[at - 2 : at + 3].min() < 2]
+    assert module.lowest(flat, offsets, (1, 0), 2).tolist() == expected
+    module.look_up(values, np.arange(300, dtype="u2")[::-1], out := np.empty(300, "f4"))
+    assert out.tolist() == values[::-1].tolist()
+
+
+@pytest.mark.parametrize("shape", [(1, 17), (3, 12, 14), (2, 1, 6, 5), (5, 4, 5, 6), (3, 2, 1)])
+@pytest.mark.parametrize("rule", [{"keep": 0.7}, {"keep": 1}, {"keep": 0.5, "channels": "separate"}])
+def test_the_fit_is_the_same_to_the_bit(rng, shape, rule):
+    cells, mask = rng.normal(size=shape).astype("f4"), rng.random(shape[1:]) < 0.95
+    view, own = View(cells, mask, np.zeros(mask.ndim, int)), cells.reshape(len(cells), 1, -1)
+    windows = own + rng.normal(size=(len(cells), 45, mask.size)) * np.linspace(0, 2, 45)[:, None]
+    for seen in (None, np.arange(mask.size) < rng.integers(mask.size // 2, mask.size + 1, (45, 1))):
+        fits = [
+            Fit(view, Metric(**rule), engine)(WindowCells.of(windows), seen) for engine in ("numba", "numpy")
+        ]
+        np.testing.assert_array_equal(*fits)
+        assert seen is not None or fits[0][0] == pytest.approx(0, abs=1e-6) != fits[0][-1]
