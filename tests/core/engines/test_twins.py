@@ -72,3 +72,25 @@ def test_the_fit_is_the_same_to_the_bit(rng, shape, rule):
         ]
         np.testing.assert_array_equal(*fits)
         assert seen is not None or fits[0][0] == pytest.approx(0, abs=1e-6) != fits[0][-1]
+
+
+@pytest.mark.parametrize("columns", [1, 64, 70])
+def test_sums_of_decay(rng, engine, columns):
+    left, right = (np.float32(rng.integers(0, 99, (rows, 3)) ** 2 // 64 / 16) for rows in (columns, 9))
+    weights = np.float32(rng.random(9))
+    expected = np.exp(-np.sqrt(left.astype(float) @ right.T)) @ weights
+    np.testing.assert_allclose(load_engine(engine).decayed(left, right, weights), expected, rtol=3e-6)
+
+
+@pytest.mark.parametrize("width", [8, 9, 10, 11])
+def test_moments(rng, engine, width):
+    values, weights = rng.integers(-9, 9, 90), rng.integers(-9, 9, width)
+    windows = sliding_window_view(values, width)
+    expected = (
+        windows @ weights,
+        windows.sum(axis=1),
+        (windows**2).sum(axis=1),
+        windows.std(axis=1) * width**0.5,
+    )
+    found = Weights(np.ones(width, bool), np.array([weights, np.ones(width)]), engine).moments(values)
+    np.testing.assert_allclose(found, expected, rtol=1e-6)

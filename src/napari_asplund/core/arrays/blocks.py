@@ -1,4 +1,4 @@
-"""Run a function on boxes of an image: on threads if it is in memory, on Dask's scheduler if it is lazy."""
+"""Run a function on boxes of an image: on threads or, if it is lazy, as Dask's scheduler would."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 
 from .boxes import Tile, box_start, window
 from .checks import is_lazy
+from .chunk_cache import ChunkCache, suits_cache
 from .threads import available_cores, run_all
 
 Result = TypeVar("Result")
 Job = tuple[Tile, Any]
 
-_BATCH_SECONDS = 2.0
+_BATCH_SECONDS, _FEW_JOBS = 2.0, 8
 
 
 @dataclass(frozen=True)
@@ -72,9 +73,14 @@ def on_blocks(
     progress: Callable[[float], None],
 ) -> Iterator[Result]:
     """Yield ``function(block, argument)`` for each job, a box of the image and an argument."""
-    if is_lazy(image):
+    if not is_lazy(image):
+        read = image.__getitem__
+    elif len(jobs) > _FEW_JOBS and suits_cache(image):
+        read = ChunkCache(image).read
+    else:
         return _on_dask(image, function, jobs, progress)
-    return run_all(lambda job: _Call(function, *job)(image[:, *job[0]]), jobs, threads, progress)
+    channels = slice(0, len(image))
+    return run_all(lambda job: _Call(function, *job)(read((channels, *job[0]))), jobs, threads, progress)
 
 
 class _Call:

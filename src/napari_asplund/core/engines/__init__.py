@@ -6,6 +6,7 @@ with each other, and whatever the tiles or threads.
 
 from .choice import is_compiled, load_engine
 from .ranks import balanced_split, extremes
+from .reference import spread_of
 from .sums import Weights
 
-__all__ = ["Weights", "balanced_split", "extremes", "is_compiled", "load_engine"]
+__all__ = ["Weights", "balanced_split", "extremes", "is_compiled", "load_engine", "spread_of"]

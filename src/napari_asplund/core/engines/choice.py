@@ -33,6 +33,19 @@ class Engine(Protocol):
         """The loop of `sums.Weights`."""
         ...
 
+    def fill_moments(
+        self, flat: NDArray[Any], offsets: NDArray[Any], weights: NDArray[Any], out: NDArray[Any]
+    ) -> None:
+        """The sums by a row of weights and by one of ones, that of the squares, and their spread."""
+        ...
+
+    def decayed(self, left: NDArray[Any], right: NDArray[Any], weights: NDArray[Any]) -> NDArray[Any]:
+        """``exp(-sqrt(left @ right.T)) @ weights`` in float32.
+
+        The products must be exact, and below 7,000.
+        """
+        ...
+
     def look_up(self, table: NDArray[Any], indices: NDArray[Any], out: NDArray[Any]) -> None:
         """`indices` are unsigned, of up to 16 bits, and within the table. `out` is contiguous."""
         ...

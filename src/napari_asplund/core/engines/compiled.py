@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import placements
-from . import optimal, pointwise, selecting, spacing, strict, tolerant, top_four, weighted
+from . import decay, optimal, pointwise, selecting, spacing, strict, tolerant, top_four, weighted
 from .block_tree import BlockTree, Leaves, worth_pruning
 from .ranks import balanced_split
 from .vectors import LANES, aligned
 
 Array = NDArray[Any]
 
+decayed, fill_moments = decay.decayed, weighted.fill_moments
 look_up, lowest = pointwise.look_up, pointwise.lowest
 quantiles, balanced_extremes = selecting.quantiles, selecting.balanced_extremes
 fill_weighted, apart = weighted.fill_weighted, spacing.apart

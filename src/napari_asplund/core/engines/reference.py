@@ -1,5 +1,6 @@
 """The NumPy engine: the readable reference, and the fallback where Numba cannot load."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,12 @@ from .ranks import balanced_split, extremes
 
 _RESIDUALS_AT_ONCE = 1 << 19
 _LEAST_BATCH = 256
+LEAST_SHARE, LEAST_SQUARES = 4e-6, 1e-14
+LOG2_E = np.float32(1 / math.log(2))
+#: Adding this and taking it off again rounds a float32 to a whole number.
+ROUNDER = np.float32(3 << 22)
+#: Taylor's series of 2 ** -x, highest power first. It is as good as float32 for x within a half of 0.
+HALVING = np.array([(-math.log(2)) ** power / math.factorial(power) for power in range(6, -1, -1)], "f4")
 
 
 class ReferenceRange:
@@ -67,6 +74,32 @@ def fill_weighted(
             weights[:, at, None] * flat[offsets[at] :][: out.shape[1]] for at in range(tap, tap + 4)
         )
         out += (a + b) + (c + d)
+
+
+def fill_moments(flat: NDArray[Any], offsets: NDArray[Any], weights: NDArray[Any], out: NDArray[Any]) -> None:
+    fill_weighted(flat, offsets, weights, out[:2])
+    fill_weighted(flat * flat, offsets, weights[1:], out[2:3])
+    out[3] = spread_of(out[1], out[2], weights[1].sum())
+
+
+def spread_of(totals: Any, squares: Any, count: Any) -> Any:
+    """The root of the sum of squares about the mean.
+
+    A floor above the sums' rounding error keeps it from 0.
+    """
+    return np.sqrt(
+        np.maximum(squares - totals * totals / count, squares * np.float32(LEAST_SHARE) + LEAST_SQUARES)
+    )
+
+
+def decayed(left: NDArray[Any], right: NDArray[Any], weights: NDArray[Any]) -> NDArray[Any]:
+    out = np.empty(len(left), np.float32)
+    for start in range(0, len(left), _LEAST_BATCH):
+        halvings = np.sqrt(right @ left[start : start + _LEAST_BATCH].T, dtype=np.float32) * LOG2_E
+        whole = np.rint(halvings)
+        terms = np.ldexp(np.polyval(HALVING, halvings - whole), -whole.astype(np.int32)) * weights[:, None]
+        out[start : start + _LEAST_BATCH] = np.add.accumulate(terms)[-1]
+    return out
 
 
 def look_up(table: NDArray[Any], indices: NDArray[Any], out: NDArray[Any]) -> None:

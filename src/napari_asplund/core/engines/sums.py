@@ -23,10 +23,16 @@ class Weights:
 
     def sums(self, values: Array) -> NDArray[np.float32]:
         """For each row, the sum wherever the mask fits."""
+        return self._slid(load_engine(self._engine).fill_weighted, values, len(self._weights))
+
+    def moments(self, values: Array) -> NDArray[np.float32]:
+        """Of two rows, the second all ones: their sums, the sum of squares, and `spread_of` those."""
+        return self._slid(load_engine(self._engine).fill_moments, values, 4)
+
+    def _slid(self, fill: Any, values: Array, rows: int) -> NDArray[np.float32]:
         values = np.ascontiguousarray(values, np.float32)
         steps = [math.prod(values.shape[axis + 1 :]) for axis in range(values.ndim)]
         shape = [room - size + 1 for room, size in zip(values.shape, self._shape, strict=True)]
         length = sum((size - 1) * step for size, step in zip(shape, steps, strict=True)) + 1
-        out = np.empty((len(self._weights), length), np.float32)
-        load_engine(self._engine).fill_weighted(values.ravel(), self._where @ steps, self._weights, out)
-        return np.ndarray((len(out), *shape), np.float32, out, strides=[4 * n for n in (length, *steps)])
+        fill(values.ravel(), self._where @ steps, self._weights, out := np.empty((rows, length), np.float32))
+        return np.ndarray((rows, *shape), np.float32, out, strides=[4 * n for n in (length, *steps)])

@@ -7,6 +7,7 @@ LLVM vector, which LLVM lowers to whatever the processor has (SSE, AVX, NEON). I
     splat(x, array)                      x in every lane, in the array's element type
     a + b, a - b, a << n, a >> n         lane by lane, wrapping
     a * b, a / b, absolute(a)            of floats, rounded as NumPy rounds them
+    square_root(a), power_of_two(n)      the same; n is whole, from -126 to 127
     a & b, a | b                         bit by bit, or flag by flag
     a > b                                a vector of flags
     maximum, minimum, where              as in NumPy
@@ -181,6 +182,27 @@ def absolute(_: Any, vector: Any) -> Any:
         return builder.bitcast(
             builder.and_(builder.bitcast(args[0], words), words([2**31 - 1] * LANES)), vector.llvm
         )
+
+    return vector(vector), emit
+
+
+@intrinsic
+def square_root(_: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(vector.llvm, [vector.llvm])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32"), args
+        )
+
+    return vector(vector), emit
+
+
+@intrinsic
+def power_of_two(_: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        words = Vector(32).llvm
+        exponents = builder.add(builder.fptosi(args[0], words), words([127] * LANES))
+        return builder.bitcast(builder.shl(exponents, words([23] * LANES)), vector.llvm)
 
     return vector(vector), emit
 

@@ -5,7 +5,8 @@ from typing import Any
 from numpy.typing import NDArray
 
 from . import reference
-from .vectors import LANES, Vec, inlined, item, kernel, load, splat, store
+from .reference import LEAST_SHARE, LEAST_SQUARES
+from .vectors import LANES, Vec, inlined, item, kernel, load, maximum, splat, square_root, store
 
 Array = NDArray[Any]
 
@@ -18,38 +19,58 @@ def _four(a: Vec, b: Vec, c: Vec, d: Vec, weights: Array, at: int) -> Vec:
 
 
 @inlined
-def _rows(flat: Array, offsets: Array, weights: Array, out: Array, length: int, row: int, count: int) -> None:
-    """Up to three rows at once, which share their loads."""
-    taps = len(offsets)
-    for strip in range(0, length, LANES):
-        start = min(strip, length - LANES)
-        first = second = third = splat(0, flat)
-        for tap in range(0, taps, 4):
-            a, b = load(flat, start + item(offsets, tap)), load(flat, start + item(offsets, tap + 1))
-            c, d = load(flat, start + item(offsets, tap + 2)), load(flat, start + item(offsets, tap + 3))
-            first += _four(a, b, c, d, weights, row * taps + tap)
-            if count > 1:
-                second += _four(a, b, c, d, weights, (row + 1) * taps + tap)
-            if count > 2:
-                third += _four(a, b, c, d, weights, (row + 2) * taps + tap)
-        store(out, row * length + start, first)
-        if count > 1:
-            store(out, (row + 1) * length + start, second)
-        if count > 2:
-            store(out, (row + 2) * length + start, third)
+def _loaded(flat: Array, start: int, offsets: Array, tap: int) -> tuple[Vec, Vec, Vec, Vec]:
+    a, b = load(flat, start + item(offsets, tap)), load(flat, start + item(offsets, tap + 1))
+    return a, b, load(flat, start + item(offsets, tap + 2)), load(flat, start + item(offsets, tap + 3))
 
 
 @kernel
 def _fill(flat: Array, offsets: Array, weights: Array, out: Array, length: int) -> None:
-    rows = len(out) // length
-    for row in range(0, rows, 3):
-        # With the count a constant, LLVM drops the branches from the loop.
-        if rows - row > 2:
-            _rows(flat, offsets, weights, out, length, row, 3)
-        elif rows - row == 2:
-            _rows(flat, offsets, weights, out, length, row, 2)
-        else:
-            _rows(flat, offsets, weights, out, length, row, 1)
+    rows, taps = len(out) // length, len(offsets)
+    for strip in range(0, length, LANES):
+        start = min(strip, length - LANES)
+        # Three rows at once share their loads.
+        for row in range(0, rows - 2, 3):
+            first = second = third = splat(0, flat)
+            for tap in range(0, taps, 4):
+                a, b, c, d = _loaded(flat, start, offsets, tap)
+                first += _four(a, b, c, d, weights, row * taps + tap)
+                second += _four(a, b, c, d, weights, (row + 1) * taps + tap)
+                third += _four(a, b, c, d, weights, (row + 2) * taps + tap)
+            store(out, row * length + start, first)
+            store(out, (row + 1) * length + start, second)
+            store(out, (row + 2) * length + start, third)
+        for row in range(rows - rows % 3, rows):
+            first = splat(0, flat)
+            for tap in range(0, taps, 4):
+                a, b, c, d = _loaded(flat, start, offsets, tap)
+                first += _four(a, b, c, d, weights, row * taps + tap)
+            store(out, row * length + start, first)
+
+
+@kernel
+def _moments(flat: Array, offsets: Array, weights: Array, count: Any, out: Array, length: int) -> None:
+    taps = len(offsets)
+    for strip in range(0, length, LANES):
+        start = min(strip, length - LANES)
+        response = total = squares = splat(0, flat)
+        for tap in range(0, taps, 4):
+            a, b, c, d = _loaded(flat, start, offsets, tap)
+            response += _four(a, b, c, d, weights, tap)
+            # Only the last four can have a weight other than 1.
+            if tap + 4 == taps:
+                b, c, d = (
+                    b * item(weights, 2 * taps - 3),
+                    c * item(weights, 2 * taps - 2),
+                    d * item(weights, 2 * taps - 1),
+                )
+            total += (a + b) + (c + d)
+            squares += (a * a + b * b) + (c * c + d * d)
+        store(out, start, response)
+        store(out, length + start, total)
+        store(out, 2 * length + start, squares)
+        floor = squares * LEAST_SHARE + LEAST_SQUARES
+        store(out, 3 * length + start, square_root(maximum(squares - total * total / count, floor)))
 
 
 def fill_weighted(flat: Array, offsets: Array, weights: Array, out: Array) -> None:
@@ -57,3 +78,10 @@ def fill_weighted(flat: Array, offsets: Array, weights: Array, out: Array) -> No
         reference.fill_weighted(flat, offsets, weights, out)
     else:
         _fill(flat, offsets, weights.ravel(), out.ravel(), out.shape[1])
+
+
+def fill_moments(flat: Array, offsets: Array, weights: Array, out: Array) -> None:
+    if out.shape[1] < LANES:
+        reference.fill_moments(flat, offsets, weights, out)
+    else:
+        _moments(flat, offsets, weights.ravel(), weights[1].sum(), out.ravel(), out.shape[1])

@@ -135,9 +135,9 @@ def fit_detector(
 
     # Refit with hard negatives (background that the first fit scored high) and its most useful axes.
     far = _sample(far, 8 * _ROWS, 1, rng)
-    misleading = np.maximum(rough.of_squashed(rows.features[far])[0], 0)
+    misleading = np.maximum(rough.of_squashed(rows.features[far], engine)[0], 0)
     rows = rows[np.append(near, _sample(far, _ROWS - len(near), 30 * misleading**2 + 0.02, rng))]
-    errors = np.abs(rough.of_squashed(rows.features)[0] - rows.heights)
+    errors = np.abs(rough.of_squashed(rows.features, engine)[0] - rows.heights)
     embedding = embedding.along(
         informative_axes(rough, rows.features[:: max(len(errors) // 3000, 1)]), rows.features
     )
@@ -147,7 +147,7 @@ def fit_detector(
     def judged(way: int) -> list[Any]:
         function = second.function([rows.folds[way] == fold for fold in range(4)])
         return [
-            left_out_peaks(crop, function(f), fold[way], extractor.size)
+            left_out_peaks(crop, function(f, engine), fold[way], extractor.size)
             for crop, f, fold in zip(crops, plain, folds, strict=False)
         ]
 

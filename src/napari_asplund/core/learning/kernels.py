@@ -10,13 +10,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ..engines import load_engine
+
 Array = NDArray[Any]
 
 MOST_AXES = 24
 # Quantisation: steps per unit and the largest magnitude, for features and then for embedded places.
 _FEATURE_STEPS, _LARGEST_FEATURE, _LARGEST_WEIGHT = 48, 200, 800
 _STEPS, _LARGEST = 128, 400
-_ROWS_AT_ONCE = 512
 
 
 @dataclass(frozen=True)
@@ -51,14 +52,20 @@ class Embedding:
         return np.clip(np.rint(places, out=places), -_LARGEST, _LARGEST, out=places)
 
 
+def _factors(places: Array, centres: Array) -> tuple[Array, Array]:
+    """A row for each, whose products are the squared distances between them, with a little added."""
+    sizes = [(each * each).sum(axis=1, keepdims=True) for each in (places, centres)]
+    ones = [np.ones_like(size) for size in sizes]
+    return np.hstack([places, sizes[0] + 16, ones[0]]), np.hstack(
+        [-2 * centres, ones[1], sizes[1]]
+    ) / _STEPS**2
+
+
 def similarity(places: Array, centres: Array) -> Array:
     """exp(-distance) between embedded places and centres."""
-    squares = places @ (-2 * centres.T)
-    squares += (places * places).sum(axis=1)[:, None] + np.float32(16)
-    squares += (centres * centres).sum(axis=1)
-    np.sqrt(squares, out=squares)
-    squares *= np.float32(-1 / _STEPS)
-    return np.exp(squares, out=squares)
+    left, right = _factors(places, centres)
+    squares = left @ right.T
+    return np.exp(np.negative(np.sqrt(squares, out=squares), out=squares), out=squares)
 
 
 @dataclass(frozen=True)
@@ -69,18 +76,16 @@ class KernelSum:
     centres: Array
     weights: Array  # (functions, centres)
 
-    def __call__(self, features: Array) -> Array:
+    def __call__(self, features: Array, engine: str) -> Array:
         """Shaped (functions, places), for features shaped (places, features)."""
-        return self.of_squashed(self.embedding.squashed(features))
+        return self.of_squashed(self.embedding.squashed(features), engine)
 
-    def of_squashed(self, squashed: Array) -> Array:
-        places = self.embedding.embedded(squashed)
-        values = np.empty((len(self.weights), len(places)), np.float32)
-        for start in range(0, len(places), _ROWS_AT_ONCE):
-            near = similarity(np.ascontiguousarray(places[start : start + _ROWS_AT_ONCE]), self.centres)
-            for row, weights in zip(values, self.weights, strict=True):
-                row[start : start + _ROWS_AT_ONCE] = np.einsum("ij,j->i", near, weights)
-        return values
+    def of_squashed(self, squashed: Array, engine: str) -> Array:
+        (left, right), decayed = (
+            _factors(self.embedding.embedded(squashed), self.centres),
+            load_engine(engine).decayed,
+        )
+        return np.array([decayed(left, right, weights) for weights in self.weights.astype(np.float32)])
 
 
 def informative_axes(function: KernelSum, squashed: Array) -> Array:

@@ -150,7 +150,7 @@ class _DetectorScorer:
         binned = cells.binned(block, first - margin, stop + margin, shape)
         features = model.extractor.features(cells.lifted(binned), self._engine)
         squashed = model.function.embedding.squashed(features.reshape(len(features), -1).T)
-        heights = model.function.of_squashed(squashed)[0].reshape(features.shape[1:])
+        heights = model.function.of_squashed(squashed, self._engine)[0].reshape(features.shape[1:])
         inner = window(long, heights.shape - 2 * long)
         variants = self._variants[
             model.kinds_of(squashed) if len(self._variants) > 1 else np.zeros(len(squashed), int)

@@ -77,7 +77,9 @@ class RobustScorer:
                 (screened[screen][0][view], screened[screen][1]) for screen, view in self._places[index]
             ]
             unlike = _least_alike(responses)
-            peaks = lowest_points(unlike, self._radius, first, -view_group.least, self._engine)
+            # Most peaks are background, which scores 1.
+            least = max(view_group.least, UNRELATED) if request.ceiling < 1 else view_group.least
+            peaks = lowest_points(unlike, self._radius, first, -least, self._engine)
             peaks = peaks[
                 Region(tile).contains(np.clip(grid.anchors(peaks + first), 0, np.subtract(shape, 1)))
             ]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Mask, Tile, box_shape, box_start, relative, window
-from ..engines import Weights
+from ..engines import Weights, spread_of
 from .sampled_probe import View
 
 Array = NDArray[Any]
@@ -58,24 +58,25 @@ class Screen:
         patterns -= patterns.mean(axis=1, keepdims=True)
         self.patterns = patterns / (np.linalg.norm(patterns, axis=1, keepdims=True) + 1e-20)
         ones = np.ones((1, patterns.shape[1]))
-        self._count, self._totals = np.float32(ones.size), Weights(self.mask, ones, engine)
-        self._sums = Weights(self.mask, np.vstack([self.patterns, ones]), engine)
+        self._first = Weights(self.mask, np.vstack([self.patterns[:1], ones]), engine)
+        self._others = Weights(self.mask, self.patterns[1:], engine) if len(views) > 1 else None
         self._of_seen = Weights(self.mask, np.vstack([self.patterns, self.patterns**2, ones]), engine)
         self._rims: dict[Any, list[tuple[Tile, Array, Array, Array]]] = {}
 
-    def __call__(self, mixed: Array, points: Tile, seen: Tile) -> tuple[Array, Array]:
+    def __call__(self, mixed: Array, points: Tile, seen: Tile) -> tuple[list[Array], Array]:
         """At these `points` of the cells `mixed`: each view's response, and the spread of the window.
 
         The correlation is response / spread. `seen` is the box of cells on the image; the others must be 0.
         """
         cells = window(box_start(points) + self.corner, np.add(box_shape(points), self.mask.shape) - 1)
         part = np.ascontiguousarray(mixed[cells])
-        sums, squares = self._sums.sums(part), self._totals.sums(part * part)[0]
-        responses, totals = sums[:-1], sums[-1]
-        spread = _spread(totals, squares, self._count)
-        for rim, own, norms, count in self._rims_of(part.shape, relative(seen, cells)):
-            responses[:, *rim] = (responses[:, *rim] - own * (totals[rim] / count)) / norms
-            spread[rim] = _spread(totals[rim], squares[rim], count)
+        first, totals, squares, spread = self._first.moments(part)
+        responses = [first, *(() if self._others is None else self._others.sums(part))]
+        for rim, sums, norms, count in self._rims_of(part.shape, relative(seen, cells)):
+            means = totals[rim] / count
+            for response, own, norm in zip(responses, sums, norms, strict=True):
+                response[rim] = (response[rim] - own * means) / norm
+            spread[rim] = spread_of(totals[rim], squares[rim], count)
         return responses, spread
 
     def _rims_of(self, shape: Any, seen: Tile) -> list[tuple[Tile, Array, Array, Array]]:
@@ -104,14 +105,6 @@ class Screen:
         if sum(total.size for _, total, _, _ in rims) <= _MOST_REMEMBERED:
             self._rims = dict([*self._rims.items()][-7:]) | {key: rims}
         return rims
-
-
-def _spread(totals: Array, squares: Array, count: Any) -> Array:
-    spread, floor = totals * totals, squares * np.float32(4e-6)
-    spread /= count
-    # A floor above the sums' rounding error, so that a blank window has no correlation.
-    floor += 1e-14
-    return np.sqrt(np.maximum(np.subtract(squares, spread, out=spread), floor, out=spread), out=spread)
 
 
 def inside(box: Tile, seen: Tile) -> Mask:
