@@ -25,7 +25,7 @@ from micrographs import FIELDS
 _edges, _whole = terms.EdgeTerm.__call__, terms.WholeTerm.__call__
 
 
-def _edges_alone(self: Any, windows: Any, seen: Any = None, at_most: Any = 1) -> Any:
+def _edges_alone(self: Any, windows: Any, *given: Any, **named: Any) -> Any:
     def whole(found: Any, seen: Any) -> Any:
         fit, unexplained = _whole(own, found, seen)
         edges = self._edges(found, seen)[0]
@@ -33,7 +33,7 @@ def _edges_alone(self: Any, windows: Any, seen: Any = None, at_most: Any = 1) ->
 
     own = self._whole
     with patch.object(self, "_whole", whole):
-        return _fit(self, windows, seen, at_most)
+        return _fit(self, windows, *given, **named)
 
 
 def _unlifted(self: Any, binned: Any) -> Any:

@@ -83,6 +83,7 @@ def diplib_erosion(u: Array, p: Array) -> Array:
 OURS = {
     "`distance_map`, strict": (partial(distance_map, **RGB), 127),
     "`distance_map`, keep=0.7": (partial(distance_map, keep=0.7, **RGB), 127),
+    "`distance_map`, keep=0.8": (partial(distance_map, keep=0.8, **RGB), 127),
     "`distance_map`, keep=0.98": (partial(distance_map, keep=0.98, **RGB), 127),
     "`distance_map`, keep=0.98, optimal": (partial(distance_map, keep=0.98, discard="optimal", **RGB), 127),
     "`distance_map`, strict, round mask": (lambda i, p: distance_map(i, p, mask=disc(len(p)), **RGB), 127),

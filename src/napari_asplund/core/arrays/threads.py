@@ -4,7 +4,10 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
 from typing import TypeVar
+
+import numpy as np
 
 Task = TypeVar("Task")
 
@@ -16,6 +19,15 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@cache
+def _reuse_memory() -> None:
+    """glibc hands freed arrays back to the system, and each tile would fault them in again page by page.
+
+    Once a larger block has been freed, it keeps those that are smaller.
+    """
+    np.empty(30 << 20, np.uint8)
+
+
 def run_all(
     function: Callable[[Task], Result],
     tasks: Sequence[Task],
@@ -23,6 +35,7 @@ def run_all(
     progress: Callable[[float], None] | None = None,
 ) -> Iterator[Result]:
     """Yield `function` of each task, in order. An exception from `progress` abandons the rest."""
+    _reuse_memory()
     workers = min(threads or available_cores(), len(tasks))
     results = map(function, tasks) if workers <= 1 else _pooled(function, tasks, workers)
     try:

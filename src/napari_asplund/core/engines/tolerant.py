@@ -1,7 +1,8 @@
 """The tolerant range: the k-th largest residual (the rank), and the same for the negated image and probe.
 
 The rank lies near that of the previous row, so a floor a little below that one leaves few pixels. Their
-residuals are written as saturated bytes above the floor, and eight counting passes bisect for the rank's
+residuals are written as saturated bytes above the floor, and up to eight counting passes bisect for the
+rank's
 byte. Further rounds settle its lower bits, or start again from a lower floor if too few pixels passed.
 """
 
@@ -45,10 +46,10 @@ def _pack(side: Side, kept: int, low: Vec, shift: int) -> int:
 
 
 @inlined
-def _ranked_byte(packed: Array, count: int, skip: int) -> Vec:
-    """Per lane, the least byte that no more than `skip` exceed, counted from 0."""
-    answer = splat(255, packed)
-    for bit in range(7, -1, -1):
+def _ranked_byte(packed: Array, count: int, skip: int, depth: int) -> Vec:
+    """Per lane, the least byte that no more than `skip` exceed, counted from 0 in `depth` bits."""
+    answer = splat((1 << depth) - 1, packed)
+    for bit in range(depth - 1, -1, -1):
         trial = answer - (1 << bit)
         level, exceeding = ((trial - 128) & 255) | ((trial - 128) << 8), splat(0, packed)
         for start in range(0, count * LANES, _COUNTABLE_IN_A_BYTE * LANES):
@@ -75,13 +76,15 @@ def ranked(side: Side, corner: int, skip: int, guess: Vec, margin: Vec) -> tuple
             top, kept = gather(side, corner, low)
             high = minimum(top, guess + margin)
         # The rank should lie above `low`, and probably lies no higher than `high`.
-        shift = 0
+        shift, depth = 0, 1
         while bits((high - low) >> shift > 254):
             shift += 1
-        byte = _ranked_byte(side.packed, _pack(side, kept, low, shift), skip)
+        while bits((high - low) >> shift > (1 << depth) - 2):
+            depth += 1
+        byte = _ranked_byte(side.packed, _pack(side, kept, low, shift), skip, depth)
         short = splat(1, side.image) > byte
         stale = bits(short) != 0
-        high = where(byte > 254, top, low + (byte << shift))
+        high = where(byte > (1 << depth) - 2, top, low + (byte << shift))
         step = minimum(step, side.reach // 4 + 1) << 2
         low = where(short, maximum(low - step, -side.reach - 1), low + ((byte - 1) << shift))
         if not (stale or bits(high - low > 1)):
