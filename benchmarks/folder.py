@@ -7,6 +7,7 @@ import argparse
 import csv
 import itertools
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -90,11 +91,11 @@ def ours(folder: Path, model: str = "thickness") -> None:
 
 
 def timed(call: Callable[[], object]) -> tuple[float, float]:
-    """Seconds, and how many cores were busy on average."""
-    start, used = time.perf_counter(), time.process_time()
+    """Seconds, and how many cores were busy on average, in this process and its children."""
+    start, used = time.perf_counter(), sum(os.times()[:4])
     call()
     seconds = time.perf_counter() - start
-    return seconds, (time.process_time() - used) / seconds
+    return seconds, (sum(os.times()[:4]) - used) / seconds
 
 
 def print_row(name: str, folder: Path, model: str, rounds: int) -> None:

@@ -1,11 +1,15 @@
-"""The command on a cluster of two worker processes, which the test sets up on this machine."""
+"""The command in several processes: on a cluster that the test sets up on this machine, and in copies."""
 
 import os
 import signal
+import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 import tifffile
 from distributed import Client, LocalCluster
@@ -18,9 +22,12 @@ from napari_asplund.study.results import Ledger
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60), (60, 90, 150)], (210, 200, 205), noise=1)
 
 
-def match(name, *arguments):
-    outputs = ["--study", f"{name}/m.asplund", "--labels", f"{name}/labels", "--measure"]
-    return main(["match", "in", "--probe", "p.probe.tif", "--quiet", *outputs, *arguments])
+def arguments(name, *more):
+    return ["match", "in", "--probe", "p.probe.tif", "--quiet", "--study", f"{name}/m.asplund", *more]
+
+
+def match(name, *more):
+    return main(arguments(name, *more))
 
 
 def test_a_killed_worker_and_an_interruption_change_no_byte_of_the_tables(tmp_path, monkeypatch, capsys):
@@ -35,7 +42,7 @@ def test_a_killed_worker_and_an_interruption_change_no_byte_of_the_tables(tmp_pa
         for image in (IMAGE, IMAGE[::-1]):
             file.write(image)
     save_probe(Probe(cut(IMAGE, CENTRES[0], 12), channel_axis=-1), "p.probe.tif")
-    assert match("here") == 1
+    assert match("here", "--overlays", "here") == 1
     add, address = Ledger.add, cluster.scheduler_address
 
     def eventful(ledger, summary, table):
@@ -53,12 +60,35 @@ def test_a_killed_worker_and_an_interruption_change_no_byte_of_the_tables(tmp_pa
             assert match("there", "--scheduler", address) == 130
             assert len(pd.read_csv("there/m_counts.csv")) == 30
             patch.setattr(Ledger, "add", add)
-            assert match("there", "--scheduler", address, "--resume") == 1
+            assert match("there", "--scheduler", address, "--resume", "--overlays", "there") == 1
         assert client.run(os.getpid) != workers
-    for name in ("m.csv", "m_counts.csv", "labels/39.labels.tif"):
+    for name in ("m.csv", "m_counts.csv", "39.overlay.png"):
         assert Path("there", name).read_bytes() == Path("here", name).read_bytes()
 
     monkeypatch.setattr("napari_asplund.study.runs.cluster._CONNECT_SECONDS", 0.2)
     assert match("there", "--scheduler", address, "--overwrite") == 2
     assert "cannot be reached" in capsys.readouterr().err
+    assert Path("there/m.csv").read_bytes() == Path("here/m.csv").read_bytes()
+
+
+@pytest.mark.parametrize("victim", ["a copy", "the command"])
+def test_copies_of_the_process_give_the_same_tables_whoever_is_killed(tmp_path, monkeypatch, victim):
+    monkeypatch.chdir(tmp_path)
+    Path("in").mkdir()
+    for number in range(100):
+        tifffile.imwrite(f"in/{number}.tif", np.roll(IMAGE, number, 0)[:130])
+    save_probe(Probe(cut(IMAGE, CENTRES[0], 12), channel_axis=-1), "p.probe.tif")
+    assert match("here", "--threads", "1") == 0
+    line = [sys.executable, "-m", "napari_asplund", *arguments("there", "--threads", "2")]
+    command, copies = psutil.Popen(line), []
+    while command.poll() is None and len(copies) < 2:
+        copies = command.children()
+    assert len(copies) == 2
+    (command if victim == "the command" else copies[0]).kill()
+    assert command.wait() == (-signal.SIGKILL if victim == "the command" else 0)
+    for _ in range(500):
+        with suppress(psutil.NoSuchProcess):
+            copies = [copy for copy in copies if copy.is_running() and copy.status() != psutil.STATUS_ZOMBIE]
+        time.sleep(0.02 * len(copies))
+    assert (copies, match("there", "--resume")) == ([], 0)
     assert Path("there/m.csv").read_bytes() == Path("here/m.csv").read_bytes()

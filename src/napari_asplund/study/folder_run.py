@@ -42,7 +42,7 @@ from .results import (
     write_report,
     writing,
 )
-from .runs import Cluster, Pool, Recount, reason
+from .runs import Cluster, ForkedPool, Pool, Recount, reason
 from .store import Store
 
 
@@ -245,7 +245,7 @@ class FolderRun:
             )
             work, pool = (
                 ImageWork(self._draft, options, self._engine, self._mention),
-                cluster or Pool[ImageJob, Outcome](self._threads, _stored_bytes),
+                cluster or ForkedPool[ImageJob, Outcome](self._threads, _stored_bytes),
             )
             if cluster and not cluster.threads:
                 yield Step(

@@ -1,6 +1,7 @@
 """Many images, on workers."""
 
 from .cluster import Cluster, ClusterError
+from .forked import ForkedPool
 from .pool import Pool
 from .study_runs import (
     Finding,
@@ -18,6 +19,7 @@ __all__ = [
     "Cluster",
     "ClusterError",
     "Finding",
+    "ForkedPool",
     "Opener",
     "Pool",
     "Recount",

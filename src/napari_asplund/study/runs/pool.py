@@ -13,12 +13,12 @@ Result = TypeVar("Result")
 Work = Callable[[Job, int, Callable[[float], None]], Result]
 
 # A larger image keeps every core busy by itself, and several at once might not fit in memory.
-_SMALL_BYTES = 16 * 2**20
-_MOST_AT_ONCE = 8
+SMALL_BYTES = 16 * 2**20
+MOST_AT_ONCE = 8
 HEARTBEAT_SECONDS = 0.2
 
 
-class _Stopped(BaseException):
+class Stopped(BaseException):
     """Ends a search from its progress callback. As an Exception, it would be taken for a bad file."""
 
 
@@ -26,7 +26,7 @@ class Pool(Generic[Job, Result]):
     """Small images go one to a core; a large one has all the cores to itself."""
 
     def __init__(self, threads: int, stored_bytes: Callable[[Job], float]) -> None:
-        self._threads, self._stored_bytes = threads, stored_bytes
+        self.threads, self.stored_bytes = threads, stored_bytes
         self._shares: dict[int, float] = {}
         self._stopped = threading.Event()
 
@@ -40,9 +40,9 @@ class Pool(Generic[Job, Result]):
 
         `work` takes a job, the threads that it may use, and a callback for its share done.
         """
-        for is_small, group in groupby(jobs, lambda job: self._stored_bytes(job) <= _SMALL_BYTES):
+        for is_small, group in groupby(jobs, lambda job: self.stored_bytes(job) <= SMALL_BYTES):
             waiting = deque(group)
-            workers = min(self._threads, len(waiting), _MOST_AT_ONCE) if is_small else 1
+            workers = min(self.threads, len(waiting), MOST_AT_ONCE) if is_small else 1
             pool = ThreadPoolExecutor(workers, thread_name_prefix="asplund-files")
             queue: deque[tuple[Job, Future[Result]]] = deque()
             try:
@@ -50,7 +50,7 @@ class Pool(Generic[Job, Result]):
                     while waiting and len(queue) < 2 * workers:
                         job = waiting.popleft()
                         report = partial(self._report, id(job))
-                        queue.append((job, pool.submit(work, job, self._threads // workers, report)))
+                        queue.append((job, pool.submit(work, job, self.threads // workers, report)))
                     job, future = queue[0]
                     while not wait([future], HEARTBEAT_SECONDS).done:
                         yield job, None
@@ -65,5 +65,5 @@ class Pool(Generic[Job, Result]):
 
     def _report(self, job: int, share: float) -> None:
         if self._stopped.is_set():
-            raise _Stopped
+            raise Stopped
         self._shares[job] = share
