@@ -47,7 +47,7 @@ class Picture:
 @functools.cache
 def read(table: Path) -> Picture:
     file = next(path for ending in (".png", ".jpg") if (path := table.with_suffix(ending)).exists())
-    numbers = pd.read_csv(table).to_numpy(float)
+    numbers = pd.read_csv(table).iloc[:, :6].to_numpy(float)
     return Picture(np.asarray(Image.open(file)), numbers[:, :2], numbers[:, 2:].reshape(-1, 2, 2))
 
 
@@ -78,14 +78,14 @@ def draw_trial(folder: Path, seed: int) -> Trial:
     examples, marked, wanted = [], [], MARKS
     while len(pictures) > 1 and (len(examples) < 3 or (wanted > 10 and len(marked) < MOST_MARKED_IMAGES)):
         picture = pictures.pop()
-        examples += _examples(picture, rng)
+        examples += examples_in(picture, rng)
         marked.append((picture, *_area(picture, max(wanted, 1), rng)))
         wanted -= len(marked[-1][2])
     options = {name: about[name] for name in ("model", "channel_axis")}
     return Trial(examples[:3], options, marked, pictures[: 20 if rare else 5])
 
 
-def _examples(picture: Picture, rng: np.random.Generator) -> list[Array]:
+def examples_in(picture: Picture, rng: np.random.Generator) -> list[Array]:
     """Objects of middling size, in boxes with an uneven rim."""
     rims = (picture.sides[:, None] * rng.uniform(0.06, 0.18, picture.boxes.shape)).clip(2) * [[-1], [1]]
     boxes = np.rint(picture.boxes + rims).astype(int)[np.argsort(picture.sides.prod(axis=1))]
