@@ -21,6 +21,8 @@ _ROOMS = (1.25, 0.9, 1.1, 1.4, 1.65)
 # Peaks are lower in a volume, where they are smoothed along three axes, and lower still in a crowd.
 _USUAL_PEAK, _USUAL_PEAK_IN_A_VOLUME = 0.41, 0.25
 _PRIOR_WEIGHT = 2.5
+# Peaks move by about this much at another thickness, so the threshold keeps clear of the marked ones.
+_DRIFT = 0.12
 # A match is right within this many objects' sizes of a mark.
 _NEAR_ENOUGH = 0.5
 
@@ -90,7 +92,7 @@ def chosen_threshold(
     usual = _USUAL_PEAK if np.count_nonzero(size) < 3 else _USUAL_PEAK_IN_A_VOLUME
     for room in _ROOMS:
         heights, right, marked = _verdicts(peaks, crops, size, room)
-        taken = (1 + np.tanh((heights - trials[:, None]) / 0.06)) / 2
+        taken = (1 + np.tanh((heights - trials[:, None]) / _DRIFT)) / 2
         f1 = 2 * (taken @ right) / (taken.sum(axis=1) + marked + 1e-9)
         merits.append(f1 - _PRIOR_WEIGHT * np.square(trials - usual) - 0.02 * abs(room - _ROOMS[0]))
     best_room, best = np.unravel_index(np.argmax(merits), np.shape(merits))
