@@ -4,9 +4,9 @@ Both engines take the same fixed-point arrays and do exact integer arithmetic, s
 with each other, and whatever the tiles or threads.
 """
 
-from .choice import is_compiled, load_engine
+from .choice import load_engine, term_kernels
 from .ranks import balanced_split, extremes
 from .reference import spread_of
 from .sums import Weights
 
-__all__ = ["Weights", "balanced_split", "extremes", "is_compiled", "load_engine", "spread_of"]
+__all__ = ["Weights", "balanced_split", "extremes", "load_engine", "spread_of", "term_kernels"]

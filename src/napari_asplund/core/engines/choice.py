@@ -2,6 +2,7 @@
 
 import functools
 import warnings
+from types import ModuleType
 from typing import Any, Protocol
 
 from numpy.typing import NDArray
@@ -96,5 +97,10 @@ def load_engine(name: str) -> Engine:
     return compiled
 
 
-def is_compiled(name: str) -> bool:
-    return load_engine(name) is not reference
+def term_kernels(name: str) -> ModuleType | None:
+    """The kernels for the terms of the score, if this engine is compiled."""
+    if load_engine(name) is reference:
+        return None
+    from . import compiled_terms
+
+    return compiled_terms

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Mask, flat_steps
-from ..engines import balanced_split, is_compiled
+from ..engines import balanced_split, term_kernels
 from ..metric import Metric, log_bounds
 from .body import from_middle
 from .sampled_probe import View
@@ -140,12 +140,10 @@ class WholeTerm:
     def __call__(self, windows: WindowCells, seen: Mask | None) -> tuple[Array, Array]:
         """The misfit, and what is left of the window once any multiple of the probe is taken off."""
         chosen, metric = None if seen is None else _in_place_of_unseen(seen[:, self._at]), self._metric
-        if is_compiled(self._engine) and metric.discard == "balanced":
-            from .compiled_terms import whole_measures
-
+        if metric.discard == "balanced" and (kernels := term_kernels(self._engine)):
             skips, group = balanced_split(metric.discardable(len(self._at))), len(self._samples)
             how = self._hue, skips, group if metric.channels == "joint" else 1
-            measures = whole_measures(windows, self._at, self._samples[:, 0], chosen, *how)
+            measures = kernels.whole_measures(windows, self._at, self._samples[:, 0], chosen, *how)
         else:
             measures = self.measures(windows, chosen)
         shared, size, own_size = measures[3:]
@@ -210,10 +208,9 @@ class EdgeTerm:
         weights, span = self._blocks, sum(self._steps)
         if seen is not None:
             weights = weights * (seen[:, :-span] & seen[:, span:])
-        if is_compiled(self._engine):
-            from .compiled_terms import edge_sums
-
-            sums = edge_sums(windows, np.array(self._steps), self._own, self._strength, weights, self._limit)
+        if kernels := term_kernels(self._engine):
+            steps = np.array(self._steps)
+            sums = kernels.edge_sums(windows, steps, self._own, self._strength, weights, self._limit)
         else:
             sums = self.sums(windows, weights)
         return misfit(*sums), 1 if seen is None else sums[2] / (total(self._strength) + np.float32(1e-12))

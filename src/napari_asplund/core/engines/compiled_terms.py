@@ -1,4 +1,4 @@
-"""The compiled twins of `WholeTerm.measures` and `EdgeTerm.sums`, which they equal to the bit.
+"""The compiled twins of the score's `WholeTerm.measures` and `EdgeTerm.sums`, which they equal to the bit.
 
 A strip holds one number of LANES windows, so each step is that of the NumPy code, for those windows at once.
 """
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engines.vectors import (
+from .vectors import (
     LANES,
     absolute,
     aligned,
