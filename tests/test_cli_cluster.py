@@ -18,6 +18,7 @@ from drawings import cut, discs
 from napari_asplund import Probe, save_probe
 from napari_asplund.cli import main
 from napari_asplund.study.results import Ledger
+from napari_asplund.study.runs import Cluster
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60), (60, 90, 150)], (210, 200, 205), noise=1)
 
@@ -62,6 +63,10 @@ def test_a_killed_worker_and_an_interruption_change_no_byte_of_the_tables(tmp_pa
             patch.setattr(Ledger, "add", add)
             assert match("there", "--scheduler", address, "--resume", "--overlays", "there") == 1
         assert client.run(os.getpid) != workers
+        with monkeypatch.context() as patch:
+            patch.setattr("napari_asplund.study.runs.cluster.__version__", "99.0")
+            assert match("there", "--scheduler", address, "--overwrite") == 2
+            assert "Install 99.0 on every worker" in capsys.readouterr().err
     for name in ("m.csv", "m_counts.csv", "39.overlay.png"):
         assert Path("there", name).read_bytes() == Path("here", name).read_bytes()
 
@@ -69,6 +74,22 @@ def test_a_killed_worker_and_an_interruption_change_no_byte_of_the_tables(tmp_pa
     assert match("there", "--scheduler", address, "--overwrite") == 2
     assert "cannot be reached" in capsys.readouterr().err
     assert Path("there/m.csv").read_bytes() == Path("here/m.csv").read_bytes()
+
+
+def test_a_cluster_with_no_worker_says_so(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("in").mkdir()
+    tifffile.imwrite("in/0.tif", IMAGE)
+    save_probe(Probe(cut(IMAGE, CENTRES[0], 12), channel_axis=-1), "p.probe.tif")
+    how = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "protocol": "tcp"}
+    with LocalCluster(n_workers=0, **how) as cluster:
+        look = Cluster._look_at_workers
+        turns = iter([0, 0, 0])
+        monkeypatch.setattr(
+            Cluster, "_look_at_workers", lambda self: (cluster.scale(next(turns, 1)), look(self))
+        )
+        assert match("there", "--scheduler", cluster.scheduler_address) == 0
+    assert capsys.readouterr().err.count("The cluster has no workers") == 1
 
 
 @pytest.mark.parametrize("victim", ["a copy", "the command"])

@@ -247,23 +247,19 @@ class FolderRun:
                 ImageWork(self._draft, options, self._engine, self._mention),
                 cluster or ForkedPool[ImageJob, Outcome](self._threads, _stored_bytes),
             )
-            if cluster and not cluster.threads:
-                yield Step(
-                    done,
-                    total,
-                    done / total,
-                    None,
-                    "",
-                    notes=("The cluster has no workers yet. Waiting for some.",),
-                )
             results = stack.enter_context(
                 closing(pool.results(work, [job.portable() if cluster else job for job in jobs]))
             )
+            was_idle = False
             for job, found in results:
                 row = None if found is None else self._enter(job, found)
                 done += row is not None
                 notes = tuple(note for note in (found.notes if found else ()) if note not in said)
                 said.update(notes)
+                is_idle = cluster is not None and not cluster.threads
+                if is_idle and not was_idle:
+                    notes += ("The cluster has no workers. Waiting for some.",)
+                was_idle = is_idle
                 notes += tuple(f"{job.name}: {remark}." for remark in (found.remarks if found else ()))
                 reached, seconds = done + pool.under_way, time.perf_counter() - started
                 left = seconds * (total - reached) / (reached - before) if reached > before else None

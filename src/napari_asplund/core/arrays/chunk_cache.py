@@ -18,12 +18,25 @@ _SMALLEST_CHUNK, _LARGEST_CHUNK = 1 << 19, _HELD_BYTES // 9
 
 
 def suits_cache(image: Any) -> bool:
-    """Whether Dask would only use this machine's threads, and the chunks are of a usual size."""
+    """Whether Dask would only use this machine's threads, and the chunks are usual and independent."""
     import dask.base
     import dask.threaded
 
     is_local = dask.base.get_scheduler(collections=[image]) is dask.threaded.get
-    return is_local and _SMALLEST_CHUNK <= math.prod(image.chunksize) * image.itemsize <= _LARGEST_CHUNK
+    is_usual = _SMALLEST_CHUNK <= math.prod(image.chunksize) * image.itemsize <= _LARGEST_CHUNK
+    return is_local and is_usual and not _chunks_share_work(image)
+
+
+def _chunks_share_work(image: Any) -> bool:
+    """Such as finding the image's maximum, which computing one chunk at a time would repeat for each."""
+    from dask.core import istask
+
+    def tasks_of(index: list[int]) -> set[Any]:
+        return {key for key, task in image.dask.cull({(image.name, *index)}).items() if istask(task)}
+
+    first = tasks_of([0] * image.ndim)
+    neighbours = np.eye(image.ndim, dtype=int)[np.greater(image.numblocks, 1)].tolist()
+    return any(first & tasks_of(index) for index in neighbours)
 
 
 class ChunkCache:

@@ -1,5 +1,6 @@
 """Send whole images to a Dask cluster, and hand over the results in order, as `Pool` does."""
 
+import pkgutil
 import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
@@ -37,13 +38,30 @@ class Cluster(Generic[Job, Result]):
         except (OSError, ValueError) as error:
             raise SettingError(
                 Setting("scheduler", address),
-                f" cannot be reached ({error}). Give the address that it printed.",
+                f" cannot be reached ({error}). Check that `dask scheduler` is running, and give the address "
+                "that it prints.",
             ) from error
-        self._failed = failed
+        self._failed, self._checked, self.threads = failed, set[str](), 0
+        try:
+            self._look_at_workers()
+        except OSError as error:
+            self.close()
+            raise SettingError(Setting("scheduler", address), f" cannot be used. {error}") from None
 
-    @property
-    def threads(self) -> int:
-        return sum(self._client.nthreads().values())
+    def _look_at_workers(self) -> None:
+        """Counts their threads, and checks those that are new."""
+        threads = self._client.nthreads()
+        if new := sorted(threads.keys() - self._checked):
+            # Our own functions would crash a worker that lacks them.
+            asked = pkgutil.resolve_name, "napari_asplund:__version__"
+            for worker, version in self._client.run(*asked, workers=new, on_error="return").items():
+                if isinstance(version, str | ImportError) and version != __version__:
+                    has = f"version {version} of" if isinstance(version, str) else "no"
+                    raise ClusterError(
+                        f"The worker {worker} has {has} napari-asplund. "
+                        f"Install {__version__} on every worker."
+                    )
+        self._checked, self.threads = set(threads), sum(threads.values())
 
     def close(self) -> None:
         with suppress(OSError):
@@ -59,25 +77,27 @@ class Cluster(Generic[Job, Result]):
         try:
             # As a task's result it reaches each worker once, which then prepares the probe once. Data that
             # were scattered would be lost with their worker.
-            shared = submit(_checked, _Opaque(work), __version__)
+            shared = submit(_itself, _Opaque(work))
             while waiting or queue:
                 while waiting and len(queue) < ahead:
-                    queue.append((waiting[0], submit(_run, shared, _Opaque(waiting.popleft()))))
+                    queue.append((waiting[0], submit(_run, shared, _Opaque(waiting.popleft()), __version__)))
                 job, future = queue[0]
                 try:
                     result = future.result(HEARTBEAT_SECONDS)
                 except TimeoutError:
+                    self._look_at_workers()
                     ahead, result = max(_LEAST_AHEAD, _AHEAD_PER_THREAD * self.threads), None
                 except KilledWorker:
                     result = self._failed("its workers died again and again, perhaps for lack of memory")
                 if result is not None:
                     queue.popleft()
                 yield job, result
+        except ClusterError:
+            raise
         except Exception as error:
             raise ClusterError(
-                f"The cluster has failed ({type(error).__name__}: {error}). Check that its scheduler "
-                f"runs, and "
-                f"that every worker has napari-asplund {__version__}."
+                f"The cluster has failed ({type(error).__name__}: {error}). Check that its scheduler runs, "
+                f"and that every worker has napari-asplund {__version__}."
             ) from error
 
 
@@ -88,11 +108,11 @@ class _Opaque:
         self.value = value
 
 
-def _checked(work: _Opaque, version: str) -> Any:
-    if version != __version__:
-        raise RuntimeError(f"a worker has version {__version__}")
+def _itself(work: _Opaque) -> _Opaque:
     return work
 
 
-def _run(work: _Opaque, job: _Opaque) -> Any:
+def _run(work: _Opaque, job: _Opaque, version: str) -> Any:
+    if version != __version__:  # A worker may join and get an image before it is looked at.
+        raise RuntimeError(f"a worker has version {__version__}")
     return work.value(job.value, 1, lambda share: None)

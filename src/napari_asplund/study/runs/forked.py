@@ -21,7 +21,8 @@ from typing import Any
 from .pool import HEARTBEAT_SECONDS, MOST_AT_ONCE, SMALL_BYTES, Job, Pool, Result, Stopped, Work
 
 _FEWEST_JOBS, _AHEAD_PER_WORKER = 32, 4
-#: In a copy: the work, the jobs, and a byte that is set to stop.
+_STOP, _EXIT = 1, 2
+#: In a copy: the work, the jobs, and a byte that says when to stop the job, or to exit.
 _inherited: list[Any] = []
 
 
@@ -62,18 +63,22 @@ def _in_copies(
             result = queue.popleft().result()
             yield left.popleft(), result
     finally:
-        stop[0] = 1
-        pool.shutdown(cancel_futures=True)
+        try:
+            stop[0] = _STOP
+            pool.shutdown(cancel_futures=True)
+        finally:
+            # After a second Ctrl-C the pool no longer ends its copies, and Python would wait for them.
+            stop[0] = _EXIT
 
 
-def _begin(parent: int, *given: Any) -> None:
+def _begin(parent: int, work: Any, jobs: Any, stop: mmap.mmap) -> None:
     def watch() -> None:
         # An orphan would keep the study locked.
-        while os.getppid() == parent:
+        while os.getppid() == parent and stop[0] != _EXIT:
             time.sleep(HEARTBEAT_SECONDS)
         os._exit(1)
 
-    _inherited[:] = given
+    _inherited[:] = work, jobs, stop
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
     if "dask" in sys.modules:  # Its pool's threads were not copied.
