@@ -256,7 +256,7 @@ class FolderRun:
                 done += row is not None
                 notes = tuple(note for note in (found.notes if found else ()) if note not in said)
                 said.update(notes)
-                is_idle = cluster is not None and not cluster.threads
+                is_idle = not pool.threads
                 if is_idle and not was_idle:
                     notes += ("The cluster has no workers. Waiting for some.",)
                 was_idle = is_idle

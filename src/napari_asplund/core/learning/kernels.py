@@ -18,6 +18,7 @@ MOST_AXES = 24
 # Quantisation: steps per unit and the largest magnitude, for features and then for embedded places.
 _FEATURE_STEPS, _LARGEST_FEATURE, _LARGEST_WEIGHT = 48, 200, 800
 _STEPS, _LARGEST = 128, 400
+_PIECE = 96
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,9 @@ class Embedding:
 
     def squashed(self, features: Array) -> Array:
         """Standardise, compress and quantise, so that one extreme feature cannot outweigh the rest."""
-        steps = np.arcsinh((features - self.usual) / self.spread)
+        steps = features - self.usual
+        steps /= self.spread
+        np.arcsinh(steps, out=steps)
         steps *= _FEATURE_STEPS
         return np.clip(np.rint(steps, out=steps), -_LARGEST_FEATURE, _LARGEST_FEATURE, out=steps)
 
@@ -47,14 +50,21 @@ class Embedding:
 
     def embedded(self, squashed: Array) -> Array:
         step = np.abs(self.axes).max() / np.float32(_LARGEST_WEIGHT)
-        places = squashed @ np.rint(self.axes / step)
+        places = _product(squashed, np.rint(self.axes / step))
         places *= step
         return np.clip(np.rint(places, out=places), -_LARGEST, _LARGEST, out=places)
 
 
+def _product(rows: Array, matrix: Array) -> Array:
+    """In pieces so small that BLAS starts no threads, which would spin on the cores that other tiles need."""
+    whole = len(rows) // _PIECE * _PIECE
+    pieces = rows[:whole].reshape(-1, _PIECE, len(matrix)) @ matrix
+    return np.concatenate([pieces.reshape(whole, matrix.shape[1]), rows[whole:] @ matrix])
+
+
 def _factors(places: Array, centres: Array) -> tuple[Array, Array]:
     """A row for each, whose products are the squared distances between them, with a little added."""
-    sizes = [(each * each).sum(axis=1, keepdims=True) for each in (places, centres)]
+    sizes = [np.einsum("ij,ij->i", each, each)[:, None] for each in (places, centres)]
     ones = [np.ones_like(size) for size in sizes]
     return np.hstack([places, sizes[0] + 16, ones[0]]), np.hstack(
         [-2 * centres, ones[1], sizes[1]]
