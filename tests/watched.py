@@ -1,4 +1,5 @@
 import threading
+import traceback
 
 
 class Watched:
@@ -13,5 +14,7 @@ class Watched:
         part = self.array[index]
         if part.size:
             self.read += part.size
-            self.threads.add(threading.current_thread())
+            # napari itself reads what it shows when the canvas changes size.
+            if all(frame.f_code.co_name != "on_draw" for frame, _ in traceback.walk_stack(None)):
+                self.threads.add(threading.current_thread())
         return part
