@@ -82,7 +82,7 @@ class SpotCheck:
         self._kinds = np.unique(np.concatenate(labels)).tolist()
         self._area = area_for([region.box for region in within], places, 1 if planes else _DEPTH, _SIDES)
         self._found = list(zip(within, places, labels, strict=True))
-        self._order = in_turn(within, list(map(len, places)))
+        self._order = in_turn(within, list(map(len, places)), seed or 0)
         self._groups = dict(
             enumerate([""] * len(tables) if groups is None else (str(g) or "unnamed" for g in groups))
         )

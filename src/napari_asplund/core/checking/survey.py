@@ -46,10 +46,12 @@ class Frame:
         return self.region.inside is not None and not self.region.inside(self.grid.box(number)).any()
 
 
-def in_turn(regions: Sequence[Region], matches: Sequence[int]) -> list[int]:
+def in_turn(regions: Sequence[Region], matches: Sequence[int], seed: int) -> list[int]:
     """The images by their density of matches. Turns are spread evenly along this order."""
     pixels = [np.prod(box_shape(region.box), dtype=float) for region in regions]
-    return np.argsort(np.divide(matches, pixels), kind="stable").tolist()
+    # Ties go by lot, or even steps could keep time with a pattern in the files, such as a plate's columns.
+    lots = np.random.default_rng([seed, 0, 2]).random(len(regions))
+    return np.lexsort((lots, np.divide(matches, pixels))).tolist()
 
 
 @dataclass(frozen=True)

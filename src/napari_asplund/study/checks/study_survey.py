@@ -85,8 +85,9 @@ def new_plan(contents: Contents, progress: Progress) -> SpotPlan:
     deep, *across = np.median(sizes, axis=0)
     depth, sides = round(_DEPTH * deep) if deep > 1 else 1, (_SIDES[0] * max(across), _SIDES[1] * max(across))
     side = area_for([region.box for region in regions], places, depth, sides)[-1]
-    turns = tuple(images[at] for at in in_turn(regions, list(map(len, places))))
-    return SpotPlan(secrets.randbits(32), side, depth, turns, tuple(sorted(contents.probe.lineage)))
+    seed = secrets.randbits(32)
+    turns = tuple(images[at] for at in in_turn(regions, list(map(len, places)), seed))
+    return SpotPlan(seed, side, depth, turns, tuple(sorted(contents.probe.lineage)))
 
 
 class StudySurvey:
