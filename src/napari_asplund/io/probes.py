@@ -143,8 +143,8 @@ def read_probe(file: BinaryIO) -> Probe:
         **header["settings"],
     ).with_gates(header.get("gates", ()), ring=header.get("ring"))
     learnt = {name.removeprefix("taught/"): array for name, array in arrays.items()}
-    if "version" not in header:
-        # The models of version 2 were of other features. Its marks are fitted again when it is first used.
+    if "models/0/room" in learnt:
+        # Such models, as version 2 has, are of other features. The marks are fitted again on first use.
         learnt = {name: array for name, array in learnt.items() if not name.startswith("models/")}
     return taught(probe, Teaching.from_arrays(learnt)) if learnt else probe
 

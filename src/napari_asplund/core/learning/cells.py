@@ -14,21 +14,19 @@ from ..scoring import Grid, Sampling, Variant
 
 Array = NDArray[Any]
 
-_CELLS_ACROSS, _CELLS_ACROSS_A_VOLUME = 9, 6
+_CELLS_ACROSS, _CELLS_ACROSS_A_VOLUME = 9, 7
 # An object spans about this much of the box that is drawn round it.
 _FILL = 0.8
 _SMALLEST = 4.0
+_QUANTILES = (0.01, 0.5, 0.99)
 
 
 def object_size(variant: Variant, pixel_aspect: float) -> Array:
     """In pixels, and 0 on the axes of a stack. Objects may lie any way round, so the plane gets one size."""
     long, plane = np.array(variant.patch.shape) > 1, variant.patch.plane
     # Cap the size at the object plus a usual rim, in case the box was drawn much too large.
-    size = (
-        _FILL
-        * np.minimum(variant.patch.shape, 1.15 * variant.span(variant.body.snug)[1])
-        / variant.pose.scale
-    )
+    box = np.minimum(variant.patch.shape, 1.15 * variant.span(variant.body.snug)[1])
+    size = _FILL * box / variant.pose.scale
     if long[plane].sum() == 2:
         size[plane] = np.sqrt(size[plane].prod()) * np.sqrt(pixel_aspect) ** np.array([-1, 1])
     return np.maximum(size, _SMALLEST) * long
@@ -52,9 +50,7 @@ class CellBinning:
         """`examples` are in the units of the image to be looked at."""
         # A median would erase the thin walls of cells that are hardly binned.
         sampling = Sampling(tuple(bins.tolist()), (0,) * len(bins), tuple((bins >= 3).astype(int).tolist()))
-        samples = np.hstack(
-            [np.quantile(e.samples.astype(float), [0.01, 0.5, 0.99], axis=1).T for e in examples]
-        )
+        samples = np.hstack([np.quantile(e.samples.astype(float), _QUANTILES, axis=1).T for e in examples])
         soft = SoftLift.suited_to(samples, lift)
         return cls(sampling, soft, float(soft(samples).mean()))
 

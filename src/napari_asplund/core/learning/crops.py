@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from ..arrays import Block, Mask, Patch, Region, Tile, window
+from ..arrays import Block, Mask, Patch, Region, window
 from ..metric import Lift
 from ..probes import Crop, Lesson, filled
 from .cells import CellBinning, bins_for
@@ -16,8 +16,8 @@ from .features import FeatureExtractor, looks_of, margin_for
 
 Array = NDArray[Any]
 
-#: Crops have enough margin for augmentations that enlarge objects this many times.
-LARGEST = 1.4
+# Crops have enough margin for features of this many times the marked size.
+_LARGEST = 1.4
 _MOST_MIXTURES = 4
 # Objects share a direction if the mean of theirs is this long: by itself, and as a share of a usual one.
 _CLEAR_DIRECTION, _SHARED_DIRECTION = 0.25, 0.9
@@ -48,17 +48,18 @@ class TrainingCrop:
     accepted: Array
     kinds: Array  # of the accepted, by their places among the detector's
     refused: Array  # rejected, or of another detector's kind
-    origin: Array  # the pixel of the image at which its first cell starts
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.known.shape
 
-    def within(self, margin: Array) -> Tile:
-        """The part of `binned` that has just this margin."""
-        return slice(None), *window(
-            np.subtract(self.binned.shape[1:], self.shape) // 2 - margin, self.shape + 2 * margin
-        )
+    @property
+    def margin(self) -> Array:
+        return np.subtract(self.binned.shape[1:], self.shape) // 2
+
+    def lifted(self, margin: Array) -> Array:
+        """The cells, with just this margin."""
+        return self.cells.lifted(self.binned[:, *window(self.margin - margin, self.shape + 2 * margin)])
 
     def holds(self, points: Array) -> Mask:
         return Region(window([0] * len(self.shape), self.shape)).contains(np.floor(points + 0.5).astype(int))
@@ -75,10 +76,8 @@ def training_crops(marked: Sequence[PreparedLesson], kinds: list[str], size: Arr
         own = np.isin(lesson.kinds, kinds)
         numbers = np.array([kinds.index(kind) for kind in lesson.kinds[own]], int)
         marks = lesson.accepted[own], numbers, np.concatenate([lesson.accepted[~own], lesson.rejected])
-        crops += [
-            _training_crop(number, cells, crop, pixels, marks, size)
-            for crop, pixels in zip(lesson.crops, one.pixels, strict=True)
-        ]
+        for crop, pixels in zip(lesson.crops, one.pixels, strict=True):
+            crops.append(_training_crop(number, cells, crop, pixels, marks, size))
     return crops
 
 
@@ -88,9 +87,8 @@ def example_crops(marked: PreparedLesson, kinds: list[str], size: Array) -> list
     for kind, example in ((kinds.index(label), e) for label, e in marked.examples if label in kinds):
         margin = np.ceil(4 * size).astype(int)
         pixels = np.pad(filled(example), [(0, 0), *zip(margin, margin, strict=True)], "median")
-        crop = Crop(
-            0 * margin, pixels, np.zeros(pixels.shape[1:], bool), np.array([margin, margin + example.shape])
-        )
+        core = np.array([margin, margin + example.shape])
+        crop = Crop(0 * margin, pixels, np.zeros(pixels.shape[1:], bool), core)
         marks = (margin + np.subtract(example.shape, 1) / 2)[None], np.array([kind]), np.empty((0, len(size)))
         crops.append(_training_crop(0, cells, crop, pixels, marks, size))
     return crops
@@ -102,20 +100,17 @@ def _training_crop(
     bins, shape = cells.grid.stride, crop.known.shape
     first = np.minimum((crop.core[0] + bins // 2) // bins, cells.count(shape) - 1)
     stop = np.clip((crop.core[1] + bins // 2) // bins, first + 1, cells.count(shape))
-    margin = margin_for(LARGEST * size / bins)
+    margin = margin_for(_LARGEST * size / bins)
     binned = cells.binned(Block(pixels, (0,) * len(shape)), first - margin, stop + margin, shape)
-    middles = (
-        np.minimum(np.arange(n) * b + b // 2, side - 1)
-        for n, b, side in zip(cells.count(shape), bins, shape, strict=True)
-    )
-    known = crop.known[np.ix_(*middles)]
+    middles = (np.arange(n) * b + b // 2 for n, b in zip(cells.count(shape), bins, strict=True))
+    known = crop.known[np.ix_(*map(np.minimum, middles, np.subtract(shape, 1)))]
     inner = ndimage.minimum_filter(known, 2 * np.rint(0.35 * size / bins).astype(int) + 1, mode="nearest")
     core, origin = window(first, stop - first), crop.origin + first * bins
     # A mark on an image's last pixels may lie past its last cell.
     accepted, refused = (cells.points(places - origin) for places in marks[::2])
     last = np.where(stop == cells.count(shape), stop - first - 0.51, np.inf)
     near = [np.where(points < last + 1, np.minimum(points, last), points) for points in (accepted, refused)]
-    return TrainingCrop(image, cells, binned, known[core], inner[core], near[0], marks[1], near[1], origin)
+    return TrainingCrop(image, cells, binned, known[core], inner[core], near[0], marks[1], near[1])
 
 
 def extractor_for(
@@ -129,12 +124,7 @@ def extractor_for(
 ) -> FeatureExtractor:
     """`size` is in cells. With `any_way`, objects may lie in other directions than the marked ones."""
     looks = [
-        looks_of(
-            crop.cells.lifted(crop.binned[crop.within(margin_for(size))]),
-            size,
-            crop.nearest_cells(points),
-            engine,
-        )
+        looks_of(crop.lifted(margin_for(size)), size, crop.nearest_cells(points), engine)
         for crop in (*crops, *examples)
         if len(points := crop.accepted[crop.holds(crop.accepted)])
     ]
@@ -149,7 +139,5 @@ def extractor_for(
     others = np.linalg.eigh(rest @ rest.T)[1].T[::-1][: min(len(first), _MOST_MIXTURES) - 1]
     contrast = max(float(np.median(np.abs(steps @ first))) * 0.6, 1e-4)
     common = abs(directions.mean())
-    directed = common > max(_CLEAR_DIRECTION, _SHARED_DIRECTION * np.abs(directions).mean())
-    return FeatureExtractor(
-        size, np.vstack([first, others]), contrast, bool(directed and not any_way), with_levels
-    )
+    directed = not any_way and common > max(_CLEAR_DIRECTION, _SHARED_DIRECTION * np.abs(directions).mean())
+    return FeatureExtractor(size, np.vstack([first, others]), contrast, bool(directed), with_levels)

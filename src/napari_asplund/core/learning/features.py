@@ -43,32 +43,26 @@ class FeatureExtractor:
         return margin_for(self.size)
 
     def features(self, cells: Array, engine: str) -> Array:
-        """Shaped (features, *axes), for lifted cells that come with a margin."""
+        """Shaped (cells, features), for lifted cells that come with a margin."""
         filters = _TileFilters(self.size, np.subtract(cells.shape[1:], 2 * self.margin), engine)
-        first: Any
-        others: Any
-        first, *others = (sum(map(np.multiply, cells, weights.astype("f4"))) for weights in self.mixtures)
-        features = [*self._of_shape(filters, first)]
-        for mixed in others:
-            middle = filters.blurred(mixed, 0.18)
-            features += [middle - filters.blurred(mixed, scale) for scale in (_NEAR, _WIDE)]
-        features += [filters.blurred(mixed, 0.18) for mixed in (first, *others) if self.with_levels]
-        return np.stack(features)
+        mixed: list[Any] = [sum(map(np.multiply, cells, weights.astype("f4"))) for weights in self.mixtures]
+        features = [*self._of_shape(filters, mixed[0])]
+        for other in mixed[1:]:
+            middle = filters.blurred(other, 0.18)
+            features += [middle - filters.blurred(other, scale) for scale in (_NEAR, _WIDE)]
+        features += [filters.blurred(one, 0.18) for one in mixed if self.with_levels]
+        return np.stack(features).reshape(len(features), -1).T
 
     def _of_shape(self, filters: "_TileFilters", mixed: Array) -> Iterator[Any]:
         faintest = np.float32(_FAINTEST * self.contrast)
-        fine = filters.blurred(mixed, _SCALES[0], filters.reach(_WIDE))
+        fine = filters.blurred(mixed, _SCALES[0], _radii(self.size, _WIDE))
         (_, near), (background, wide) = (filters.mean_and_spread(fine, scale) for scale in (_NEAR, _WIDE))
         per_near, per_wide = 1 / (near + np.float32(0.15) * wide + faintest), 1 / (wide + faintest)
-        yield np.log(near + faintest / 2)
-        yield near * per_wide
         for scale in _SCALES:
-            level, slope, curvature, bend = filters.derivatives(mixed, scale)
-            yield level - background
-            yield (level - background) * per_wide
-            yield from (slope * per_near, curvature * per_near, (curvature + bend) * per_near)
+            level = filters.blurred(mixed, scale) - background
+            yield from (level, level * per_wide)
 
-        soft = filters.blurred(mixed, _SCALES[1], filters.reach(_WIDE))
+        soft = filters.blurred(mixed, _SCALES[1], _radii(self.size, _WIDE))
         lowest = None
         for radius in _RINGS:
             rays = filters.ring(fine if radius < _NEAR else soft, radius) - filters.middle(soft)
@@ -100,10 +94,8 @@ def looks_of(cells: Array, size: Array, points: Any, engine: str) -> tuple[Array
     filters = _TileFilters(size, np.subtract(cells.shape[1:], 2 * margin_for(size)), engine)
     steps = [filters.blurred(channel, 0.12) - filters.ring(channel, 0.6).mean(axis=0) for channel in cells]
     down, right = (np.gradient(cells.sum(axis=0), axis=axis) for axis in np.flatnonzero(size)[[-2, -1]])
-    upright, slanted, total = (
-        filters.blurred(part, 0.3)[*points]
-        for part in (down**2 - right**2, 2 * down * right, down**2 + right**2)
-    )
+    parts = down**2 - right**2, 2 * down * right, down**2 + right**2
+    upright, slanted, total = (filters.blurred(part, 0.3)[*points] for part in parts)
     return np.array(steps)[:, *points].T, (upright + 1j * slanted) / (total + 1e-12)
 
 
@@ -129,21 +121,17 @@ class _TileFilters:
             half = np.column_stack([np.sin(angles), np.cos(angles)])
         else:
             corners = [(1, *signs) for signs in itertools.product((1, -1), repeat=len(self._axes) - 1)]
-            half = np.unique(
-                [*np.eye(len(self._axes)), *(np.array(corners) / len(self._axes) ** 0.5)], axis=0
-            )
+            diagonals = np.array(corners) / len(self._axes) ** 0.5
+            half = np.unique([*np.eye(len(self._axes)), *diagonals], axis=0)
         self._directions = np.zeros((2 * len(half), len(size)))
         self._directions[:, self._axes] = np.vstack([half, -half])
-
-    def reach(self, scale: float) -> Array:
-        return _radii(self._size, scale)
 
     def middle(self, values: Array, margin: Any = 0, shift: Any = 0) -> Array:
         start = (values.shape - self._shape) // 2 - margin + shift
         return values[window(start, self._shape + 2 * np.asarray(margin))]
 
     def blurred(self, values: Array, scale: float, margin: Any = 0) -> Array:
-        radii = self.reach(scale)
+        radii = _radii(self._size, scale)
         values = self.middle(values, margin + radii)
         for axis in self._axes:
             sigma = max(float(scale * self._size[axis]), 0.5)
@@ -154,27 +142,7 @@ class _TileFilters:
         mean = self.blurred(values, scale)
         return mean, np.sqrt(np.maximum(self.blurred(values * values, scale) - mean * mean, 0))
 
-    def derivatives(self, values: Array, scale: float) -> tuple[Any, ...]:
-        """The blurred level, its slope, its mean curvature, and how much that differs by direction."""
-        smooth = self.blurred(values, scale, (self._size > 0).astype(int))
-        level, steps = self.middle(smooth), np.eye(values.ndim, dtype=int)[self._axes]
-        lengths = np.maximum(scale * self._size[self._axes], 0.7).astype("f4")
-
-        def at(shift: Array) -> Array:
-            return self.middle(smooth, shift=shift)
-
-        axes = list(zip(steps, lengths, strict=True))
-        slope = np.sqrt(sum(np.square((at(step) - at(-step)) * (length / 2)) for step, length in axes))
-        bends = [(at(step) + at(-step) - 2 * level) * length**2 for step, length in axes]
-        curvature = sum(bends) / len(bends)
-        uneven = sum(np.square(bend - curvature) for bend in bends) / 2
-        for (a, one), (b, other) in itertools.combinations(axes, 2):
-            uneven += np.square((at(a + b) + at(-a - b) - at(a - b) - at(b - a)) * (one * other / 4))
-        return level, slope, curvature, np.sqrt(uneven)
-
-    def _offsets(self, radius: float) -> Array:
-        return np.rint(radius * self._size * self._directions).astype(int)
-
     def ring(self, values: Array, radius: float) -> Array:
         """The values at this radius in each direction. The second half lies opposite the first."""
-        return np.stack([self.middle(values, shift=offset) for offset in self._offsets(radius)])
+        offsets = np.rint(radius * self._size * self._directions).astype(int)
+        return np.stack([self.middle(values, shift=offset) for offset in offsets])

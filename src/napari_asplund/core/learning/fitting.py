@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Patch, Refusal
+from ..arrays import Refusal
 from ..metric import choose_lift
 from ..probes import (
     Estimate,
@@ -40,17 +40,8 @@ _SAME_SIZE = 1.6
 # A kind with fewer marks than this also learns from its examples.
 _ENOUGH_WITHOUT_EXAMPLES = 5
 # A model is fitted for these settings. The others do not change it.
-_FITTED_FOR = (
-    "model",
-    "channels",
-    "use_channels",
-    "white",
-    "black",
-    "pixel_aspect",
-    "rotations",
-    "scales",
-    "resize",
-)
+_COLOUR_SETTINGS = ("model", "channels", "use_channels", "white", "black")
+_FITTED_FOR = (*_COLOUR_SETTINGS, "pixel_aspect", "rotations", "scales", "resize")
 
 
 def suits(probe: Probe, settings: Settings) -> bool:
@@ -67,12 +58,8 @@ def carried_over(source: Probe, onto: Probe) -> Probe:
         return onto
     pairs = zip(patches_of(source), patches_of(onto), strict=False)
     same = all(np.array_equal(a.pixels, b.pixels) and np.array_equal(a.mask, b.mask) for a, b in pairs)
-    if not (
-        same
-        and imaging_of(source) == imaging_of(onto)
-        and source.labels == onto.labels
-        and suits(source, settings_for(onto, {}))
-    ):
+    same = same and imaging_of(source) == imaging_of(onto) and source.labels == onto.labels
+    if not (same and suits(source, settings_for(onto, {}))):
         teaching = fitted(onto, teaching.lessons, settings_for(onto, {}))
     return taught(onto, teaching)
 
@@ -86,9 +73,7 @@ def adapted(probe: Probe, imaging: Imaging, resize: bool | None = None) -> Probe
 @lru_cache(maxsize=8)
 def _refitted(probe: Probe) -> Probe:
     teaching = teaching_of(probe)
-    return (
-        probe if teaching is None else taught(probe, fitted(probe, teaching.lessons, settings_for(probe, {})))
-    )
+    return taught(probe, fitted(probe, teaching.lessons, settings_for(probe, {}))) if teaching else probe
 
 
 def fitted(
@@ -96,21 +81,11 @@ def fitted(
     lessons: Sequence[Lesson],
     settings: Settings,
     engine: str = "numba",
-    progress: Callable[[float], None] | None = None,
+    progress: Callable[[float], None] = lambda share: None,
 ) -> Teaching:
-    kinds = list(dict.fromkeys(probe.labels))
-
-    def report(start: float, span: float = 0, share: float = 0) -> None:
-        if progress is not None:
-            progress(start + span * share)
-
-    settings = replace(settings, method="robust")
+    kinds, settings = list(dict.fromkeys(probe.labels)), replace(settings, method="robust")
     ndim = max(len(lesson.shape) for lesson in lessons)
-    marked = [
-        _prepared(probe, with_axes(lesson_for(lesson, probe), ndim), settings)
-        for lesson in lessons
-        if lesson.crops
-    ]
+    marked = [_prepared(probe, lesson, ndim, settings) for lesson in lessons if lesson.crops]
     labels, examples = zip(*marked[0].examples, strict=True)
     variants = variants_of(examples, labels, ndim, marked[0].lift, settings)
     sizes = [object_size(variant, settings.pixel_aspect) for variant in variants if variant.first]
@@ -120,26 +95,21 @@ def fitted(
     crops = [training_crops(marked, own, size) for own, size in zip(names, sizes, strict=True)]
     checked = np.sum([[len(checked_marks(crop)) for crop in own] for own in crops], axis=0)
     images = len({crop.image for crop, count in zip(crops[0], checked, strict=True) if count})
-    estimate, matches = (
-        Estimate(None, None, int(checked.sum()), images),
-        judged_matches(marked, settings, engine),
-    )
+    estimate = Estimate(None, None, int(checked.sum()), images)
+    matches = judged_matches(marked, settings, engine)
     if not enough_to_detect(lessons):
-        belief = ThresholdBelief(
-            np.mean([one.lesson.threshold for one in marked]), matches["score"], matches["right"]
-        )
+        first_guess = np.mean([one.lesson.threshold for one in marked])
+        belief = ThresholdBelief(first_guess, matches["score"], matches["right"])
         return Teaching(tuple(lessons), (), estimate, belief.threshold)
     models, total = dict[int, Model](), np.zeros(3, int)
     for done, (group, size, own) in enumerate(zip(groups, sizes, crops, strict=True)):
-        report(done / len(groups))
         drawn = example_crops(marked[0], names[done], size)
         how = {"any_way": len(settings.rotations) > 1, "with_levels": len(group) > 1}
         extractor = extractor_for(own, drawn, size / bins_for(size), engine, **how)
         marks = np.bincount(np.concatenate([c.kinds[c.holds(c.accepted)] for c in own]), minlength=len(group))
         extra = [crop for crop in drawn if marks[crop.kinds[0]] < _ENOUGH_WITHOUT_EXAMPLES]
-        model, judged = fit_detector(
-            own, extra, extractor, len(group), engine, partial(report, done / len(groups), 1 / len(groups))
-        )
+        report = partial(progress, (done + 0.5) / len(groups))
+        model, judged = fit_detector(own, extra, extractor, len(group), engine, report)
         for kind in group:
             trusted, precision = trust(matches[matches["kind"] == kind])
             models[kind] = replace(model, leader=group[0], trusted=trusted, precision=precision)
@@ -153,29 +123,22 @@ def fitted(
 
 def _of_one_size(sizes: Sequence[Any]) -> list[list[int]]:
     """The kinds, in groups that can share a detector. One that sees them all finds more than one for each."""
-    groups: list[list[int]] = []
+    groups: dict[int, list[int]] = {}
     for kind, size in enumerate(sizes):
-        alike = (
-            g
-            for g in groups
-            if (np.maximum(size, sizes[g[0]]) <= _SAME_SIZE * np.minimum(size, sizes[g[0]])).all()
-        )
-        if (group := next(alike, None)) is None:
-            groups.append(group := [])
-        group.append(kind)
-    return groups
+        near = (np.maximum(size, sizes) <= _SAME_SIZE * np.minimum(size, sizes)).all(axis=1)
+        groups.setdefault(next((first for first in groups if near[first]), kind), []).append(kind)
+    return list(groups.values())
 
 
-def _prepared(probe: Probe, lesson: Lesson, settings: Settings) -> PreparedLesson:
+def _prepared(probe: Probe, lesson: Lesson, ndim: int, settings: Settings) -> PreparedLesson:
+    lesson = with_axes(lesson_for(lesson, probe), ndim)
     chosen = [chosen_channels(crop.pixels, patches_of(probe), settings) for crop in lesson.crops]
     pixels, examples, settings = chosen[0]
-    if len(pixels) != len(examples[0].pixels) or examples[0].mask.ndim > len(lesson.shape):
+    if len(pixels) != len(examples[0].pixels) or examples[0].mask.ndim > ndim:
         raise Refusal(
             "The marks were made on images with other channels or axes than the examples. Use examples from "
             "images of that kind, or forget what was learnt."
         )
     lift, examples = choose_lift(pixels, examples, settings, lesson.maximum, ("white", "black"))
-    deep: list[Patch] = [example.with_axes(len(lesson.shape)) for example in examples]
-    return PreparedLesson(
-        lesson, [part[0] for part in chosen], lift, list(zip(probe.labels, deep, strict=True))
-    )
+    deep = [(label, e.with_axes(ndim)) for label, e in zip(probe.labels, examples, strict=True)]
+    return PreparedLesson(lesson, [part[0] for part in chosen], lift, deep)

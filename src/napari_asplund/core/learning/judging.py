@@ -41,23 +41,20 @@ def judged_matches(marked: Sequence[PreparedLesson], settings: Settings, engine:
         if (units := (one.lift, one.pixels[0].dtype)) not in prepared:
             labels, examples = zip(*one.examples, strict=True)
             variants = variants_of(examples, labels, len(one.lesson.shape), one.lift, settings)
-            prepared[units] = (
-                variants,
-                scoring_of(variants, one.examples, one.lift, settings, engine, lambda: None),
-            )
+            scoring = scoring_of(variants, one.examples, one.lift, settings, engine, lambda: None)
+            prepared[units] = variants, scoring
         variants, scoring = prepared[units]
         rooms = np.array([variant.room[1] for variant in variants])
         for crop, pixels in zip(one.lesson.crops, one.pixels, strict=True):
             block, shape = Block(pixels, (0,) * len(crop.origin)), crop.known.shape
             request, tile = ScanRequest(ceiling=WORST_CONSIDERED), window(block.origin, shape)
-            found = np.concatenate(
-                [scorer.scan(block, tile, shape, request).candidates for scorer in scoring.scorers]
-            )
+            found = np.concatenate([s.scan(block, tile, shape, request).candidates for s in scoring.scorers])
             found = np.sort(found[found["score"] <= WORST_CONSIDERED], order="score")
             found = found[spaced(found["position"], rooms[found["variant"]], settings.overlap, None)]
             found = found[Region(window(crop.core[0], np.ptp(crop.core, axis=0))).contains(found["position"])]
             own = [automatic_threshold(found["score"], scoring.expected)] if scoring.expected else []
-            judged.append(_judged(found, min(own + scoring.fixed), variants, crop, one.lesson, settings))
+            judged.append(_judged(found, variants, crop, one.lesson, settings.pixel_aspect))
+            judged[-1]["counted"] = judged[-1]["score"] <= min(own + scoring.fixed)
     return np.concatenate(judged)
 
 
@@ -70,24 +67,14 @@ def trust(matches: Array) -> tuple[float, float]:
     return float(np.clip(best_wrong - _MARGIN, 0, THRESHOLD)), float(right.sum() / (len(right) + 1))
 
 
-def _judged(
-    found: Array,
-    threshold: float,
-    variants: Sequence[Variant],
-    crop: Crop,
-    lesson: Lesson,
-    settings: Settings,
-) -> Array:
-    sizes = {v.label: object_size(v, settings.pixel_aspect) for v in variants if v.first}
-    size, labels = (
-        np.max(list(sizes.values()), axis=0),
-        np.array([v.label for v in variants])[found["variant"]],
-    )
+def _judged(found: Array, variants: Sequence[Variant], crop: Crop, lesson: Lesson, aspect: float) -> Array:
+    sizes = {v.label: object_size(v, aspect) for v in variants if v.first}
+    size = np.max(list(sizes.values()), axis=0)
+    labels = np.array([variant.label for variant in variants])[found["variant"]]
     reach = 0.5 * np.maximum([variant.pose.scale for variant in variants], 1)[found["variant"]]
     places = in_sizes(found["position"] + crop.origin, size)
-    (to_object, nearest), (to_rejection, _) = (
-        KDTree(in_sizes(marks, size)).query(places) for marks in (lesson.accepted, lesson.rejected)
-    )
+    to_object, nearest = KDTree(in_sizes(lesson.accepted, size)).query(places)
+    to_rejection = KDTree(in_sizes(lesson.rejected, size)).query(places)[0]
     on_object = to_object <= np.minimum(reach, to_rejection)
     # On the rim of an area, a match may be of an object whose middle lies just outside.
     rim = np.rint(0.35 * size * np.vstack([np.eye(len(size)), -np.eye(len(size))])).astype(int)
@@ -96,5 +83,4 @@ def _judged(
     judged = np.zeros(len(found), _JUDGED)
     judged["score"], judged["kind"] = found["score"], [list(sizes).index(label) for label in labels]
     judged["right"] = on_object & (np.append(lesson.kinds, "")[nearest] == labels)
-    judged["counted"] = found["score"] <= threshold
     return judged[on_object | inside | (to_rejection <= reach)]

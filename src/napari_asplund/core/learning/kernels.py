@@ -66,9 +66,8 @@ def _factors(places: Array, centres: Array) -> tuple[Array, Array]:
     """A row for each, whose products are the squared distances between them, with a little added."""
     sizes = [np.einsum("ij,ij->i", each, each)[:, None] for each in (places, centres)]
     ones = [np.ones_like(size) for size in sizes]
-    return np.hstack([places, sizes[0] + 16, ones[0]]), np.hstack(
-        [-2 * centres, ones[1], sizes[1]]
-    ) / _STEPS**2
+    right = np.hstack([-2 * centres, ones[1], sizes[1]])
+    return np.hstack([places, sizes[0] + 16, ones[0]]), right / _STEPS**2
 
 
 def similarity(places: Array, centres: Array) -> Array:
@@ -80,29 +79,25 @@ def similarity(places: Array, centres: Array) -> Array:
 
 @dataclass(frozen=True)
 class KernelSum:
-    """One or more fitted functions that share their centres."""
+    """A fitted function."""
 
     embedding: Embedding
     centres: Array
-    weights: Array  # (functions, centres)
+    weights: Array
 
     def __call__(self, features: Array, engine: str) -> Array:
-        """Shaped (functions, places), for features shaped (places, features)."""
         return self.of_squashed(self.embedding.squashed(features), engine)
 
     def of_squashed(self, squashed: Array, engine: str) -> Array:
-        (left, right), decayed = (
-            _factors(self.embedding.embedded(squashed), self.centres),
-            load_engine(engine).decayed,
-        )
-        return np.array([decayed(left, right, weights) for weights in self.weights.astype(np.float32)])
+        factors = _factors(self.embedding.embedded(squashed), self.centres)
+        return load_engine(engine).decayed(*factors, self.weights.astype(np.float32))
 
 
 def informative_axes(function: KernelSum, squashed: Array) -> Array:
     """The directions in which a fitted function changes most, each stretched by how much."""
     places = function.embedding.embedded(squashed)
     near = similarity(places, function.centres)
-    pulls = near * function.weights[0] / np.maximum(-np.log(near), 0.05)
+    pulls = near * function.weights / np.maximum(-np.log(near), 0.05)
     slopes = (pulls @ function.centres - pulls.sum(axis=1)[:, None] * places) @ function.embedding.axes.T
     strengths, axes = np.linalg.eigh((slopes.T @ slopes).astype(np.float64))
     return (axes * (np.maximum(strengths, 0) / (strengths.max() + 1e-300) + 1e-9) ** 0.25)[:, -MOST_AXES:]

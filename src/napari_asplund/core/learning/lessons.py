@@ -59,14 +59,9 @@ def with_marks(
     shape = np.array(image.shape[1:])
     index = next((i for i, lesson in enumerate(lessons) if _is_of(lesson, image)), len(lessons))
     nothing = np.empty((0, len(shape)))
-    old = (
-        lessons[index]
-        if index < len(lessons)
-        else Lesson(shape, 0.0, 0.5, nothing, np.empty(0, str), nothing)
-    )
-    accepted, rejected = (
-        _not_replaced(places, marks, size, shape) for places in (old.accepted, old.rejected)
-    )
+    blank = Lesson(shape, 0.0, 0.5, nothing, np.empty(0, str), nothing)
+    old = [*lessons, blank][index]
+    accepted, rejected = (_not_replaced(part, marks, size, shape) for part in (old.accepted, old.rejected))
     lesson = replace(
         old,
         accepted=np.concatenate([old.accepted[accepted], marks.accepted]),
@@ -106,23 +101,12 @@ def with_axes(lesson: Lesson, count: int) -> Lesson:
     def padded(rows: Array, value: int = 0) -> Array:
         return np.pad(rows, [(0, 0)] * (rows.ndim - 1) + [(extra, 0)], constant_values=value)
 
-    lead = (None,) * extra
-    crops = tuple(
-        Crop(
-            padded(c.origin),
-            c.pixels[:, *lead],
-            c.known[*lead, ...],
-            np.array([padded(c.core[0]), padded(c.core[1], 1)]),
-        )
-        for c in lesson.crops
-    )
-    return replace(
-        lesson,
-        shape=padded(lesson.shape, 1),
-        accepted=padded(lesson.accepted),
-        rejected=padded(lesson.rejected),
-        crops=crops,
-    )
+    def deep(crop: Crop) -> Crop:
+        lead, core = (None,) * extra, np.array([padded(crop.core[0]), padded(crop.core[1], 1)])
+        return Crop(padded(crop.origin), crop.pixels[:, *lead], crop.known[*lead, ...], core)
+
+    lesson = replace(lesson, accepted=padded(lesson.accepted), rejected=padded(lesson.rejected))
+    return replace(lesson, shape=padded(lesson.shape, 1), crops=tuple(map(deep, lesson.crops)))
 
 
 def in_sizes(places: Array, size: Array) -> Array:
@@ -173,10 +157,10 @@ def _crops(
 
     marked, counts = np.unique(places // side, axis=0, return_counts=True)
     boxes = [crop.box for crop in lesson.crops if crop.known.any()] + ([region.box] if region else [])
-    spans = (
-        [range(p.start // n, (p.stop - 1) // n + 1) for p, n in zip(box, side, strict=True)] for box in boxes
+    ends = ([(part.start, part.stop - 1) for part in box] // side[:, None] for box in boxes)
+    others = sorted(
+        {piece for end in ends for piece in itertools.product(*(range(a, b + 1) for a, b in end))}
     )
-    others = sorted({piece for span in spans for piece in itertools.product(*span)})
     order = [*map(tuple, marked[np.argsort(-counts, kind="stable")].tolist())]
     order += [others[index] for index in np.random.default_rng(0).permutation(len(others))]
     crops: list[Crop] = []
@@ -192,9 +176,7 @@ def _crops(
         if core := bounding_box(wanted):
             core = moved(core, box_start(piece))
             box = grown(core, np.ceil(_MARGIN * size), shape)
-            start = np.subtract(box_start(core), box_start(box))
+            core_ends = np.array([(part.start, part.stop) for part in relative(core, box)]).T
             pixels = np.array(image[:, *box], image.dtype.newbyteorder("="))
-            crops.append(
-                Crop(np.array(box_start(box)), pixels, known(box), np.array([start, start + box_shape(core)]))
-            )
+            crops.append(Crop(np.array(box_start(box)), pixels, known(box), core_ends))
     return tuple(crops)

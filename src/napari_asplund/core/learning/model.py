@@ -24,8 +24,6 @@ class Model:
     function: KernelSum
     #: The lowest peak that counts as an object.
     least_peak: float
-    #: The side of the box used to suppress overlapping peaks, in object sizes.
-    room: float
     #: Shaped (features + 1, kinds): weights of the squashed features and a constant. The highest sum wins.
     sorter: Array
     #: The first of the kinds that share this detector.
@@ -46,20 +44,16 @@ class Model:
 
     def arrays(self) -> dict[str, Array]:
         parts = vars(self) | vars(self.extractor) | vars(self.function) | vars(self.function.embedding)
-        return {
-            name: np.asarray(part)
-            for name, part in parts.items()
-            if name not in ("extractor", "function", "embedding")
-        }
+        nested = FeatureExtractor, KernelSum, Embedding
+        return {name: np.asarray(part) for name, part in parts.items() if not isinstance(part, nested)}
 
     @classmethod
     def from_arrays(cls, a: dict[str, Array]) -> Self:
-        flags = (bool(a.get(name)) for name in ("directed", "with_levels"))
+        flags = bool(a["directed"]), bool(a["with_levels"])
         extractor = FeatureExtractor(a["size"], a["mixtures"], float(a["contrast"]), *flags)
         function = KernelSum(Embedding(a["usual"], a["spread"], a["axes"]), a["centres"], a["weights"])
-        peak, room, *trust = (float(a[name]) for name in ("least_peak", "room", "trusted", "precision"))
-        sorter = a.get("sorter", np.zeros((len(a["usual"]) + 1, 1)))
-        return cls(a["bins"], extractor, function, peak, room, sorter, int(a["leader"]), *trust)
+        peak, *trust = (float(a[name]) for name in ("least_peak", "trusted", "precision"))
+        return cls(a["bins"], extractor, function, peak, a["sorter"], int(a["leader"]), *trust)
 
 
 def as_scores(heights: Array, least_peak: float) -> Array:

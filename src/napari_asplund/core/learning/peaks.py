@@ -14,9 +14,8 @@ def smoothed(heights: Array, size: Array) -> Array:
     """Blur lightly. The result is one cell shorter at both ends of each axis along which objects extend."""
     for axis in np.flatnonzero(size):
         along = np.moveaxis(heights, axis, 0)
-        heights = np.moveaxis(
-            (along[2:] + along[:-2]) * np.float32(0.2) + along[1:-1] * np.float32(0.6), 0, axis
-        )
+        along = (along[2:] + along[:-2]) * np.float32(0.2) + along[1:-1] * np.float32(0.6)
+        heights = np.moveaxis(along, 0, axis)
     return heights
 
 
@@ -27,5 +26,6 @@ def peaks_of(heights: Array, size: Array, first: Array, least: float = -np.inf) 
     return points + between_points(depths, points, radius), heights[*points.T]
 
 
-def room_in_pixels(room: float, size: Array, bins: Array) -> Array:
-    return np.maximum(np.rint(room * size * bins), 1).astype(int)
+def room_in_pixels(size: Array, bins: Array) -> Array:
+    """The box that suppresses overlapping peaks."""
+    return np.maximum(np.rint(size * bins), 1).astype(int)

@@ -25,8 +25,6 @@ Array = NDArray[Any]
 
 # Cells beyond a tile whose heights decide where its peaks are: one to smooth, and three to break ties.
 _CONTEXT = 4
-
-
 # The automatic threshold looks no further than this, where it matters beside a detector.
 _WORST_NEEDED = 0.65
 _FEWEST_TO_COMPARE = 5
@@ -44,26 +42,21 @@ def taught_scoring(
     if not teaching.models:
         return replace(own, fixed=[teaching.threshold], expected=[])
     firsts = [variant for variant in variants if variant.first]
-    models = {
-        first.label: Model.from_arrays({"leader": np.array(kind), **arrays}).for_axes(first.patch.mask.ndim)
-        for kind, (first, arrays) in enumerate(zip(firsts, teaching.models, strict=True))
-    }
+    models = [Model.from_arrays(arrays).for_axes(firsts[0].patch.mask.ndim) for arrays in teaching.models]
     detectors = []
-    for leader in sorted({model.leader for model in models.values()}):
-        group = {first.label: first.index for first in firsts if models[first.label].leader == leader}
+    for leader in sorted({model.leader for model in models}):
+        group = {v.label: v.index for v, model in zip(firsts, models, strict=True) if model.leader == leader}
         of_group = [example for label, example in examples if label in group]
-        detectors.append(
-            _DetectorScorer(models[firsts[leader].label], list(group.values()), of_group, lift, engine)
-        )
-    first_of = {first.label: first.index for first in firsts}
-    each = [models[variant.label] for variant in variants]
-    sides = np.array([room_in_pixels(model.room, model.extractor.size, model.bins) for model in each])
+        detectors.append(_DetectorScorer(models[leader], list(group.values()), of_group, lift, engine))
+    kinds = [[first.label for first in firsts].index(variant.label) for variant in variants]
+    each = [models[kind] for kind in kinds]
+    sides = np.array([room_in_pixels(model.extractor.size, model.bins) for model in each])
     marks = MarksSay(
         np.array([model.trusted for model in each], np.float32),
         np.array([model.precision for model in each]),
         np.stack([-(sides // 2), sides], axis=1),
         np.array([model.leader for model in each]),
-        np.array([first_of[variant.label] for variant in variants]),
+        np.array([firsts[kind].index for kind in kinds]),
     )
     scorers = [_TrustedScorer(scorer, each[scorer.variant].trusted) for scorer in own.scorers]
     return replace(own, scorers=[*scorers, *detectors], marks=marks)
@@ -74,22 +67,23 @@ def with_trusted(peaks: Array, matches: Array, marks: MarksSay) -> Array:
     matches = matches[matches["score"] < marks.trusted[matches["variant"]]]
     matches["score"] = _on_detectors_scale(matches["score"], marks.trusted[matches["variant"]])
     # The distance is blind to strength, which may be all that parts two kinds: so the detector names them.
-    sure = peaks[peaks["score"] <= THRESHOLD]
-    if len(sure) and len(set(marks.groups)) < len(set(marks.firsts)):
-        room = marks.rooms[:, 1].max(axis=0)
-        apart, nearest = KDTree(sure["position"] / room).query(matches["position"] / room)
-        own, named = matches["variant"], sure["variant"][nearest]
-        renamed = (apart <= 0.5) & (marks.groups[named] == marks.groups[own]) & (named != marks.firsts[own])
-        matches["variant"][renamed] = named[renamed]
+    named, own = _variants_of_peaks_at(matches, peaks, marks), matches["variant"]
+    renamed = (named >= 0) & (marks.groups[named] == marks.groups[own]) & (named != marks.firsts[own])
+    matches["variant"][renamed] = named[renamed]
     return np.concatenate([peaks, matches])
 
 
 def is_unlike(matches: Array, peaks: Array, marks: MarksSay) -> bool:
     """Whether the detector bears out far fewer of the examples' matches than the marks did."""
-    peaks, expected = peaks[peaks["score"] <= THRESHOLD], marks.precision[matches["variant"]].sum()
-    room = marks.rooms[:, 1].max(axis=0)
-    borne_out = KDTree(peaks["position"] / room).query(matches["position"] / room)[0] <= 0.5
-    return bool(expected >= _FEWEST_TO_COMPARE and borne_out.sum() < expected / 2)
+    borne_out = np.sum(_variants_of_peaks_at(matches, peaks, marks) >= 0)
+    return bool(marks.precision[matches["variant"]].sum() > max(2 * borne_out, _FEWEST_TO_COMPARE))
+
+
+def _variants_of_peaks_at(matches: Array, peaks: Array, marks: MarksSay) -> Array:
+    """For each match, that of the counted peak on the same object, or -1."""
+    peaks, room = peaks[peaks["score"] <= THRESHOLD], marks.rooms[:, 1].max(axis=0)
+    apart, nearest = KDTree(peaks["position"] / room).query(matches["position"] / room)
+    return np.where(apart <= 0.5, np.append(peaks["variant"], -1)[nearest], -1)
 
 
 def _on_detectors_scale(scores: Array, trusted: Any) -> Array:
@@ -108,13 +102,11 @@ class _TrustedScorer:
         paint = request.paint and bool(self._trusted > 0)
         scan = self._scorer.scan(block, tile, shape, ScanRequest(paint, min(request.ceiling, _WORST_NEEDED)))
         scan = replace(scan, candidates=scan.candidates[scan.candidates["score"] <= _WORST_NEEDED])
-        if not request.paint:
-            return scan
-        scores = np.full(box_shape(tile), np.nan, np.float32)
-        if not paint:
-            return Scan(scan.candidates, scores, np.broadcast_to(np.int32(self.variant), scores.shape))
-        np.copyto(scores, _on_detectors_scale(scan.scores, self._trusted), where=scan.scores < self._trusted)
-        return replace(scan, scores=scores)
+        if paint:
+            scores = np.where(scan.scores < self._trusted, scan.scores, np.nan)
+            return replace(scan, scores=_on_detectors_scale(scores, self._trusted))
+        blank = np.broadcast_to(np.float32(np.nan), box_shape(tile))
+        return Scan(scan.candidates, blank, np.broadcast_to(np.int32(self.variant), blank.shape))
 
 
 class _DetectorScorer:
@@ -124,20 +116,11 @@ class _DetectorScorer:
         self, model: Model, variants: list[int], examples: Sequence[Patch], lift: Lift, engine: str
     ) -> None:
         """`variants` has one for each of the detector's kinds."""
-        self._model, self._variants, self.variant, self._engine = (
-            model,
-            np.array(variants),
-            variants[0],
-            engine,
-        )
-        self._cells, self._long = (
-            CellBinning.for_examples(examples, model.bins, lift),
-            model.extractor.size > 0,
-        )
-        self.halo, self.reach = (
-            self._long * (model.extractor.margin + _CONTEXT + 2) * model.bins,
-            self._long * 0,
-        )
+        self._model, self._engine, self._long = model, engine, model.extractor.size > 0
+        self._variants, self.variant = np.array(variants), variants[0]
+        self._cells = CellBinning.for_examples(examples, model.bins, lift)
+        self.halo = self._long * (model.extractor.margin + _CONTEXT + 2) * model.bins
+        self.reach = 0 * self.halo
         self.cost = 5e-9 + (2e-6 if engine == "numba" else 3e-6) / model.bins.prod()
         self.samples = 16 / len(examples[0].pixels) / model.bins.prod()
 
@@ -149,21 +132,15 @@ class _DetectorScorer:
         margin = model.extractor.margin + long
         binned = cells.binned(block, first - margin, stop + margin, shape)
         features = model.extractor.features(cells.lifted(binned), self._engine)
-        squashed = model.function.embedding.squashed(features.reshape(len(features), -1).T)
-        heights = model.function.of_squashed(squashed, self._engine)[0].reshape(features.shape[1:])
-        inner = window(long, heights.shape - 2 * long)
-        variants = self._variants[
-            model.kinds_of(squashed) if len(self._variants) > 1 else np.zeros(len(squashed), int)
-        ]
-        variants = variants.reshape(heights.shape)[inner]
+        squashed, sides = model.function.embedding.squashed(features), stop - first + 2 * long
+        heights = model.function.of_squashed(squashed, self._engine).reshape(sides)
         heights = smoothed(heights, model.extractor.size)
+        kinds = model.kinds_of(squashed) if len(self._variants) > 1 else np.zeros(len(squashed), int)
+        variants = self._variants[kinds].reshape(sides)[window(long, heights.shape)]
         points, peaks = peaks_of(heights, model.extractor.size, first)
         found = np.zeros(len(points), candidate_type(len(shape)))
-        found["score"], found["variant"], found["learnt"] = (
-            as_scores(peaks, model.least_peak),
-            variants[*np.rint(points).astype(int).clip(0, np.subtract(heights.shape, 1)).T],
-            True,
-        )
+        found["score"], found["learnt"] = as_scores(peaks, model.least_peak), True
+        found["variant"] = variants[*np.rint(points).astype(int).clip(0, np.subtract(heights.shape, 1)).T]
         found["position"] = np.floor(cells.places(points + first) + 0.5).clip(0, np.subtract(shape, 1))
         found = found[Region(tile).contains(found["position"])]
         if not request.paint:
