@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..arrays import Block, Patch, Shape, bounding_box, box_start
+from ..arrays import Block, Shape, bounding_box, box_start
 from ..probes import filled
 from .noise import distrusted
 from .sampled_probe import SampledProbe, View
 from .scale import as_score
 from .terms import Fit, WindowCells
+from .variants import Variant
 
 Array = NDArray[Any]
 
@@ -33,11 +34,11 @@ class CopyFinder:
     """Moves candidates onto a nearby copy of the probe, if there is one, and rescores them."""
 
     def __init__(
-        self, probe: Patch, compared: Array, sampled: SampledProbe, view: View, fit: Fit, is_object: bool
+        self, variant: Variant, sampled: SampledProbe, view: View, fit: Fit, is_object: bool
     ) -> None:
         """With `is_object`, colour must match too. A texture's colour may be shifted by a tone curve."""
-        box = bounding_box(compared) or ()
-        self._mask, self._sampled, self._view, self._fit = compared[box], sampled, view, fit
+        probe, box = variant.patch, bounding_box(variant.body.compared) or ()
+        self._mask, self._sampled, self._view, self._fit = variant.body.compared[box], sampled, view, fit
         self._lead = np.subtract(probe.anchor, box_start(box))
         pixels = filled(probe)[:, *box].astype(np.float64)
         self._patterns = [_standardised(self._tones(pixels) ** power, self._mask) for power in _TONE_CURVES]
@@ -55,14 +56,10 @@ class CopyFinder:
         for start in range(0, len(found), at_once):
             batch = found[start : start + at_once]
             positions, alike = self._most_alike(block, batch["position"], shape)
-            view, grid = self._view, self._sampled.grid
-            corners = positions - grid.origin + view.corner * grid.stride
-            pixels = block.boxes(corners, self._sampled.extent(view))
-            windows = self._sampled.soft(self._sampled.sampling.cells(pixels)).reshape(
-                len(pixels), len(batch), -1
-            )
+            corners = self._sampled.start(self._view, positions)
+            cells = self._sampled.cells(block.boxes(corners, self._sampled.extent(self._view)))
             unlike = ((_FOR_AN_OBJECT if self._is_object else _STEEPNESS) * (1 - alike)).astype(np.float32)
-            scores = self._fit(WindowCells.of(windows), at_most=unlike)
+            scores = self._fit(WindowCells.of(cells), at_most=unlike)
             if not self._is_object:
                 scores = np.minimum(scores, unlike)
             scores = distrusted(as_score(scores), batch["trust"])

@@ -121,10 +121,8 @@ def _no_higher_than_their_neighbours(scores: Array, radius: Array, ceiling: floa
     padded = np.full(scores.shape + 2 * radius, np.inf, scores.dtype)
     np.fmin(scores, np.inf, out=padded[window(radius, scores.shape)])
     flat, steps = padded.ravel(), flat_steps(padded.shape)
-    offsets, nearest = (
-        (np.argwhere(np.ones(2 * radius + 1)) - radius) @ steps,
-        [0, 0, *steps[radius > 0].tolist()],
-    )
+    offsets = (np.argwhere(np.ones(2 * radius + 1)) - radius) @ steps
+    nearest = [0, 0, *steps[radius > 0].tolist()]
     if len(offsets) > _MOST_COMPARED:
         at = np.flatnonzero((flat < ceiling) & (flat == eroded(padded, radius).ravel()))
     else:

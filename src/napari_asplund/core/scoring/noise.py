@@ -52,10 +52,8 @@ class NoiseGuard:
     def trust(self, responses: Array, rough: Array, points: Positions) -> Array:
         """From next to 0 where a response could be noise, to 1 where it stands well above."""
         steps = flat_steps(rough.shape)
-        noise = load_engine(self._engine).quantiles(
-            rough.ravel(), points @ steps, self._offsets @ steps, _QUANTILE
-        )
-        noise *= self._gain
+        quantiles = load_engine(self._engine).quantiles
+        noise = self._gain * quantiles(rough.ravel(), points @ steps, self._offsets @ steps, _QUANTILE)
         height = responses / (noise + np.float32(1e-12))
         return np.clip((height - _NOISE) / (_SIGNAL - _NOISE), _LEAST_TRUST, 1)
 

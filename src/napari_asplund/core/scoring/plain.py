@@ -53,9 +53,7 @@ class _PlainScorer:
         scores = grid.spread(scores, first, tile)
         for axis, part in enumerate(tile):
             anchors = np.arange(part.start, part.stop)
-            scores[(slice(None),) * axis + ((anchors < fitting[0][axis]) | (anchors > fitting[1][axis]),)] = (
-                np.nan
-            )
+            np.moveaxis(scores, axis, 0)[(anchors < fitting[0][axis]) | (anchors > fitting[1][axis])] = np.nan
         return Scan(found, scores, np.broadcast_to(np.int32(self.variant), scores.shape))
 
 
@@ -98,7 +96,7 @@ class FlatScorer(_PlainScorer):
         self.cost = (1e-7 + sum(slider.cost for slider in self._sliders)) / stride.prod()
 
     def _scores(self, pixels: Array) -> Array:
-        u = hue_stretched(self._sampled.soft(self._sampled.sampling.cells(pixels)), self._settings)
+        u = hue_stretched(self._sampled.cells(pixels), self._settings)
         bad = np.isnan(u)
         steps = self._fixed(np.where(bad, self._fixed.origin, u))
         apart: Any = sum(slider.distances(steps) for slider in self._sliders)

@@ -97,9 +97,8 @@ class _Planner:
         elif (sampled := SampledProbe(leader.patch, leader.body.compared, self._lift, leader.index)).flat:
             plain = FlatScorer(leader.patch, leader.index, sampled, *how)
         else:
-            served = self._add_robust(
-                leader, sampled, [v for v in others if v.pose.scale == leader.pose.scale], examples
-            )
+            same_size = [variant for variant in others if variant.pose.scale == leader.pose.scale]
+            served = self._add_robust(leader, sampled, same_size, examples)
             if examples and leader.body.snug.sum() < leader.body.compared.sum():
                 self._add_snug(leader)
             return [variant for variant in others if variant.index not in served]
@@ -120,12 +119,7 @@ class _Planner:
             ViewGroup(rounded, False, penalty + _PENALTY),
             ViewGroup(turned, True, _PENALTY),
         ]
-        scorer = RobustScorer(
-            sampled,
-            [view_group for view_group in view_groups if view_group.views],
-            self._settings,
-            self._engine,
-        )
+        scorer = RobustScorer(sampled, [g for g in view_groups if g.views], self._settings, self._engine)
         self.scoring.scorers.append(scorer)
         if examples:
             fits = [*scorer.fits[0], *(scorer.fits[1] if rounded else ())]
@@ -134,9 +128,8 @@ class _Planner:
         is_object = leader.body.alone or (bool(rounded) and sampled.likeness(rounded[0]) >= _CLEARLY_ROUND)
         by_index = {variant.index: variant for variant in (leader, *same_size)}
         for view, fit in zip([own, *turned], [*scorer.fits[0], *scorer.fits[-1]], strict=False):
-            variant = by_index[view.variant]
             self.scoring.copies[view.variant] = CopyFinder(
-                variant.patch, variant.body.compared, sampled, view, fit, is_object
+                by_index[view.variant], sampled, view, fit, is_object
             )
         return {view.variant for view in turned}
 
@@ -144,7 +137,6 @@ class _Planner:
         """Add a tightly cropped view, since in a crowd neighbours replace the example's background."""
         sampled = SampledProbe(leader.patch, leader.body.snug, self._lift, leader.index)
         if not sampled.flat:
-            view_group = ViewGroup(
-                sampled.rounded(_SIZES[:1]) or [sampled.own], False, _SNUG_PENALTY, _SNUGLY_ALIKE
-            )
+            views = sampled.rounded(_SIZES[:1]) or [sampled.own]
+            view_group = ViewGroup(views, False, _SNUG_PENALTY, _SNUGLY_ALIKE)
             self.scoring.scorers.append(RobustScorer(sampled, [view_group], self._settings, self._engine))

@@ -1,7 +1,7 @@
 """The robust score of an image's places: screen them all, then score the windows that stand out."""
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from .noise import NoiseGuard
 from .sampled_probe import SampledProbe
 from .screening import Mixture, Screen
 from .terms import Fit
-from .windows import UNRELATED, Responses, TileCells, ViewGroup, Windows
+from .windows import UNRELATED, TileCells, ViewGroup, Windows
 
 Array = NDArray[Any]
 
@@ -38,10 +38,8 @@ class RobustScorer:
         views = [view for view_group in view_groups for view in view_group.views]
         self._mixture = Mixture(sampled.own)
         # Views that share a mask share the sums over it.
-        groups = [
-            [view for view in views if view.mask is mask]
-            for mask in {id(v.mask): v.mask for v in views}.values()
-        ]
+        masks = {id(view.mask): view.mask for view in views}.values()
+        groups = [[view for view in views if view.mask is mask] for mask in masks]
         self._screens = [Screen(group, self._mixture, engine) for group in groups]
         places = {id(view): (i, j) for i, group in enumerate(groups) for j, view in enumerate(group)}
         self._places = [[places[id(view)] for view in view_group.views] for view_group in view_groups]
@@ -50,10 +48,8 @@ class RobustScorer:
         self._engine, self._tables = engine, dict[int, Array]()
         self._radius = spacing_radius(sampled.own.mask.shape, settings.overlap)
         self._before = np.max([self._guard.radius, *(-view.corner for view in views)], axis=0)
-        self._after = np.max(
-            [self._guard.radius + (self._guard.radius > 0), *(v.corner + v.mask.shape - 1 for v in views)],
-            axis=0,
-        )
+        noise_reach = self._guard.radius + (self._guard.radius > 0)
+        self._after = np.max([noise_reach, *(view.corner + view.mask.shape - 1 for view in views)], axis=0)
         stride, long = sampled.grid.stride, np.array(sampled.own.mask.shape) > 1
         self.reach = np.maximum(2 * stride, 8 + stride) * long
         cells = 3 * self._radius + np.maximum(self._before, self._after) + 1
@@ -62,67 +58,42 @@ class RobustScorer:
         self.cost = 5e-9 + (1e-7 + 2e-8 * len(views)) / stride.prod() * (1 if engine == "numba" else 10)
 
     def scan(self, block: Block, tile: Tile, shape: Shape, request: ScanRequest) -> Scan:
-        grid = self.sampled.grid
+        grid, last_pixel = self.sampled.grid, np.subtract(shape, 1)
         (first, last), (lowest, highest) = grid.over(tile), grid.over(window([0] * len(shape), shape))
-        first, last = (
-            np.maximum(first - 3 * self._radius, lowest),
-            np.minimum(last + 3 * self._radius, highest),
-        )
+        first = np.maximum(first - 3 * self._radius, lowest)
+        last = np.minimum(last + 3 * self._radius, highest)
         cells = self._cells(block, first - self._before, last + self._after, shape)
         points = window(self._before, last - first + 1)
         screened = [screen(cells.mixed, points, cells.seen) for screen in self._screens]
         found, maps = [], []
-        for index, view_group in enumerate(self.view_groups):
-            responses = [
-                (screened[screen][0][view], screened[screen][1]) for screen, view in self._places[index]
-            ]
-            unlike = _least_alike(responses)
+        for view_group, fits, places in zip(self.view_groups, self.fits, self._places, strict=True):
+            responses = [(screened[screen][0][view], screened[screen][1]) for screen, view in places]
+            windows_at = partial(Windows, view_group, fits, self._guard, cells, responses, self._before)
+            # The best correlation with any view, negated so that lower is better.
+            unlike = -reduce(np.maximum, (response / spread for response, spread in responses))
             # Most peaks are background, which scores 1.
-            least = max(view_group.least, UNRELATED) if request.ceiling < 1 else view_group.least
+            related = max(view_group.least, UNRELATED)
+            least = related if request.ceiling < 1 else view_group.least
             peaks = lowest_points(unlike, self._radius, first, -least, self._engine)
-            peaks = peaks[
-                Region(tile).contains(np.clip(grid.anchors(peaks + first), 0, np.subtract(shape, 1)))
-            ]
-            windows = Windows(
-                view_group, self.fits[index], self._guard, cells, responses, peaks, self._before
-            )
-            scores = windows.scores(request.ceiling)
-            likeness, trust = windows.likeness()
-            kept = (scores <= request.ceiling) | (likeness >= LOOKS_ALIKE)
-            some = np.zeros(kept.sum(), candidate_type(len(shape)))
-            some["score"], some["variant"], some["likeness"] = (
-                scores[kept],
-                windows.variants[kept],
-                likeness[kept],
-            )
-            some["trust"] = trust[kept]
+            peaks = peaks[Region(tile).contains(np.clip(grid.anchors(peaks + first), 0, last_pixel))]
+            windows, some = windows_at(peaks), np.zeros(len(peaks), candidate_type(len(shape)))
+            some["score"], some["variant"] = windows.scores(request.ceiling), windows.variants
+            some["likeness"], some["trust"] = windows.likeness()
+            kept = (some["score"] <= request.ceiling) | (some["likeness"] >= LOOKS_ALIKE)
             exact = grid.anchors(peaks[kept] + first + between_points(unlike, peaks[kept], self._radius))
-            some["position"] = np.clip(np.floor(exact + 0.5), 0, np.subtract(shape, 1))
-            found.append(some)
+            some["position"][kept] = np.clip(np.floor(exact + 0.5), 0, last_pixel)
+            found.append(some[kept])
             if request.paint:
-                maps.append(self._painted(index, cells, responses, unlike))
+                scores = np.where(np.isnan(unlike), np.nan, np.float32(1))
+                variants, worth = np.full(unlike.shape, self.variant), np.argwhere(unlike < -related)
+                windows = windows_at(worth)
+                scores[*worth.T], variants[*worth.T] = windows.scores(), windows.variants
+                maps.append((scores, variants))
         if not request.paint:
             return Scan(np.concatenate(found))
-        scores, variants = (np.array(layers) for layers in zip(*maps, strict=True))
-        best = scores.argmin(axis=0)[None]
-        scores, variants = (
-            grid.spread(np.take_along_axis(a, best, 0)[0], first, tile) for a in (scores, variants)
-        )
-        return Scan(np.concatenate(found), scores, variants)
-
-    def _painted(
-        self, index: int, cells: TileCells, responses: Responses, unlike: Array
-    ) -> tuple[Array, Array]:
-        """The score and the variant at every point."""
-        view_group = self.view_groups[index]
-        scores, variants = (
-            np.where(np.isnan(unlike), np.nan, np.float32(1)),
-            np.full(unlike.shape, self.variant),
-        )
-        worth = np.argwhere(unlike < -max(view_group.least, UNRELATED))
-        windows = Windows(view_group, self.fits[index], self._guard, cells, responses, worth, self._before)
-        scores[*worth.T], variants[*worth.T] = windows.scores(), windows.variants
-        return scores, variants
+        layers = [np.array(layer) for layer in zip(*maps, strict=True)]
+        best = (np.take_along_axis(layer, layers[0].argmin(axis=0)[None], 0)[0] for layer in layers)
+        return Scan(np.concatenate(found), *(grid.spread(layer, first, tile) for layer in best))
 
     def _lifted(self, pixels: Array) -> Array:
         """Small whole sums are looked up, which is cheaper than two logarithms."""
@@ -140,18 +111,7 @@ class RobustScorer:
         lifted = self._lifted(block.cut(first * stride, sampling.extent(count)))
         # A cell is on the image if its middle is.
         middle = sampling.footprint // 2
-        start, stop = (
-            np.clip(-((middle - edge) // stride) - first, 0, count) for edge in (0, np.array(shape))
-        )
+        start, stop = np.clip(-((middle - np.outer([0, 1], shape)) // stride) - first, 0, count)
         mixed, seen = np.zeros(lifted.shape[1:], np.float32), window(start, stop - start)
         mixed[seen] = self._mixture(lifted[:, *seen])
         return TileCells(lifted, mixed, self._guard.roughness(mixed, seen), seen)
-
-
-def _least_alike(responses: Responses) -> Array:
-    """The best correlation with any view, negated so that lower is better."""
-    if all(spread is responses[0][1] for _, spread in responses):
-        best = reduce(np.maximum, (response for response, _ in responses)) / responses[0][1]
-    else:
-        best = reduce(np.maximum, (response / spread for response, spread in responses))
-    return np.negative(best, out=best)

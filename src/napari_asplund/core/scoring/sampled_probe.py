@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from ..arrays import Mask, Patch, bounding_box, box_start, window
 from ..metric import Lift
 from ..probes import Pose, SoftLift, filled, warped
-from .body import from_middle
 from .grid import Grid
 from .sampling import Sampling, covers, first_sampling
 
@@ -55,7 +54,7 @@ class SampledProbe:
         box = bounding_box(compared) or ()
         content = Patch(filled(probe)[:, *box], probe.mask[box])
         anchor = np.subtract(probe.anchor, box_start(box))
-        sampling, self._trimmed = first_sampling(content), compared.sum() < probe.mask.sum()
+        sampling = first_sampling(content)
         # Fine detail needs cells that overlap, or smaller ones, for a copy to show wherever it lies.
         while True:
             self._adopt(sampling, content, anchor, lift)
@@ -94,12 +93,17 @@ class SampledProbe:
             return float(is_faint(Patch(self.soft(content.pixels), content.mask)))
         half, own = self.grid.stride // 2, self.own
         padded = np.pad(content.pixels, [(0, 0), *zip(half, half, strict=True)], "edge")
-        start = anchor - self.grid.origin + own.corner * self.grid.stride
-        shifted = (
-            self.soft(self.sampling.cells(padded[:, *window(start + shift, self.extent(own))]))
-            for shift in {*itertools.product(*((0, 2 * h) for h in half))}
-        )
-        return min(correlation(cells[:, own.mask], own.cells[:, own.mask]) for cells in shifted)
+        starts = np.add(self.start(own, anchor), [*{*itertools.product(*((0, 2 * h) for h in half))}])
+        shifted = (self.cells(padded[:, *window(start, self.extent(own))]) for start in starts)
+        return min(correlation(cells[:, own.mask], own.pattern) for cells in shifted)
+
+    def cells(self, pixels: Array) -> Array:
+        """Binned and lifted."""
+        return self.soft(self.sampling.cells(pixels))
+
+    def start(self, view: View, anchors: Any) -> Array:
+        """The first pixel that a view's cells depend on, with the probe's anchor at these."""
+        return anchors - self.grid.origin + view.corner * self.grid.stride
 
     def extent(self, view: View) -> Array:
         """The pixels that a view's cells depend on."""
@@ -115,7 +119,7 @@ class SampledProbe:
         box = bounding_box(mask)
         if box is None or 2 * mask.sum() < self.own.mask.sum():
             return None
-        cells = self.soft(self.sampling.cells(filled(probe)[rest])[:, *box])
+        cells = self.cells(filled(probe)[rest])[:, *box]
         return View(filled(Patch(cells, mask[box])), mask[box], box_start(box) - behind, variant)
 
     def rounded(self, sizes: tuple[float, ...]) -> list[View]:
@@ -124,40 +128,19 @@ class SampledProbe:
         if len(shape) < 2 or min(shape[-2:]) < 5:
             return []
         patch, aspect = Patch(own.cells, own.mask).reshaped(shape), shape[-1] / shape[-2]
-        # After trimming, the object may be off centre. Centre it before turning.
-        off = _off_middle(patch) if self._trimmed else np.zeros(len(shape))
-        patch = warped(patch, np.eye(len(shape)), shape, -off) if self._trimmed else patch
-        square = [
-            warped(patch, Pose(angle).matrix(len(shape), aspect), shape)
-            for angle in (0, 30, 60, 90, 120, 150)
-        ]
+        square = [warped(patch, Pose(angle).matrix(len(shape), aspect), shape) for angle in range(0, 180, 30)]
         total = np.sum([copy.pixels * copy.mask for copy in square], axis=0)
         cover = np.sum([copy.mask for copy in square], axis=0)
         for axis in (-1, -2):
             total, cover = total + np.flip(total, axis), cover + np.flip(cover, axis)
         mean = Patch(total / np.maximum(cover, 1), cover > 0)
-        views = [
-            replace(
-                own,
-                cells=warped(mean, size * np.eye(len(shape)), shape, off).pixels.reshape(own.cells.shape),
-            )
-            for size in sizes
-        ]
+        resized = (warped(mean, size * np.eye(len(shape)), shape).pixels for size in sizes)
+        views = [replace(own, cells=cells.reshape(own.cells.shape)) for cells in resized]
         return views if self.likeness(views[0]) >= _ROUND_ENOUGH else []
 
     def likeness(self, view: View) -> float:
         """How well another view of the same cells correlates with the probe as drawn."""
         return correlation(view.pattern, self.own.pattern)
-
-
-def _off_middle(patch: Patch) -> Array:
-    """How far the object's centre of mass lies from the middle of the patch."""
-    background = np.median(
-        patch.pixels[:, patch.mask & (from_middle(patch.mask) > 0.6)], axis=1, keepdims=True
-    )
-    away = np.abs(patch.samples - background).max(axis=0)
-    weights = np.maximum(away - away.max() / 3, 0) + 1e-12
-    return np.average(np.argwhere(patch.mask), 0, weights) - np.subtract(patch.shape, 1) / 2
 
 
 def correlation(one: Array, other: Array) -> float:

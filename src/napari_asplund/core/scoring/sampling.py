@@ -77,9 +77,8 @@ class Sampling:
         return replace(self, overlaps=tuple((self.overlaps + (room & (np.array(self.bins) > 1))).tolist()))
 
     def finer(self) -> "Sampling":
-        return Sampling(
-            tuple(max(1, size * 2 // 3) for size in self.bins), (0,) * len(self.bins), self.despeckled
-        )
+        bins = tuple(max(1, size * 2 // 3) for size in self.bins)
+        return Sampling(bins, (0,) * len(bins), self.despeckled)
 
 
 def _shifted(array: Array, axis: int, shifts: Any, step: int = 1) -> list[Array]:

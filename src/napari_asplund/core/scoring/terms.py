@@ -41,9 +41,10 @@ class WindowCells:
     offsets: Array  # of a window's cells from its corner
 
     @classmethod
-    def of(cls, samples: Array) -> Self:
-        flat, (count, cells) = np.ascontiguousarray(samples, np.float32), samples.shape[1:]
-        return cls(flat.reshape(len(flat), -1), np.arange(count) * cells, np.arange(cells))
+    def of(cls, windows: Array) -> Self:
+        """From cells shaped (channels, windows, *axes)."""
+        flat, cells = np.ascontiguousarray(windows, np.float32), windows[0, 0].size
+        return cls(flat.reshape(len(flat), -1), np.arange(windows.shape[1]) * cells, np.arange(cells))
 
     def take(self, which: Any = slice(None)) -> Array:
         return self.flat.take(self.corners[:, None] + self.offsets[which], 1)
@@ -54,10 +55,8 @@ class Fit:
 
     def __init__(self, view: View, metric: Metric, engine: str) -> None:
         cells = view.cells.reshape(len(view.cells), 1, -1).astype(np.float32)
-        self._whole, self._edges = (
-            WholeTerm(cells, view.mask, metric, engine),
-            EdgeTerm(cells, view.mask, engine),
-        )
+        self._whole = WholeTerm(cells, view.mask, metric, engine)
+        self._edges = EdgeTerm(cells, view.mask, engine)
         coloured = metric.channels == "joint" and len(cells) > 1
         self.colour = ColourTerm(cells, view.mask, metric.model) if coloured else None
 
@@ -185,9 +184,7 @@ class EdgeTerm:
             blocks &= np.roll(blocks, -1, axis)
             blocks[(slice(None),) * axis + (-1,)] = False
         self._blocks = blocks.ravel()[: mask.size - sum(self._steps)].astype(np.float32)
-        self._own = np.array(
-            [edges * self._blocks for edges in self._edges(cells)] if blocks.sum() >= 4 else []
-        )
+        self._own = np.array([edges * self._blocks for edges in self._edges(cells) if blocks.sum() >= 4])
         self._strength: Any = sum(np.abs(edges).sum(axis=(0, 1)) for edges in self._own)
         # Clipping keeps one hard foreign edge from outweighing the object's.
         self._limit = 2 * max((np.abs(edges).max() for edges in self._own), default=0)
@@ -222,9 +219,8 @@ class EdgeTerm:
             for channel, own_channel in zip(edges.clip(-self._limit, self._limit), own, strict=True):
                 found += np.abs(channel)
                 apart += np.abs(channel - own_channel)
-        return np.array(
-            np.broadcast_arrays(*(total(sizes * weights) for sizes in (apart, found, self._strength)))
-        )
+        sums = [total(sizes * weights) for sizes in (apart, found, self._strength)]
+        return np.array(np.broadcast_arrays(*sums))
 
 
 class ColourTerm:

@@ -37,19 +37,14 @@ def expected_misfit(
     """
     own, ndim = sampled.own, probe.mask.ndim
 
-    def scores(fit: Fit, windows: list[Array]) -> Array:
-        return fit(WindowCells.of(np.stack([cells.reshape(len(cells), -1) for cells in windows], 1)))
-
     plane = tuple(axis - ndim for axis in probe.plane)
     mirrored = [np.flip(own.cells, axes) for axes in (plane[:1], plane[-1:], plane)]
-    expected = _MIRROR_DISCOUNT * scores(fits[0], mirrored).mean()
+    expected = _MIRROR_DISCOUNT * fits[0](WindowCells.of(np.stack(mirrored, 1))).mean()
     if len(examples) > 1:
-        box = window(
-            probe.anchor - sampled.grid.origin + own.corner * sampled.grid.stride, sampled.extent(own)
-        )
+        box = window(sampled.start(own, probe.anchor), sampled.extent(own))
         resized = (warped(e, np.diag(np.divide(probe.shape, e.shape)), probe.shape) for e in examples)
-        windows = [sampled.soft(sampled.sampling.cells(example.pixels[:, *box])) for example in resized]
-        expected = max(expected, np.min([scores(fit, windows) for fit in fits[1:] or fits], axis=0).mean())
+        windows = WindowCells.of(np.stack([sampled.cells(example.pixels[:, *box]) for example in resized], 1))
+        expected = max(expected, np.min([fit(windows) for fit in fits[1:] or fits], axis=0).mean())
     return float(expected)
 
 

@@ -61,24 +61,15 @@ def variants_of(
         runs_on = np.zeros(ndim, bool)
         runs_on[long] = body.runs_on
         # The masks are posed as further channels, so that they stay in line with the pixels.
-        stacked = Patch(
-            np.concatenate([probe.pixels, [body.inside, body.snug, body.compared]], dtype=float), probe.mask
-        )
+        layers = np.concatenate([probe.pixels, [body.inside, body.snug, body.compared]], dtype=float)
         for pose in wanted:
-            copy, shape = posed(stacked, pose, settings.pixel_aspect), np.ones(ndim, int)
+            copy, shape = posed(Patch(layers, probe.mask), pose, settings.pixel_aspect), np.ones(ndim, int)
             shape[long] = copy.shape
             copy = copy.reshaped(tuple(shape))
             pixels = probe.pixels.reshape(-1, *shape) if pose == Pose() else copy.pixels[:-3]
-            masks = [part if part.any() else copy.mask for part in (copy.pixels[-3:] >= 0.5) & copy.mask]
-            patch = Patch(pixels, copy.mask)
-            variants.append(
-                Variant(
-                    len(variants),
-                    label,
-                    pose,
-                    patch,
-                    Body(masks[0], masks[1], masks[2], body.alone, runs_on),
-                    pose == plainest,
-                )
+            inside, snug, compared = (
+                m if m.any() else copy.mask for m in (copy.pixels[-3:] >= 0.5) & copy.mask
             )
+            own_body, patch = Body(inside, snug, compared, body.alone, runs_on), Patch(pixels, copy.mask)
+            variants.append(Variant(len(variants), label, pose, patch, own_body, pose == plainest))
     return variants

@@ -58,8 +58,8 @@ class Windows:
         guard: NoiseGuard,
         cells: TileCells,
         responses: Responses,
-        points: Positions,
         margin: Array,
+        points: Positions,
     ) -> None:
         self._view_group, self._fits, self._guard, self._cells = view_group, fits, guard, cells
         at, self._points = tuple(points.T), points + margin
@@ -109,18 +109,13 @@ class Windows:
     def _batches(self, rows: Positions) -> list[tuple[View, Fit, Positions]]:
         batches = []
         for number, (view, fit) in enumerate(zip(self._view_group.views, self._fits, strict=True)):
-            own, at_once = (
-                rows[self._views[rows] == number],
-                max(_SAMPLES_AT_ONCE // view.cells.size, 1),
-            )
+            own, at_once = rows[self._views[rows] == number], max(_SAMPLES_AT_ONCE // view.cells.size, 1)
             batches += [(view, fit, own[start : start + at_once]) for start in range(0, len(own), at_once)]
         return batches
 
     def _windows(self, view: View, rows: Positions) -> WindowCells:
-        lifted = self._cells.lifted
-        return WindowCells(
-            lifted.reshape(len(lifted), -1), self._points[rows] @ self._steps, self._steps @ view.offsets
-        )
+        flat = self._cells.lifted.reshape(len(view.cells), -1)
+        return WindowCells(flat, self._points[rows] @ self._steps, self._steps @ view.offsets)
 
     def _fitted(self, view: View, fit: Fit, rows: Positions) -> Array:
         points, colours = self._points[rows], self._colours[rows]
