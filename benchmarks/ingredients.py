@@ -16,7 +16,7 @@ from counting import counted, drifted, over_trials, quietly
 from labelled import draw_trial, markdown
 
 from napari_asplund import find_matches
-from napari_asplund.core.learning import cells, crops, detector, judging
+from napari_asplund.core.learning import cells, crops, judging, rows
 from napari_asplund.core.scoring import noise, plan, sampled_probe, sampling, terms
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -53,7 +53,7 @@ SCORE: dict[str, Any] = {
     "the cost of a cut": (terms, "_COST_OF_A_CUT", 0),
     "rounded views": (sampled_probe.SampledProbe, "rounded", lambda self, sizes: []),
     "other sizes": (plan, "_SIZES", (1,)),
-    "the snug view": (plan._Planner, "_add_snug", lambda self, leader: None),
+    "the snug view": (plan, "_SNUGLY_ALIKE", 2),
     "the noise guard": (noise, "_LEAST_TRUST", 1),
     "despeckling": (sampling, "LEAST_DESPECKLED", 10**9),
 }
@@ -62,7 +62,7 @@ LEARNING: dict[str, Any] = {
     "the examples' matches": (judging, "_MARGIN", 1),
     "direction": (crops, "_CLEAR_DIRECTION", 2),
     "the lift": (cells.CellBinning, "lifted", _unlifted),
-    "other sizes, stains and noise": (detector, "_AUGMENTATIONS", ()),
+    "other sizes and thicknesses": (rows, "_CHANGES", ()),
 }
 
 
@@ -98,14 +98,14 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--trials", type=int, default=4)
     parser.add_argument("--learning", action="store_true", help="of learning, and not of the score")
-    arguments, rows = parser.parse_args(), {}
+    arguments, table = parser.parse_args(), {}
     quietly()
     for name in LEARNING if arguments.learning else SCORE:
         trial = partial(learning_trial if arguments.learning else score_trial, name)
-        rows[name] = pd.DataFrame(over_trials(trial, arguments.folder, arguments.trials)[1]).mean()
+        table[name] = pd.DataFrame(over_trials(trial, arguments.folder, arguments.trials)[1]).mean()
         if not arguments.learning:
-            rows[name][f"of {len(FIELDS)} scenes, lost"] = scenes_lost(name)
-    print(markdown(pd.DataFrame(rows).T, "without", decimals=3))
+            table[name][f"of {len(FIELDS)} scenes, lost"] = scenes_lost(name)
+    print(markdown(pd.DataFrame(table).T, "without", decimals=3))
 
 
 if __name__ == "__main__":

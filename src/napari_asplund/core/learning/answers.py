@@ -18,9 +18,8 @@ class ThresholdBelief:
     """How likely each threshold is, given a first guess and the scores of judged places."""
 
     def __init__(self, first_guess: Any, scores: ArrayLike = (), are_objects: ArrayLike = ()) -> None:
-        chances = _BEYOND + (_WITHIN - _BEYOND) * expit(
-            (_THRESHOLDS[:, None] - np.asarray(scores)) / _SOFTNESS
-        )
+        within = expit((_THRESHOLDS[:, None] - np.asarray(scores)) / _SOFTNESS)
+        chances = _BEYOND + (_WITHIN - _BEYOND) * within
         likelihoods = np.where(are_objects, chances, 1 - chances)
         logs = np.log(likelihoods).sum(axis=1) - np.square((_THRESHOLDS - first_guess) / _SPREAD) / 2
         self._below = np.cumsum(np.exp(logs - logs.max()))

@@ -158,9 +158,8 @@ def _crops(
     marked, counts = np.unique(places // side, axis=0, return_counts=True)
     boxes = [crop.box for crop in lesson.crops if crop.known.any()] + ([region.box] if region else [])
     ends = ([(part.start, part.stop - 1) for part in box] // side[:, None] for box in boxes)
-    others = sorted(
-        {piece for end in ends for piece in itertools.product(*(range(a, b + 1) for a, b in end))}
-    )
+    spans = (itertools.product(*(range(first, last + 1) for first, last in own)) for own in ends)
+    others = sorted(set().union(*spans))
     order = [*map(tuple, marked[np.argsort(-counts, kind="stable")].tolist())]
     order += [others[index] for index in np.random.default_rng(0).permutation(len(others))]
     crops: list[Crop] = []

@@ -17,7 +17,7 @@ Array = NDArray[Any]
 
 # The width of the bump on each mark, in objects' sizes. A volume has fewer cells across an object.
 _BUMP, _BUMP_IN_A_VOLUME = 0.19, 0.25
-# Of each changed copy: the size, the thickness or exposure, and the contrast. The lift is softened near black
+# Of each changed copy: the size, the thickness, and the contrast. The lift is softened near black
 # and white, so a change of thickness does not cancel altogether.
 _CHANGES = ((0.7, 2, 1.3), (1.4, 0.5, 0.77), (0.85, 0.5, 0.77), (1.2, 2, 1.3))
 _CELLS_PER_CHANGE, _BACKGROUND_PER_CROP = 30_000, 12_000
@@ -70,7 +70,7 @@ def changed_rows(
 ) -> Iterator[Rows]:
     """For each change, those of a random choice of crops, the crowded ones first, up to a budget of cells."""
     density = np.array([crop.holds(crop.accepted).sum() / crop.known.size for crop in crops])
-    for size, lighting, contrast in _CHANGES:
+    for size, thickness, contrast in _CHANGES:
         resized = replace(extractor, size=extractor.size * size)
         order = np.argsort(rng.exponential(size=len(crops)) / (density + 1e-6))
         before = np.cumsum([0] + [crops[index].known.size for index in order])[:-1]
@@ -78,18 +78,17 @@ def changed_rows(
             # In a plane, made-up crowds do harm: objects there do not blur into their neighbours.
             crowd = size > 1 and np.count_nonzero(extractor.size) > 2
             crop = _crowded(crops[index], extractor, rng) if crowd else crops[index]
-            u = _relit(crop, lighting).lifted(resized.margin)
+            u = _thickened(crop, thickness).lifted(resized.margin)
             level = u.mean(axis=tuple(range(1, u.ndim)), keepdims=True)
             features = resized.features(level + (u - level) * contrast, engine)
             yield marked_rows(crop, features, folds[index], extractor.size, rng)
 
 
-def _relit(crop: TrainingCrop, factor: float) -> TrainingCrop:
-    if (soft := crop.cells.soft).signed:
+def _thickened(crop: TrainingCrop, factor: float) -> TrainingCrop:
+    if (soft := crop.cells.soft).signed or soft.lift.model != "thickness":
         return crop
     white, black = soft.lift.levels(crop.binned.ndim)
-    light = np.maximum((crop.binned - black) / (white - black), 0)
-    light = light**factor if soft.lift.model == "thickness" else light * factor
+    light = np.maximum((crop.binned - black) / (white - black), 0) ** factor
     return replace(crop, binned=(black + (white - black) * light).astype(np.float32))
 
 
@@ -101,17 +100,16 @@ def _crowded(crop: TrainingCrop, extractor: FeatureExtractor, rng: np.random.Gen
     ball = ball[np.linalg.norm(in_sizes(ball, size), axis=1) <= _COPIED] + crop.margin
     strength = np.tensordot(extractor.mixtures[0], crop.cells.lifted(crop.binned), 1)
     binned, shown, accepted, kinds = crop.binned.copy(), strength.copy(), crop.accepted, crop.kinds
-    for direction in rng.standard_normal((_NEIGHBOURS, len(size))) * (size > 0):
+    for number in rng.permutation(np.flatnonzero(own).repeat(_NEIGHBOURS)):
+        direction = rng.standard_normal(len(size)) * (size > 0)
         shift = np.rint(_TOUCHING * size * direction / np.linalg.norm(direction)).astype(int)
-        copies = crop.accepted + shift
-        free = own & (KDTree(in_sizes(accepted, size)).query(in_sizes(copies, size))[0] >= 0.8 * _TOUCHING)
-        cells = (np.rint(crop.accepted[free]).astype(int)[:, None] + ball).reshape(-1, len(size))
-        cells = cells[strength[*cells.T] > shown[*(cells + shift).T]]
-        binned[:, *(cells + shift).T], shown[*(cells + shift).T] = (
-            crop.binned[:, *cells.T],
-            strength[*cells.T],
-        )
-        accepted, kinds = np.vstack([accepted, copies[free]]), np.append(kinds, crop.kinds[free])
+        place = crop.accepted[number] + shift
+        if np.linalg.norm(in_sizes(accepted - place, size), axis=1).min() >= 0.8 * _TOUCHING:
+            cells = np.rint(crop.accepted[number]).astype(int) + ball
+            source = cells[strength[*cells.T] > shown[*(cells + shift).T]].T
+            target = source + shift[:, None]
+            binned[:, *target], shown[*target] = crop.binned[:, *source], strength[*source]
+            accepted, kinds = np.vstack([accepted, place]), np.append(kinds, crop.kinds[number])
     return replace(crop, binned=binned, accepted=accepted, kinds=kinds)
 
 

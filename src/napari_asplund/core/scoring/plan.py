@@ -69,74 +69,57 @@ def scoring_of(
     check_cancelled: Callable[[], Any],
 ) -> Scoring:
     """`examples` come with their labels. `check_cancelled` is called regularly, and may raise."""
-    planner = _Planner(lift, settings, engine)
+    scoring, how = Scoring(), (settings, engine)
+    plain: PaperScorer | FlatScorer
     for label in dict.fromkeys(variant.label for variant in variants):
         waiting = sorted((v for v in variants if v.label == label), key=lambda variant: not variant.first)
         own = [example.with_axes(waiting[0].patch.mask.ndim) for name, example in examples if name == label]
         while waiting:
             check_cancelled()
-            waiting, own = planner.add(waiting[0], waiting[1:], own), []
-    return planner.scoring
+            leader = waiting.pop(0)
+            if settings.method == "paper":
+                plain = PaperScorer(leader.patch, leader.index, lift, *how)
+            elif (sampled := SampledProbe(leader.patch, leader.body.compared, lift, leader.index)).flat:
+                plain = FlatScorer(leader.patch, leader.index, sampled, *how)
+            else:
+                same_size = [variant for variant in waiting if variant.pose.scale == leader.pose.scale]
+                _add_robust(scoring, [leader, *same_size], sampled, own if leader.first else [], how)
+                waiting = [variant for variant in waiting if variant.index not in scoring.copies]
+                continue
+            scoring.scorers.append(plain)
+            scoring.fixed += [plain.threshold] * leader.first
+    return scoring
 
 
-class _Planner:
-    """Builds a `Scoring`, sharing one scorer among variants where it can."""
+def _add_robust(
+    scoring: Scoring, variants: list[Variant], sampled: SampledProbe, examples: list[Patch], how: Any
+) -> None:
+    """Add a scorer of the first variant, and of those others that can share its binned image.
 
-    def __init__(self, lift: Lift, settings: Settings, engine: str) -> None:
-        self.scoring, self._lift, self._settings, self._engine = Scoring(), lift, settings, engine
-
-    def add(self, leader: Variant, others: list[Variant], examples: list[Patch]) -> list[Variant]:
-        """Add a scorer for `leader`, and give those of `others` that it does not serve too.
-
-        Only a kind's first leader comes with its `examples`.
-        """
-        how = self._settings, self._engine
-        plain: PaperScorer | FlatScorer
-        if self._settings.method == "paper":
-            plain = PaperScorer(leader.patch, leader.index, self._lift, *how)
-        elif (sampled := SampledProbe(leader.patch, leader.body.compared, self._lift, leader.index)).flat:
-            plain = FlatScorer(leader.patch, leader.index, sampled, *how)
-        else:
-            same_size = [variant for variant in others if variant.pose.scale == leader.pose.scale]
-            served = self._add_robust(leader, sampled, same_size, examples)
-            if examples and leader.body.snug.sum() < leader.body.compared.sum():
-                self._add_snug(leader)
-            return [variant for variant in others if variant.index not in served]
-        self.scoring.scorers.append(plain)
-        self.scoring.fixed += [plain.threshold] * bool(examples)
-        return others
-
-    def _add_robust(
-        self, leader: Variant, sampled: SampledProbe, same_size: list[Variant], examples: list[Patch]
-    ) -> set[int]:
-        # Turned and mirrored copies of one size share the binned image.
-        turned = [view for v in same_size if (view := sampled.view(v.patch, v.body.compared, v.index))]
-        upright, own = replace(leader.pose, scale=1) == Pose(), sampled.own
-        rounded = sampled.rounded(_SIZES if examples else _SIZES[:1]) if upright else []
-        penalty = 0 if examples else _PENALTY
-        view_groups = [
-            ViewGroup([own], True, penalty, _LIKE_THE_EXAMPLE if rounded else -2),
-            ViewGroup(rounded, False, penalty + _PENALTY),
-            ViewGroup(turned, True, _PENALTY),
-        ]
-        scorer = RobustScorer(sampled, [g for g in view_groups if g.views], self._settings, self._engine)
-        self.scoring.scorers.append(scorer)
-        if examples:
-            fits = [*scorer.fits[0], *(scorer.fits[1] if rounded else ())]
-            self.scoring.expected.append(expected_misfit(sampled, fits, leader.patch, examples))
-
-        is_object = leader.body.alone or (bool(rounded) and sampled.likeness(rounded[0]) >= _CLEARLY_ROUND)
-        by_index = {variant.index: variant for variant in (leader, *same_size)}
-        for view, fit in zip([own, *turned], [*scorer.fits[0], *scorer.fits[-1]], strict=False):
-            self.scoring.copies[view.variant] = CopyFinder(
-                by_index[view.variant], sampled, view, fit, is_object
-            )
-        return {view.variant for view in turned}
-
-    def _add_snug(self, leader: Variant) -> None:
-        """Add a tightly cropped view, since in a crowd neighbours replace the example's background."""
-        sampled = SampledProbe(leader.patch, leader.body.snug, self._lift, leader.index)
-        if not sampled.flat:
-            views = sampled.rounded(_SIZES[:1]) or [sampled.own]
-            view_group = ViewGroup(views, False, _SNUG_PENALTY, _SNUGLY_ALIKE)
-            self.scoring.scorers.append(RobustScorer(sampled, [view_group], self._settings, self._engine))
+    Only a kind's first pose comes with its `examples`. `how` is the settings and the engine.
+    """
+    leader, own = variants[0], sampled.own
+    turned = [view for v in variants[1:] if (view := sampled.view(v.patch, v.body.compared, v.index))]
+    upright = replace(leader.pose, scale=1) == Pose()
+    rounded = sampled.rounded(_SIZES if examples else _SIZES[:1]) if upright else []
+    penalty = 0 if examples else _PENALTY
+    view_groups = [
+        ViewGroup([own], True, penalty, _LIKE_THE_EXAMPLE if rounded else -2),
+        ViewGroup(rounded, False, penalty + _PENALTY),
+        ViewGroup(turned, True, _PENALTY),
+    ]
+    scoring.scorers.append(scorer := RobustScorer(sampled, [g for g in view_groups if g.views], *how))
+    is_object = leader.body.alone or (bool(rounded) and sampled.likeness(rounded[0]) >= _CLEARLY_ROUND)
+    by_index = {variant.index: variant for variant in variants}
+    for view, fit in zip([own, *turned], [*scorer.fits[0], *scorer.fits[-1]], strict=False):
+        scoring.copies[view.variant] = CopyFinder(by_index[view.variant], sampled, view, fit, is_object)
+    if not examples:
+        return
+    fits = [*scorer.fits[0], *(scorer.fits[1] if rounded else ())]
+    scoring.expected.append(expected_misfit(sampled, fits, leader.patch, examples))
+    # Add a tightly cropped view, since in a crowd neighbours replace the example's background.
+    mask, lift = leader.body.snug, sampled.soft.lift
+    is_loose = mask.sum() < leader.body.compared.sum()
+    if is_loose and not (snug := SampledProbe(leader.patch, mask, lift, leader.index)).flat:
+        view_group = ViewGroup(snug.rounded(_SIZES[:1]) or [snug.own], False, _SNUG_PENALTY, _SNUGLY_ALIKE)
+        scoring.scorers.append(RobustScorer(snug, [view_group], *how))

@@ -88,7 +88,8 @@ class Screen:
         if (rims := self._rims.get(key)) is not None:
             return rims
         rims, views, extra = [], len(self.patterns), np.subtract(self.mask.shape, 1)
-        rest = list(window(0 * extra, shape - extra))
+        rest, shown = list(window(0 * extra, shape - extra)), np.zeros(shape, bool)
+        shown[tuple(slice(max(part.start, 0), max(part.stop, 0)) for part in seen)] = True
         for axis, on_image in enumerate(seen):
             size = rest[axis].stop
             low = min(max(on_image.start, 0), size)
@@ -96,7 +97,7 @@ class Screen:
             for side in (slice(0, low), slice(high, size)):
                 rim = (*rest[:axis], side, *rest[axis + 1 :])
                 if min(box_shape(rim)) > 0:
-                    own = self._of_seen.sums(inside(window(box_start(rim), box_shape(rim) + extra), seen))
+                    own = self._of_seen.sums(shown[window(box_start(rim), box_shape(rim) + extra)])
                     total, squares, count = own[:views].copy(), own[views:-1], np.maximum(own[-1], 1)
                     # A floor under the norm, so that a view mostly off the image cannot correlate highly.
                     norms = np.sqrt(np.maximum(squares - total * total / count, np.float32(0.05)))
@@ -105,11 +106,3 @@ class Screen:
         if sum(total.size for _, total, _, _ in rims) <= _MOST_REMEMBERED:
             self._rims = dict([*self._rims.items()][-7:]) | {key: rims}
         return rims
-
-
-def inside(box: Tile, seen: Tile) -> Mask:
-    """Which cells of `box` are in `seen`."""
-    mask = np.zeros(box_shape(box), bool)
-    pairs = zip(box, seen, strict=True)
-    mask[tuple(slice(max(s.start - b.start, 0), max(s.stop - b.start, 0)) for b, s in pairs)] = True
-    return mask

@@ -121,12 +121,10 @@ class Windows:
         points, colours = self._points[rows], self._colours[rows]
         start, stop = np.array([(part.start, part.stop) for part in self._cells.seen]).T
         cut = ((points + view.corner < start) | (points + view.corner + view.mask.shape > stop)).any(axis=1)
-        if not cut.any():
-            return fit(self._windows(view, rows), colour=colours)
         places = points[cut, :, None] + view.offsets
         seen: Any = ((places >= start[:, None]) & (places < stop[:, None])).all(axis=1)
         scores = np.empty(len(rows), np.float32)
-        scores[cut] = fit(self._windows(view, rows[cut]), seen, colour=colours[cut])
-        if not cut.all():
-            scores[~cut] = fit(self._windows(view, rows[~cut]), colour=colours[~cut])
+        for some, shown in ((cut, seen), (~cut, None)):
+            if some.any():
+                scores[some] = fit(self._windows(view, rows[some]), shown, colour=colours[some])
         return scores
