@@ -114,7 +114,8 @@ def test_a_version_2_file_opens_whole_and_counts_as_it_did():
     assert scene.faults(find_matches(scene.image, probe)) == (0, 0)
 
 
-def test_a_version_3_file_opens_whole_and_counts_as_it_did():
+def test_a_version_3_file_opens_whole_and_counts_as_it_did(monkeypatch):
+    monkeypatch.setattr(fitting, "extractor_for", None)  # Its stored model must do, with no new fit.
     probe, scene = load_probe(VERSION_1.with_name("version-3.probe.tif")), spots(np.random.default_rng(5))
     assert (probe.estimate.marks, probe.pixel_size, probe.channel_names) == (36, 0.25, ("GFP",))
     assert scene.faults(find_matches(scene.image, probe)) == (0, 0)

@@ -78,6 +78,26 @@ def test_channels_are_paired_by_name(is_taught):
     assert wanted.faults(find_matches(image[..., ::-1], probe))[0] > 30
 
 
+def nuclei_in_a_volume(seed, count, apart):
+    rng, shape, places = np.random.default_rng(seed), (40, 64, 64), []
+    while len(places) < count:
+        place = rng.integers(8, np.subtract(shape, 8))
+        if all(np.linalg.norm(place - other) >= apart for other in places):
+            places.append(place)
+    light = np.zeros(shape)
+    for place in places:
+        box(light, place, 7)[np.linalg.norm(np.indices((7, 7, 7)) - 3, axis=0) < 3] = rng.uniform(24, 56)
+    image = exposed(rng, ndimage.gaussian_filter(light, 1.2))
+    return Field(image, box(image, places[0], 11), np.array(places))
+
+
+def test_marks_in_a_sparse_volume_count_a_crowded_one():
+    sparse, crowded = nuclei_in_a_volume(0, 10, 14), nuclei_in_a_volume(1, 100, 6)
+    probe = learn(sparse.image, sparse.example, sparse.centres, region=np.s_[:, :, :], model="exposure")
+    missed, false = crowded.faults(find_matches(crowded.image, probe))
+    assert (missed <= 5, false) == (True, 0)
+
+
 def rods(seed, angles):
     rng, (y, x) = np.random.default_rng(seed), np.indices(SHAPE)
     places, light = lattice(rng, 5, 46), np.zeros(SHAPE)
