@@ -16,7 +16,7 @@ Array = NDArray[Any]
 
 FOLDS = 4
 # Few marks pull the threshold towards the usual one.
-_USUAL_PEAK, _PRIOR_WEIGHT = 0.43, 2.5
+_USUAL_PEAK, _PRIOR_WEIGHT = 0.46, 2.5
 # Peaks move by about this much at another thickness, so the threshold keeps clear of the marked ones.
 _DRIFT = 0.12
 # A match is right within this many objects' sizes of a mark.
