@@ -220,7 +220,7 @@ class Session:
             said = (
                 "Learnt."
                 if learnt.taught.estimate.marks >= 10
-                else "These marks only moved the threshold. Mark an area to teach more."
+                else "These marks only moved the threshold. To teach more, mark areas that hold ten objects."
             )
             said += f" Left out, as missing or changed: {listed(learnt.skipped)}." * bool(learnt.skipped)
             self._search_again(said, " In your areas, new matches that you had not marked are crossed out.")

@@ -1,5 +1,7 @@
 """A probe on images that are unlike those it was cut from and taught on."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from drawings import positions
@@ -7,6 +9,8 @@ from micrographs import Field, box, exposed, lattice, rounds
 from scipy import ndimage
 
 from napari_asplund import Probe, ask, find_matches, learn, load_probe, save_probe
+from napari_asplund.core.learning import detector
+from napari_asplund.core.learning.validation import checked_marks
 from napari_asplund.core.probes import teaching_of
 from napari_asplund.core.search import prepare_search
 
@@ -96,6 +100,35 @@ def test_marks_in_a_sparse_volume_count_a_crowded_one():
     probe = learn(sparse.image, sparse.example, sparse.centres, region=np.s_[:, :, :], model="exposure")
     missed, false = crowded.faults(find_matches(crowded.image, probe))
     assert (missed <= 5, false) == (True, 0)
+
+
+def test_marks_above_the_middles_of_objects_in_a_volume_count_each_once():
+    scene = nuclei_in_a_volume(0, 16, 14)
+    marks = scene.centres - (2, 0, 0)
+    example = box(scene.image, marks[0], (5, 11, 11))
+    probe = learn(scene.image, example, marks, region=np.s_[:, :, :], model="exposure")
+    assert found_once(find_matches(scene.image, probe), scene.centres, 5) == (16, 16)
+
+
+@pytest.mark.parametrize("lead", [(), (1,)])
+def test_a_profile_can_be_taught(lead):
+    places = np.arange(30, 900, 30)
+    light = 300 * np.exp(-np.square((np.arange(900)[:, None] - places) / 4) / 2).sum(axis=1)
+    first, second = (exposed(np.random.default_rng(seed), light.reshape(*lead, -1)) for seed in (0, 1))
+    marks = np.column_stack([*(0 * places for _ in lead), places])
+    probe = learn(first, first[..., 19:42], marks, region=(slice(None),) * first.ndim, model="exposure")
+    assert found_once(find_matches(second, probe), marks, 3) == (29, 29)
+
+
+def test_an_image_with_most_of_the_marks_is_not_judged_by_a_fit_to_the_few_others(taught):
+    scene = nuclei(1)
+    few = scene.centres[(scene.centres < (44, 80)).all(axis=1)]
+    with patch.object(detector, "folds_of", wraps=detector.folds_of) as spy:
+        learn(scene.image, taught, few, region=np.s_[:44, :80])
+    (crops,) = spy.call_args.args
+    pairs = zip(crops, detector.folds_of(crops), strict=True)
+    of_marks = np.concatenate([folds[crop.nearest_cells(checked_marks(crop))] for crop, folds in pairs])
+    assert (len(of_marks), np.bincount(of_marks).max() < 19) == (38, True)
 
 
 def rods(seed, angles):

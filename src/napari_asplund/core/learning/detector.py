@@ -63,9 +63,9 @@ def fit_detector(
     function, *others = _regressions(rows, embedding, axes, _CENTRES, rng, FOLDS)
 
     left_out = [np.empty(crop.shape, np.float32) for crop in crops]
-    for heights, features, fold in zip(left_out, plain, folds, strict=False):
+    for heights, squashed, fold in zip(left_out, map(embedding.squashed, plain), folds, strict=False):
         for number, other in enumerate(others):
-            heights[fold == number] = other(features[fold.ravel() == number], engine)
+            heights[fold == number] = other.of_squashed(squashed[fold.ravel() == number], engine)
     least_peak, counts = validated(left_out, crops, extractor.size)
     return Model(crops[0].cells.grid.stride, extractor, function, least_peak, sorter), counts
 

@@ -72,6 +72,8 @@ class FeatureExtractor:
             yield from (sum(across) / len(rays), rays.max(axis=0), rays.min(axis=0))
             yield from (sum(np.abs(one - opposite)) / len(one), across.max(axis=0), across.min(axis=0))
             yield from across if self.directed else ()
+            # Marks in a volume may all lie above the middles. Taking up for down would count each twice.
+            yield from (one - opposite)[-1:] if np.count_nonzero(self.size) > 2 else ()
             if lowest is not None:
                 # Whether every ray has met a boundary by now, and whether as soon on either side.
                 lowest = np.minimum(lowest, rays)
@@ -93,7 +95,7 @@ def looks_of(cells: Array, size: Array, points: Any, engine: str) -> tuple[Array
     """
     filters = _TileFilters(size, np.subtract(cells.shape[1:], 2 * margin_for(size)), engine)
     steps = [filters.blurred(channel, 0.12) - filters.ring(channel, 0.6).mean(axis=0) for channel in cells]
-    down, right = (np.gradient(cells.sum(axis=0), axis=axis) for axis in np.flatnonzero(size)[[-2, -1]])
+    down, right = (np.gradient(cells.sum(axis=0), axis=axis) for axis in np.flatnonzero(size)[-2:][[0, -1]])
     parts = down**2 - right**2, 2 * down * right, down**2 + right**2
     upright, slanted, total = (filters.blurred(part, 0.3)[*points] for part in parts)
     return np.array(steps)[:, *points].T, (upright + 1j * slanted) / (total + 1e-12)

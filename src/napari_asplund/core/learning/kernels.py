@@ -85,9 +85,6 @@ class KernelSum:
     centres: Array
     weights: Array
 
-    def __call__(self, features: Array, engine: str) -> Array:
-        return self.of_squashed(self.embedding.squashed(features), engine)
-
     def of_squashed(self, squashed: Array, engine: str) -> Array:
         factors = _factors(self.embedding.embedded(squashed), self.centres)
         return load_engine(engine).decayed(*factors, self.weights.astype(np.float32))

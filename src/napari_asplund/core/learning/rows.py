@@ -17,8 +17,8 @@ Array = NDArray[Any]
 
 # The width of the bump on each mark, in objects' sizes. A volume has fewer cells across an object.
 _BUMP, _BUMP_IN_A_VOLUME = 0.19, 0.25
-# Of each changed copy: the size, the thickness, and the contrast. The lift is softened near black
-# and white, so a change of thickness does not cancel altogether.
+# Of each changed copy: the size (crops have a margin for 1.4 at most), the thickness, and the contrast.
+# The lift is softened near black and white, so a change of thickness does not cancel altogether.
 _CHANGES = ((0.7, 2, 1.3), (1.4, 0.5, 0.77), (0.85, 0.5, 0.77), (1.2, 2, 1.3))
 _CELLS_PER_CHANGE, _BACKGROUND_PER_CROP = 30_000, 12_000
 # In a made-up crowd: the copies of each object, and in objects' sizes their distance and their radius.
@@ -34,8 +34,8 @@ class Rows:
 
     features: Array
     heights: Array
-    folds: Array  # of the cross-validation; -1 is never left out
-    rejected: Array  # by the user, and so never left out of a sample
+    folds: Array  # of the cross-validation; rows of fold -1 are in every fit
+    rejected: Array  # by the user, and so favoured when rows are drawn
     kinds: Array  # of the nearest mark
 
     def __getitem__(self, index: Any) -> Self:
@@ -68,7 +68,7 @@ def changed_rows(
     engine: str,
     rng: np.random.Generator,
 ) -> Iterator[Rows]:
-    """For each change, those of a random choice of crops, the crowded ones first, up to a budget of cells."""
+    """For each change, the rows of some crops, up to a budget of cells. Densely marked crops are favoured."""
     density = np.array([crop.holds(crop.accepted).sum() / crop.known.size for crop in crops])
     for size, thickness, contrast in _CHANGES:
         resized = replace(extractor, size=extractor.size * size)

@@ -15,8 +15,8 @@ from .peaks import peaks_of, room_in_pixels, smoothed
 Array = NDArray[Any]
 
 FOLDS = 4
-# Few marks pull the threshold towards the usual one.
-_USUAL_PEAK, _PRIOR_WEIGHT = 0.46, 2.5
+# The threshold is pulled towards the usual one. Peaks are lower in a volume, being smoothed along three axes.
+_USUAL_PEAK, _USUAL_PEAK_IN_A_VOLUME, _PRIOR_WEIGHT = 0.46, 0.38, 2.5
 # Peaks move by about this much at another thickness, so the threshold keeps clear of the marked ones.
 _DRIFT = 0.12
 # A match is right within this many objects' sizes of a mark.
@@ -30,9 +30,9 @@ def checked_marks(crop: TrainingCrop) -> Array:
 
 
 def folds_of(crops: Sequence[TrainingCrop]) -> list[Array]:
-    """For each crop, each cell's fold: whole images where there are several, and else quarters."""
+    """For each crop, each cell's fold: whole images, or quarters if one image holds most of the marks."""
     counts = np.bincount([crop.image for crop in crops], [len(checked_marks(crop)) for crop in crops])
-    if np.count_nonzero(counts) > 1:
+    if counts.max() < 0.8 * counts.sum():
         by_image = np.argsort(np.argsort(-counts, kind="stable")) % FOLDS
         return [np.full(crop.shape, by_image[crop.image]) for crop in crops]
     folds = []
@@ -55,7 +55,8 @@ def validated(left_out: Sequence[Array], crops: Sequence[TrainingCrop], size: Ar
     trials, marked = np.arange(0.12, 0.8, 0.02), sum(len(checked_marks(crop)) for crop in crops)
     taken = (1 + np.tanh((heights - trials[:, None]) / _DRIFT)) / 2
     f1 = 2 * (taken @ right) / (taken.sum(axis=1) + marked + 1e-9)
-    least = float(trials[np.argmax(f1 - _PRIOR_WEIGHT * np.square(trials - _USUAL_PEAK))])
+    usual = _USUAL_PEAK if np.count_nonzero(size) < 3 else _USUAL_PEAK_IN_A_VOLUME
+    least = float(trials[np.argmax(f1 - _PRIOR_WEIGHT * np.square(trials - usual))])
     return least, np.array([right[heights >= least].sum(), (heights >= least).sum(), marked])
 
 

@@ -1,15 +1,6 @@
 """How well a window fits a probe, and where to cut."""
 
-from .grid import (
-    LOOKS_ALIKE,
-    Grid,
-    Scan,
-    ScanRequest,
-    Scorer,
-    between_points,
-    candidate_type,
-    lowest_points,
-)
+from .grid import LOOKS_ALIKE, Grid, Scan, ScanRequest, Scorer, between_points, candidate_type, lowest_points
 from .plan import MarksSay, Scoring, scoring_of
 from .sampling import Sampling
 from .scale import WORST_CONSIDERED

@@ -92,7 +92,11 @@ def scoring_of(
 
 
 def _add_robust(
-    scoring: Scoring, variants: list[Variant], sampled: SampledProbe, examples: list[Patch], how: Any
+    scoring: Scoring,
+    variants: list[Variant],
+    sampled: SampledProbe,
+    examples: list[Patch],
+    how: tuple[Settings, str],
 ) -> None:
     """Add a scorer of the first variant, and of those others that can share its binned image.
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..arrays import Mask, Patch, bounding_box, box_start, window
 from ..metric import Lift
 from ..probes import Pose, SoftLift, filled, warped
+from .body import from_middle
 from .grid import Grid
 from .sampling import Sampling, covers, first_sampling
 
@@ -54,7 +55,7 @@ class SampledProbe:
         box = bounding_box(compared) or ()
         content = Patch(filled(probe)[:, *box], probe.mask[box])
         anchor = np.subtract(probe.anchor, box_start(box))
-        sampling = first_sampling(content)
+        sampling, self._trimmed = first_sampling(content), compared.sum() < probe.mask.sum()
         # Fine detail needs cells that overlap, or smaller ones, for a copy to show wherever it lies.
         while True:
             self._adopt(sampling, content, anchor, lift)
@@ -128,13 +129,20 @@ class SampledProbe:
         if len(shape) < 2 or min(shape[-2:]) < 5:
             return []
         patch, aspect = Patch(own.cells, own.mask).reshaped(shape), shape[-1] / shape[-2]
+        off = np.zeros(len(shape))
+        if self._trimmed:  # The object may then be off centre, so turn it round its centre of mass.
+            rim = patch.pixels[:, patch.mask & (from_middle(patch.mask) > 0.6)]
+            away = np.abs(patch.samples - np.median(rim, axis=1, keepdims=True)).max(axis=0)
+            weights = np.maximum(away - away.max() / 3, 0) + 1e-12
+            off = np.average(np.argwhere(patch.mask), 0, weights) - np.subtract(shape, 1) / 2
+            patch = warped(patch, np.eye(len(shape)), shape, -off)
         square = [warped(patch, Pose(angle).matrix(len(shape), aspect), shape) for angle in range(0, 180, 30)]
         total = np.sum([copy.pixels * copy.mask for copy in square], axis=0)
         cover = np.sum([copy.mask for copy in square], axis=0)
         for axis in (-1, -2):
             total, cover = total + np.flip(total, axis), cover + np.flip(cover, axis)
         mean = Patch(total / np.maximum(cover, 1), cover > 0)
-        resized = (warped(mean, size * np.eye(len(shape)), shape).pixels for size in sizes)
+        resized = (warped(mean, size * np.eye(len(shape)), shape, off).pixels for size in sizes)
         views = [replace(own, cells=cells.reshape(own.cells.shape)) for cells in resized]
         return views if self.likeness(views[0]) >= _ROUND_ENOUGH else []
 

@@ -36,7 +36,6 @@ def expected_misfit(
     `fits` are those of the probe as drawn and then of its rounded views.
     """
     own, ndim = sampled.own, probe.mask.ndim
-
     plane = tuple(axis - ndim for axis in probe.plane)
     mirrored = [np.flip(own.cells, axes) for axes in (plane[:1], plane[-1:], plane)]
     expected = _MIRROR_DISCOUNT * fits[0](WindowCells.of(np.stack(mirrored, 1))).mean()

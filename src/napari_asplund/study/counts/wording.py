@@ -46,7 +46,7 @@ def search_notes(done: Counted) -> list[str]:
 def expectation(estimate: Estimate) -> str:
     """What a taught probe's `estimate` says, in two lines."""
     if estimate.precision is None:
-        return f"Learnt. To see how accurate it is, mark more: your areas hold {estimate.marks} objects."
+        return f"Learnt. To see how accurate it is, mark 20 objects: your areas hold {estimate.marks}."
     images = f"{estimate.images} images" if estimate.images > 1 else "one image"
     return (
         f"Expect {estimate.precision:.0%} of the matches to be right and {estimate.recall:.0%} of the "
