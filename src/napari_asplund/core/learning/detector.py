@@ -66,8 +66,8 @@ def fit_detector(
     for heights, squashed, fold in zip(left_out, map(embedding.squashed, plain), folds, strict=False):
         for number, other in enumerate(others):
             heights[fold == number] = other.of_squashed(squashed[fold.ravel() == number], engine)
-    least_peak, counts = validated(left_out, crops, extractor.size)
-    return Model(crops[0].cells.grid.stride, extractor, function, least_peak, sorter), counts
+    least_peak, spacing, counts = validated(left_out, crops, extractor.size)
+    return Model(crops[0].cells.grid.stride, extractor, function, least_peak, spacing, sorter), counts
 
 
 def _sorter(rows: Rows, kinds: int, of_shape: Array) -> Array:

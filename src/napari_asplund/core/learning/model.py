@@ -22,8 +22,8 @@ class Model:
     bins: Array
     extractor: FeatureExtractor
     function: KernelSum
-    #: The lowest peak that counts as an object.
-    least_peak: float
+    least_peak: float  # the lowest that counts as an object
+    spacing: float  # the side of the box that suppresses overlapping peaks, in objects' sizes
     #: Shaped (features + 1, kinds): weights of the squashed features and a constant. The highest sum wins.
     sorter: Array
     #: The first of the kinds that share this detector.
@@ -52,8 +52,8 @@ class Model:
         flags = bool(a["directed"]), bool(a["with_levels"])
         extractor = FeatureExtractor(a["size"], a["mixtures"], float(a["contrast"]), *flags)
         function = KernelSum(Embedding(a["usual"], a["spread"], a["axes"]), a["centres"], a["weights"])
-        peak, *trust = (float(a[name]) for name in ("least_peak", "trusted", "precision"))
-        return cls(a["bins"], extractor, function, peak, a["sorter"], int(a["leader"]), *trust)
+        peak, spacing, *trust = (float(a[name]) for name in ("least_peak", "spacing", "trusted", "precision"))
+        return cls(a["bins"], extractor, function, peak, spacing, a["sorter"], int(a["leader"]), *trust)
 
 
 def as_scores(heights: Array, least_peak: float) -> Array:

@@ -27,5 +27,5 @@ def peaks_of(heights: Array, size: Array, first: Array, least: float = -np.inf) 
 
 
 def room_in_pixels(size: Array, bins: Array) -> Array:
-    """The box that suppresses overlapping peaks: a tenth wider than an object."""
-    return np.maximum(np.rint(1.1 * size * bins), 1).astype(int)
+    """The box that suppresses overlapping peaks."""
+    return np.maximum(np.rint(size * bins), 1).astype(int)

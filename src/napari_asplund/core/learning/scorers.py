@@ -50,7 +50,7 @@ def taught_scoring(
         detectors.append(_DetectorScorer(models[leader], list(group.values()), of_group, lift, engine))
     kinds = [[first.label for first in firsts].index(variant.label) for variant in variants]
     each = [models[kind] for kind in kinds]
-    sides = np.array([room_in_pixels(model.extractor.size, model.bins) for model in each])
+    sides = np.array([room_in_pixels(model.spacing * model.extractor.size, model.bins) for model in each])
     marks = MarksSay(
         np.array([model.trusted for model in each], np.float32),
         np.array([model.precision for model in each]),
@@ -65,7 +65,7 @@ def taught_scoring(
 def with_trusted(peaks: Array, matches: Array, marks: MarksSay) -> Array:
     """A detector's peaks, and those of the examples' matches that stand, on one scale of scores."""
     matches = matches[matches["score"] < marks.trusted[matches["variant"]]]
-    matches["score"] = _on_detectors_scale(matches["score"], marks.trusted[matches["variant"]])
+    matches["score"] = matches["score"] * THRESHOLD / marks.trusted[matches["variant"]]
     # The distance is blind to strength, which may be all that parts two kinds: so the detector names them.
     named, own = _variants_of_peaks_at(matches, peaks, marks), matches["variant"]
     renamed = (named >= 0) & (marks.groups[named] == marks.groups[own]) & (named != marks.firsts[own])
@@ -86,10 +86,6 @@ def _variants_of_peaks_at(matches: Array, peaks: Array, marks: MarksSay) -> Arra
     return np.where(apart <= 0.5, np.append(peaks["variant"], -1)[nearest], -1)
 
 
-def _on_detectors_scale(scores: Array, trusted: Any) -> Array:
-    return scores * np.float32(THRESHOLD) / trusted
-
-
 class _TrustedScorer:
     """The examples' `Scorer`, whose map shows only what is trusted. Its candidates keep their own scores."""
 
@@ -104,7 +100,7 @@ class _TrustedScorer:
         scan = replace(scan, candidates=scan.candidates[scan.candidates["score"] <= _WORST_NEEDED])
         if paint:
             scores = np.where(scan.scores < self._trusted, scan.scores, np.nan)
-            return replace(scan, scores=_on_detectors_scale(scores, self._trusted))
+            return replace(scan, scores=scores * THRESHOLD / self._trusted)
         blank = np.broadcast_to(np.float32(np.nan), box_shape(tile))
         return Scan(scan.candidates, blank, np.broadcast_to(np.int32(self.variant), blank.shape))
 

@@ -19,6 +19,8 @@ FOLDS = 4
 _USUAL_PEAK, _USUAL_PEAK_IN_A_VOLUME, _PRIOR_WEIGHT = 0.46, 0.38, 2.5
 # Peaks move by about this much at another thickness, so the threshold keeps clear of the marked ones.
 _DRIFT = 0.12
+# The sides to try for the box that suppresses overlapping peaks, in objects' sizes, and the cost of each.
+_SPACINGS = {1.2: 0, 0.9: 0.006}
 # A match is right within this many objects' sizes of a mark.
 _NEAR_ENOUGH = 0.5
 
@@ -45,29 +47,32 @@ def folds_of(crops: Sequence[TrainingCrop]) -> list[Array]:
     return folds
 
 
-def validated(left_out: Sequence[Array], crops: Sequence[TrainingCrop], size: Array) -> tuple[float, Array]:
-    """The least peak that gives the best F1; and with it the right matches, all matches and the objects.
+def validated(unseen: list[Array], crops: Sequence[TrainingCrop], size: Array) -> tuple[float, float, Array]:
+    """The least peak and the spacing with the best F1; and their right matches, all matches and objects.
 
-    `left_out` has each crop's heights, every cell's from the fit that left it out.
+    `unseen` has each crop's heights, every cell's from the fit that left it out.
     """
-    verdicts = (_verdicts(own, crop, size) for own, crop in zip(left_out, crops, strict=True))
-    heights, right = map(np.concatenate, zip(*verdicts, strict=True))
-    trials, marked = np.arange(0.12, 0.8, 0.02), sum(len(checked_marks(crop)) for crop in crops)
-    taken = (1 + np.tanh((heights - trials[:, None]) / _DRIFT)) / 2
-    f1 = 2 * (taken @ right) / (taken.sum(axis=1) + marked + 1e-9)
+    trials, marked, tried = np.arange(0.12, 0.8, 0.02), sum(len(checked_marks(crop)) for crop in crops), []
     usual = _USUAL_PEAK if np.count_nonzero(size) < 3 else _USUAL_PEAK_IN_A_VOLUME
-    least = float(trials[np.argmax(f1 - _PRIOR_WEIGHT * np.square(trials - usual))])
-    return least, np.array([right[heights >= least].sum(), (heights >= least).sum(), marked])
+    for spacing, cost in _SPACINGS.items():
+        verdicts = (_verdicts(own, crop, size, spacing) for own, crop in zip(unseen, crops, strict=True))
+        heights, right = map(np.concatenate, zip(*verdicts, strict=True))
+        taken = (1 + np.tanh((heights - trials[:, None]) / _DRIFT)) / 2
+        f1 = 2 * (taken @ right) / (taken.sum(axis=1) + marked + 1e-9)
+        merits = f1 - cost - _PRIOR_WEIGHT * np.square(trials - usual)
+        kept = heights >= (least := float(trials[merits.argmax()]))
+        tried.append((merits.max(), (least, spacing, np.array([right[kept].sum(), kept.sum(), marked]))))
+    return max(tried, key=lambda pair: pair[0])[1]
 
 
-def _verdicts(heights: Array, crop: TrainingCrop, size: Array) -> tuple[Array, Array]:
+def _verdicts(heights: Array, crop: TrainingCrop, size: Array, spacing: float) -> tuple[Array, Array]:
     """The heights of the matches where every object is marked, and whether each is right."""
     heights = smoothed(np.pad(heights, [(n, n) for n in (size > 0) * 1], "edge"), size)
     points, found = peaks_of(heights, size, 0 * size, 0.1)
     kept = np.argsort(-found, kind="stable")
     kept = kept[crop.known[crop.nearest_cells(points[kept])]]
     pixels = np.rint(crop.cells.places(points[kept])).astype(int)
-    sides = np.broadcast_to(room_in_pixels(size, crop.cells.grid.stride), pixels.shape)
+    sides = np.broadcast_to(room_in_pixels(spacing * size, crop.cells.grid.stride), pixels.shape)
     kept = kept[spaced(pixels, sides, DEFAULT_OVERLAP, None)]
     away, nearest = KDTree(in_sizes(crop.accepted, size)).query(in_sizes(points[kept], size))
     hits = np.flatnonzero(away <= _NEAR_ENOUGH)
