@@ -19,8 +19,8 @@ FOLDS = 4
 _USUAL_PEAK, _USUAL_PEAK_IN_A_VOLUME, _PRIOR_WEIGHT = 0.46, 0.38, 2.5
 # Peaks move by about this much at another thickness, so the threshold keeps clear of the marked ones.
 _DRIFT = 0.12
-# The sides to try for the box that suppresses overlapping peaks, in objects' sizes, and the cost of each.
-_SPACINGS = {1.2: 0, 0.9: 0.006}
+# The spacings to try, in objects' sizes, and the cost of each. A volume may be fuller than the marked one.
+_SPACINGS, _SPACINGS_IN_A_VOLUME = ((1.2, 0.0), (0.9, 0.006)), ((1.0, 0.0),)
 # A match is right within this many objects' sizes of a mark.
 _NEAR_ENOUGH = 0.5
 
@@ -54,7 +54,7 @@ def validated(unseen: list[Array], crops: Sequence[TrainingCrop], size: Array) -
     """
     trials, marked, tried = np.arange(0.12, 0.8, 0.02), sum(len(checked_marks(crop)) for crop in crops), []
     usual = _USUAL_PEAK if np.count_nonzero(size) < 3 else _USUAL_PEAK_IN_A_VOLUME
-    for spacing, cost in _SPACINGS.items():
+    for spacing, cost in _SPACINGS if np.count_nonzero(size) < 3 else _SPACINGS_IN_A_VOLUME:
         verdicts = (_verdicts(own, crop, size, spacing) for own, crop in zip(unseen, crops, strict=True))
         heights, right = map(np.concatenate, zip(*verdicts, strict=True))
         taken = (1 + np.tanh((heights - trials[:, None]) / _DRIFT)) / 2
