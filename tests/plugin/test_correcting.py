@@ -141,7 +141,7 @@ def test_mark_an_area_correct_it_learn_and_forget(ready):
     assert (area.start, area.stop, "Area" in ready.viewer.layers) == ((6, 5), (111, 161), False)
     ready.click(BROWN[0])
     ready.press(check.learn)
-    assert "hold 4 objects" in check.estimate.text()
+    assert "your areas hold 4." in check.estimate.text()
     assert (check.stale.isHidden(), ready.count.row_at(BROWN[0]) is None) == (True, False)
     ready.press(check.forget)
     assert (check.estimate.text(), check.stale.isHidden()) == ("", True)
