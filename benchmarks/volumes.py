@@ -72,10 +72,10 @@ def f1(volumes: list[Volume], find: Callable[[Volume, Any], Array], given: Any) 
 def trial(marked: Volume, counted: list[Volume], model: str) -> dict[str, float]:
     probe = Probe(marked.examples(), model=model)
     taught = learn(marked.pixels, probe, marked.centres, region=np.s_[:, :, :])
-    # The middle of the thresholds that do best on the marks.
-    thresholds = marked.blobs[1].max() * np.geomspace(0.01, 1, 60)
-    merits = np.array([f1([marked], Volume.blobs_above, threshold) for threshold in thresholds])
-    tuned = np.median(thresholds[merits >= merits.max() - 0.01])
+    # Try a cut in every gap between two peaks' heights.
+    heights = marked.blobs[1][: 3 * len(marked.centres)]
+    cuts = np.sqrt(heights[:-1] * heights[1:])
+    tuned = max(cuts, key=lambda cut: f1([marked], Volume.blobs_above, cut))
     return {
         "three examples": f1(counted, Volume.matches, probe),
         "taught": f1(counted, Volume.matches, taught),
