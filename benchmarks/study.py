@@ -21,7 +21,8 @@ import psutil
 import tifffile
 
 from napari_asplund import Probe
-from napari_asplund.study import Opener, Store, Study, count_many, discover
+from napari_asplund.images import discover
+from napari_asplund.study import Opener, Store, Study, count_many
 
 SIDE = 23  # spots, so that an image has 529
 

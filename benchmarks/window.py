@@ -115,8 +115,8 @@ def main() -> None:
     import napari
 
     from napari_asplund.plugin.attaching import session_of
+    from napari_asplund.plugin.common.viewer.versions import camera
     from napari_asplund.plugin.samples import PLUGIN
-    from napari_asplund.plugin.viewer.versions import camera
 
     def busy() -> bool:
         return session.scheduler.is_busy

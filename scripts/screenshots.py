@@ -14,8 +14,8 @@ from scipy import ndimage
 from skimage import color, feature
 
 from napari_asplund.plugin.attaching import attached
+from napari_asplund.plugin.common.viewer.versions import camera
 from napari_asplund.plugin.samples import open_with_widget
-from napari_asplund.plugin.viewer.versions import camera
 from napari_asplund.study import with_area
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"

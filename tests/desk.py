@@ -2,18 +2,14 @@
 
 import numpy as np
 
+from napari_asplund.images import Geometry, ImageSource, Raster, SearchRegion, discover
 from napari_asplund.study import (
-    Geometry,
-    ImageSource,
     Opener,
-    Raster,
     Recount,
-    SearchRegion,
     Study,
     corrected,
     count_many,
     cut_example,
-    discover,
     export,
     moved_images,
     recount,

@@ -23,9 +23,9 @@ from napari_asplund.cli import main
 from napari_asplund.cli.arguments import build_parser
 from napari_asplund.core.probes import Settings
 from napari_asplund.core.search import overview
+from napari_asplund.images import raster
 from napari_asplund.io.images import open_image, tiff
 from napari_asplund.study import Store, image_work
-from napari_asplund.study.images import raster
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=1)
 IMAGE = IMAGE // 4 * 4

@@ -8,7 +8,8 @@ from pathlib import Path
 import napari_asplund
 
 SOURCE = Path(napari_asplund.__file__).parent
-FOLDERS = ["io", "study", *(f"core.{path.parent.name}" for path in SOURCE.glob("core/*/__init__.py"))]
+FOLDERS = ["io", "images", "study"]
+FOLDERS += [f"core.{path.parent.name}" for path in SOURCE.glob("core/*/__init__.py")]
 
 
 def imports():

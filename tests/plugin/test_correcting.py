@@ -7,8 +7,8 @@ from drawings import cut, discs, positions, same_places
 from qtpy.QtCore import QPoint, Qt
 
 from napari_asplund import distance
+from napari_asplund.plugin.common.viewer.versions import camera
 from napari_asplund.plugin.overlays import count_layers
-from napari_asplund.plugin.viewer.versions import camera
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=2)
 BLUE, BROWN = CENTRES[::2], CENTRES[1::2]

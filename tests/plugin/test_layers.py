@@ -13,9 +13,9 @@ from watched import Watched
 
 from napari_asplund import find_matches, load_probe
 from napari_asplund.core.search import overview, pyramid
-from napari_asplund.plugin.overlays.rasters import show_map
-from napari_asplund.plugin.viewer.result_layer import ResultLayer
-from napari_asplund.plugin.viewer.versions import camera, canvas_size
+from napari_asplund.plugin.common.rasters import show_map
+from napari_asplund.plugin.common.viewer.result_layer import ResultLayer
+from napari_asplund.plugin.common.viewer.versions import camera, canvas_size
 from napari_asplund.study import details
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=2)
@@ -278,7 +278,7 @@ def test_a_lazy_layer_is_read_off_the_gui_thread_and_its_map_only_where_looked_a
     monkeypatch.setattr(overview, "MOST_PIXELS", 100_000)
     monkeypatch.setattr("napari_asplund.plugin.overlays.maps._MOST_UNASKED", 100_000)
     for name in ("WHOLE_UP_TO_BYTES", "_SAMPLED_WHOLE_BYTES"):
-        monkeypatch.setattr(f"napari_asplund.study.images.raster.{name}", 100_000)
+        monkeypatch.setattr(f"napari_asplund.images.raster.{name}", 100_000)
     monkeypatch.setattr(pyramid, "_CHUNK_SIDE", 128)
     slide = np.tile(IMAGE[:160, :160], (8, 8, 1))
     finest = Watched(slide, (128, 128, 3))

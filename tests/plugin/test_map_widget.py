@@ -16,8 +16,8 @@ from watched import Watched
 from napari_asplund import _scenes as scenes
 from napari_asplund import distance_map, find_minima
 from napari_asplund.plugin.attaching import attached
+from napari_asplund.plugin.common.viewer.versions import camera
 from napari_asplund.plugin.samples import PLUGIN
-from napari_asplund.plugin.viewer.versions import camera
 from napari_asplund.plugin.widgets.explain.panel import ExplainWidget
 from napari_asplund.plugin.widgets.map.panel import MapWidget
 from napari_asplund.study.maps import mapper, parts

@@ -25,9 +25,9 @@ from qtpy.QtWidgets import (
 from napari_asplund import Probe, find_matches, load_probe, save_probe
 from napari_asplund import _scenes as scenes
 from napari_asplund.cli import main
+from napari_asplund.plugin.common.viewer.versions import camera
 from napari_asplund.plugin.reader import probe_reader
 from napari_asplund.plugin.samples import PLUGIN
-from napari_asplund.plugin.viewer.versions import camera
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=2)
 RESULTS = ["Asplund score map", "Asplund outlines", "Asplund matches"]

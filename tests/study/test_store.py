@@ -19,8 +19,8 @@ from drawings import discs, same_places
 from PIL import Image
 
 from napari_asplund.core.arrays import Refusal
+from napari_asplund.images import Bitmap
 from napari_asplund.study import (
-    Bitmap,
     Finding,
     Problem,
     Store,

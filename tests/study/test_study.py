@@ -13,7 +13,8 @@ import tifffile
 from desk import quietly
 from drawings import cut, discs, same_places
 
-from napari_asplund.study import Bitmap, Finding, Problem, next_questions, refresh_summaries, repainted
+from napari_asplund.images import Bitmap
+from napari_asplund.study import Finding, Problem, next_questions, refresh_summaries, repainted
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=2)
 BLUE, BROWN = CENTRES[::2], CENTRES[1::2]

@@ -16,6 +16,7 @@ from tqdm import tqdm
 from ..core.arrays import Refusal, Setting, SettingError, as_region, channels_first
 from ..core.probes import Probe, settings_for
 from ..core.search import learn
+from ..images import Geometry, ImageSource, SearchRegion, one_series
 from ..io import (
     ImageFile,
     ImageFileError,
@@ -30,18 +31,7 @@ from ..io import (
     save_probe,
     try_writing_in,
 )
-from ..study import (
-    Area,
-    Geometry,
-    ImageSource,
-    ProbeDraft,
-    SearchRegion,
-    compared,
-    count_image,
-    doubts,
-    one_series,
-    writing,
-)
+from ..study import Area, ProbeDraft, compared, count_image, doubts, writing
 from .arguments import settings_among
 from .marks import region_of
 from .wording import as_flag

@@ -1,5 +1,5 @@
 from .archives import append_archive, read_archive
-from .atomic import remove_abandoned_drafts, replacing, try_writing_in
+from .atomic import data_folder, remove_abandoned_drafts, replacing, try_writing_in
 from .csv_files import CSV_STYLES, GrowingTable, as_meant, write_table
 from .images import (
     ChannelFiles,
@@ -50,6 +50,7 @@ __all__ = [
     "axis_columns",
     "channel_colours",
     "conversion",
+    "data_folder",
     "display_range",
     "find_images",
     "in_agreement",

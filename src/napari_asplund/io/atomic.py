@@ -1,4 +1,4 @@
-"""Write a file so that a failure leaves the old one whole."""
+"""Write a file so that a failure leaves the old one whole, and where to keep unnamed work."""
 
 import os
 import platform
@@ -37,6 +37,13 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def data_folder() -> Path:
+    """Where work that the user has not saved under a name is kept."""
+    from platformdirs import user_data_path
+
+    return user_data_path("napari-asplund", appauthor=False)
 
 
 def _draft_in(folder: Path, suffix: str) -> Path:

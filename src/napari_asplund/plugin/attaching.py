@@ -11,17 +11,17 @@ import numpy as np
 from napari.layers import Image, Shapes
 
 from ..io import is_probe_file
+from .common.viewer import transforms
+from .common.viewer.events import is_edit, layer_of, until_release
+from .common.viewer.opengl import prepare_for_removal
+from .common.viewer.result_layer import image_layers
+from .common.viewer.style import RESULT_KEY, SETUP_KEY
+from .common.viewer.versions import when_closed
 from .mapping.following import MapFollower
 from .session import Session
 from .spot_checking import SpotChecking
 from .study_files import StudyFiles
 from .study_images import StudyImages
-from .viewer import transforms
-from .viewer.events import is_edit, layer_of, until_release
-from .viewer.opengl import prepare_for_removal
-from .viewer.result_layer import image_layers
-from .viewer.style import RESULT_KEY, SETUP_KEY
-from .viewer.versions import when_closed
 
 _MOVES = transforms.FRAME[:-1]
 _attached: dict[int, "Attachment"] = {}
@@ -168,11 +168,6 @@ class Attachment:
                     "To add or reject an object with a click, first press Correct by clicking."
                 )
             self.session.clicked.emit(event.position)
-
-
-def unwrapped(viewer: Any) -> Any:
-    """napari hands plugins a proxy, whose layers are proxies too and so never `is` one another."""
-    return getattr(viewer, "__wrapped__", viewer)
 
 
 def attached(viewer: Any) -> Attachment:

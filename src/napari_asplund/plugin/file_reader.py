@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.arrays import Refusal
-from .samples import PLUGIN
+from .common.viewer.style import PLUGIN
 
 #: napari tells a reader nothing but the path, so the chooser leaves the series' name here.
 _wanted: ContextVar[str | None] = ContextVar("wanted", default=None)
@@ -45,7 +45,7 @@ def _read(path: str | list[str]) -> list[Any]:
 def _layers_of(file: Path) -> list[Any]:
     """Those of the series that was chosen; by default the first that can be read."""
     from ..io import ImageFileError, list_series
-    from .inputs.file_layers import layers_from
+    from .common.inputs.file_layers import layers_from
 
     found, wanted = list_series(file), _wanted.get()
     if len(found) == 1:
@@ -67,7 +67,7 @@ def _offer(file: Path, names: list[str], shown: str) -> None:
     """A list in a dock, and no dialog, which would hold up a script."""
     import napari
 
-    from .attaching import unwrapped
+    from .common.viewer.versions import unwrapped
 
     if (viewer := unwrapped(napari.current_viewer())) is None:
         return

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.arrays import Refusal
-from .samples import PLUGIN
+from .common.viewer.style import PLUGIN
 
 Reader = Callable[[str | list[str]], list[tuple[None]]]
 
@@ -44,7 +44,8 @@ def _open_study(path: str | list[str]) -> list[tuple[None]]:
 def _with_panel(file: Path) -> Any:
     import napari
 
-    from .attaching import attached, unwrapped
+    from .attaching import attached
+    from .common.viewer.versions import unwrapped
 
     viewer = unwrapped(napari.current_viewer())
     if viewer is None:

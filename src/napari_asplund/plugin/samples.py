@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from .. import _scenes as scenes
-from .viewer.style import PROBE_STYLE, SETUP_KEY
+from .common.viewer.style import PLUGIN, PROBE_STYLE, SETUP_KEY
 
 LayerData = tuple[Any, dict[str, Any], str]
 
-PLUGIN = "napari-asplund"
 _ROOMY = (1280, 760)
 
 

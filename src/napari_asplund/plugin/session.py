@@ -6,11 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from psygnal import Signal
 
 from ..core.arrays import Refusal
 from ..core.probes import Probe, taught
-from ..io import is_probe_file, open_probe
+from ..core.search import find_matches
+from ..images import listed
+from ..io import is_probe_file, open_probe, outline
 from ..study import (
     Counted,
     Learnt,
@@ -21,27 +24,26 @@ from ..study import (
     Store,
     Study,
     counted,
-    listed,
     new_unnamed_path,
     recount,
     search_notes,
 )
-from .inputs.chosen_image import ChosenImage
-from .inputs.drawing import ask_for_box, stop_asking
+from .common.inputs.chosen_image import ChosenImage
+from .common.inputs.drawing import ask_for_box, stop_asking
+from .common.inputs.drawn_shapes import figures_of
+from .common.inputs.layouts import THIS_PLANE
+from .common.inputs.search_regions import AS_BEFORE, make_region
+from .common.tasks.scheduler import Scheduler
+from .common.tasks.status import Status
+from .common.tasks.warming import warm_up_drawing
 from .inputs.drawn_examples import DrawnExamples
-from .inputs.drawn_shapes import figures_of
-from .inputs.layouts import THIS_PLANE
 from .inputs.links import Links
 from .inputs.pixel_readings import level_under
-from .inputs.search_regions import AS_BEFORE, make_region
 from .overlays import segments
 from .overlays.correcting import Correcting
 from .overlays.count_layers import CountLayers
 from .overlays.maps import ScoreMaps
 from .overlays.measuring import Measuring
-from .tasks.scheduler import Scheduler
-from .tasks.status import Status
-from .tasks.warming import warm_up_drawing, warm_up_search
 
 _MOST_NEW_EXAMPLES = 10
 
@@ -88,7 +90,7 @@ class Session:
 
     def warm_up(self) -> None:
         warm_up_drawing(
-            self._warming_shapes, lambda: self._warming_search.start(warm_up_search, lambda _: None)
+            self._warming_shapes, lambda: self._warming_search.start(_warm_up_search, lambda _: None)
         )
 
     @property
@@ -350,3 +352,10 @@ class Session:
             return
         self._guessed_model = "exposure" if dark and settings.method != "paper" else "thickness"
         self.study.set(model=self._guessed_model)
+
+
+def _warm_up_search(progress: Progress) -> None:
+    image = np.random.default_rng(0).integers(50, 200, (48, 48, 3), np.uint8)
+    find_matches(image, image[:30, :30], channel_axis=-1, max_matches=1, threads=1, progress=progress)
+    # What it imports takes a second.
+    outline(np.eye(3, dtype=bool))

@@ -18,9 +18,9 @@ from ..study import (
     StudySurvey,
     new_plan,
 )
+from .common.tasks.status import Status
 from .inputs.area_picture import AreaPicture
 from .session import Session
-from .tasks.status import Status
 
 _SETTLING_MILLISECONDS = 300
 

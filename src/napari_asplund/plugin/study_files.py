@@ -19,9 +19,9 @@ from ..study import (
     new_unnamed_path,
     remember,
 )
+from .common.tasks.wording import mention
 from .session import Session
 from .study_images import StudyImages
-from .tasks.wording import mention
 
 _log = logging.getLogger(__name__)
 

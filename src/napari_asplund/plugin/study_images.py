@@ -9,32 +9,27 @@ import numpy as np
 from napari.layers import Image
 
 from ..core.arrays import Refusal, SettingError
+from ..images import Discovery, FoundImage, Raster, discover, listed, real_path
 from ..study import (
-    Discovery,
     Finding,
-    FoundImage,
     Problem,
     Progress,
-    Raster,
     Recount,
     StudyImage,
     check_files,
     count_many,
     counted,
-    discover,
     is_result,
-    listed,
     moved_images,
-    real_path,
     refresh_summaries,
 )
-from .inputs.file_layers import series_of
-from .inputs.layer_image import shape_of
-from .inputs.layouts import EVERY_PLANE, OWN, VOLUME, LayerLayout
+from .common.inputs.file_layers import series_of
+from .common.inputs.layer_image import shape_of
+from .common.inputs.layouts import EVERY_PLANE, OWN, VOLUME, LayerLayout
+from .common.tasks.wording import mention
+from .common.viewer import transforms
+from .common.viewer.result_layer import image_layers
 from .session import Session
-from .tasks.wording import mention
-from .viewer import transforms
-from .viewer.result_layer import image_layers
 
 
 class StudyImages:

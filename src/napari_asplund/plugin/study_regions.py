@@ -6,12 +6,13 @@ import numpy as np
 from napari.layers import Labels
 
 from ..core.arrays import Refusal
-from ..study import BoundProbe, Measurements, NamedRegions, Progress, StudyImage, counted
-from .inputs.drawing import ask_for_box
-from .inputs.drawn_shapes import named_figures
-from .inputs.layer_image import levels_of
+from ..images import NamedRegions
+from ..study import BoundProbe, Measurements, Progress, StudyImage, counted
+from .common.inputs.drawing import ask_for_box
+from .common.inputs.drawn_shapes import named_figures
+from .common.inputs.layer_image import levels_of
+from .common.viewer import transforms
 from .session import Session
-from .viewer import transforms
 
 OUTLINES = "These objects' outlines"
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any, Self
 
+from ..images import Geometry, ImageSource, NamedRegions, is_same_extent
 from .counts import Corrections, Count, Matches, SearchRecord, SpotPlan, Summary
 from .examples import Cutoff, ProbeDraft
-from .images import Geometry, ImageSource, NamedRegions, is_same_extent
 
 
 class Problem(StrEnum):

@@ -14,12 +14,12 @@ import pandas as pd
 from .._version import __version__
 from ..core.arrays import Compute, Refusal, Setting, SettingError, as_region, available_cores
 from ..core.probes import Probe
+from ..images import FoundImage, ImageSource, discover, read_regions, regions_file
 from ..io import Series, save_probe
 from .counts import Progress
 from .document import Study
 from .examples import ProbeDraft, probe_fingerprint
 from .image_work import ImageJob, ImageWork, Outcome
-from .images import FoundImage, ImageSource, discover, read_regions, regions_file
 from .results import (
     BINDING_OPTIONS,
     Breakdowns,

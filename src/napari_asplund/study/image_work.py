@@ -9,10 +9,10 @@ from typing import Any, Self
 
 from ..core.arrays import Refusal, Setting
 from ..core.probes import Gating
+from ..images import ImageSource, NamedRegions, read_regions, regions_file
 from ..io import ImageFile, Series, list_series, open_image, write_map, write_overlay
 from .counts import RUNNERS_UP, Count, Counted, Measurements, Progress, count_image
 from .examples import ProbeDraft
-from .images import ImageSource, NamedRegions, read_regions, regions_file
 from .results import RunOptions, image_rows, region_names, save_outlines, writing
 from .runs import reason
 

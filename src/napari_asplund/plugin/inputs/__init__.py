@@ -1,1 +1,1 @@
-"""Layers and shapes as images, examples and regions."""
+"""Layers and shapes as probes and examples."""

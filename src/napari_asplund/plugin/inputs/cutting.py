@@ -2,7 +2,8 @@
 
 from ...core.arrays import Patch, Refusal, Tile, window
 from ...core.probes import depth_of, unposed
-from ...study import Example, Figure, Footprint, Place, Raster, cut_example, example_of
+from ...images import Figure, Place, Raster
+from ...study import Example, Footprint, cut_example, example_of
 
 
 def cut_under(raster: Raster, figure: Figure, depth: int | None) -> Example:

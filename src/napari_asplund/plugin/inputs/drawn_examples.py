@@ -9,15 +9,16 @@ from napari.layers import Shapes
 from numpy.typing import NDArray
 
 from ...core.arrays import Refusal
-from ...study import Example, Progress, Raster, Study, far_smaller
-from ..tasks.scheduler import Scheduler
-from ..tasks.status import Status
-from ..viewer import transforms
-from ..viewer.style import EXAMPLES_KEY, PROBES_KEY, RESULT_KEY, SETUP_KEY
-from .chosen_image import ChosenImage
+from ...images import Raster
+from ...study import Example, Progress, Study, far_smaller
+from ..common.inputs.chosen_image import ChosenImage
+from ..common.inputs.drawing import new_shapes, start_drawing, stop_drawing
+from ..common.inputs.drawn_shapes import WHAT_TO_DRAW, figure_on, labels_of, lying_on, what_to_draw_on
+from ..common.tasks.scheduler import Scheduler
+from ..common.tasks.status import Status
+from ..common.viewer import transforms
+from ..common.viewer.style import EXAMPLES_KEY, PROBES_KEY, RESULT_KEY, SETUP_KEY
 from .cutting import cut_match, cut_under
-from .drawing import new_shapes, start_drawing, stop_drawing
-from .drawn_shapes import WHAT_TO_DRAW, figure_on, labels_of, lying_on, what_to_draw_on
 
 _STRAY = "That box is too small to be an example, and was not taken. Drag one round the object, or zoom in."
 _SMALLEST_DRAG = 7  # pixels of the screen

@@ -6,21 +6,12 @@ from functools import cache
 from typing import Any
 from weakref import WeakSet
 
-from ...study import (
-    BoundProbe,
-    Calibration,
-    Finding,
-    ImageSource,
-    Opener,
-    Problem,
-    Study,
-    StudyImage,
-    is_same_extent,
-)
-from ..tasks.scheduler import Scheduler
-from .chosen_image import ChosenImage
-from .layer_image import LayerImage
-from .search_regions import AS_BEFORE, WHOLE_IMAGE
+from ...images import Calibration, ImageSource, is_same_extent
+from ...study import BoundProbe, Finding, Opener, Problem, Study, StudyImage
+from ..common.inputs.chosen_image import ChosenImage
+from ..common.inputs.layer_image import LayerImage
+from ..common.inputs.search_regions import AS_BEFORE, WHOLE_IMAGE
+from ..common.tasks.scheduler import Scheduler
 
 
 class Links:

@@ -10,29 +10,15 @@ from numpy.typing import NDArray
 from ...core.arrays import Refusal, Region, Tile, box_shape, is_lazy, window
 from ...core.metric import Explanation, distance, explain, pointwise_distance
 from ...core.search import Search, Variant
+from ...images import Figure, Place, Raster
 from ...io import as_rgb, display_range
-from ...study import Count, Figure, Place, ProbeDraft, Raster
+from ...study import Count, ProbeDraft
 
 Array = NDArray[Any]
 
-_SAMPLE_SIDE = 384
 #: A thumbnail's side, in objects' sizes.
 CONTEXT = 3
 _MOST_COMPARED = 1 << 26
-
-
-def has_dark_background(raster: Raster, plane: list[slice | None]) -> bool:
-    """Whether most of the middle of this plane is near its darkest."""
-    box = tuple(
-        part or slice(max(size - _SAMPLE_SIDE, 0) // 2, min((size + _SAMPLE_SIDE) // 2, size))
-        for part, size in zip(plane, raster.geometry.shape, strict=True)
-    )
-    light = raster.read(box).mean(axis=0)
-    light = light[np.isfinite(light)]
-    if not light.size:
-        return False
-    darkest, usual, brightest = np.percentile(light, [0.5, 50, 99.95])
-    return bool(usual - darkest < 0.33 * (brightest - darkest))
 
 
 def level_under(raster: Raster, figure: Figure, which: str) -> tuple[float, ...]:

@@ -9,15 +9,16 @@ from numpy.typing import NDArray
 
 from ...core.arrays import Patch, Refusal
 from ...core.probes import Imaging, patch_for
+from ...images import Figure
 from ...io import numbered_colour
-from ...study import Example, Figure
-from ..viewer import transforms
-from ..viewer.style import PROBES_KEY, SETUP_KEY
-from .chosen_image import ChosenImage
+from ...study import Example
+from ..common.inputs.chosen_image import ChosenImage
+from ..common.inputs.drawing import new_shapes, start_drawing
+from ..common.inputs.drawn_shapes import figure_on, lying_on, what_to_draw_on
+from ..common.inputs.layer_image import LayerImage
+from ..common.viewer import transforms
+from ..common.viewer.style import PROBES_KEY, SETUP_KEY
 from .cutting import cut_under
-from .drawing import new_shapes, start_drawing
-from .drawn_shapes import figure_on, lying_on, what_to_draw_on
-from .layer_image import LayerImage
 
 MOST_SHAPES = 8
 #: A click takes the colour of a square of this side, in the image's pixels.

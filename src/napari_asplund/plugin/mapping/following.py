@@ -7,11 +7,11 @@ from typing import Any
 
 from napari.layers import Image, Shapes
 
-from ..viewer import transforms
-from ..viewer.events import is_edit, layer_of, until_release
-from ..viewer.result_layer import image_layers
-from ..viewer.style import EXAMPLES_KEY, RESULT_KEY, SETUP_KEY
-from ..viewer.versions import camera, is_being_drawn
+from ..common.viewer import transforms
+from ..common.viewer.events import is_edit, layer_of, until_release
+from ..common.viewer.result_layer import image_layers
+from ..common.viewer.style import EXAMPLES_KEY, RESULT_KEY, SETUP_KEY
+from ..common.viewer.versions import camera, is_being_drawn
 from .live_map import LiveMap
 
 

@@ -21,17 +21,17 @@ from ...study import (
     spacing,
     summarised,
 )
-from ..inputs.chosen_image import ChosenImage
-from ..inputs.layer_image import LayerImage
+from ..common.inputs.chosen_image import ChosenImage
+from ..common.inputs.layer_image import LayerImage
+from ..common.inputs.search_regions import CURRENT_VIEW, current_plane, make_region
+from ..common.tasks.scheduler import Scheduler
+from ..common.tasks.status import Status
+from ..common.tasks.warming import warm_up_drawing
+from ..common.viewer import transforms
+from ..common.viewer.result_layer import bring_into_sight
+from ..common.viewer.versions import is_being_drawn
 from ..inputs.probe_shapes import ProbeShape, ProbeShapes
-from ..inputs.search_regions import CURRENT_VIEW, current_plane, make_region
 from ..overlays.map_layers import SHOW_IMAGE, SHOW_NEAREST, Limits, MapLayers, limits_of
-from ..tasks.scheduler import Scheduler
-from ..tasks.status import Status
-from ..tasks.warming import warm_up_drawing
-from ..viewer import transforms
-from ..viewer.result_layer import bring_into_sight
-from ..viewer.versions import is_being_drawn
 from .work import MapRequest, describe, map_work
 
 _HOW_TO_START = "Draw a shape, or click a colour, to see where else the image looks like that."

@@ -17,7 +17,7 @@ from ...study import (
     first_look,
     summarised,
 )
-from ..inputs.layer_image import LayerImage
+from ..common.inputs.layer_image import LayerImage
 from ..inputs.probe_shapes import ProbeShape, suited_to
 
 

@@ -8,12 +8,12 @@ import numpy as np
 from psygnal import Signal
 
 from ...study import Count, Finding, Study, corrected, counted, relabelled, with_area
-from ..inputs.chosen_image import ChosenImage
-from ..inputs.drawing import ask_for_box, stop_asking
+from ..common.inputs.chosen_image import ChosenImage
+from ..common.inputs.drawing import ask_for_box, stop_asking
+from ..common.tasks.scheduler import Scheduler
+from ..common.tasks.status import Status
+from ..common.viewer import transforms
 from ..inputs.links import Links
-from ..tasks.scheduler import Scheduler
-from ..tasks.status import Status
-from ..viewer import transforms
 from .count_layers import CountLayers
 
 _SLACK = 7  # pixels of the screen by which a click may miss a point

@@ -10,17 +10,18 @@ from napari.utils.colormaps.standardize_color import transform_color
 from numpy.typing import NDArray
 from psygnal import Signal
 
+from ...images import Place
 from ...io import axis_columns, numbered_colour
-from ...study import Count, Place, Study
-from ..inputs.chosen_image import ChosenImage
-from ..inputs.layer_image import LayerImage
-from ..tasks.scheduler import Scheduler
-from ..viewer import transforms
-from ..viewer.result_layer import ResultLayer, image_layers
-from ..viewer.style import ADDED_COLOUR, AREA_COLOUR, REJECTED_COLOUR, SELECTED_COLOUR
-from ..viewer.versions import camera
+from ...study import Count, Study
+from ..common.inputs.chosen_image import ChosenImage
+from ..common.inputs.layer_image import LayerImage
+from ..common.rasters import frame_on, on_every_channel
+from ..common.tasks.scheduler import Scheduler
+from ..common.viewer import transforms
+from ..common.viewer.result_layer import ResultLayer, image_layers
+from ..common.viewer.style import ADDED_COLOUR, AREA_COLOUR, REJECTED_COLOUR, SELECTED_COLOUR
+from ..common.viewer.versions import camera
 from . import segments
-from .rasters import frame_on, on_every_channel
 
 Array = NDArray[Any]
 

@@ -8,8 +8,8 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from ..tasks.scheduler import Scheduler
-from ..viewer.result_layer import ResultLayer
+from ..common.tasks.scheduler import Scheduler
+from ..common.viewer.result_layer import ResultLayer
 
 _MOST_CHUNKS = 64
 

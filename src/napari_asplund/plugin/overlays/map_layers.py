@@ -12,13 +12,13 @@ from napari.utils.colormaps.standardize_color import transform_color
 from ...core.arrays import box_start
 from ...io import numbered_colour
 from ...study import Maps, MapSummary, spacing
-from ..inputs.layer_image import LayerImage
+from ..common.inputs.layer_image import LayerImage
+from ..common.rasters import frame_on, on_every_channel
+from ..common.viewer import transforms
+from ..common.viewer.result_layer import ResultLayer
+from ..common.viewer.style import MINIMUM_COLOUR, SELECTED_COLOUR, distance_colormap
+from ..common.viewer.versions import show_colour_bar
 from ..inputs.probe_shapes import MOST_SHAPES
-from ..viewer import transforms
-from ..viewer.result_layer import ResultLayer
-from ..viewer.style import MINIMUM_COLOUR, SELECTED_COLOUR, distance_colormap
-from ..viewer.versions import show_colour_bar
-from .rasters import frame_on, on_every_channel
 
 MAP, MINIMA, NEAREST = "Asplund map", "Asplund minima", "Asplund nearest"
 #: In place of a probe's number: the Labels layer is shown, or the image alone.

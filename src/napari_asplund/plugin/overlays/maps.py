@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...study import Count, ScoreMap, Study
-from ..inputs.chosen_image import ChosenImage
+from ..common.inputs.chosen_image import ChosenImage
+from ..common.rasters import show_map
+from ..common.tasks.scheduler import Scheduler
+from ..common.viewer.result_layer import ResultLayer
 from ..inputs.links import Links
-from ..tasks.scheduler import Scheduler
-from ..viewer.result_layer import ResultLayer
 from .lazy_detail import LazyDetail
-from .rasters import show_map
 
 SCORE_MAP, DISTANCE_MAP = "Asplund score map", "Asplund distance map"
 # A larger map is made only for a user who asks for it, or is looking at the last.

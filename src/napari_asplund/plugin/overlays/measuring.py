@@ -14,13 +14,14 @@ from scipy import ndimage
 
 from ...core.arrays import Refusal
 from ...core.probes import Gate
-from ...study import Bitmap, Corrections, Measurements, Place, Progress, Study, repainted
-from ..inputs.chosen_image import ChosenImage
+from ...images import Bitmap, Place
+from ...study import Corrections, Measurements, Progress, Study, repainted
+from ..common.inputs.chosen_image import ChosenImage
+from ..common.rasters import frame_on, on_every_channel
+from ..common.tasks.scheduler import Scheduler
+from ..common.tasks.status import Status
+from ..common.viewer.result_layer import ResultLayer
 from ..inputs.links import Links
-from ..tasks.scheduler import Scheduler
-from ..tasks.status import Status
-from ..viewer.result_layer import ResultLayer
-from .rasters import frame_on, on_every_channel
 
 Array = NDArray[Any]
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from qtpy.QtWidgets import QCheckBox, QListWidget, QWidget
 
-from ..inputs.file_layers import series_of
-from ..tasks.status import Status
-from .shared.controls import Words, column, tip
+from ..common.inputs.file_layers import series_of
+from ..common.tasks.status import Status
+from ..common.widgets.controls import Words, column, tip
 
 
 class SeriesList(QWidget):

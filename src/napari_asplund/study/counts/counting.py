@@ -13,9 +13,9 @@ from ...core.learning import adapted
 from ...core.metric import clipping_notes
 from ...core.probes import Probe
 from ...core.search import Search, prepare_search, score_levels
+from ...images import Raster, SearchRegion, fingerprint
 from ...io import in_agreement, require_chosen_channel
 from ..examples import Cutoff, ProbeDraft
-from ..images import Raster, SearchRegion, fingerprint
 from .corrections import Corrections, Mark
 from .count import Count
 from .matches import Footprint, Matches, ScoredPlace, SearchRecord, row_type

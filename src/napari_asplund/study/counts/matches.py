@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from ...core.arrays import Mask, Patch
 from ...core.probes import Pose
+from ...images import Geometry, Place, SearchRegion
 from ..examples import Cutoff
-from ..images import Geometry, Place, SearchRegion
 
 Array = NDArray[Any]
 

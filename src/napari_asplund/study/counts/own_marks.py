@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from ...core.arrays import Setting, SettingError
+from ...images import Geometry, ImageSource
 from ...io import ImageFile, open_image
-from ..images import Geometry, ImageSource
 from .corrections import REACH, Area, Corrections, Mark, Verdict
 from .count import Count
 from .editing import named_kind, reaches

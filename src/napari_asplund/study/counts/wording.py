@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core.probes import Estimate
-from ..images import Place
+from ...images import Place
 from .corrections import REACH, Verdict
 from .count import Count, nearest
 from .counting import Counted

@@ -2,7 +2,6 @@
 
 from .answering import belief_for, follows_answers
 from .learning import Learnt
-from .membership import real_path
 from .study import Study
 
-__all__ = ["Learnt", "Study", "belief_for", "follows_answers", "real_path"]
+__all__ = ["Learnt", "Study", "belief_for", "follows_answers"]

@@ -23,11 +23,11 @@ from ...core.arrays import (
 from ...core.learning import fitted
 from ...core.probes import Lesson, Probe, Teaching, patches_of, taught, teaching_of
 from ...core.search import learn
+from ...images import Raster
 from ...io import in_agreement
 from ..contents import Contents, StudyImage
 from ..counts import Area, Corrections, Count, Progress, Verdict, vouched
 from ..examples import LessonSource, Taught, key_of, probe_fingerprint
-from ..images import Raster
 from ..runs import Opener
 
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from ...images import FoundImage, ImageSource, names_for, real_path
 from ..contents import Contents, Problem, StudyImage
-from ..images import FoundImage, ImageSource, names_for
 
 
 def with_files(
@@ -94,11 +94,6 @@ def relinked(contents: Contents, number: int, path: Path) -> Contents:
                 moved.append(replace(image, source=replace(image.source, path=beside)))
     found = dict.fromkeys(image.number for image in moved)
     return _named(contents.with_images(*moved)).with_problems(found)
-
-
-def real_path(path: Path) -> Path:
-    """Only its folder's links are followed, so that a folder of links stays one folder."""
-    return Path(os.path.realpath(path.absolute().parent), path.name)
 
 
 def _recalibrated(image: StudyImage, source: ImageSource) -> StudyImage:

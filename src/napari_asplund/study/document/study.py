@@ -10,10 +10,10 @@ from psygnal import Signal
 
 from ...core.arrays import Refusal
 from ...core.probes import Probe
+from ...images import FoundImage, Geometry, ImageSource, NamedRegions, Place, is_same_extent
 from ..contents import Contents, Problem, StudyImage, edited, sorted_out
 from ..counts import Corrections, Count, Progress, SpotPlan, answered, shows_same_objects, vouched
 from ..examples import Cutoff, Example, ProbeDraft, with_names
-from ..images import FoundImage, Geometry, ImageSource, NamedRegions, Place, is_same_extent
 from ..runs import Finding, Opener, Recount
 from ..store import Store
 from . import membership

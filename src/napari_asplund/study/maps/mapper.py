@@ -35,7 +35,7 @@ from ...core.metric import (
     finite_maximum,
     map_in_memory,
 )
-from ..images import Raster, spread_samples
+from ...images import Raster, spread_samples
 from .colours import colourless, flat_colour
 
 Array = NDArray[Any]

@@ -9,9 +9,9 @@ import pandas as pd
 
 from ...core.arrays import Region
 from ...core.tallying import RegionImage, splits_of, tallied
+from ...images import Geometry
 from ...io import positions_in, write_table
 from ..counts import Progress
-from ..images import Geometry
 from .outputs import Outputs, writing
 
 

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 from ...core.arrays import Refusal, Setting, SettingError
+from ...images import FoundImage
 from ...io import remove_abandoned_drafts, try_writing_in
-from ..images import FoundImage
 from .options import RunOptions
 
 # The options that name a folder with a file for each image, and how those files' names end.

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import is_lazy
+from ...images import Raster
 from ...io import ImageFile, ImageFileError, thumbnail, write_geojson, write_labels, write_rois
 from ..counts import Measurements, Progress
 from ..examples import ProbeDraft
-from ..images import Raster
 
 _PICTURE_SIDE, _MANY_PICTURES = 400, 300
 

@@ -8,11 +8,11 @@ from functools import lru_cache
 from typing import Any
 
 from ...core.arrays import Refusal, Setting, SettingError, available_cores
+from ...images import FoundImage, Raster, SearchRegion
 from ...io import list_series
 from ..contents import Contents, Problem, StudyImage, sorted_out
 from ..counts import Count, Counted, Progress, count_image
 from ..examples import ProbeDraft
-from ..images import FoundImage, Raster, SearchRegion
 from .pool import Pool
 
 _log = logging.getLogger(__name__)

@@ -19,11 +19,11 @@ import numpy as np
 from ..._version import __version__
 from ...core.arrays import Patch
 from ...core.probes import Estimate, Gating, Pose, Probe, Settings
+from ...images import SearchRegion
 from ...io import append_archive, append_probe, read_archive, read_probe
 from ..contents import Choices, Contents, StudyImage
 from ..counts import Footprint, Matches, SpotPlan, row_type
 from ..examples import Example, LessonSource, ProbeDraft, Taught
-from ..images import SearchRegion
 
 Parts = dict[str, Callable[[], bytes]]
 ReadPart = Callable[[str], bytes]

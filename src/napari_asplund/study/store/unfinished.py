@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...core.arrays import Refusal
-from ...io import replacing
+from ...io import data_folder, replacing
 from ..counts import counted
 from .database import SUFFIX
 from .store import Store
@@ -27,12 +27,6 @@ class EarlierWork:
 
     path: Path
     description: str
-
-
-def data_folder() -> Path:
-    from platformdirs import user_data_path
-
-    return user_data_path("napari-asplund", appauthor=False)
 
 
 def is_unnamed(path: Path | None) -> bool:

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from ....core.metric import Explanation
 from ....io import as_rgb
-from ..shared.controls import tip
-from .plots import ThemedPlot
+from ...common.widgets.controls import tip
+from ...common.widgets.plots import ThemedPlot
 
 Array = NDArray[Any]
 

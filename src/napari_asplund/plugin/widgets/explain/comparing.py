@@ -7,15 +7,15 @@ from magicgui.widgets import Container
 from napari.layers import Image
 
 from ....core.arrays import Refusal, box_start
-from ...inputs.layer_image import LayerImage
+from ...common.inputs.layer_image import LayerImage
+from ...common.inputs.search_regions import make_region
+from ...common.rasters import show_map
+from ...common.tasks.status import Status
+from ...common.tasks.wording import MODELS
+from ...common.viewer.result_layer import ResultLayer
+from ...common.widgets.controls import Words, action, combo, follow, named, panel, region_choices
 from ...inputs.pixel_readings import Comparison, compare
-from ...inputs.search_regions import make_region
-from ...overlays.rasters import show_map
 from ...session import Session
-from ...tasks.status import Status
-from ...tasks.wording import MODELS
-from ...viewer.result_layer import ResultLayer
-from ..shared.controls import Words, action, combo, follow, named, panel, region_choices
 
 
 class ComparePanel(Container):

@@ -3,9 +3,9 @@
 from qtpy.QtWidgets import QWidget
 
 from ....core.metric import Explanation
+from ...common.tasks.status import Status
+from ...common.widgets.controls import Words, button, column, follow, line
 from ...mapping.live_map import LiveMap
-from ...tasks.status import Status
-from ..shared.controls import Words, button, column, follow, line
 from .bounds_plot import BoundsPlot, describe
 
 _HOW_TO_START = "Draw a shape in 'Asplund map'. Then click one of its minima."

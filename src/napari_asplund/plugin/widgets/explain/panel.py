@@ -9,11 +9,13 @@ from qtpy.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
 from ....core.metric import Explanation
 from ....core.search import Search, Variant
-from ....study import Count, Mark, Place, Verdict, verdict
-from ...attaching import attached, session_of, unwrapped
+from ....images import Place
+from ....study import Count, Mark, Verdict, verdict
+from ...attaching import attached, session_of
+from ...common.tasks.status import Status
+from ...common.viewer.versions import unwrapped
+from ...common.widgets.controls import Words, button, follow, let_the_wheel_scroll, row, scrolling, tip
 from ...inputs.pixel_readings import explain_at
-from ...tasks.status import Status
-from ..shared.controls import Words, button, follow, let_the_wheel_scroll, row, scrolling, tip
 from .bounds_plot import BoundsPlot, describe
 from .comparing import ComparePanel
 from .minimum import MinimumPanel

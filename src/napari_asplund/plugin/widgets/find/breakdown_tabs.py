@@ -11,13 +11,24 @@ from napari.layers import Labels, Shapes
 from qtpy.QtWidgets import QInputDialog, QWidget
 
 from ....study import Count, Progress, breakdown, counted
-from ...inputs.search_regions import current_plane
+from ...common.inputs.search_regions import current_plane
+from ...common.viewer import transforms
+from ...common.widgets.controls import (
+    Words,
+    action,
+    column,
+    combo,
+    confirm,
+    follow,
+    line,
+    named,
+    show_value,
+    tip,
+)
+from ...common.widgets.table import Table
 from ...session import Session
 from ...study_regions import OUTLINES, RegionChoices
-from ...viewer import transforms
-from ..shared.controls import Words, action, column, combo, confirm, follow, line, named, show_value, tip
 from ..shared.curve import Curve
-from ..shared.table import Table
 
 
 class _BreakdownTab(QWidget):

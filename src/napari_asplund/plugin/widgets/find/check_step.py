@@ -11,9 +11,7 @@ from qtpy.QtWidgets import QDoubleSpinBox, QLabel, QTabWidget, QWidget
 
 from ....core.arrays import Refusal
 from ....study import Count, counted, details, expectation, has_frames
-from ...session import Session
-from ...study_images import StudyImages
-from ..shared.controls import (
+from ...common.widgets.controls import (
     Words,
     action,
     column,
@@ -27,6 +25,8 @@ from ..shared.controls import (
     show_value,
     tip,
 )
+from ...session import Session
+from ...study_images import StudyImages
 from ..shared.histogram import Histogram
 from .breakdown_tabs import FramesTab, RegionsTab
 from .images_tab import ImagesTab

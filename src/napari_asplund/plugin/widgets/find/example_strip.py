@@ -8,8 +8,8 @@ from qtpy.QtCore import Qt
 
 from ....io import as_rgb, middle_plane
 from ....study import far_smaller
+from ...common.widgets.controls import confirm, tip
 from ...session import Session
-from ..shared.controls import confirm, tip
 from ..shared.thumbnails import Keys, Thumbnails
 
 _SIDE = 28

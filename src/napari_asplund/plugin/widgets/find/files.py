@@ -5,9 +5,9 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, Container, LineEdit
 
+from ...common.tasks.wording import CONTROLS
+from ...common.widgets.controls import combo, follow, on_change, panel, show_value, tip
 from ...session import Session
-from ...tasks.wording import CONTROLS
-from ..shared.controls import combo, follow, on_change, panel, show_value, tip
 
 
 class FilesPanel(Container):

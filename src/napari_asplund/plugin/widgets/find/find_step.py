@@ -8,10 +8,9 @@ from magicgui.widgets import Container
 from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog
 
-from ...inputs.layouts import EVERY_PLANE, LAYERS, THIS_PLANE, VOLUME
-from ...session import Session
-from ...tasks.wording import MODELS
-from ..shared.controls import (
+from ...common.inputs.layouts import EVERY_PLANE, LAYERS, THIS_PLANE, VOLUME
+from ...common.tasks.wording import MODELS
+from ...common.widgets.controls import (
     action,
     column,
     combo,
@@ -24,6 +23,7 @@ from ..shared.controls import (
     panel,
     show_value,
 )
+from ...session import Session
 from .kind_rows import KindRows
 from .more_settings import MoreSettings
 

@@ -8,8 +8,8 @@ from qtpy.QtWidgets import QLineEdit, QWidget
 
 from ....core.arrays import Refusal
 from ....core.probes import SIZES, Gate
+from ...common.widgets.controls import action, column, line, number, on_change, show_value, tip
 from ...session import Session
-from ..shared.controls import action, column, line, number, on_change, show_value, tip
 
 
 class GateControls(QWidget):

@@ -9,10 +9,10 @@ from qtpy.QtWidgets import QFileDialog
 
 from ....core.arrays import Refusal
 from ....study import Contents, Problem, StudyImage, counted
+from ...common.widgets.controls import action, column, confirm, follow
+from ...common.widgets.table import Table
 from ...session import Session
 from ...study_images import StudyImages
-from ..shared.controls import action, column, confirm, follow
-from ..shared.table import Table
 from ..shared.thumbnails import Keys
 
 _MEANINGS = {

@@ -6,8 +6,8 @@ from functools import partial
 
 from qtpy.QtWidgets import QLineEdit, QPushButton, QWidget
 
+from ...common.widgets.controls import column, confirm, follow, line, tip
 from ...session import Session
-from ..shared.controls import column, confirm, follow, line, tip
 from .example_strip import ExampleStrip
 
 _MOST_KINDS = 9

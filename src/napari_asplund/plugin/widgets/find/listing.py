@@ -10,9 +10,9 @@ from qtpy.QtCore import Qt
 from ....core.arrays import Refusal
 from ....io import positions_in
 from ....study import Count
+from ...common.widgets.controls import action, column, follow, row
+from ...common.widgets.table import Table
 from ...session import Session
-from ..shared.controls import action, column, follow, row
-from ..shared.table import Table
 from ..shared.thumbnails import Keys
 
 _MEANINGS = {

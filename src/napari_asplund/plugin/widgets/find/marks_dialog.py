@@ -13,11 +13,10 @@ from qtpy.QtWidgets import QDialog, QFileDialog, QWidget
 from ....core.arrays import Refusal, Setting, SettingError
 from ....io import MarkedPoints, MarksOptions, kinds_of, read_points
 from ....study import Agreement, Count, Progress, StudyImage, areas_round, compared, doubts, marked_image
-from ...session import Session
-from ...tasks.status import Status
-from ...viewer import transforms
-from ...viewer.events import is_edit, layer_of
-from ..shared.controls import (
+from ...common.tasks.status import Status
+from ...common.viewer import transforms
+from ...common.viewer.events import is_edit, layer_of
+from ...common.widgets.controls import (
     Words,
     action,
     column,
@@ -31,6 +30,7 @@ from ..shared.controls import (
     show_value,
     tip,
 )
+from ...session import Session
 
 BOX, WHOLE, SOME = "Every object in the box round my marks", "Every object in the image", "Only some objects"
 _FILES = "Marks (*.csv *.tsv *.txt *.xls *.roi *.zip *.xml *.geojson *.json *.gz);;All files (*)"

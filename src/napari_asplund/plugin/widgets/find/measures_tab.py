@@ -7,8 +7,19 @@ import pandas as pd
 from magicgui.widgets import Container
 
 from ....core.probes import WIDEST_RING
+from ...common.widgets.controls import (
+    Words,
+    action,
+    column,
+    combo,
+    follow,
+    line,
+    number,
+    on_change,
+    row,
+    show_value,
+)
 from ...session import Session
-from ..shared.controls import Words, action, column, combo, follow, line, number, on_change, row, show_value
 from ..shared.histogram import Histogram
 from .gate_controls import GateControls
 from .listing import listed

@@ -8,9 +8,9 @@ from qtpy.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
 from ....core.arrays import Refusal
 from ....core.probes import parse_numbers
+from ...common.tasks.wording import CONTROLS, advice
+from ...common.widgets.controls import action, combo, follow, number, on_change, panel, row, show_value, tip
 from ...session import Session
-from ...tasks.wording import CONTROLS, advice
-from ..shared.controls import action, combo, follow, number, on_change, panel, row, show_value, tip
 from .example_strip import ExampleStrip
 from .files import FilesPanel
 from .own_shapes import OwnShapesPanel

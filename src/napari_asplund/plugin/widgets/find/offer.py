@@ -2,9 +2,9 @@
 
 from qtpy.QtWidgets import QLabel, QWidget
 
+from ...common.widgets.controls import action, column, combo, follow, line
 from ...session import Session
 from ...study_files import StudyFiles
-from ..shared.controls import action, column, combo, follow, line
 
 
 class Offer(QWidget):

@@ -6,8 +6,8 @@ from magicgui.widgets import Container
 from napari.layers import Shapes
 
 from ....core.arrays import Refusal
+from ...common.widgets.controls import action, combo, follow, named, panel, row, show_value
 from ...session import Session
-from ..shared.controls import action, combo, follow, named, panel, row, show_value
 from .example_strip import ExampleStrip
 
 

@@ -6,8 +6,9 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QKeySequence, QShortcut
 from qtpy.QtWidgets import QProgressBar, QWidget
 
-from ...attaching import attached, unwrapped
-from ..shared.controls import (
+from ...attaching import attached
+from ...common.viewer.versions import unwrapped
+from ...common.widgets.controls import (
     Words,
     button,
     column,

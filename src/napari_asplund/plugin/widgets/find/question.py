@@ -9,11 +9,12 @@ from qtpy.QtCore import QRect, QSize, Qt
 from qtpy.QtGui import QColor, QImage, QPainter, QPen
 from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QWidget
 
-from ....study import Place, belief_for, counted, follows_answers, is_settled, next_questions
+from ....images import Place
+from ....study import belief_for, counted, follows_answers, is_settled, next_questions
+from ...common.viewer.style import SELECTED_COLOUR
+from ...common.widgets.controls import Words, action, column, follow, tip
 from ...inputs.pixel_readings import CONTEXT, thumbnails
 from ...session import Session
-from ...viewer.style import SELECTED_COLOUR
-from ..shared.controls import Words, action, column, follow, tip
 from ..shared.thumbnails import Keys
 
 # Pictures are read ahead for this many places, one of which is most likely asked about next.

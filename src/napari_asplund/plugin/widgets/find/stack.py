@@ -4,11 +4,11 @@ from typing import Any
 
 from magicgui.widgets import Container
 
-from ...inputs.layouts import VOLUME
-from ...inputs.search_regions import AS_BEFORE
+from ...common.inputs.layouts import VOLUME
+from ...common.inputs.search_regions import AS_BEFORE
+from ...common.widgets.channels import ChannelPicker
+from ...common.widgets.controls import combo, follow, number, on_change, panel, region_choices, show_value
 from ...session import Session
-from ..shared.channels import ChannelPicker
-from ..shared.controls import combo, follow, number, on_change, panel, region_choices, show_value
 
 
 class StackPanel(Container):

@@ -11,11 +11,7 @@ from qtpy.QtWidgets import QFileDialog, QLabel, QMenu, QProgressBar, QSizePolicy
 
 from ....core.arrays import Refusal
 from ....study import SUFFIX, counted
-from ...session import Session
-from ...spot_checking import SpotChecking
-from ...study_files import StudyFiles
-from ...study_images import StudyImages
-from ..shared.controls import (
+from ...common.widgets.controls import (
     Words,
     action,
     ask_where_to_save,
@@ -30,6 +26,10 @@ from ..shared.controls import (
     show_value,
     tip,
 )
+from ...session import Session
+from ...spot_checking import SpotChecking
+from ...study_files import StudyFiles
+from ...study_images import StudyImages
 from ..spots.dialog import SpotDialog
 from .images_tab import ImagesTab
 

@@ -6,11 +6,11 @@ import numpy as np
 from qtpy.QtWidgets import QWidget
 
 from ....core.arrays import Refusal
-from ...inputs.drawing import stop_drawing
+from ...common.inputs.drawing import stop_drawing
+from ...common.widgets.controls import confirm, open_widget
 from ...inputs.probe_shapes import CLICK_SIDE
 from ...mapping.live_map import LiveMap
 from ...session import Session
-from ..shared.controls import confirm, open_widget
 
 
 def explain_minimum(live: LiveMap) -> None:

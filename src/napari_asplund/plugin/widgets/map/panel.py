@@ -8,11 +8,11 @@ from napari import Viewer
 from napari.layers import Image, Shapes
 from qtpy.QtWidgets import QProgressBar
 
-from ...attaching import attached, unwrapped
-from ...overlays.map_layers import SHOW_NEAREST
-from ...tasks.wording import MODELS
-from ..shared.channels import ChannelPicker
-from ..shared.controls import (
+from ...attaching import attached
+from ...common.tasks.wording import MODELS
+from ...common.viewer.versions import unwrapped
+from ...common.widgets.channels import ChannelPicker
+from ...common.widgets.controls import (
     Words,
     action,
     column,
@@ -29,6 +29,7 @@ from ..shared.controls import (
     show_value,
     tip,
 )
+from ...overlays.map_layers import SHOW_NEAREST
 from .leading_on import count_these, explain_minimum
 from .probe_strip import ProbeStrip
 

@@ -1,1 +1,1 @@
-"""Controls that several widgets use."""
+"""Plots and thumbnails that several widgets use."""

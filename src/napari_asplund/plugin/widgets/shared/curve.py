@@ -8,8 +8,8 @@ from qtpy.QtCore import QPointF, Qt, Signal
 from qtpy.QtGui import QColor, QPainter, QPen, QPolygonF
 from qtpy.QtWidgets import QWidget
 
-from ...viewer.versions import theme_colour
-from .controls import tip
+from ...common.viewer.versions import theme_colour
+from ...common.widgets.controls import tip
 
 _MARGIN = 6
 

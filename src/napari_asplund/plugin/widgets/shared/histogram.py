@@ -8,8 +8,8 @@ from qtpy.QtCore import QRectF, Qt, Signal
 from qtpy.QtGui import QColor, QPainter
 from qtpy.QtWidgets import QWidget
 
-from ...viewer.versions import theme_colour
-from .controls import follow, tip
+from ...common.viewer.versions import theme_colour
+from ...common.widgets.controls import follow, tip
 
 _BINS = 40
 

@@ -9,7 +9,7 @@ from qtpy.QtCore import QEvent, QObject, QRect, QSize, Qt
 from qtpy.QtGui import QColor, QIcon, QImage, QPainter, QPen, QPixmap
 from qtpy.QtWidgets import QListView, QListWidget, QListWidgetItem, QWidget
 
-from ...viewer.style import SELECTED_COLOUR
+from ...common.viewer.style import SELECTED_COLOUR
 
 _CROSS = 12
 

@@ -9,8 +9,8 @@ from qtpy.QtGui import QColor, QImage, QPainter, QPen
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
 from ....core.arrays import box_shape, box_start
+from ...common.viewer.style import AREA_COLOUR
 from ...inputs.area_picture import AreaPicture
-from ...viewer.style import AREA_COLOUR
 
 
 class AreaCanvas(QWidget):

@@ -7,10 +7,10 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QDialog, QHBoxLayout, QLabel, QSlider, QTabWidget, QWidget
 
 from ....study import CAVEAT, counted
+from ...common.widgets.controls import Words, action, column, confirm, follow, line
 from ...inputs.area_picture import AreaPicture
 from ...session import Session
 from ...spot_checking import SpotChecking
-from ..shared.controls import Words, action, column, confirm, follow, line
 from ..shared.thumbnails import Keys
 from .canvas import AreaCanvas
 from .groups import GroupsPage

@@ -4,10 +4,10 @@ from magicgui.widgets import Container
 from qtpy.QtWidgets import QWidget
 
 from ....study import CAVEAT, groupings, with_interval
+from ...common.widgets.controls import Words, column, combo, on_change, panel, show_value
+from ...common.widgets.table import Table
 from ...session import Session
 from ...spot_checking import SpotChecking
-from ..shared.controls import Words, column, combo, on_change, panel, show_value
-from ..shared.table import Table
 
 _MEANINGS = {
     "found": "By the search, without your corrections.",

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels
 
-from ...core.arrays import Refusal, Shape, bounding_box, box_start
-from ...study import Bitmap, Figure, PaintedRegion, SearchRegion, as_matrix
+from ....core.arrays import Refusal, Shape, bounding_box, box_start
+from ....images import Bitmap, Figure, PaintedRegion, SearchRegion, as_matrix
 from ..viewer import transforms
 from .drawn_shapes import as_figure, figures_of
 from .layer_image import LayerImage, levels_of

@@ -6,10 +6,10 @@ from typing import Any
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLineEdit, QListView, QListWidget, QListWidgetItem, QWidget
 
-from ...inputs.chosen_image import ChosenImage
-from ...inputs.layer_image import axis_names, levels_of, shape_of
-from ...inputs.layouts import LAYERS, OWN
-from ...tasks.status import Status
+from ..inputs.chosen_image import ChosenImage
+from ..inputs.layer_image import axis_names, levels_of, shape_of
+from ..inputs.layouts import LAYERS, OWN
+from ..tasks.status import Status
 from .controls import button, column, combo, line, on_change, show_value, tip
 
 Ticked = tuple[int, ...] | None

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Refusal
-from ...study import Figure, as_matrix
+from ....core.arrays import Refusal
+from ....images import Figure, as_matrix
 from ..viewer import transforms
 from .layer_image import LayerImage
 

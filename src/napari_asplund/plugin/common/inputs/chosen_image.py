@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import numpy as np
 from napari.layers import Image
 from psygnal import Signal
 
-from ...core.arrays import Refusal
-from ...study import Geometry, ImageSource, Progress, Raster, real_path, source_holding
-from ..tasks.scheduler import Scheduler
+from ....core.arrays import Refusal
+from ....images import Geometry, ImageSource, Raster, real_path, source_holding
+from ..tasks.scheduler import Progress, Scheduler
 from ..viewer import transforms
 from ..viewer.result_layer import image_layers
 from ..viewer.style import SERIES_KEY
@@ -31,8 +32,9 @@ from .layouts import (
     split_from_one_file,
     suited_to_probe,
 )
-from .pixel_readings import has_dark_background
 from .search_regions import AS_BEFORE, WHOLE_IMAGE, current_plane
+
+_SAMPLE_SIDE = 384
 
 
 @dataclass(frozen=True)
@@ -305,7 +307,7 @@ class ChosenImage:
 
     def _look_at_axes(self, layer: Any) -> None:
         def look(_: Progress) -> tuple[FileAxes | None, bool]:
-            return read_file_axes(*file), has_dark_background(coarsest.raster, plane)
+            return read_file_axes(*file), _has_dark_background(coarsest.raster, plane)
 
         def note(found: tuple[FileAxes | None, bool]) -> None:
             stated, dims = found[0], self._viewer.dims
@@ -340,3 +342,17 @@ class ChosenImage:
         )
         hint, reading = replace(hint, level=view.level), self._reading(view.layers, axis, view.level)
         self.looking.start(look, note)
+
+
+def _has_dark_background(raster: Raster, plane: list[slice | None]) -> bool:
+    """Whether most of the middle of this plane is near its darkest."""
+    box = tuple(
+        part or slice(max(size - _SAMPLE_SIDE, 0) // 2, min((size + _SAMPLE_SIDE) // 2, size))
+        for part, size in zip(plane, raster.geometry.shape, strict=True)
+    )
+    light = raster.read(box).mean(axis=0)
+    light = light[np.isfinite(light)]
+    if not light.size:
+        return False
+    darkest, usual, brightest = np.percentile(light, [0.5, 50, 99.95])
+    return bool(usual - darkest < 0.33 * (brightest - darkest))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...io import ImageFile, ImageFileError, Series, display_range, open_image, unit_named
+from ....io import ImageFile, ImageFileError, Series, display_range, open_image, unit_named
 from ..viewer.style import SERIES_KEY
 
 LayerData = tuple[Any, dict[str, Any], str]

@@ -7,10 +7,10 @@ import dask.array as da
 import numpy as np
 from napari.layers import Image
 
-from ..inputs.layer_image import LayerImage
-from ..viewer import transforms
-from ..viewer.result_layer import ResultLayer
-from ..viewer.style import map_colormap
+from .inputs.layer_image import LayerImage
+from .viewer import transforms
+from .viewer.result_layer import ResultLayer
+from .viewer.style import map_colormap
 
 
 def show_map(

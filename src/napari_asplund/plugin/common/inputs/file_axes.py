@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...core.arrays import Refusal
-from ...io import open_image
+from ....core.arrays import Refusal
+from ....io import open_image
 
 _STATE_NOTHING = (".png", ".jpg", ".jpeg", ".bmp", ".gif")
 

@@ -10,8 +10,8 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Refusal, as_array, channels_first
-from ...study import Calibration, Geometry, Raster, as_matrix
+from ....core.arrays import Refusal, as_array, channels_first
+from ....images import Calibration, Geometry, Raster, as_matrix
 from ..viewer import transforms
 
 Array = NDArray[Any]

@@ -8,8 +8,8 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
 
-from ...core.arrays import Refusal, Setting, SettingError
-from ...io import ChannelFiles, ImageFileError, Series, find_images, is_probe_file, join_files, list_series
+from ..core.arrays import Refusal, Setting, SettingError
+from ..io import ChannelFiles, ImageFileError, Series, find_images, is_probe_file, join_files, list_series
 from .sources import ImageSource
 
 _NAMES_SHOWN = 8

@@ -1,13 +1,14 @@
 """Where an image is kept and how it is read."""
 
 import itertools
+import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ...core.arrays import Refusal, channels_first, is_lazy
-from ...io import ChannelFiles, ImageFile, ImageFileError, Series, list_series, open_image
+from ..core.arrays import Refusal, channels_first, is_lazy
+from ..io import ChannelFiles, ImageFile, ImageFileError, Series, list_series, open_image
 from .geometry import Calibration, Geometry
 from .raster import Raster, fingerprint
 
@@ -122,3 +123,8 @@ def source_holding(
 def _channel_fingerprints(raster: Raster) -> list[str]:
     pixels = raster.pixels()
     return [fingerprint(pixels[channel : channel + 1]) for channel in range(len(pixels))]
+
+
+def real_path(path: Path) -> Path:
+    """Only its folder's links are followed, so that a folder of links stays one folder."""
+    return Path(os.path.realpath(path.absolute().parent), path.name)

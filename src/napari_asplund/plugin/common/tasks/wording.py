@@ -2,7 +2,7 @@
 
 import math
 
-from ...core.arrays import Refusal, Setting, SettingError
+from ....core.arrays import Refusal, Setting, SettingError
 
 MODELS = {"Thickness or stain": "thickness", "Exposure or fluorescence": "exposure"}
 #: For each option, its control and the tab of Settings that holds it.

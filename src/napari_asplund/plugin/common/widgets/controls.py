@@ -24,12 +24,11 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ...inputs.search_regions import CURRENT_VIEW, WHOLE_IMAGE
-from ...samples import PLUGIN
-from ...tasks.scheduler import Task
-from ...tasks.status import Status
-from ...tasks.wording import time_left
-from ...viewer.style import RESULT_KEY
+from ..inputs.search_regions import CURRENT_VIEW, WHOLE_IMAGE
+from ..tasks.scheduler import Task
+from ..tasks.status import Status
+from ..tasks.wording import time_left
+from ..viewer.style import PLUGIN, RESULT_KEY
 
 
 def tip(text: str) -> str:

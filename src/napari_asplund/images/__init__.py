@@ -1,11 +1,11 @@
-"""What is counted: a file's series or an array, with its axes, channels and calibration."""
+"""What every capability reads: a file's series or an array, with its axes, channels and calibration."""
 
 from .discovery import Discovery, FoundImage, discover, listed, names_for, one_series
 from .geometry import Calibration, Geometry, Place, as_matrix, is_same_extent
 from .named_regions import NamedRegions, read_regions, regions_file
 from .raster import Raster, fingerprint, spread_samples
 from .regions import Bitmap, Figure, PaintedRegion, SearchRegion
-from .sources import ImageSource, SeriesLister, source_holding
+from .sources import ImageSource, SeriesLister, real_path, source_holding
 
 __all__ = [
     "Bitmap",
@@ -29,6 +29,7 @@ __all__ = [
     "names_for",
     "one_series",
     "read_regions",
+    "real_path",
     "regions_file",
     "source_holding",
     "spread_samples",

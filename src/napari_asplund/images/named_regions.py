@@ -10,9 +10,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Refusal, Shape, box_shape, relative, shared
-from ...core.tallying import RegionImage
-from ...io import open_image
+from ..core.arrays import Refusal, Shape, box_shape, relative, shared
+from ..core.tallying import RegionImage
+from ..io import open_image
 from .regions import Figure
 
 _MOST_PIXELS, _CHUNK = 1 << 28, 2048

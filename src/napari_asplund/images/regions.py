@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Mask, Region, Shape, Tile, box_shape, box_start, tiles_of, window
+from ..core.arrays import Mask, Region, Shape, Tile, box_shape, box_start, tiles_of, window
 from .geometry import Matrix
 
 Array = NDArray[Any]

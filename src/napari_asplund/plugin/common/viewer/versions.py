@@ -43,3 +43,8 @@ def when_closed(viewer: Any, action: Callable[[], None]) -> None:
 
 def theme_colour(theme: str, role: str) -> str:
     return "#{:02x}{:02x}{:02x}".format(*getattr(get_theme(theme), role).as_rgb_tuple()[:3])
+
+
+def unwrapped(viewer: Any) -> Any:
+    """napari hands plugins a proxy, whose layers are proxies too and so never `is` one another."""
+    return getattr(viewer, "__wrapped__", viewer)

@@ -6,6 +6,7 @@ import numpy as np
 from napari.utils import Colormap
 from napari.utils.colormaps import ensure_colormap
 
+PLUGIN = "napari-asplund"
 #: In a layer's metadata: the layer is a result, never to be offered as an input.
 RESULT_KEY = "napari-asplund result"
 #: In a Shapes layer's metadata: the plugin made it, for examples to be drawn in.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Refusal
+from ....core.arrays import Refusal
 from .versions import camera, canvas_size, shown_units
 
 Array = NDArray[Any]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Tile, available_memory, is_lazy, require_memory, window
+from ..core.arrays import Tile, available_memory, is_lazy, require_memory, window
 from .geometry import Geometry
 
 # Dask would spend longer on so small an image, such as a plate's field, than the search does.

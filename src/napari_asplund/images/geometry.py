@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Shape, Tile, shared, window
-from ...core.probes import Imaging
-from ...io import ImageFile, conversion, in_microns, unit_named
+from ..core.arrays import Shape, Tile, shared, window
+from ..core.probes import Imaging
+from ..io import ImageFile, conversion, in_microns, unit_named
 
 Array = NDArray[Any]
 #: A pixel of the finest level. A pixel of the level that is searched is called a position.

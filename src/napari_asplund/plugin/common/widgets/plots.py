@@ -9,8 +9,8 @@ from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from qtpy.QtCore import QSize
 
-from ...viewer.versions import theme_colour
-from ..shared.controls import follow
+from ..viewer.versions import theme_colour
+from .controls import follow
 
 
 class ThemedPlot(FigureCanvasQTAgg):

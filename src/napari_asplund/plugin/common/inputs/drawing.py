@@ -5,7 +5,7 @@ from typing import Any
 
 from napari.layers import Shapes
 
-from ...core.arrays import Refusal
+from ....core.arrays import Refusal
 from ..tasks.scheduler import Task
 from ..viewer import transforms
 from ..viewer.result_layer import bring_into_sight
