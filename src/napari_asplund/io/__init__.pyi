@@ -18,6 +18,7 @@ from .images import (
 )
 from .images.units import in_microns
 from .labels import write_geojson, write_labels, write_rois
+from .palettes import PALETTE_ENDING, load_palette, save_palette
 from .picture_probes import in_agreement, open_probe, require_chosen_channel
 from .points import MarkedPoints, MarksOptions, kinds_of, read_points
 from .probes import append_probe, is_probe_file, load_probe, read_probe, save_probe
@@ -36,6 +37,7 @@ from .thumbnails import thumbnail
 
 __all__ = [
     "CSV_STYLES",
+    "PALETTE_ENDING",
     "ChannelFiles",
     "GrowingTable",
     "ImageFile",
@@ -61,6 +63,7 @@ __all__ = [
     "kind_colour",
     "kinds_of",
     "list_series",
+    "load_palette",
     "load_probe",
     "middle_plane",
     "numbered_colour",
@@ -76,6 +79,7 @@ __all__ = [
     "remove_abandoned_drafts",
     "replacing",
     "require_chosen_channel",
+    "save_palette",
     "save_probe",
     "thumbnail",
     "try_writing_in",

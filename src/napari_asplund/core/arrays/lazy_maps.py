@@ -12,7 +12,13 @@ from .boxes import box_start, grown, window
 from .checks import Shape
 
 
-def lazy_map(image: Any, halo: Shape, function: Callable[..., NDArray[Any]], *lazy_arguments: Any) -> Any:
+def lazy_map(
+    image: Any,
+    halo: Shape,
+    function: Callable[..., NDArray[Any]],
+    *lazy_arguments: Any,
+    dtype: Any = np.float32,
+) -> Any:
     """The map whose chunks are ``function(block, tile, *arguments)``, each block a tile with its halo."""
     import dask.array as da
 
@@ -25,7 +31,7 @@ def lazy_map(image: Any, halo: Shape, function: Callable[..., NDArray[Any]], *la
         *lazy_arguments,
         drop_axis=0,
         chunks=chunks,
-        meta=np.empty((0,) * len(chunks), np.float32),
+        meta=np.empty((0,) * len(chunks), dtype),
         token="asplund-map",
     )
 

@@ -5,8 +5,19 @@ with each other, and whatever the tiles or threads.
 """
 
 from .choice import load_engine, term_kernels
+from .colour_tables import STEPS, ColourTable, as_factor
 from .ranks import balanced_split, extremes
 from .reference import spread_of
 from .sums import Weights
 
-__all__ = ["Weights", "balanced_split", "extremes", "load_engine", "spread_of", "term_kernels"]
+__all__ = [
+    "STEPS",
+    "ColourTable",
+    "Weights",
+    "as_factor",
+    "balanced_split",
+    "extremes",
+    "load_engine",
+    "spread_of",
+    "term_kernels",
+]

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from numpy.typing import NDArray
 
 from . import reference
+from .colour_tables import ColourTable
 
 
 class Windowed(Protocol):
@@ -73,6 +74,10 @@ class Engine(Protocol):
 
         Unless it is empty, `seen` says which pixels each window has. None, or one that is NaN, gives NaN.
         """
+        ...
+
+    def nearest_colours(self, features: NDArray[Any], table: ColourTable) -> NDArray[Any]:
+        """As `colour_tables.nearest_colours`."""
         ...
 
     def apart(self, starts: NDArray[Any], sizes: NDArray[Any], overlap: float, limit: int) -> NDArray[Any]:

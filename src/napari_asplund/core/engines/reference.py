@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from ..arrays import Positions, placements, tiles, window
+from . import colour_tables
 from .ranks import balanced_split, extremes
 
 _RESIDUALS_AT_ONCE = 1 << 19
@@ -19,6 +20,8 @@ LOG2_E = np.float32(1 / math.log(2))
 ROUNDER = np.float32(3 << 22)
 #: Taylor's series of 2 ** -x, highest power first. It is as good as float32 for x within a half of 0.
 HALVING = np.array([(-math.log(2)) ** power / math.factorial(power) for power in range(6, -1, -1)], "f4")
+
+nearest_colours = colour_tables.nearest_colours
 
 
 class ReferenceRange:

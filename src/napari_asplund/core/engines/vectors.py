@@ -8,6 +8,7 @@ LLVM vector, which LLVM lowers to whatever the processor has (SSE, AVX, NEON). I
     a + b, a - b, a << n, a >> n         lane by lane, wrapping
     a * b, a / b, absolute(a)            of floats, rounded as NumPy rounds them
     square_root(a), power_of_two(n)      the same; n is whole, from -126 to 127
+    scaled(a, n)                         a * n >> 15, of 16-bit integers, with no overflow on the way
     a & b, a | b                         bit by bit, or flag by flag
     a > b                                a vector of flags
     maximum, minimum, where              as in NumPy
@@ -205,6 +206,17 @@ def power_of_two(_: Any, vector: Any) -> Any:
         return builder.bitcast(builder.shl(exponents, words([23] * LANES)), vector.llvm)
 
     return vector(vector), emit
+
+
+@intrinsic
+def scaled(_: Any, vector: Any, factor: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        words = Vector(32)
+        factors = _broadcast(context, builder, args[1], signature.args[1], words)
+        product = builder.mul(builder.sext(args[0], words.llvm), factors)
+        return builder.trunc(builder.ashr(product, words.llvm([15] * LANES)), vector.llvm)
+
+    return vector(vector, factor), emit
 
 
 def _compared(builder: Any, symbol: str, a: Any, b: Any) -> Any:

@@ -142,7 +142,7 @@ def choose_lift(
         maximum = float(finite_maximum(image)) if image.dtype != np.uint8 else -np.inf
     if image.dtype.kind == "f" and patches[0].pixels.dtype.kind != "f" and 1 < maximum < _OVERSHOOT:
         maximum = 1.0
-    gains = [_gain(image.dtype, maximum, patch.pixels) for patch in patches]
+    gains = [depth_gain(image.dtype, maximum, patch.pixels) for patch in patches]
     rescaled = [
         patch if gain == 1 else replace(patch, pixels=patch.pixels.astype(np.float64) * gain)
         for patch, gain in zip(patches, gains, strict=True)
@@ -172,7 +172,7 @@ def _differ(one: np.dtype[Any], other: np.dtype[Any]) -> bool:
     return one.name != other.name and not one.kind == other.kind == "f"
 
 
-def _gain(image_type: np.dtype[Any], image_maximum: float, probe: NDArray[Any]) -> float:
+def depth_gain(image_type: np.dtype[Any], image_maximum: float, probe: NDArray[Any]) -> float:
     """What turns the probe's values into the image's units."""
     if not _differ(image_type, probe.dtype):
         return 1.0

@@ -12,6 +12,7 @@ from ..arrays import (
     Refusal,
     Region,
     Shape,
+    Tile,
     as_array,
     box_shape,
     box_start,
@@ -29,19 +30,19 @@ _TILE_PIXELS, _LOOKUP_SIDE = 1 << 22, 1024
 class RegionImage:
     """Label 0 is no region."""
 
-    def __init__(self, labels: Any, shape: Shape, named: int = 0) -> None:
+    def __init__(self, labels: Any, shape: Shape, named: int = 0, what: str = "regions") -> None:
         """The first `named` labels are regions even if they have no pixel."""
         self._named = named
-        self.labels, self.shape = as_array(labels, "image of regions", stay_lazy=True), tuple(shape)
+        self.labels, self.shape = as_array(labels, f"image of {what}", stay_lazy=True), tuple(shape)
         if not self.labels.ndim or self.labels.shape != self.shape[-self.labels.ndim :]:
             raise Refusal(
-                f"The regions have the shape {self.labels.shape}, and the image {self.shape}. Give labels of "
+                f"The {what} have the shape {self.labels.shape}, and the image {self.shape}. Give labels of "
                 "the image's shape less its channels, or of its last axes."
             )
         if self.labels.dtype.kind == "f":
             if (self.labels % 1 != 0).any():
                 raise Refusal(
-                    "The regions hold fractions. Give a label image of whole numbers, with 0 for no region."
+                    f"The {what} hold fractions. Give a label image of whole numbers, with 0 for none."
                 )
             self.labels = self.labels.astype(np.int64)
 
@@ -55,6 +56,9 @@ class RegionImage:
             found[members] = np.asarray(self.labels[window(corner, offsets.max(axis=0) + 1)])[*offsets.T]
         return found.clip(0)
 
+    def within(self, box: Tile) -> Array:
+        return np.broadcast_to(np.asarray(self.labels[box[-self.labels.ndim :]]), box_shape(box))
+
     def sizes(self, frame_axes: list[int], within: Region, progress: Callable[[float], None]) -> Counter[Any]:
         """The pixels of each region in each frame, by the frame's indices and then the label."""
         sizes, shape = Counter[Any](), box_shape(within.box)
@@ -62,7 +66,7 @@ class RegionImage:
         tiles = tiles_of(within.box, tile_shape(one_frame, (0,) * len(shape), _TILE_PIXELS, math.inf))
         for done, tile in enumerate(tiles):
             progress(done / len(tiles))
-            labels = np.broadcast_to(np.asarray(self.labels[tile[-self.labels.ndim :]]), box_shape(tile))
+            labels = self.within(tile)
             frame = tuple(box_start(tile)[axis] for axis in frame_axes)
             sizes.update({(*frame, label + 1): 0 for label in range(self._named)})
             if (inside := labels > 0).any():

@@ -1,0 +1,155 @@
+"""From a palette's picks to the table of colours, with the channels' weights and each colour's limits."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..engines import STEPS, ColourTable, as_factor
+from .palette import Palette
+from .softening import Scales
+from .spectra import FINE
+
+Array = NDArray[Any]
+
+#: What a factor of e in strength adds to the distance.
+STRENGTH_WEIGHT = 0.2
+#: What it adds to the limit, for a pixel that is the stronger: the dark core of a stain loses its hue.
+ALLOWANCE = 0.5
+#: Below this share of its class's strength, a pixel is haze. Fluorescence varies more than a stain.
+FLOORS = {"thickness": 0.3, "exposure": 0.2}
+#: The limit is so many times the spread of the classes, and at least `LEAST_LIMIT`.
+SPREADS, LEAST_LIMIT = 3, 0.2
+# At a strictness of 1 the limit is divided by this, and the floor multiplied.
+_STRICTEST = 2.5
+# A guess from the image counts as so many clicks: of each channel's variance, and of the spread.
+_VARIANCE_PRIOR, _SPREAD_PRIOR = 4, 2
+_LEAST_WEIGHT = 0.15
+_NO_RULE = -32768
+
+
+class FittedPalette:
+    """All that is derived from a palette, whatever the image."""
+
+    def __init__(self, palette: Palette, missing: Any = False) -> None:
+        self.palette, self.scales = palette, Scales(palette, missing)
+        images = {pick.levels: self.scales.softening(pick.levels) for pick in palette.picks}
+        used, names = self.scales.used, palette.names
+        features = [images[pick.levels].features(pick.spectra[:, used]) for pick in palette.picks]
+        self._clicks = np.column_stack([own[:, 0] for own in features])
+        self._around = [own[:, 1:] for own in features]
+        self._samples = np.hstack([each.features(levels.samples[:, used]) for levels, each in images.items()])
+        self._classes = np.array([names.index(pick.label) for pick in palette.picks])
+        self._means = np.column_stack(
+            [self._clicks[:, self._classes == number].mean(axis=1) for number in range(len(names))]
+        )
+        self._variances = self._variances_within()
+        table = ColourTable(
+            self._clicks,
+            as_factor(self._weights()),
+            as_factor(STRENGTH_WEIGHT),
+            as_factor(ALLOWANCE),
+            np.zeros((5, len(self._classes)), np.int16),
+        )
+        self.table = self._with_rules(self._drawn_in(table))
+
+    @property
+    def profiles(self) -> Array:
+        """Each class's mean signal in the channels that are used, as (classes, channels)."""
+        picks, used = self.palette.picks, self.scales.used
+        signals = np.array([self.scales.softening(p.levels).signal(p.spectra[FINE, used, 0]) for p in picks])
+        return np.array([signals[self._classes == n].mean(axis=0) for n in range(self._means.shape[1])])
+
+    @property
+    def contrasts(self) -> Array:
+        """How far each class lies above the others in each channel, in standard deviations.
+
+        A class that is alone is set against the image.
+        """
+        means = _colour_values(self._means).mean(axis=0).T
+        if len(means) > 1:
+            others = (means.sum(axis=0) - means) / (len(means) - 1)
+        else:
+            others = _colour_values(self._samples).mean(axis=(0, 2))
+        return (means - others) / np.sqrt(self._variances)
+
+    def _variances_within(self) -> Array:
+        """Of each channel among the clicks of one class. With few clicks, it is half that of the image."""
+        squares = (_colour_values(self._clicks - self._means[:, self._classes]) ** 2).mean(axis=0).sum(axis=1)
+        guess = _colour_values(self._samples).var(axis=2).mean(axis=0) / 2
+        return (squares + _VARIANCE_PRIOR * guess) / (self._repeats + _VARIANCE_PRIOR) + 1e-4
+
+    @property
+    def _repeats(self) -> int:
+        return len(self._classes) - self._means.shape[1]
+
+    def _weights(self) -> Array:
+        """A channel counts for more if it sets some class apart from the others and from the image."""
+        centre = np.column_stack([self._means, self._samples.mean(axis=1)]).mean(axis=1, keepdims=True)
+        between = (_colour_values(self._means - centre) ** 2).mean(axis=0).max(axis=1) + 1e-6
+        weights = (between / self._variances) ** 0.25
+        return np.maximum(weights / weights.max(), _LEAST_WEIGHT)
+
+    def _drawn_in(self, table: ColourTable) -> ColourTable:
+        """Each click goes halfway to its class's mean, unless it would then fall to another class."""
+        colours = np.rint((self._clicks + self._means[:, self._classes]) / 2).astype(np.int16)
+        while True:
+            table = replace(table, colours=colours)
+            is_lost = self._classes[table.compare(self._clicks)[0].argmin(axis=0)] != self._classes
+            if (colours[:, is_lost] == self._clicks[:, is_lost]).all():
+                return table
+            colours = np.where(is_lost, self._clicks, colours)
+
+    def _with_rules(self, table: ColourTable) -> ColourTable:
+        settings, strengths = self.palette.settings, table.colours[-3].astype(int)
+        stricter = _STRICTEST**settings.strictness
+        limits = self._limits(table) / stricter
+        floors = strengths + STEPS * math.log(FLOORS[settings.model] * stricter)
+        edges = np.where(self._are_clean()[self._classes], STEPS * math.log(0.35), _NO_RULE)
+        # However strict, a click passes the rules of the colour that is nearest to it.
+        distances, ranges = table.compare(self._clicks)
+        nearest, (fine, _, sharp) = distances.argmin(axis=0), self._clicks[-3:]
+        np.maximum.at(limits, nearest, ranges[nearest, np.arange(len(nearest))])
+        np.minimum.at(floors, nearest, fine)
+        np.minimum.at(edges, nearest, sharp - fine)
+        rules = [self._classes + 1, limits, floors, edges, self._means[-3, self._classes]]
+        return replace(table, rules=np.rint(rules).clip(_NO_RULE, 32767).astype(np.int16))
+
+    def _limits(self, table: ColourTable) -> Array:
+        """From how far clicks lie from their class's mean, from their surroundings and from the image."""
+        means = replace(table, colours=np.rint(self._means).astype(np.int16))
+        own = means.compare(self._clicks)[1][self._classes, np.arange(len(self._classes))].astype(float)
+        local = np.concatenate(
+            [
+                replace(table, colours=click[:, None]).compare(around)[1][0]
+                for click, around in zip(self._clicks.T, self._stronger_than(0.5), strict=True)
+            ]
+        )
+        guess = 0.2 * table.compare(self._samples)[1].mean() + (0.5 * np.median(local) if local.size else 0)
+        spread = math.sqrt((own @ own + _SPREAD_PRIOR * guess**2) / (self._repeats + _SPREAD_PRIOR))
+        # Just over halfway to the next class, so that no seam is left where the blur mixes the two.
+        between = means.compare(means.colours)[1]
+        halfway = 0.55 * np.sort(between, axis=1)[:, min(1, len(between) - 1)]
+        return np.maximum(halfway[self._classes], max(SPREADS * spread, STEPS * LEAST_LIMIT))
+
+    def _are_clean(self) -> Array:
+        """For each class, whether single pixels can be trusted to say where the blur has spread an edge."""
+        inner, verdicts = self._stronger_than(0.7), []
+        for number in range(self._means.shape[1]):
+            own = np.hstack([inner[at] for at in np.flatnonzero(self._classes == number)])
+            verdicts.append(
+                own.shape[1] >= 5 and np.quantile(own[-1] - own[-3], 0.1) > STEPS * math.log(0.85)
+            )
+        return np.array(verdicts)
+
+    def _stronger_than(self, share: float) -> list[Array]:
+        """The pixels round each click that have this share of its strength, and so are not background."""
+        least = self._clicks[-3] + STEPS * math.log(share)
+        return [own[:, own[-3] >= floor] for own, floor in zip(self._around, least, strict=True)]
+
+
+def _colour_values(features: Array) -> Array:
+    """As (blur, channel, column), in natural units."""
+    return features[:-3].reshape(2, -1, features.shape[1]) / STEPS

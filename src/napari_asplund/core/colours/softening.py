@@ -1,0 +1,173 @@
+"""From intensities to the signal of stain or marker, and on to the softened logarithms that are compared."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Refusal
+from ..engines import STEPS
+from ..metric import depth_gain, full_scale
+from .levels import NOISE_WEIGHT, Floats, Levels
+from .palette import Palette
+from .spectra import COARSE, FINE, SHARP, Spectra
+
+#: Added to a spectrum whose peak is 1, so that channels that are nearly empty do not set the bounds.
+SOFTNESS = 0.2
+#: Added to every signal, so that background has one flat colour and not that of its noise.
+LEAST_SIGNAL = 0.015
+# With this much at most, no sum of differences in strength overflows 16 bits.
+_MOST_SIGNAL = 1000
+# Light is counted from one 8-bit step below zero, which keeps the density of black finite.
+_TOE = 1 / 255
+# A click that is this many times a channel's scale is of a marker too rare to reach its percentile.
+_RARE = 2
+# So many times its noise from the middle, a click shows that a channel is not blank after all.
+_STANDS_OUT = 6
+
+
+@dataclass(frozen=True)
+class Softening:
+    """For one image, and the channels that are compared. Equal ones give equal features."""
+
+    model: str
+    background: tuple[float, ...]
+    gains: tuple[float, ...]
+
+    def signal(self, values: NDArray[Any]) -> Floats:
+        """Of channels-first intensities: densities, or the light above the background. Each has its gain."""
+        background, gains = (
+            np.array(own, np.float32).reshape(-1, *[1] * (values.ndim - 1))
+            for own in (self.background, self.gains)
+        )
+        if self.model == "exposure":
+            signal = values - background
+            signal *= gains
+        else:
+            signal = np.maximum(values, 0) / (background * (1 + _TOE))
+            signal += _TOE / (1 + _TOE)
+            np.log(signal, out=signal)
+            signal *= -gains
+        return np.clip(signal, 0, _MOST_SIGNAL, out=signal)
+
+    def features(self, spectra: Spectra) -> NDArray[np.int16]:
+        """Columns as `ColourTable` takes them. Those of pixels that are NaN mean nothing."""
+        spectra = spectra.reshape(*spectra.shape[:2], -1)
+        channels = spectra.shape[1]
+        features = np.empty((2 * channels + 3, spectra.shape[2]), np.int16)
+        for row, scale in enumerate((FINE, COARSE, SHARP)):
+            signal = self.signal(spectra[scale])
+            strength = signal.max(axis=0) + LEAST_SIGNAL
+            if scale != SHARP:
+                signal += LEAST_SIGNAL
+                signal /= strength
+                signal += SOFTNESS
+                _store_logarithm(signal, features[row * channels : (row + 1) * channels])
+            _store_logarithm(strength, features[row - 3])
+        return features
+
+
+def _store_logarithm(values: Floats, out: NDArray[np.int16]) -> None:
+    np.log(values, out=values)
+    with np.errstate(invalid="ignore"):
+        np.multiply(values, STEPS, out=out, casting="unsafe")
+
+
+class Scales:
+    """The channels that a palette compares, and the scale that each is measured on, in any image."""
+
+    def __init__(self, palette: Palette, missing: Any = False) -> None:
+        """`missing` flags the channels that the image at hand has no numbers in."""
+        self._palette, self._first = palette, palette.picks[0].levels
+        self._model = palette.settings.model
+        self.used, self.notes = _used_channels(palette, missing)
+        self._scale = np.ones(len(self.used), np.float32)
+        if self._model == "exposure":
+            self._scale = self._heights()
+
+    def softening(self, levels: Levels) -> Softening:
+        gains = self.gains(levels) / self._scale
+        return Softening(self._model, tuple(self.background(levels).tolist()), tuple(gains.tolist()))
+
+    def background(self, levels: Levels) -> Floats:
+        """The user's, or the image's own, or else that of the first image that was clicked."""
+        if levels.background is not None:
+            level = np.array(levels.background, np.float32)[self.used]
+        elif levels is self._first:
+            found = levels.white if self._model == "thickness" else levels.black
+            usual = full_scale(np.dtype(levels.dtype), levels.maximum) if self._model == "thickness" else 0
+            level = np.full(len(self.used), usual, np.float32) if found is None else found[self.used]
+        else:
+            level = self.background(self._first) * self.depth(levels)
+            if self._model == "thickness" and levels.white is not None:
+                level = levels.white[self.used]
+            elif self._model == "exposure" and levels.black is not None:
+                # In a field that is full of tissue, the darkest part is no background.
+                is_free = self._palette.settings.channels == "separate"
+                level = levels.black[self.used] if is_free else np.minimum(levels.black[self.used], level)
+        return np.maximum(level, 1e-20) if self._model == "thickness" else level
+
+    def depth(self, levels: Levels) -> float:
+        """How many of this image's units make one of the first's, as between 16 bits and 8."""
+        brightest = np.array([self._first.maximum]).astype(self._first.dtype)
+        return depth_gain(np.dtype(levels.dtype), levels.maximum, brightest)
+
+    def gains(self, levels: Levels) -> Floats:
+        """What brings an image's signal to the first image's units."""
+        gains = np.full(
+            len(self.used), 1 / self.depth(levels) if self._model == "exposure" else 1, np.float32
+        )
+        if self._palette.settings.channels == "separate":
+            own, first = self._peaks(levels), self._peaks(self._first)
+            np.divide(first, own, out=gains, where=(own > 0) & (first > 0))
+        return gains
+
+    def _peaks(self, levels: Levels) -> Floats:
+        if self._model == "exposure":
+            return np.maximum(levels.top[self.used] - self.background(levels), 0)
+        plain = Softening(self._model, tuple(self.background(levels)), (1,) * len(self.used))
+        return plain.signal(levels.bottom[self.used])
+
+    def _heights(self) -> Floats:
+        """So that a bright nuclear stain does not drown a faint marker."""
+        picks, used = self._palette.picks, self.used
+        images = {pick.levels: self.gains(pick.levels) for pick in picks}
+        usual = np.max(
+            [(self._peaks(i) + NOISE_WEIGHT * i.noise[used]) * g for i, g in images.items()], axis=0
+        )
+        clicked = np.max(
+            [(p.spectra[FINE, used, 0] - self.background(p.levels)) * images[p.levels] for p in picks], axis=0
+        )
+        heights = np.where(clicked > _RARE * usual, clicked, usual)
+        # The blur's rounding is all that an empty channel holds.
+        is_empty = heights <= 1e-5 * np.abs(self._first.top[used])
+        return np.where(is_empty, heights[~is_empty].max(initial=0) or 1, heights).astype(np.float32)
+
+
+def _used_channels(palette: Palette, missing: Any) -> tuple[list[int], list[str]]:
+    """Those that are ticked and hold something, with a note on any that do not."""
+    picks, titles = palette.picks, np.array(palette.channel_titles)
+    ticked = np.isin(np.arange(len(titles)), palette.settings.use_channels or range(len(titles)))
+    is_nan = ticked & (missing | np.isnan([pick.spectra[FINE, :, 0] for pick in picks]).any(axis=0))
+    is_blank = ticked & ~is_nan
+    for pick in picks:
+        levels = pick.levels
+        away = np.abs(pick.spectra[FINE, :, 0] - (levels.top + levels.bottom) / 2)
+        is_blank &= levels.is_blank & (away <= _STANDS_OUT * levels.noise + 1e-5 * np.abs(levels.top))
+    if (ticked & ~is_nan).sum() < 2:
+        raise Refusal(
+            "Fewer than two channels hold numbers, and one channel has no colour. Use more channels."
+        )
+    if (ticked & ~is_nan & ~is_blank).sum() < 2:
+        is_blank[:] = False
+    notes = [
+        f"Left out for holding {what}: {_listed(titles[flags])}."
+        for what, flags in (("NaN", is_nan), ("only noise or one value", is_blank))
+        if flags.any()
+    ]
+    return np.flatnonzero(ticked & ~is_nan & ~is_blank).tolist(), notes
+
+
+def _listed(titles: Any, most: int = 8) -> str:
+    return ", ".join(titles[:most]) + (f" and {len(titles) - most} more" if len(titles) > most else "")
