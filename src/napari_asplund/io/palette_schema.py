@@ -26,7 +26,8 @@ class _StoredLevels(BaseModel):
     dtype: str = Field(pattern=r"^(u?int(8|16|32|64)|float(16|32|64))$")
     maximum: FiniteFloat
     top: _Row
-    bottom: _Row
+    mean: _Row
+    deviation: _Row
     noise: _Row
     is_blank: Annotated[list[bool], AfterValidator(np.array)]
     samples: _Spectra
@@ -64,7 +65,8 @@ class PaletteFile(BaseModel):
         for number, image in enumerate(self.images):
             rows: list[Any] = [
                 image.top,
-                image.bottom,
+                image.mean,
+                image.deviation,
                 image.noise,
                 image.white,
                 image.black,

@@ -15,13 +15,16 @@ from .spectra import FINE
 Array = NDArray[Any]
 
 #: What a factor of e in strength adds to the distance.
-STRENGTH_WEIGHT = 0.2
+STRENGTH_WEIGHT = 0.25
 #: What it adds to the limit, for a pixel that is the stronger: the dark core of a stain loses its hue.
 ALLOWANCE = 0.5
 #: Below this share of its class's strength, a pixel is haze. Fluorescence varies more than a stain.
-FLOORS = {"thickness": 0.3, "exposure": 0.2}
-#: The limit is so many times the spread of the classes, and at least `LEAST_LIMIT`.
-SPREADS, LEAST_LIMIT = 3, 0.2
+FLOORS = {"thickness": 0.3, "exposure": 1 / 6}
+# In spreads of the classes, when each has one click and when they have many: the limit, and how far a
+# colour of the image must be from them to be a rival. Many clicks tell the two apart better than a limit.
+_LIMIT_SPREADS, _RIVAL_SPREADS = (3, 5), (4, 2)
+LEAST_LIMIT = 0.2
+_MOST_RIVALS, _LEAST_RIVAL_SHARE, _RIVALS_HANDICAP = 3, 0.02, 0.85
 # At a strictness of 1 the limit is divided by this, and the floor multiplied.
 _STRICTEST = 2.5
 # A guess from the image counts as so many clicks: of each channel's variance, and of the spread.
@@ -51,7 +54,9 @@ class FittedPalette:
             as_factor(self._weights()),
             as_factor(STRENGTH_WEIGHT),
             as_factor(ALLOWANCE),
-            np.zeros((5, len(self._classes)), np.int16),
+            rules=np.zeros((6, len(self._classes)), np.int16),
+            rivals=self._clicks[:, :0],
+            handicaps=(0, 0),
         )
         self.table = self._with_rules(self._drawn_in(table))
 
@@ -105,7 +110,13 @@ class FittedPalette:
     def _with_rules(self, table: ColourTable) -> ColourTable:
         settings, strengths = self.palette.settings, table.colours[-3].astype(int)
         stricter = _STRICTEST**settings.strictness
-        limits = self._limits(table) / stricter
+        spread, least = self._spread(table), self._least_limits(table)
+        trust = self._repeats / (self._repeats + _SPREAD_PRIOR)
+        limits, reaches = (
+            np.maximum(np.interp(trust, (0, 1), spreads) * spread, least)
+            for spreads in (_LIMIT_SPREADS, _RIVAL_SPREADS)
+        )
+        limits /= stricter
         floors = strengths + STEPS * math.log(FLOORS[settings.model] * stricter)
         edges = np.where(self._are_clean()[self._classes], STEPS * math.log(0.35), _NO_RULE)
         # However strict, a click passes the rules of the colour that is nearest to it.
@@ -114,10 +125,35 @@ class FittedPalette:
         np.maximum.at(limits, nearest, ranges[nearest, np.arange(len(nearest))])
         np.minimum.at(floors, nearest, fine)
         np.minimum.at(edges, nearest, sharp - fine)
-        rules = [self._classes + 1, limits, floors, edges, self._means[-3, self._classes]]
-        return replace(table, rules=np.rint(rules).clip(_NO_RULE, 32767).astype(np.int16))
+        np.maximum.at(safe := np.zeros(len(nearest)), nearest, distances.min(axis=0))
+        rules = [self._classes + 1, limits, floors, edges, self._means[-3, self._classes], safe]
+        handicap = _RIVALS_HANDICAP * stricter
+        return replace(
+            table,
+            rules=np.rint(rules).clip(_NO_RULE, 32767).astype(np.int16),
+            rivals=self._rivals(table, reaches),
+            handicaps=(as_factor(min(handicap, 1)), as_factor(min(1 / handicap, 1))),
+        )
 
-    def _limits(self, table: ColourTable) -> Array:
+    def _rivals(self, table: ColourTable, reaches: Array) -> Array:
+        """The commonest colours of the clicked images that no class reaches, by a few rounds of k-means."""
+        distances, ranges = table.compare(self._samples)
+        nearest = distances.argmin(axis=0)
+        far = self._samples[:, ranges[nearest, np.arange(len(nearest))] > reaches[nearest]]
+        fewest = _LEAST_RIVAL_SHARE * len(nearest)
+        rivals = far[:, :: far.shape[1] // _MOST_RIVALS + 1]
+        for _ in range(4):
+            if not rivals.size:
+                break
+            groups = replace(table, colours=rivals).compare(far)[0].argmin(axis=0)
+            means = [
+                far[:, groups == group].mean(axis=1)
+                for group in np.flatnonzero(np.bincount(groups) >= fewest)
+            ]
+            rivals = np.rint(np.reshape(means, (-1, len(far))).T).astype(np.int16)
+        return rivals
+
+    def _spread(self, table: ColourTable) -> float:
         """From how far clicks lie from their class's mean, from their surroundings and from the image."""
         means = replace(table, colours=np.rint(self._means).astype(np.int16))
         own = means.compare(self._clicks)[1][self._classes, np.arange(len(self._classes))].astype(float)
@@ -128,11 +164,13 @@ class FittedPalette:
             ]
         )
         guess = 0.2 * table.compare(self._samples)[1].mean() + (0.5 * np.median(local) if local.size else 0)
-        spread = math.sqrt((own @ own + _SPREAD_PRIOR * guess**2) / (self._repeats + _SPREAD_PRIOR))
-        # Just over halfway to the next class, so that no seam is left where the blur mixes the two.
-        between = means.compare(means.colours)[1]
-        halfway = 0.55 * np.sort(between, axis=1)[:, min(1, len(between) - 1)]
-        return np.maximum(halfway[self._classes], max(SPREADS * spread, STEPS * LEAST_LIMIT))
+        return math.sqrt((own @ own + _SPREAD_PRIOR * guess**2) / (self._repeats + _SPREAD_PRIOR))
+
+    def _least_limits(self, table: ColourTable) -> Array:
+        """Just over halfway to the next class, so that no seam is left where the blur mixes the two."""
+        means = np.rint(self._means).astype(np.int16)
+        between = np.sort(replace(table, colours=means).compare(means)[1], axis=1)
+        return np.maximum(0.55 * between[self._classes, min(1, len(between) - 1)], STEPS * LEAST_LIMIT)
 
     def _are_clean(self) -> Array:
         """For each class, whether single pixels can be trusted to say where the blur has spread an edge."""

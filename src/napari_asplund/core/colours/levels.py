@@ -13,12 +13,12 @@ from .spectra import BLURS, REACH, SHARP, Spectra, on_tiles, spectra_of, with_ma
 Floats = NDArray[np.float32]
 
 _SIDE, _SQUARES, _MOST_READ = 32, (16, 64), 1 << 23
-_MOST_SAMPLES, _SAMPLES_KEPT = 4096, 128
+_MOST_SAMPLES, _SAMPLES_KEPT = 4096, 200
 # Background is the emptiest share of the pixels with all that are nearly as empty, unless even those hold
 # something. Emptiness is a density in bright field, and a share of the channel's range in fluorescence.
 _EMPTIEST = 0.005
-_GLASS_BAND, _MOST_IN_GLASS = 0.05, 0.2
-_DARK_BAND, _MOST_IN_DARK = 0.02, 0.1
+_GLASS_BAND, _MOST_IN_GLASS = 0.12, 0.2
+_DARK_BAND, _MOST_IN_DARK = 0.05, 0.1
 #: A channel's scale includes so many times its noise, so that an empty one is not stretched to full height.
 NOISE_WEIGHT = 4
 # The share of white noise's variance that the coarse blur leaves, with room for chance.
@@ -31,8 +31,9 @@ class Levels:
 
     dtype: str
     maximum: float
-    top: Floats  # the fine blur's 99.5th percentile
-    bottom: Floats  # and its 0.5th
+    top: Floats  # the 99.5th percentile after the fine blur
+    mean: Floats
+    deviation: Floats  # standard, after the fine blur
     noise: Floats  # the standard deviation of the fine blur about the coarse one
     is_blank: NDArray[np.bool_]  # constant, or nothing but noise
     samples: Spectra
@@ -76,7 +77,7 @@ def read_levels(image: Any, compute: Compute) -> Levels:
     if not (has_numbers.any() and spectra.size):
         raise Refusal("The image holds next to nothing but NaN. Crop it to the part that has values.")
     sharp, fine, coarse = spectra
-    bottom, top = np.percentile(fine, [0.5, 99.5], axis=1).astype(np.float32)
+    low, top = np.percentile(fine, [10, 99.5], axis=1).astype(np.float32)
     noise = (fine - coarse).std(axis=1)
     is_blank = (np.ptp(sharp, axis=1) == 0) | (coarse.var(axis=1) < _ONLY_NOISE * sharp.var(axis=1))
     telling = has_numbers & ~is_blank if (has_numbers & ~is_blank).sum() > 1 else has_numbers
@@ -84,17 +85,20 @@ def read_levels(image: Any, compute: Compute) -> Levels:
     density = np.log(np.maximum(top, tiny))[:, None] - np.log(np.maximum(fine, tiny))
     lowest = np.percentile(coarse, 0.5, axis=1)
     fullness = (coarse - lowest[:, None]) / (top - lowest + NOISE_WEIGHT * noise + tiny)[:, None]
+    dark = _emptiest(coarse, fullness[telling], _DARK_BAND, _MOST_IN_DARK)
     kept = np.linspace(0, spectra.shape[-1] - 1, _SAMPLES_KEPT).astype(int)
     return Levels(
         dtype=image.dtype.name,
         maximum=float(sharp[has_numbers].max()),
         top=top,
-        bottom=bottom,
+        mean=fine.mean(axis=1),
+        deviation=fine.std(axis=1),
         noise=noise,
         is_blank=is_blank,
         samples=spectra[..., kept],
         white=_emptiest(fine, density[telling], _GLASS_BAND, _MOST_IN_GLASS),
-        black=_emptiest(coarse, fullness[telling], _DARK_BAND, _MOST_IN_DARK),
+        # Tissue that is dark in most channels may still hold one marker, which is no background.
+        black=None if dark is None else np.minimum(dark, low),
     )
 
 

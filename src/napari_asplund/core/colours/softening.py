@@ -14,16 +14,16 @@ from .palette import Palette
 from .spectra import COARSE, FINE, SHARP, Spectra
 
 #: Added to a spectrum whose peak is 1, so that channels that are nearly empty do not set the bounds.
-SOFTNESS = 0.2
+SOFTNESS = {"thickness": 0.25, "exposure": 0.1}
 #: Added to every signal, so that background has one flat colour and not that of its noise.
-LEAST_SIGNAL = 0.015
+LEAST_SIGNAL = 0.01
 # With this much at most, no sum of differences in strength overflows 16 bits.
 _MOST_SIGNAL = 1000
 # Light is counted from one 8-bit step below zero, which keeps the density of black finite.
 _TOE = 1 / 255
 # A click that is this many times a channel's scale is of a marker too rare to reach its percentile.
 _RARE = 2
-# So many times its noise from the middle, a click shows that a channel is not blank after all.
+# So many standard deviations from its mean, a click shows that a channel is not blank after all.
 _STANDS_OUT = 6
 
 
@@ -62,7 +62,7 @@ class Softening:
             if scale != SHARP:
                 signal += LEAST_SIGNAL
                 signal /= strength
-                signal += SOFTNESS
+                signal += SOFTNESS[self.model]
                 _store_logarithm(signal, features[row * channels : (row + 1) * channels])
             _store_logarithm(strength, features[row - 3])
         return features
@@ -119,22 +119,28 @@ class Scales:
             len(self.used), 1 / self.depth(levels) if self._model == "exposure" else 1, np.float32
         )
         if self._palette.settings.channels == "separate":
-            own, first = self._peaks(levels), self._peaks(self._first)
+            own, first = self._usual_signal(levels), self._usual_signal(self._first)
             np.divide(first, own, out=gains, where=(own > 0) & (first > 0))
         return gains
 
-    def _peaks(self, levels: Levels) -> Floats:
+    def _usual_signal(self, levels: Levels) -> Floats:
+        """A root mean square, which a few bright objects move less than they do a high percentile."""
+        background = self.background(levels)
+        away = np.hypot(levels.mean[self.used] - background, levels.deviation[self.used])
         if self._model == "exposure":
-            return np.maximum(levels.top[self.used] - self.background(levels), 0)
-        plain = Softening(self._model, tuple(self.background(levels)), (1,) * len(self.used))
-        return plain.signal(levels.bottom[self.used])
+            return away
+        return Softening(self._model, tuple(background), (1,) * len(away)).signal(background - away)
 
     def _heights(self) -> Floats:
         """So that a bright nuclear stain does not drown a faint marker."""
         picks, used = self._palette.picks, self.used
         images = {pick.levels: self.gains(pick.levels) for pick in picks}
         usual = np.max(
-            [(self._peaks(i) + NOISE_WEIGHT * i.noise[used]) * g for i, g in images.items()], axis=0
+            [
+                (np.maximum(i.top[used] - self.background(i), 0) + NOISE_WEIGHT * i.noise[used]) * g
+                for i, g in images.items()
+            ],
+            axis=0,
         )
         clicked = np.max(
             [(p.spectra[FINE, used, 0] - self.background(p.levels)) * images[p.levels] for p in picks], axis=0
@@ -153,8 +159,8 @@ def _used_channels(palette: Palette, missing: Any) -> tuple[list[int], list[str]
     is_blank = ticked & ~is_nan
     for pick in picks:
         levels = pick.levels
-        away = np.abs(pick.spectra[FINE, :, 0] - (levels.top + levels.bottom) / 2)
-        is_blank &= levels.is_blank & (away <= _STANDS_OUT * levels.noise + 1e-5 * np.abs(levels.top))
+        away = np.abs(pick.spectra[FINE, :, 0] - levels.mean)
+        is_blank &= levels.is_blank & (away <= _STANDS_OUT * levels.deviation + 1e-5 * np.abs(levels.top))
     if (ticked & ~is_nan).sum() < 2:
         raise Refusal(
             "Fewer than two channels hold numbers, and one channel has no colour. Use more channels."

@@ -18,7 +18,7 @@ from .spectra import FINE, pixels_in
 Array = NDArray[Any]
 
 # A class that is this faint was clicked on the background, and is no stain.
-_FAINTEST = 4 * LEAST_SIGNAL
+_FAINTEST = 6 * LEAST_SIGNAL
 # A colour of which less than this share is left, once the others are taken out, is a mixture of them.
 _LEAST_OWN = 0.01
 _NUMBERS_AT_ONCE = 1 << 21

@@ -33,17 +33,23 @@ class ColourTable:
     weights: Integers  # a factor for each channel
     strength_weight: int  # a factor on the difference in strength
     allowance: int  # a factor on a pixel's excess of strength, by which its limit widens
-    #: Five rows, with a value for each colour: its label; the limit on the range; the least fine strength;
-    #: the least that unblurred strength may be over fine strength; and the strength that counts as 0.
+    #: Six rows, with a value for each colour: its label; the limit on the range; the least fine strength;
+    #: the least that unblurred strength may be over fine strength; the strength that counts as 0; and the
+    #: distance within which no rival can take a pixel.
     rules: Integers
+    #: Colours of no class. A pixel that is nearer to one gets no label.
+    rivals: Integers
+    handicaps: tuple[int, int]  # factors on its distances to the nearest colour and to a rival
 
     def only(self, label: int) -> Self:
         own = self.rules[0] == label
-        return replace(self, colours=self.colours[:, own], rules=self.rules[:, own])
+        return replace(
+            self, colours=self.colours[:, own], rules=self.rules[:, own], rivals=self.rivals[:, :0]
+        )
 
     def weighted(self, features: Integers) -> Integers:
         """The colour values alone, as (blur, channel, pixel)."""
-        return scaled(features[:-3].reshape(2, len(self.weights), -1), self.weights[:, None])
+        return scaled(features[:-3].reshape(2, len(self.weights), features.shape[1]), self.weights[:, None])
 
     def compare(self, features: Integers) -> tuple[Integers, Integers]:
         """For each colour and pixel: the sum of the distances at both blurs, and the smaller range."""
@@ -63,9 +69,12 @@ def nearest_colours(features: Integers, table: ColourTable) -> Integers:
         part = features[:, start : start + step]
         distances, ranges = table.compare(part)
         best, pixels = distances.argmin(axis=0), np.arange(part.shape[1])
-        label, limit, floor, edge, zero = table.rules[:, best]
+        label, limit, floor, edge, zero, safe = table.rules[:, best]
         fine, _, sharp = part[-3:]
         excess = scaled(np.maximum(fine - table.colours[-3, best], 0), table.allowance)
         fails = (ranges[best, pixels] - excess > limit) | (floor > fine) | (edge > sharp - fine)
-        found[:, start : start + step] = np.where(fails, 0, label), distances[best, pixels], fine - zero
+        least = distances[best, pixels]
+        for rival in replace(table, colours=table.rivals).compare(part)[0]:
+            fails |= (scaled(least, table.handicaps[0]) > scaled(rival, table.handicaps[1])) & (least > safe)
+        found[:, start : start + step] = np.where(fails, 0, label), least, fine - zero
     return found

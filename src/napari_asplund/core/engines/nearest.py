@@ -25,13 +25,18 @@ from .vectors import (
 Array = NDArray[Any]
 
 
+# A colour's row holds its weighted values, its two strengths, and then its rules.
+_LABEL, _LIMIT, _FLOOR, _EDGE, _ZERO, _SAFE, _RULES = range(7)
+
+
 def nearest_colours(features: Array, table: colour_tables.ColourTable) -> Array:
     if (length := features.shape[1]) < LANES:
         return colour_tables.nearest_colours(features, table)
-    rows = np.vstack([*table.weighted(table.colours), table.colours[-3:-1], table.rules]).T.ravel()
-    found, strip = np.empty((3, length), np.int16), aligned(2 * len(table.weights) * LANES, np.int16)
-    factors = np.int16(table.strength_weight), np.int16(table.allowance)
-    _nearest(features.ravel(), length, table.weights, rows, *factors, strip, found.ravel())
+    colours = np.vstack([*table.weighted(table.colours), table.colours[-3:-1], table.rules]).T.ravel()
+    rivals = np.vstack([*table.weighted(table.rivals), table.rivals[-3:-1]]).T.ravel()
+    factors = np.array([table.strength_weight, table.allowance, *table.handicaps], np.int16)
+    found, strip = np.empty((3, length), np.int16), aligned(len(features) * LANES, np.int16)
+    _nearest(features.ravel(), table.weights, colours, rivals, factors, strip, found.ravel())
     return found
 
 
@@ -45,23 +50,21 @@ def _range(strip: Array, first: int, channels: int, rows: Array, row: int) -> Ve
 
 
 @inlined
-def _size(difference: Vec, zero: Vec) -> Vec:
-    return maximum(difference, zero - difference)
+def _compare(strip: Array, channels: int, rows: Array, row: int, weight: Any) -> tuple[Vec, Vec]:
+    first, second = _range(strip, 0, channels, rows, row), _range(strip, channels, channels, rows, row)
+    distance = first + second
+    for value in range(2 * channels, 2 * channels + 2):
+        excess = load(strip, value * LANES) - item(rows, row + value)
+        distance += scaled(maximum(excess, splat(0, strip) - excess), weight)
+    return distance, minimum(first, second)
 
 
 @kernel
 def _nearest(
-    flat: Array,
-    length: int,
-    weights: Array,
-    rows: Array,
-    weight: Any,
-    allowance: Any,
-    strip: Array,
-    out: Array,
+    flat: Array, weights: Array, colours: Array, rivals: Array, factors: Array, strip: Array, out: Array
 ) -> None:
-    channels, zero = len(weights), splat(0, flat)
-    values = 2 * channels
+    channels, length, zero = len(weights), len(out) // 3, splat(0, flat)
+    values, weight, allowance = 2 * channels, item(factors, 0), item(factors, 1)
     for corner in range(0, length, LANES):
         start = min(corner, length - LANES)
         for channel in range(channels):
@@ -69,27 +72,26 @@ def _nearest(
                 store(
                     strip, value * LANES, scaled(load(flat, value * length + start), item(weights, channel))
                 )
-        fine, coarse = load(flat, values * length + start), load(flat, (values + 1) * length + start)
+        fine = load(flat, values * length + start)
+        store(strip, values * LANES, fine)
+        store(strip, (values + 1) * LANES, load(flat, (values + 1) * length + start))
         sharpness = load(flat, (values + 2) * length + start) - fine
-        least, label, strength = splat(32767, flat), zero, zero
-        for row in range(0, len(rows), values + 7):
-            first, second = (
-                _range(strip, 0, channels, rows, row),
-                _range(strip, channels, channels, rows, row),
-            )
-            rule = row + values + 2
-            excess, coarse_excess = fine - item(rows, rule - 2), coarse - item(rows, rule - 1)
-            apart = scaled(_size(excess, zero), weight) + scaled(_size(coarse_excess, zero), weight)
-            distance = first + second + apart
+        least, label, strength, safe = splat(32767, flat), zero, zero, zero
+        for row in range(0, len(colours), values + 2 + _RULES):
+            distance, span = _compare(strip, channels, colours, row, weight)
+            rules, excess = row + values + 2, maximum(fine - item(colours, row + values), zero)
             fails = (
-                (minimum(first, second) - scaled(maximum(excess, zero), allowance) > item(rows, rule + 1))
-                | (splat(item(rows, rule + 2), flat) > fine)
-                | (splat(item(rows, rule + 3), flat) > sharpness)
+                (span - scaled(excess, allowance) > item(colours, rules + _LIMIT))
+                | (splat(item(colours, rules + _FLOOR), flat) > fine)
+                | (splat(item(colours, rules + _EDGE), flat) > sharpness)
             )
-            is_nearer = least > distance
-            least = minimum(least, distance)
-            label = where(is_nearer, where(fails, zero, splat(item(rows, rule), flat)), label)
-            strength = where(is_nearer, fine - item(rows, rule + 4), strength)
+            is_nearer, least = least > distance, minimum(least, distance)
+            label = where(is_nearer, where(fails, zero, splat(item(colours, rules + _LABEL), flat)), label)
+            strength = where(is_nearer, fine - item(colours, rules + _ZERO), strength)
+            safe = where(is_nearer, splat(item(colours, rules + _SAFE), flat), safe)
+        for row in range(0, len(rivals), values + 2):
+            rival = scaled(_compare(strip, channels, rivals, row, weight)[0], item(factors, 3))
+            label = where((scaled(least, item(factors, 2)) > rival) & (least > safe), zero, label)
         store(out, start, label)
         store(out, length + start, least)
         store(out, 2 * length + start, strength)
