@@ -7,6 +7,9 @@ contributions:
     - id: napari-asplund.map
       title: Map Asplund's distance to a shape
       python_name: napari_asplund.plugin.widgets.map.panel:MapWidget
+    - id: napari-asplund.colours
+      title: Click colours, and get areas or cell types
+      python_name: napari_asplund.plugin.colours.panel:ColoursWidget
     - id: napari-asplund.find
       title: Find objects like this one
       python_name: napari_asplund.plugin.widgets.find.panel:SearchWidget
@@ -31,6 +34,9 @@ contributions:
     - id: napari-asplund.read_probe
       title: Load a probe file
       python_name: napari_asplund.plugin.reader:probe_reader
+    - id: napari-asplund.read_palette
+      title: Load a palette
+      python_name: napari_asplund.plugin.reader:palette_reader
     - id: napari-asplund.read_study
       title: Open a study
       python_name: napari_asplund.plugin.reader:study_reader
@@ -49,9 +55,14 @@ contributions:
     - command: napari-asplund.read_probe
       filename_patterns: ["*.probe.tif"]
       accepts_directories: false
+    - command: napari-asplund.read_palette
+      filename_patterns: ["*.palette.json"]
+      accepts_directories: false
   widgets:
     - command: napari-asplund.map
       display_name: Asplund map
+    - command: napari-asplund.colours
+      display_name: Colours
     - command: napari-asplund.find
       display_name: Find objects
     - command: napari-asplund.explain
@@ -75,4 +86,5 @@ contributions:
   menus:
     napari/layers/measure:
       - command: napari-asplund.map
+      - command: napari-asplund.colours
       - command: napari-asplund.find

@@ -6,17 +6,17 @@ from types import SimpleNamespace
 import dask.array as da
 import numpy as np
 import pytest
-from definitions import lift, searched_bounds, window_by_window
+from definitions import searched_bounds, window_by_window
 from drawings import cut, discs, same_places
 from qtpy.QtCore import Qt
-from scipy import ndimage
-from skimage import color
 from watched import Watched
 
 from napari_asplund import _scenes as scenes
 from napari_asplund import distance_map, find_minima
 from napari_asplund.plugin.attaching import attached
+from napari_asplund.plugin.common.inputs import shown_part
 from napari_asplund.plugin.common.viewer.versions import camera
+from napari_asplund.plugin.overlays.map_layers import SHOW_NEAREST
 from napari_asplund.plugin.samples import PLUGIN
 from napari_asplund.plugin.widgets.explain.panel import ExplainWidget
 from napari_asplund.plugin.widgets.map.panel import MapWidget
@@ -129,7 +129,7 @@ def test_the_layers_are_the_definitions_and_are_updated_in_place(explorer, tissu
 def test_a_sample_shows_its_objects_with_no_further_click(explorer, sample):
     explorer.viewer.open_sample(PLUGIN, sample)
     explorer.wait()
-    assert same_places(explorer.minima, getattr(scenes, sample)().targets, 12 if sample == "markers" else 1)
+    assert same_places(explorer.minima, getattr(scenes, sample)().targets, 2 if sample == "markers" else 1)
     assert sample != "bricks" or explorer.widget.keep.value == 98
 
 
@@ -167,44 +167,17 @@ def test_the_newest_request_wins(explorer, monkeypatch):
     np.testing.assert_array_equal(explorer.map, expected)
 
 
-def test_two_clicks_part_haematoxylin_from_dab(explorer, tissue):
-    explorer.viewer.open_sample(PLUGIN, "tissue")
-    explorer.wait()
-    explorer.press(explorer.widget.click)
-    explorer.click((291, 317))
-    said = explorer.click((90, 100))
-    nearest, stains = (
-        np.asarray(explorer.layer("nearest").data),
-        color.rgb2hed(ndimage.gaussian_filter(tissue / 255, (1, 1, 0))),
-    )
-    is_brown = stains[..., 2] > 1.5 * stains[..., 0]
-    assert min((nearest == 1).mean(), (nearest == 2).mean()) > 0.03
-    assert is_brown[nearest == 2].mean() > 0.95
-    assert is_brown[nearest == 1].mean() < 0.05
-    assert "too near white or black" in said
+def test_each_pixel_is_tinted_as_the_shape_that_it_is_most_like(explorer):
+    explorer.viewer.add_image(IMAGE)
+    explorer.shapes(CENTRES[0], CENTRES[1])
+    explorer.set(shown=SHOW_NEAREST, within=0.3)
+    nearest = np.asarray(explorer.layer("nearest").data)
+    assert nearest[*CENTRES.T].tolist() == [1, 2] * 3
+    np.testing.assert_array_equal(nearest > 0, np.fmin(explorer.map, explorer.layer("map 2").data) <= 0.3)
     assert [layer.name for layer in explorer.viewer.layers if layer.visible and "Asplund" in layer.name] == [
         "Asplund nearest",
         "Asplund minima",
     ]
-    explorer.set(within=0.1)
-    least = np.fmin(explorer.map, explorer.layer("map 2").data)
-    np.testing.assert_array_equal(np.asarray(explorer.layer("nearest").data) > 0, least <= 0.1)
-
-
-def test_a_colour_is_found_at_any_strength_but_not_near_white_or_black(explorer):
-    strengths = np.repeat([0.01, 0.5, 1, 2, 30], 8)
-    stains = np.array([(0.3, 0.6, 1.0), (1.0, 0.6, 0.3)]).repeat(8, axis=0)
-    image = np.uint8(np.rint(256 * np.exp(-stains[:, None] * strengths[:, None]) - 1).clip(0))
-    explorer.viewer.add_image(image, rgb=True)
-    explorer.shapes((3, 20), reach=2)
-    explorer.set(model="thickness", colour_only=True, blur=0)
-    expected = np.ptp(lift(image) - lift(image[3, 20]), axis=-1)
-    expected[:, :8] = expected[:, 32:] = np.nan
-    np.testing.assert_allclose(explorer.map, expected, atol=1e-4)
-    assert np.nanmax(explorer.map[:8]) < 0.05
-    explorer.viewer.layers["Shapes"].data = [(3, 3) + 2.4 * BOX]
-    assert "too near white or black to have a colour" in explorer.settle()
-    assert "Asplund map" not in explorer.viewer.layers
 
 
 @pytest.mark.parametrize("lazy", [False, True])
@@ -278,7 +251,7 @@ def test_a_slow_map_is_first_shown_coarser_and_says_so(explorer, monkeypatch):
 
 
 def test_of_a_slide_only_the_part_round_the_view_is_mapped(explorer, monkeypatch):
-    monkeypatch.setattr(parts, "LARGEST_SIDE", 340)
+    monkeypatch.setattr(shown_part, "LARGEST_SIDE", 340)
     slide = da.tile(da.from_array(np.tile(IMAGE, (20, 20, 1))), (20, 20, 1))
     explorer.viewer.add_image([slide, np.zeros((68, 68, 3), np.uint8)], multiscale=True, rgb=True)
     camera(explorer.viewer).center, camera(explorer.viewer).zoom = (170, 170), 1
@@ -338,14 +311,13 @@ def test_a_fault_in_the_worker_is_told_and_the_next_change_works(explorer, monke
     assert explorer.map[*CENTRES[0]] == 0
 
 
-@pytest.mark.parametrize("colour_only", [False, True])
-def test_a_clicked_minimum_is_explained_by_the_channels_that_set_its_bounds(explorer, colour_only):
+def test_a_clicked_minimum_is_explained_by_the_channels_that_set_its_bounds(explorer):
     stack = np.full((3, 40, 40), 5, np.uint16)
     stack[:, 5:16, 5:16] = np.reshape([399, 599, 799], (3, 1, 1))
     stack[:, 22:33, 22:33] = np.reshape([799, 1319, 1439], (3, 1, 1))
     explorer.viewer.add_image(stack, channel_axis=0, name=["DAPI", "GFP", "RFP"])
     explorer.shapes((10, 10))
-    explorer.set(model="exposure", colour_only=colour_only, blur=0)
+    explorer.set(model="exposure")
     explorer.qtbot.addWidget((widget := ExplainWidget(explorer.viewer)).native)
     explorer.click((28, 26))
     said = widget.minimum.status.text()
@@ -374,15 +346,12 @@ def test_drawing_starts_from_a_button_and_the_shapes_go_on_to_a_count(docked):
     np.testing.assert_array_equal(session.study.probe.build().examples[0], cut(IMAGE, CENTRES[0], 11))
 
 
-def test_a_click_on_bare_glass_is_refused_alone(explorer):
-    explorer.viewer.add_image(np.hstack([IMAGE, np.full_like(IMAGE, 250)]))
+def test_a_click_in_place_of_a_drag_leaves_no_speck_and_points_to_colours(explorer):
+    explorer.viewer.add_image(IMAGE)
     explorer.wait()
-    explorer.press(explorer.widget.click)
-    assert "Click a colour" in explorer.wait()
-    explorer.click(CENTRES[0])
-    assert "That click was not taken" in explorer.click((50, 300))
-    assert len(explorer.viewer.layers["Colours"].data) == 1
-    assert explorer.map[*CENTRES[2]] < 0.1
+    explorer.press(explorer.widget.draw)
+    assert "press Colours" in explorer.click(CENTRES[0])
+    assert explorer.viewer.layers["Probe"].data == []
 
 
 def test_a_studys_examples_are_left_alone_and_a_samples_settings_do_not_leak(explorer):
@@ -395,7 +364,7 @@ def test_a_studys_examples_are_left_alone_and_a_samples_settings_do_not_leak(exp
     explorer.viewer.layers["Examples"].add_rectangles([CENTRES[0] + 11.4 * BOX])
     explorer.qtbot.addWidget(MapWidget(explorer.viewer).native)
     assert "Draw a shape" in explorer.wait()
-    assert (explorer.live.shapes.layer, explorer.widget.colour_only.value) == (None, False)
+    assert (explorer.live.shapes.layer, explorer.widget.most.value) == (None, 20)
     assert explorer.widget.model.value == "thickness"
 
 

@@ -1,6 +1,6 @@
 from .archives import append_archive, read_archive
 from .atomic import data_folder, remove_abandoned_drafts, replacing, try_writing_in
-from .csv_files import CSV_STYLES, GrowingTable, as_meant, write_table
+from .csv_files import CSV_STYLES, GrowingTable, as_meant, as_pasted, write_table
 from .images import (
     ChannelFiles,
     ImageFile,
@@ -48,6 +48,7 @@ __all__ = [
     "append_archive",
     "append_probe",
     "as_meant",
+    "as_pasted",
     "as_rgb",
     "axis_columns",
     "channel_colours",

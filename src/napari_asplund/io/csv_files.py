@@ -42,6 +42,13 @@ def write_table(table: pd.DataFrame, path: Path, style: str = "comma") -> None:
     _write(path, list(map(str, table.columns)), zip(*columns, strict=True), CSV_STYLES[style])
 
 
+def as_pasted(table: pd.DataFrame) -> str:
+    """As spreadsheets take a table from the clipboard: with tabs."""
+    style = _Style("\t", ".", b"")
+    rows = zip(*(_cells(column, style) for _, column in table.items()), strict=True)
+    return _lines([_cells(list(map(str, table.columns)), style), *rows], style).decode().replace("\r\n", "\n")
+
+
 def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[str]], style: _Style) -> int:
     with replacing(path) as draft:
         return draft.write_bytes(style.mark + _lines([_cells(header, style)], style) + _lines(rows, style))

@@ -2,7 +2,6 @@
 
 import weakref
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,11 +11,10 @@ from napari.layers import Image, Shapes
 
 from ..io import is_probe_file
 from .common.viewer import transforms
+from .common.viewer.companions import Companions
 from .common.viewer.events import is_edit, layer_of, until_release
-from .common.viewer.opengl import prepare_for_removal
 from .common.viewer.result_layer import image_layers
 from .common.viewer.style import RESULT_KEY, SETUP_KEY
-from .common.viewer.versions import when_closed
 from .mapping.following import MapFollower
 from .session import Session
 from .spot_checking import SpotChecking
@@ -24,7 +22,6 @@ from .study_files import StudyFiles
 from .study_images import StudyImages
 
 _MOVES = transforms.FRAME[:-1]
-_attached: dict[int, "Attachment"] = {}
 
 
 class Attachment:
@@ -32,6 +29,7 @@ class Attachment:
 
     def __init__(self, viewer: Any) -> None:
         self.session = session = Session(viewer)
+        self.scheduler = session.scheduler
         self.images = StudyImages(session)
         self.files = StudyFiles(session, self.images)
         self.spots = SpotChecking(session)
@@ -43,8 +41,6 @@ class Attachment:
         viewer.layers.events.connect(self._on_layer_event)
         viewer.mouse_drag_callbacks.append(self._on_mouse)
         self._is_closed = False
-        when_closed(viewer, self.close)
-        viewer.layers.events.removing.connect(prepare_for_removal)
 
     @cached_property
     def map(self) -> MapFollower:
@@ -170,19 +166,8 @@ class Attachment:
             self.session.clicked.emit(event.position)
 
 
-def attached(viewer: Any) -> Attachment:
-    if id(viewer) not in _attached:
-        _attached[id(viewer)] = Attachment(viewer)
-        weakref.finalize(viewer, _end, id(viewer))
-    return _attached[id(viewer)]
+attached = Companions(Attachment)
 
 
 def session_of(viewer: Any) -> Session:
     return attached(viewer).session
-
-
-def _end(key: int) -> None:
-    attachment = _attached.pop(key)
-    attachment.close()
-    with suppress(RuntimeError):  # At exit, Qt may have gone first.
-        attachment.session.scheduler.deleteLater()

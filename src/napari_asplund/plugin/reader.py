@@ -1,4 +1,4 @@
-"""Dropping a study or a probe file on napari opens it."""
+"""Dropping a study, a probe file or a palette on napari opens it."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -21,6 +21,10 @@ def study_reader(path: str | list[str]) -> Reader | None:
     return _open_study if _only(path).lower().endswith(".asplund") else None
 
 
+def palette_reader(path: str | list[str]) -> Reader | None:
+    return _load_palette if _only(path).lower().endswith(".palette.json") else None
+
+
 def _only(path: str | list[str]) -> str:
     paths = [path] if isinstance(path, str | Path) else path
     return str(paths[0]) if len(paths) == 1 else ""
@@ -41,14 +45,27 @@ def _open_study(path: str | list[str]) -> list[tuple[None]]:
     return _NO_LAYER
 
 
+def _load_palette(path: str | list[str]) -> list[tuple[None]]:
+    from .common.widgets.controls import open_widget
+
+    file = Path(_only(path))
+    open_widget(_viewer_for(file), "Colours").live.load(file)
+    return _NO_LAYER
+
+
 def _with_panel(file: Path) -> Any:
-    import napari
-
     from .attaching import attached
-    from .common.viewer.versions import unwrapped
 
-    viewer = unwrapped(napari.current_viewer())
-    if viewer is None:
-        raise Refusal(f"{file.name} is no image. Open it in a napari window.")
+    viewer = _viewer_for(file)
     viewer.window.add_plugin_dock_widget(PLUGIN, "Find objects")[0].show()
     return attached(viewer)
+
+
+def _viewer_for(file: Path) -> Any:
+    import napari
+
+    from .common.viewer.versions import unwrapped
+
+    if (viewer := unwrapped(napari.current_viewer())) is None:
+        raise Refusal(f"{file.name} is no image. Open it in a napari window.")
+    return viewer

@@ -68,13 +68,15 @@ def cells() -> list[LayerData]:
 
 
 def markers() -> list[LayerData]:
-    """The probe is the mixture of markers of one killer T cell."""
+    """The probe is one killer T cell. The cells' outlines are there for naming their types."""
+    from scipy import ndimage
+
     scene, names = scenes.markers(), list(scenes.MARKERS)
     setup = {
         "image": names[0],
         "layers": names,
         "model": "exposure",
-        "map": {"colour_only": True, "most": None},
+        "map": {"most": len(scene.targets)},
     }
     colormaps = ("blue", "gray", "green", "cyan", "red", "magenta", "yellow", "bop orange")
     look = {"blending": "additive", "contrast_limits": (0, 5000)}
@@ -82,7 +84,12 @@ def markers() -> list[LayerData]:
         (pixels, {"name": name, "colormap": colormap, **look}, "image")
         for pixels, name, colormap in zip(scene.image, names, colormaps, strict=True)
     ]
-    return [*channels, _probe(scene.targets[0], scene.reach, "ellipse", setup)]
+    outlines = ndimage.label(ndimage.gaussian_filter(scene.image[0], 1) > 300)[0]
+    return [
+        *channels,
+        (outlines, {"name": "Cells", "visible": False}, "labels"),
+        _probe(scene.targets[0], scene.reach, "ellipse", setup),
+    ]
 
 
 def open_with_widget(viewer: Any, sample: str, name: str = "Find objects") -> Any:

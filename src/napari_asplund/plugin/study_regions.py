@@ -2,16 +2,14 @@
 
 from typing import Any
 
-import numpy as np
 from napari.layers import Labels
 
 from ..core.arrays import Refusal
 from ..images import NamedRegions
 from ..study import BoundProbe, Measurements, Progress, StudyImage, counted
 from .common.inputs.drawing import ask_for_box
-from .common.inputs.drawn_shapes import named_figures
-from .common.inputs.layer_image import levels_of
-from .common.viewer import transforms
+from .common.inputs.drawn_shapes import regions_drawn
+from .common.inputs.layer_image import labels_on
 from .session import Session
 
 OUTLINES = "These objects' outlines"
@@ -56,13 +54,15 @@ class RegionChoices:
 
         shape, images = self._session.correcting.count.geometry.shape, self.images(everywhere)
         contents, opener = self._study.contents, self._session.links.opener()
-        data = self._labels_of(source) if isinstance(source, Labels) else None
-        drawn = None if source == OUTLINES or data is not None else self._shapes_of(source)
+        view = self._session.image.require_view()
+        data = labels_on(self._viewer, source, view) if isinstance(source, Labels) else None
+        drawn = None if source == OUTLINES or data is not None else regions_drawn(self._viewer, source, view)
         self._session.start("Taking the regions…", work, keep)
 
     def draw(self, name: str) -> None:
         def add(shapes: Any) -> None:
-            image, new = self._study.require_count()[0], self._shapes_of(shapes)
+            image = self._study.require_count()[0]
+            new = regions_drawn(self._viewer, shapes, self._session.image.require_view())
             old = (
                 image.regions
                 if image.regions and image.regions.shape == new.shape
@@ -84,24 +84,3 @@ class RegionChoices:
     def images(self, everywhere: bool) -> list[StudyImage]:
         counted_ones = [image for image in self._study.contents.in_order() if image.search]
         return counted_ones if everywhere else [self._study.require_count()[0]]
-
-    def _shapes_of(self, shapes: Any) -> NamedRegions:
-        view = self._session.image.require_view()
-        figures, names = named_figures(self._viewer, shapes, view)
-        return NamedRegions(view.geometry.shape, tuple(figures), tuple(names))
-
-    def _labels_of(self, labels: Any) -> Any:
-        view = self._session.image.require_view()
-        own, images = transforms.world_matrix(self._viewer, labels), view.level_matrix
-        if not np.allclose(own[-3:, -3:], images[-3:, -3:]):
-            raise Refusal(f"'{labels.name}' does not lie on the pixels of '{view.name}'. Line them up first.")
-        data = levels_of(labels)[0]
-        has_channels = view.channel_slider is not None and labels.ndim == view.layer.ndim
-        # Paint on any channel counts.
-        return (
-            data.max(axis=view.channel_slider)
-            if has_channels
-            else data.copy()
-            if isinstance(data, np.ndarray)
-            else data
-        )

@@ -46,8 +46,6 @@ from .document import Learnt, Study, belief_for, follows_answers
 from .examples import Cutoff, Example, ProbeDraft, cut_example, example_of, far_smaller
 from .folder_run import FolderRun, Step
 from .maps import (
-    FOR_COLOURS,
-    LARGEST_SIDE,
     Mapper,
     Maps,
     MapSettings,
@@ -55,7 +53,6 @@ from .maps import (
     SummarySettings,
     brightest,
     first_look,
-    part_to_map,
     spacing,
     summarised,
 )
@@ -95,8 +92,6 @@ from .store import (
 
 __all__ = [
     "CAVEAT",
-    "FOR_COLOURS",
-    "LARGEST_SIDE",
     "SUFFIX",
     "Agreement",
     "Area",
@@ -174,7 +169,6 @@ __all__ = [
     "new_plan",
     "new_unnamed_path",
     "next_questions",
-    "part_to_map",
     "recount",
     "refresh_summaries",
     "relabelled",

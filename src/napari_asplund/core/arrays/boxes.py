@@ -34,6 +34,13 @@ def grown(box: Tile, margin: Any, shape: Shape) -> Tile:
     return window(start, np.minimum(np.add([part.stop for part in box], margin), shape) - start)
 
 
+def centred(middle: Tile, side: int, within: Tile) -> Tile:
+    """A square of `side` round the centre of `middle`, moved and cut to lie `within`."""
+    size, first = np.minimum(side, box_shape(within)), np.array(box_start(within))
+    start = box_start(middle) + (box_shape(middle) - size) // 2
+    return window(np.clip(start, first, first + box_shape(within) - size), size)
+
+
 def shared(one: Tile, other: Tile) -> Tile | None:
     box = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(one, other, strict=True))
     return box if min(box_shape(box)) > 0 else None

@@ -7,11 +7,10 @@ from .functions import classify_colours, measure_colours, pick_colours, unmix
 from .levels import Levels, read_levels
 from .palette import MOST_CLASSES, ColourSettings, Palette, Pick
 from .picking import picks_for, spectra_at, spectra_within
-from .spectra import COARSE, FINE, Spectra, on_tiles, tiles_within
+from .spectra import FINE, Spectra, on_tiles, tiles_within
 from .unmixing import Unmixer
 
 __all__ = [
-    "COARSE",
     "FINE",
     "MOST_CLASSES",
     "Cells",

@@ -51,11 +51,11 @@ def area_table(
 
     def counted(block: Block, tile: Tile) -> dict[tuple[int, ...], Array]:
         softened, frame = classifier.soften(block, tile), box_start(tile)[:frame_axes]
-        labels, has_values = classifier.labels(softened), ~softened.is_missing
+        labels = classifier.labels(softened)
         if regions is None:
-            return {frame: np.bincount(labels[has_values], minlength=bins)}
+            return {frame: softened.count(labels, bins)}
         numbers, rows = np.unique(regions.within(tile), return_inverse=True)
-        counts = np.bincount((rows.ravel() * bins + labels)[has_values], minlength=len(numbers) * bins)
+        counts = softened.count(rows.ravel() * bins + labels, len(numbers) * bins)
         by_region = zip(numbers.tolist(), counts.reshape(-1, bins), strict=True)
         return {(*frame, number): own for number, own in by_region if number > 0}
 

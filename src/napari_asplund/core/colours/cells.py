@@ -45,10 +45,10 @@ class Cells:
             raise Refusal(f"The image is NaN all over object {number}. Click another.")
         return flat_spectra(self.means[row, :, None])
 
-    def painted(self, values: Array, box: Tile) -> Array:
-        """An image of `box` in which each object has its value, and the rest 0."""
+    def painted(self, values: Array, box: Tile, elsewhere: float = 0) -> Array:
+        """An image of `box` in which each object has its value."""
         labels = self.objects.within(box)
-        image = np.zeros(labels.shape, values.dtype)
+        image = np.full(labels.shape, elsewhere, values.dtype)
         for frame in np.ndindex(labels.shape[: self.frame_axes]):
             own = (self.keys[:, :-1] == np.add(frame, box_start(box)[: self.frame_axes])).all(axis=1)
             is_object = labels[frame] > 0

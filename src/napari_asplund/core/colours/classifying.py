@@ -44,6 +44,10 @@ class Softened:
     features: NDArray[np.int16]
     is_missing: Mask
 
+    def count(self, keys: NDArray[Any], bins: int) -> NDArray[Any]:
+        """How many of the pixels that have values have each key."""
+        return np.bincount(keys[~self.is_missing] if self.is_missing.any() else keys, minlength=bins)
+
 
 class Classifier:
     """A palette, made ready for one image."""

@@ -82,12 +82,12 @@ class Scales:
         self._palette, self._first = palette, palette.picks[0].levels
         self._model = palette.settings.model
         self.used, self.notes = _used_channels(palette, missing)
-        self._scale = np.ones(len(self.used), np.float32)
+        self.heights = np.ones(len(self.used), np.float32)
         if self._model == "exposure":
-            self._scale = self._heights()
+            self.heights = self._heights()
 
     def softening(self, levels: Levels) -> Softening:
-        gains = self.gains(levels) / self._scale
+        gains = self.gains(levels) / self.heights
         return Softening(self._model, tuple(self.background(levels).tolist()), tuple(gains.tolist()))
 
     def background(self, levels: Levels) -> Floats:

@@ -1,12 +1,13 @@
 """Lay a map or a label image exactly on the image that it was made of."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import dask.array as da
 import numpy as np
 from napari.layers import Image
 
+from ...core.arrays import Tile, box_start
 from .inputs.layer_image import LayerImage
 from .viewer import transforms
 from .viewer.result_layer import ResultLayer
@@ -34,6 +35,24 @@ def show_map(
     values = frame_on(view, factors, start) | {"contrast_limits": (low, max(high, low + 1e-3))}
     style = {"colormap": map_colormap(), "opacity": 0.6, "multiscale": len(levels) > 1, "rgb": False} | style
     slot.show(Image, name, levels if len(levels) > 1 else levels[0], values, style)
+
+
+def on_image(
+    array: Any, box: Tile, plane: Sequence[int], view: LayerImage, elsewhere: float, steps: Any = 1
+) -> tuple[Any, dict[str, Any]]:
+    """A layer's data and frame, for an array of `box`, whose pixels lie `steps` apart in the `plane`.
+
+    The data span all planes, so that the sliders stay as they are.
+    """
+    in_plane = np.isin(np.arange(array.ndim), plane)
+    margins = [
+        (0, 0) if is_in else (part.start, size - part.stop)
+        for is_in, part, size in zip(in_plane, box, view.geometry.shape, strict=True)
+    ]
+    if np.any(margins):
+        array = da.pad(da.from_array(array, -1, name=False), margins, constant_values=elsewhere)
+    frame = frame_on(view, np.multiply(view.geometry.factors, steps), box_start(box) * in_plane)
+    return on_every_channel(array, view), frame
 
 
 def frame_on(view: LayerImage, factors: Any, start: Any) -> dict[str, Any]:

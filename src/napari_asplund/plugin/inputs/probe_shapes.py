@@ -21,8 +21,6 @@ from ..common.viewer.style import PROBES_KEY, SETUP_KEY
 from .cutting import cut_under
 
 MOST_SHAPES = 8
-#: A click takes the colour of a square of this side, in the image's pixels.
-CLICK_SIDE = 3
 
 
 @dataclass(eq=False)
@@ -50,15 +48,15 @@ class ProbeShapes:
     def use(self, layer: Any, source: Any = None) -> None:
         self.layer, self.source, self._known = layer, source, {}
 
-    def draw(self, name: str) -> None:
-        """Start drawing in the plugin's layer of this name. Any other layer may be in use elsewhere."""
+    def draw(self) -> None:
+        """Start drawing in the plugin's own layer. Any other layer may be in use elsewhere."""
         image, old = self._image.layer, self.layer
         own = [
             layer
             for layer in self._viewer.layers
-            if layer.metadata.get(PROBES_KEY) == name and layer.ndim == getattr(image, "ndim", None)
+            if PROBES_KEY in layer.metadata and layer.ndim == getattr(image, "ndim", None)
         ]
-        layer = own[-1] if own else new_shapes(self._viewer, image, name, metadata={PROBES_KEY: name})
+        layer = own[-1] if own else new_shapes(self._viewer, image, "Probe", metadata={PROBES_KEY: True})
         if layer is not old:
             self.use(layer)
             if old is not None and old.metadata.keys() & {PROBES_KEY, SETUP_KEY}:
@@ -82,22 +80,6 @@ class ProbeShapes:
     @property
     def is_own(self) -> bool:
         return self.layer is not None and PROBES_KEY in self.layer.metadata
-
-    def add_click(self, world: Any) -> None:
-        """A square of whole pixels."""
-        shapes, view = self.layer, self._image.require_view()
-        if len(shapes.data) >= MOST_SHAPES:
-            raise Refusal(f"{MOST_SHAPES} shapes are the most. Click the cross on one to remove it.")
-        if (place := view.place_at(world, self._viewer.dims.point)) is None:
-            raise Refusal(f"That click is off '{view.name}'. Click on the image.")
-        centre = np.multiply(view.geometry.positions(place), view.geometry.factors) + view.geometry.offsets
-        corners = np.tile(view.on_layer_axes(centre, view.channel_at(self._viewer.dims.point)), (4, 1))
-        plane = list(transforms.plane_axes(self._viewer, view.layer))
-        half = CLICK_SIDE / 2 * view.on_layer_axes(np.array(view.geometry.factors), 1)[plane]
-        corners[:, plane] += half * [(-1, -1), (-1, 1), (1, 1), (1, -1)]
-        to_shapes = np.linalg.inv(transforms.world_matrix(self._viewer, shapes))
-        world = transforms.with_leading(transforms.applied(view.matrix, corners), self._viewer.dims.point)
-        shapes.add_rectangles([transforms.applied(to_shapes, world[:, -shapes.ndim :])])
 
     def forget(self, image: Any) -> None:
         """This image has been moved or edited, so the shapes lie on other pixels."""

@@ -10,9 +10,11 @@ from napari.layers import Image, Shapes
 from ..common.viewer import transforms
 from ..common.viewer.events import is_edit, layer_of, until_release
 from ..common.viewer.result_layer import image_layers
-from ..common.viewer.style import EXAMPLES_KEY, RESULT_KEY, SETUP_KEY
+from ..common.viewer.style import CLICKS_KEY, EXAMPLES_KEY, RESULT_KEY, SETUP_KEY
 from ..common.viewer.versions import camera, is_being_drawn
 from .live_map import LiveMap
+
+_NOT_A_CLICK = "Drag to draw a shape. To click a colour, press Colours."
 
 
 class MapFollower:
@@ -92,8 +94,9 @@ class MapFollower:
             self.live.choose_shapes(layer)
 
     def _could_take(self, layer: Any) -> bool:
-        """With no shapes yet, any that the user draws are taken; but not those drawn for a count."""
+        """With no shapes yet, any that the user draws are taken; but not those drawn for another widget."""
         is_free = isinstance(layer, Shapes) and not layer.metadata.keys() & {
+            CLICKS_KEY,
             EXAMPLES_KEY,
             SETUP_KEY,
             RESULT_KEY,
@@ -127,8 +130,9 @@ class MapFollower:
             if is_click:
                 if len(layer.data) > shapes_before:
                     self._shapes.remove(len(layer.data) - 1)
-                live.pick_colour(world)
-            elif not live.settings.colour_only and len(layer.data):
+                # After the update, which would say something else.
+                live.scheduler.after([live.updating, live.work], lambda: live.status.say(_NOT_A_CLICK))
+            elif len(layer.data):
                 layer.mode, layer.selected_data = "select", {len(layer.data) - 1}
         elif is_click and not mode.startswith("add"):
             live.select_at(world)

@@ -11,30 +11,28 @@ from psygnal import Signal
 
 from ...core.arrays import Refusal, Tile, shared, window
 from ...study import (
-    FOR_COLOURS,
     Maps,
     MapSettings,
     MapSummary,
     SummarySettings,
     brightest,
-    part_to_map,
     spacing,
     summarised,
 )
 from ..common.inputs.chosen_image import ChosenImage
-from ..common.inputs.layer_image import LayerImage
-from ..common.inputs.search_regions import CURRENT_VIEW, current_plane, make_region
+from ..common.inputs.search_regions import current_plane
+from ..common.inputs.shown_part import in_view, shown_part
 from ..common.tasks.scheduler import Scheduler
 from ..common.tasks.status import Status
 from ..common.tasks.warming import warm_up_drawing
 from ..common.viewer import transforms
 from ..common.viewer.result_layer import bring_into_sight
 from ..common.viewer.versions import is_being_drawn
-from ..inputs.probe_shapes import ProbeShape, ProbeShapes
+from ..inputs.probe_shapes import ProbeShapes
 from ..overlays.map_layers import SHOW_IMAGE, SHOW_NEAREST, Limits, MapLayers, limits_of
 from .work import MapRequest, describe, map_work
 
-_HOW_TO_START = "Draw a shape, or click a colour, to see where else the image looks like that."
+_HOW_TO_START = "Draw a shape, to see where else the image looks like that."
 _PANNING_MILLISECONDS = 200
 
 
@@ -61,8 +59,7 @@ class LiveMap:
         self._limits: tuple[MapRequest | None, Limits] = None, []
         self._maxima: tuple[Any, Any] = None, None
         self._row: int | None = None
-        self._clicked: ProbeShape | None = None  # until it has been mapped
-        self._summarised_with, self._note = self.summary_settings, ""
+        self._summarised_with = self.summary_settings
         self.is_dragging = self._owes_a_map = self._is_model_chosen = self._needs_redrawing = False
         self._channel_titles: tuple[str, ...] = ()
         self.image.changed.connect(self._on_image)
@@ -98,10 +95,6 @@ class LiveMap:
         """Change fields of `settings` or of `summary_settings`."""
         own = {field.name: changes.pop(field.name) for field in fields(MapSettings) if field.name in changes}
         self._is_model_chosen |= "model" in own
-        if own.get("colour_only", self.settings.colour_only) != self.settings.colour_only:
-            # Distances between colours are on another scale than those between patterns.
-            usual = FOR_COLOURS if own["colour_only"] else SummarySettings()
-            self.summary_settings = replace(usual, most=self.summary_settings.most)
         self.settings = replace(self.settings, **own)
         self.summary_settings = replace(self.summary_settings, **changes)
         self.changed.emit()
@@ -115,27 +108,17 @@ class LiveMap:
         self.shapes.use(layer)
         self.refresh()
 
-    def draw(self, *, colour: bool) -> None:
+    def draw(self) -> None:
         def begin() -> None:
-            self.shapes.draw("Colours" if colour else "Probe")
+            self.shapes.draw()
             self._drop()
-            self.set(colour_only=colour)
+            self.refresh()
             self.show(image=True)
-            self.status.say(
-                "Click a colour. Each click adds one." if colour else "Drag a box round something."
-            )
+            self.status.say("Drag a box round something.")
 
         self.image.require_view()
         self.status.say("Getting ready to draw. This takes some seconds, the first time only…")
         self.scheduler.after([self._warming], begin)
-
-    def pick_colour(self, world: Any) -> None:
-        """A click that has no colour is refused by itself, and the other shapes keep their maps."""
-        if self.shapes.read() and not self.settings.colour_only:
-            raise Refusal("Drag to draw another shape. To look for a colour, press Click a colour.")
-        self.shapes.add_click(world)
-        self._clicked = self.shapes.read()[-1]
-        self.set(colour_only=True)
 
     def clear(self) -> None:
         self.shapes.clear()
@@ -153,8 +136,7 @@ class LiveMap:
     def keep_copy(self) -> None:
         if self.summary is None or self.work.is_active:
             raise Refusal("There is no finished map to keep yet.")
-        how = "colour" if self.settings.colour_only else f"{100 * self.settings.keep:g} %"
-        self.layers.release(f"{self.settings.model}, {how}")
+        self.layers.release(f"{self.settings.model}, {100 * self.settings.keep:g} %")
         self._draw()
         self.status.say("A hidden copy is in the list of layers. Use File, Save Selected Layers to write it.")
 
@@ -219,20 +201,11 @@ class LiveMap:
         view = self.image.require_searchable(self.settings.channels)
         here = current_plane(self.viewer, view)
         plane = tuple(axis for axis, part in enumerate(here) if part is None)
-        whole = tuple(part or slice(0, size) for part, size in zip(here, view.geometry.shape, strict=True))
         before = None if self._asked is None else self._asked[0]
         same_image = before is not None and before.scope == self.image.scope
-        box = part_to_map(whole, self._in_view(view, whole), before.box if before and same_image else None)
-        box = tuple(part or own for part, own in zip(here, box, strict=True))
+        box = shown_part(self.viewer, view, before.box if before and same_image else None)
         drawn = tuple((shape, shape.cut_for) for shape in shapes)
         return MapRequest(self.image.scope, drawn, self.settings, plane, box, view)
-
-    def _in_view(self, view: LayerImage, whole: Tile) -> Tile:
-        try:
-            region = make_region(self.viewer, CURRENT_VIEW, view, this_plane=True)()
-        except Refusal:  # The view is in 3-D, or off the image.
-            return whole
-        return window(region.start, region.shape)
 
     def _update(self) -> None:
         layer = self.shapes.layer
@@ -265,26 +238,24 @@ class LiveMap:
             return
         if asked is None or request.shapes != asked[0].shapes:
             self._on_other_shapes(request, asked and asked[0])
-        self._start(request, self._in_view(request.view, request.box))
+        self._start(request, in_view(self.viewer, request.view, request.box))
 
     def _on_other_shapes(self, request: MapRequest, before: MapRequest | None) -> None:
-        """Show the map of the shape that was drawn or moved last; of several colours, which is nearest."""
+        """Show the map of the shape that was drawn or moved last."""
         count, old = len(request.shapes), before.shapes if before else ()
         moved = [number for number, shape in enumerate(request.shapes) if shape not in old]
-        is_parting = count > 1 and (
-            self.settings.colour_only if count != len(old) else self.shown == SHOW_NEAREST
-        )
+        is_parting = count > 1 and count == len(old) and self.shown == SHOW_NEAREST
         if count != len(old):
             self.shapes.colour()
         self.show(
             SHOW_NEAREST if is_parting else (moved or [0])[-1], image=self.shows_image and count == len(old)
         )
 
-    def _start(self, request: MapRequest, in_view: Tile | None) -> None:
+    def _start(self, request: MapRequest, visible: Tile | None) -> None:
         def take(made: Maps | MapSummary) -> None:
             self._owes_a_map = False
             if isinstance(made, MapSummary):
-                self.summary, self._summarised_with, self._row, self._clicked = made, wanted, None, None
+                self.summary, self._summarised_with, self._row = made, wanted, None
                 self._draw(maps=False)
                 self.selection_changed.emit()
             else:
@@ -295,18 +266,15 @@ class LiveMap:
         def run(progress: Any) -> Iterator[Maps | MapSummary]:
             try:
                 yield from work(progress)
-            except Exception as error:
-                if isinstance(error, Refusal) and clicked is not None and len(request.shapes) > 1:
-                    self.scheduler.post(partial(self._take_back, clicked, error))
-                    return
+            except Exception:
                 # Post ahead of the error, so that no map of other settings stays beside the message.
                 self.scheduler.post(lambda: self._drop(forget=False) if self._asked is asked else None)
                 raise
 
-        wanted, maps, clicked = self.summary_settings, self.maps, self._clicked
+        wanted, maps = self.summary_settings, self.maps
         if self._maxima[0] != request.scope:
             self._maxima = request.scope, cache(partial(brightest, request.view.raster))
-        work = map_work(request, in_view, wanted, self._maxima[1])
+        work = map_work(request, visible, wanted, self._maxima[1])
         if request == self._mapped and maps is not None:
 
             def work(progress: Any) -> Iterator[Maps | MapSummary]:
@@ -315,12 +283,6 @@ class LiveMap:
         asked = self._asked = request, wanted
         self._owes_a_map, self._row = True, None
         self.work.stream(run, take, self._announce)
-
-    def _take_back(self, clicked: ProbeShape, why: Refusal) -> None:
-        self._clicked, shapes = None, self.shapes.read()
-        if clicked in shapes:
-            self.shapes.remove(shapes.index(clicked))
-            self._note = f"That click was not taken. {str(why).partition('. ')[0]}. "
 
     def _take_maps(self, maps: Maps, request: MapRequest) -> None:
         is_exact = maps.box == request.box and maps.mapper.steps.max() == 1
@@ -359,8 +321,7 @@ class LiveMap:
     def _announce(self) -> None:
         if self._mapped is not None and self.maps is not None and self.summary is not None:
             said = describe(self._mapped, self.maps, self.summary, is_labelled=self.shown == SHOW_NEAREST)
-            self.status.say(self._note + said)
-            self._note = self._note * (self._asked is not None and self._asked[0] != self._mapped)
+            self.status.say(said)
 
     def _on_image(self) -> None:
         titles = () if self.image.view is None else self.image.view.geometry.channel_titles

@@ -80,9 +80,6 @@ def describe(request: MapRequest, maps: Maps, summary: MapSummary, *, is_labelle
         else "Yellow is most like the shape; drag that about.",
         f"{found}{span}.",
     ]
-    if maps.colourless:
-        share = f"{100 * maps.colourless:.0f} %" if maps.colourless >= 0.01 else "Under 1 %"
-        lines.append(f"{share} of the pixels are too near white or black to have a colour, and are left out.")
     if request.is_partial:
         lines.append(
             "The image is large, so only the part round the view is mapped. Pan, or pick a coarser level."

@@ -2,18 +2,16 @@
 
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import pandas as pd
 from napari.layers import Image, Labels, Points
 from napari.utils import DirectLabelColormap
 from napari.utils.colormaps.standardize_color import transform_color
 
-from ...core.arrays import box_start
 from ...io import numbered_colour
 from ...study import Maps, MapSummary, spacing
 from ..common.inputs.layer_image import LayerImage
-from ..common.rasters import frame_on, on_every_channel
+from ..common.rasters import on_image
 from ..common.viewer import transforms
 from ..common.viewer.result_layer import ResultLayer
 from ..common.viewer.style import MINIMUM_COLOUR, SELECTED_COLOUR, distance_colormap
@@ -62,7 +60,7 @@ class MapLayers:
             slot.remove()
         self.maps = self.maps[:count] + [ResultLayer(self._viewer) for _ in range(len(self.maps), count)]
         for number, (slot, distances) in enumerate(zip(self.maps, maps.distances, strict=True)):
-            data, frame = _on_image(distances, maps, view, np.nan)
+            data, frame = on_image(distances, maps.box, maps.mapper.plane, view, np.nan, maps.mapper.steps)
             is_new, name = slot.layer is None, f"{MAP} {number + 1}" if number else MAP
             style = {"colormap": distance_colormap(), "rgb": False, "cache": False, "multiscale": False}
             style["visible"] = self._shown == number
@@ -98,7 +96,7 @@ class MapLayers:
         if summary.nearest is None:
             self.nearest.remove()
             return
-        data, frame = _on_image(summary.nearest, maps, view, 0)
+        data, frame = on_image(summary.nearest, maps.box, maps.mapper.plane, view, 0, maps.mapper.steps)
         colours: dict[Any, str] = {number + 1: numbered_colour(number) for number in range(MOST_SHAPES)}
         style = {
             "colormap": DirectLabelColormap(color_dict={None: "transparent", 0: "transparent", **colours})
@@ -129,17 +127,3 @@ class MapLayers:
     def remove(self) -> None:
         for slot in [*self.maps, self.nearest, self.minima]:
             slot.remove()
-
-
-def _on_image(array: Any, maps: Maps, view: LayerImage, elsewhere: float) -> tuple[Any, dict[str, Any]]:
-    """A layer's data and frame. The data span all planes, so that the sliders stay as they are."""
-    mapper = maps.mapper
-    in_plane = np.isin(np.arange(array.ndim), mapper.plane)
-    margins = [
-        (0, 0) if is_in else (part.start, size - part.stop)
-        for is_in, part, size in zip(in_plane, maps.box, mapper.shape, strict=True)
-    ]
-    if np.any(margins):
-        array = da.pad(da.from_array(array, -1, name=False), margins, constant_values=elsewhere)
-    frame = frame_on(view, view.geometry.factors * mapper.steps, box_start(maps.box) * in_plane)
-    return on_every_channel(array, view), frame

@@ -1,12 +1,10 @@
 """The paper's map of an image, part by part, for exploring. Nothing here is kept in a study."""
 
 from .mapper import Mapper, Maps, MapSettings, brightest
-from .parts import LARGEST_SIDE, first_look, part_to_map
-from .summaries import FOR_COLOURS, MapSummary, SummarySettings, spacing, summarised
+from .parts import first_look
+from .summaries import MapSummary, SummarySettings, spacing, summarised
 
 __all__ = [
-    "FOR_COLOURS",
-    "LARGEST_SIDE",
     "MapSettings",
     "MapSummary",
     "Mapper",
@@ -14,7 +12,6 @@ __all__ = [
     "SummarySettings",
     "brightest",
     "first_look",
-    "part_to_map",
     "spacing",
     "summarised",
 ]

@@ -11,7 +11,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from ...core.arrays import (
     Compute,
@@ -36,7 +35,6 @@ from ...core.metric import (
     map_in_memory,
 )
 from ...images import Raster, spread_samples
-from .colours import colourless, flat_colour
 
 Array = NDArray[Any]
 
@@ -50,9 +48,6 @@ class MapSettings:
 
     model: str = "thickness"
     keep: float = 0.8
-    #: The probe is the shape's median colour, and the image is first blurred by `blur` pixels.
-    colour_only: bool = False
-    blur: float = 1.0
     channels: tuple[int, ...] | None = None
 
 
@@ -63,7 +58,6 @@ class Maps:
     mapper: "Mapper"
     box: Tile
     distances: Array  # (probes, *box)
-    colourless: float  # the share of pixels that were left out
 
 
 class Mapper:
@@ -82,13 +76,11 @@ class Mapper:
         self.shape, self.channels = raster.geometry.shape, list(settings.channels or range(len(maxima)))
         #: A coarser mapper looks at every so many pixels along each axis.
         self.steps = np.ones(len(self.shape), int)
-        self.metric = Metric(model=settings.model, keep=1 if settings.colour_only else settings.keep)
+        self.metric = Metric(model=settings.model, keep=settings.keep)
         like = np.empty((len(self.channels), 0), np.result_type(*(part.dtype for part in raster.parts())))
         chosen = [Patch(cut.pixels[self.channels], cut.mask) for cut in cuts]
         self.lift, self.probes = choose_lift(like, chosen, self.metric, float(maxima[self.channels].max()))
-        if settings.colour_only:
-            self.probes = [flat_colour(probe, self.lift, n) for n, probe in enumerate(self.probes, 1)]
-        elif any(np.greater(probe.shape, self.shape).any() for probe in self.probes):
+        if any(np.greater(probe.shape, self.shape).any() for probe in self.probes):
             raise Refusal(f"The probe is larger than '{raster.name}'. Draw a smaller shape.")
         self.notes = clipping_notes(self.probes, self.lift)
 
@@ -101,8 +93,8 @@ class Mapper:
         return other
 
     def maps(self, box: Tile, progress: Callable[[float], None]) -> Maps:
-        distances, left_out = blank((len(self.probes), *box_shape(box)), np.float32), 0
-        reach = np.max([probe.anchor for probe in self.probes], axis=0) + self._blur_reach
+        distances = blank((len(self.probes), *box_shape(box)), np.float32)
+        reach = np.max([probe.anchor for probe in self.probes], axis=0)
         one_plane = tuple(size if axis in self.plane else 1 for axis, size in enumerate(box_shape(box)))
         inputs = max(_TILE_SAMPLES / len(self.channels), 4 * np.prod(2 * reach + 1))
         tiles = tiles_of(box, tile_shape(one_plane, tuple(2 * reach), math.inf, inputs))
@@ -113,48 +105,25 @@ class Mapper:
         for number, tile in enumerate(tiles):
             report(done := number * len(self.probes), 0)
             around, out = grown(tile, reach, self.shape), distances[:, *relative(tile, box)]
-            if self.settings.colour_only:
-                left_out += self._map_colours(self.read(tile), out)
-                continue
             pixels = self.read(around)
             for index, probe in enumerate(self.probes):
                 compute = Compute(progress=partial(report, done + index))
                 out[index] = map_in_memory(pixels, probe, self.lift, self.metric, compute)[
                     relative(tile, around)
                 ]
-        return Maps(self, box, distances, left_out / math.prod(box_shape(box)))
+        return Maps(self, box, distances)
 
     def read(self, box: Tile) -> Array:
         """The pixels that the probes are compared with."""
-        around = grown(box, self._blur_reach, self.shape)
         stepped = (
-            slice(p.start * s + s // 2, p.stop * s, s)
-            for p, s in zip(around, self.steps.tolist(), strict=True)
+            slice(p.start * s + s // 2, p.stop * s, s) for p, s in zip(box, self.steps.tolist(), strict=True)
         )
-        pixels = self.raster.read(tuple(stepped), self.settings.channels)
-        if self._blur_reach.any():
-            sigmas = self.settings.blur / self.steps * (self._blur_reach > 0)
-            pixels = ndimage.gaussian_filter(pixels.astype(np.float32), [0, *sigmas])
-        return pixels[:, *relative(box, around)]
+        return self.raster.read(tuple(stepped), self.settings.channels)
 
     def explain(self, probe: int, position: Array) -> Explanation:
         """The bounds at a place where the probe's map is not NaN."""
         patch = self.probes[probe]
         return explain(self.read(window(position - patch.anchor, patch.shape)), patch, self.lift, self.metric)
-
-    @property
-    def _blur_reach(self) -> Array:
-        blur = self.settings.blur * self.settings.colour_only
-        return (4 * blur / self.steps + 0.5).astype(int) * np.isin(np.arange(len(self.shape)), self.plane)
-
-    def _map_colours(self, pixels: Array, out: Array) -> int:
-        """With a probe of one pixel, the distance is the range of the residuals over the channels."""
-        u = self.lift(pixels).astype(np.float32)
-        for probe, distances in zip(self.probes, out, strict=True):
-            distances[:] = np.ptp(u - self.lift(probe.pixels).astype(np.float32), axis=0)
-        left_out = colourless(pixels, self.lift, np.hstack([probe.samples for probe in self.probes]))
-        out[:, left_out] = np.nan
-        return int(left_out.sum())
 
 
 def brightest(raster: Raster) -> Array:

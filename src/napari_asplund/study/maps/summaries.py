@@ -14,8 +14,6 @@ from .mapper import Mapper, Maps, blank
 
 Array = NDArray[Any]
 
-#: A colour's minima are kept apart as those of a probe this wide would be.
-COLOUR_SPACING = 9
 # The pixels under minima are read in squares of this side.
 _SIDE = 512
 
@@ -28,10 +26,6 @@ class SummarySettings:
     depth: float = 0.0
     #: A pixel that is farther than this from every probe is also nearest to none.
     within: float | None = None
-
-
-#: A colour's map is flat and noisy across each object, and depth leaves one minimum in it.
-FOR_COLOURS = SummarySettings(20, 0.2, 0.6)
 
 
 @dataclass(frozen=True)
@@ -74,8 +68,7 @@ def summarised(maps: Maps, settings: SummarySettings, progress: Callable[[float]
 
 
 def spacing(mapper: Mapper, probe: int) -> tuple[int, ...]:
-    own = tuple(np.take(mapper.probes[probe].shape, mapper.plane).tolist())
-    return (COLOUR_SPACING,) * 2 if mapper.settings.colour_only else own
+    return tuple(np.take(mapper.probes[probe].shape, mapper.plane).tolist())
 
 
 def _factors(mapper: Mapper, number: int, positions: Array, check_cancelled: Callable[[], None]) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.arrays import Refusal
-from ....images import Figure, as_matrix
+from ....images import Figure, NamedRegions, as_matrix
 from ..viewer import transforms
 from .layer_image import LayerImage
 
@@ -71,7 +71,7 @@ def figures_of(viewer: Any, shapes: Any, view: LayerImage, *, every_plane: bool 
     return figures
 
 
-def named_figures(viewer: Any, shapes: Any, view: LayerImage) -> tuple[list[Figure], list[str]]:
+def regions_drawn(viewer: Any, shapes: Any, view: LayerImage) -> NamedRegions:
     """Every shape of a layer, with its feature 'name' or 'label', or else its number."""
     figures, features = figures_of(viewer, shapes, view, every_plane=True), shapes.features
     if len(figures) < len(shapes.data):
@@ -79,7 +79,8 @@ def named_figures(viewer: Any, shapes: Any, view: LayerImage) -> tuple[list[Figu
             f"Some shapes of '{shapes.name}' enclose no pixel of '{view.name}'. Delete those first."
         )
     names = features["name"].fillna("").astype(str).tolist() if "name" in features else labels_of(shapes)
-    return figures, [name.strip() or f"region {number}" for number, name in enumerate(names, 1)]
+    names = [name.strip() or f"region {number}" for number, name in enumerate(names, 1)]
+    return NamedRegions(view.geometry.shape, tuple(figures), tuple(names))
 
 
 def figure_on(view: LayerImage, places: Array, shape_type: str, *, every_plane: bool = False) -> Figure:

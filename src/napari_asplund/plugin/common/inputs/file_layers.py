@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ....core.arrays import as_array
 from ....io import ImageFile, ImageFileError, Series, display_range, open_image, unit_named
 from ..viewer.style import SERIES_KEY
 
@@ -54,18 +55,41 @@ def layers_from(series: Series, title: str, part: str) -> list[LayerData]:
         options = common | _frame(image, letters) | {"name": name, "rgb": is_rgb}
         is_plain = is_rgb and image.data.dtype == np.uint8
         return [_layer(arrays, options | ({} if is_plain else _limits(arrays[-1], is_rgb)))]
-    names, layers = image.channel_names or [f"channel {number}" for number in range(channels)], []
-    colours = colours_of(names)
+    names = image.channel_names or _numbered(channels)
+    arrays = [_channels_at(level, 0) for level in levels]
+    return _channel_layers(arrays, names, title, common | _frame(image, image.position_axes))
+
+
+def with_channels_apart(layer: Any, axis: int) -> list[LayerData]:
+    """An open layer's pixels, laid out as a file's would be: a layer for each channel, or else a slider."""
+    levels, axes = layer.data if layer.multiscale else [layer.data], list(range(layer.ndim))
+    channels = axes.pop(axis)
+    is_split = levels[0].shape[channels] <= MOST_LAYERS
+    order = [channels, *axes] if is_split else [*axes[:-2], channels, *axes[-2:]]
+    arrays = [as_array(level, "image", stay_lazy=True).transpose(order) for level in levels]
+    options: dict[str, Any] = {"multiscale": layer.multiscale, "metadata": {}}
+    for name in ("scale", "translate", "units", "axis_labels"):
+        options[name] = [getattr(layer, name)[own] for own in (axes if is_split else order)]
+    if is_split:
+        return _channel_layers(arrays, _numbered(len(arrays[0])), layer.name, options)
+    options["axis_labels"][-3] = "c"
+    return [_layer(arrays, options | {"name": layer.name, "rgb": False} | _limits(arrays[-1], False))]
+
+
+def _numbered(channels: int) -> list[str]:
+    return [f"channel {number}" for number in range(channels)]
+
+
+def _channel_layers(
+    levels: list[Any], names: Sequence[str], title: str, common: dict[str, Any]
+) -> list[LayerData]:
+    channels, colours, layers = len(names), colours_of(names), []
     # Many at once would add up to white, and be slow to draw.
     visible = range(channels) if channels <= _MOST_VISIBLE else (0, channels // 3, 2 * channels // 3)
     shown = [colours[number] for number in visible]
     for number, (name, colour) in enumerate(zip(names, colours, strict=True)):
-        arrays = [_channels_at(level, 0)[number] for level in levels]
-        options = (
-            common
-            | _frame(image, image.position_axes)
-            | _limits(arrays[-1], False, max(shown.count(colour), 1))
-        )
+        arrays = [level[number] for level in levels]
+        options = common | _limits(arrays[-1], False, max(shown.count(colour), 1))
         options |= {"name": f"{name} {title}", "colormap": colour, "rgb": False, "visible": number in visible}
         # The panel knows a file's channels by this blending.
         layers.append(

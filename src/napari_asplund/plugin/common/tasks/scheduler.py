@@ -16,7 +16,7 @@ from .status import Status
 
 Progress = Callable[[float], None]
 
-_POLL_MILLISECONDS = 100
+_POLL_MILLISECONDS, _SLOW_SECONDS = 100, 0.7
 
 
 class _Cancelled(BaseException):
@@ -28,6 +28,7 @@ class _Job:
 
     def __init__(self, must_finish: bool) -> None:
         self.must_finish, self.is_cancelled, self.share = must_finish, False, 0.0
+        self.started = time.monotonic()
         self.first_progress: tuple[float, float] | None = None
 
     def report(self, share: float) -> None:
@@ -69,6 +70,11 @@ class Task:
     @property
     def is_active(self) -> bool:
         return self._job is not None or self._action is not None
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether its work has gone on for long enough to be worth a progress bar."""
+        return self._job is not None and time.monotonic() - self._job.started > _SLOW_SECONDS
 
     @property
     def must_finish(self) -> bool:

@@ -11,9 +11,11 @@ PLUGIN = "napari-asplund"
 RESULT_KEY = "napari-asplund result"
 #: In a Shapes layer's metadata: the plugin made it, for examples to be drawn in.
 EXAMPLES_KEY = "napari-asplund examples"
+#: In a Shapes layer's metadata: its shapes are picks of the Colours widget.
+CLICKS_KEY = "napari-asplund clicks"
 #: In a Shapes layer's metadata: the choices that suit it, by the names of layers.
 SETUP_KEY = "napari-asplund setup"
-#: In a Shapes layer's metadata: the plugin made it for the Asplund map, under this name.
+#: In a Shapes layer's metadata: the plugin made it for the Asplund map.
 PROBES_KEY = "napari-asplund probes"
 #: In an Image layer's metadata: the plugin's reader opened it. It has the series' name, if there are several.
 SERIES_KEY = "napari-asplund series"

@@ -1,14 +1,12 @@
-"""From the map to the other two widgets."""
+"""From the map to the other widgets."""
 
 from typing import Any
 
-import numpy as np
 from qtpy.QtWidgets import QWidget
 
 from ....core.arrays import Refusal
 from ...common.inputs.drawing import stop_drawing
 from ...common.widgets.controls import confirm, open_widget
-from ...inputs.probe_shapes import CLICK_SIDE
 from ...mapping.live_map import LiveMap
 from ...session import Session
 
@@ -23,11 +21,19 @@ def explain_minimum(live: LiveMap) -> None:
     open_widget(live.viewer, "Explain a match").show_tab("Minimum")
 
 
+def open_colours(live: LiveMap) -> None:
+    """On the same image, which the map would hide."""
+    stop_drawing(live.shapes.layer)
+    live.clear()
+    colours = open_widget(live.viewer, "Colours").live
+    if live.image.layer is not None:
+        colours.image.choose(live.image.layer)
+        colours.image.lay_out(**vars(live.image.layout))
+
+
 def count_these(live: LiveMap, session: Session, parent: QWidget) -> None:
     """The shapes move to a layer of Find objects, so that exploring further leaves its count alone."""
-    shapes = [
-        s for s in live.shapes.read() if s.figure and np.ptp(s.figure.corners, axis=0).min() > CLICK_SIDE
-    ]
+    shapes = live.shapes.read()
     if not shapes:
         raise Refusal("A count needs whole objects. Press Draw a shape, and drag a box round one.")
     if any(shape.image is None for shape in shapes):

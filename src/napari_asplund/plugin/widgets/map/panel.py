@@ -3,7 +3,7 @@
 The widget holds no state. Each control tells the viewer's `LiveMap`, and `_refresh` shows what that holds.
 """
 
-from magicgui.widgets import CheckBox, Container
+from magicgui.widgets import Container
 from napari import Viewer
 from napari.layers import Image, Shapes
 from qtpy.QtWidgets import QProgressBar
@@ -27,10 +27,9 @@ from ...common.widgets.controls import (
     scrolling,
     show_progress,
     show_value,
-    tip,
 )
 from ...overlays.map_layers import SHOW_NEAREST
-from .leading_on import count_these, explain_minimum
+from .leading_on import count_these, explain_minimum, open_colours
 from .probe_strip import ProbeStrip
 
 
@@ -49,9 +48,7 @@ class MapWidget(Container):
             (self.image, live.choose_image),
             (self.shapes, live.choose_shapes),
             (self.model, lambda model: live.set(model=model)),
-            (self.colour_only, lambda ticked: live.set(colour_only=ticked)),
             (self.keep, lambda percent: live.set(keep=round(percent / 100, 9))),
-            (self.blur, lambda blur: live.set(blur=blur)),
             (self.most, lambda most: live.set(most=int(most) or None)),
             (self.depth, lambda depth: live.set(depth=depth)),
             (self.within, lambda within: live.set(within=within or None)),
@@ -80,23 +77,11 @@ class MapWidget(Container):
             "and photographs.",
             MODELS,
         )
-        self.colour_only = CheckBox(
-            text="Colour only",
-            tooltip=tip("Look for the shape's colour, or mixture of channels, and not for its pattern."),
-        )
         self.keep = number(
             "Pixels to keep",
             "The share of the probe that must fit. At 100 % the one worst pixel decides.",
             unit=" %", decimals=1, min=1, max=100, step=2, value=80,
         )  # fmt: skip
-        self.blur = number(
-            "Blur",
-            "Smooth the image first, since one pixel's colour is noisy.",
-            unit=" px",
-            decimals=1,
-            step=0.5,
-            max=10,
-        )
         self.picker = ChannelPicker(
             live.image, live.status, live.image.lay_out, lambda ticked: live.set(channels=ticked)
         )
@@ -124,11 +109,14 @@ class MapWidget(Container):
             status,
             "Draw a shape",
             "Then drag it about, and the map follows.",
-            lambda: live.draw(colour=False),
+            live.draw,
             main=True,
         )
-        self.click = action(
-            status, "Click a colour", "Find a stain at any strength.", lambda: live.draw(colour=True)
+        self.colours = action(
+            status,
+            "Colours",
+            "Click stains or markers instead, and get their areas or cell types.",
+            lambda: open_colours(live),
         )
         self.start_over = action(status, "Clear", "Start again with no shape.", live.clear)
         self.see = action(
@@ -151,11 +139,11 @@ class MapWidget(Container):
         self.status, self.progress, self.probes = Words(), QProgressBar(), ProbeStrip(self._remove)
         self._busy, self._form = line(self.cancel, self.progress, stretching=self.progress), Container()
         inputs = [self.image, self.picker.channels, self.picker.level, self.shapes]
-        options = [self.model, self.colour_only, self.keep, self.blur, self.most, self.within, self.depth]
+        options = [self.model, self.keep, self.most, self.within, self.depth]
         panel(self._form, [*inputs, *options, self.shown])
         layout = self._form.native.layout()
         layout.insertWidget(len(inputs), self.probes)
-        layout.insertWidget(len(inputs), line(self.draw, self.click, self.start_over))
+        layout.insertWidget(len(inputs), line(self.draw, self.colours, self.start_over))
         layout.insertWidget(2, self.picker)
         below = line(self.see, self.copy, self.all_planes), line(self.explain, self.count_these)
         column(self._form.native, *below, self.status, self._busy)
@@ -179,9 +167,7 @@ class MapWidget(Container):
             (self.image, layer),
             (self.shapes, live.shapes.layer),
             (self.model, settings.model),
-            (self.colour_only, settings.colour_only),
             (self.keep, round(100 * settings.keep, 6)),
-            (self.blur, settings.blur),
             (self.most, summary.most or 0),
             (self.depth, summary.depth),
             (self.within, summary.within or 0),
@@ -191,7 +177,6 @@ class MapWidget(Container):
         self.picker.refresh(settings.channels)
         self.probes.show_probes([] if live.maps is None else live.maps.mapper.probes)
         self.picker.channels.visible = len(self.picker.channels.choices) > 1
-        self.keep.visible, self.blur.visible = not settings.colour_only, settings.colour_only
         self.shown.visible = live.maps is not None and len(live.maps.distances) > 1
         self.all_planes.visible = layer is not None and live.image.layout.is_stack(layer)
         self.see.text = "See the map" if live.shows_image else "See the image"

@@ -3,10 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
 from ....core.arrays import Patch
-from ....io import as_rgb, channel_colours, middle_plane, numbered_colour
+from ....io import as_rgb, middle_plane, numbered_colour
 from ..shared.thumbnails import Thumbnails
 
 _SIDE = 36
@@ -32,12 +30,4 @@ class ProbeStrip(Thumbnails):
 
 
 def _picture(probe: Patch) -> Any:
-    """A pattern or an 8-bit colour as it looks, and any other colour as a bar for each channel."""
-    plane = middle_plane(probe.pixels)
-    if probe.mask.size > 1:
-        return as_rgb(plane) * middle_plane(probe.mask[None])[0, ..., None]
-    if len(plane) == 3 and 1 < plane.max() <= 255:
-        return as_rgb(plane, (0, 255))
-    channel = np.arange(_SIDE) * len(plane) // _SIDE
-    bars = np.linspace(1, 0, _SIDE)[:, None] * plane.max() <= plane.ravel()[channel]
-    return (255 * bars[..., None] * channel_colours(len(plane))[channel]).astype(np.uint8)
+    return as_rgb(middle_plane(probe.pixels)) * middle_plane(probe.mask[None])[0, ..., None]

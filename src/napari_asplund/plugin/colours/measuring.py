@@ -1,0 +1,144 @@
+"""The table of the whole image: each class's area, or each cell's class."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Labels
+from psygnal import Signal
+
+from ...core.arrays import Compute, Refusal
+from ...core.colours import PixelSize, area_table, cell_table
+from ...core.tallying import RegionImage
+from ...images import Geometry
+from ...io import in_microns
+from ..common.inputs.drawn_shapes import regions_drawn
+from ..common.inputs.layer_image import labels_on
+from ..common.tasks.scheduler import Progress
+from ..common.tasks.status import Status
+from .live import LiveColours
+from .reading import leading_frames
+from .work import Painting
+
+# A plane of up to so many samples is measured after each click. Any more wait for the button.
+_MEASURED_UNASKED = 1 << 27
+_DELAY_MILLISECONDS = 150
+
+
+class ColourNumbers:
+    """The table is of the present palette, image and choices, or else there is none."""
+
+    changed = Signal()
+
+    def __init__(self, live: LiveColours) -> None:
+        self._live, self.status = live, Status()
+        self.task = live.scheduler.task(status=self.status)
+        self.regions: Any = None
+        #: A pixel's width in µm, for images that state none; or 0.
+        self.typed_size = 0.0
+        self.table: pd.DataFrame | None = None
+        self._of: Any = None
+        live.changed.connect(self._forget_if_stale)
+
+    def choose_regions(self, layer: Any) -> None:
+        self.regions = layer
+        self._forget()
+
+    def type_size(self, microns: float) -> None:
+        self.typed_size = microns
+        self._forget()
+
+    @property
+    def stated_size(self) -> float | None:
+        """A pixel's width in µm, if the file or the layer has one."""
+        view = self._live.image.view
+        size = None if view is None else in_microns(view.geometry.spacing[-1], view.geometry.unit)
+        return None if view is None or size is None else size / view.geometry.factors[-1]
+
+    def measure_if_quick(self) -> None:
+        view = self._live.image.view
+        is_due = self._of is None and self._live.painting is not None and not self.task.is_active
+        if (
+            is_due
+            and view
+            and view.geometry.channels * np.prod(view.geometry.shape, dtype=float) <= _MEASURED_UNASKED
+        ):
+            self.task.later(self._measure, _DELAY_MILLISECONDS)
+
+    def with_table(self, then: Callable[[pd.DataFrame], None] = lambda table: None) -> None:
+        """Measure if need be, and go on with the table."""
+
+        def begin() -> None:
+            if live.painting is None:
+                raise Refusal("There are no numbers yet. Click a colour first.")
+            if self.table is None and self._of is None:
+                self._measure()
+            live.scheduler.after([self.task], lambda: None if self.table is None else then(self.table))
+
+        live = self._live
+        if self.status.is_error:
+            self._forget()
+        live.scheduler.after([live.updating, live.work], begin)
+
+    def cancel(self) -> None:
+        self.task.cancel()
+        self.status.complain("Cancelled.")
+
+    def _state(self) -> Any:
+        live = self._live
+        request = None if live.painting is None else live.painting.request
+        if request is None or request.draft != live.draft:
+            return None
+        return request.reading, request.draft, request.cells, live.by_plane
+
+    def _forget_if_stale(self) -> None:
+        if self._of is not None and self._of != self._state():
+            self._forget()
+
+    def _forget(self) -> None:
+        self.task.cancel()
+        self.table = self._of = None
+        self.status.say("")
+        self.changed.emit()
+
+    def _measure(self) -> None:
+        def take(table: pd.DataFrame) -> None:
+            self.table = table
+            self.changed.emit()
+
+        self._of, painting = self._state(), self._live.painting
+        if self._of is not None and painting is not None:
+            with self.status.reporting():
+                self.task.start(self._work(painting), take)
+
+    def _work(self, painting: Painting) -> Callable[[Progress], pd.DataFrame]:
+        def work(progress: Progress) -> pd.DataFrame:
+            within = None if drawn is None else drawn.image(reading.shape)
+            within = within if labels is None else RegionImage(labels, reading.shape)
+            if painting.cells is not None:
+                table = cell_table(painting.cells, painting.classifier, reading.channel_names, within, size)
+            else:
+                compute = Compute(progress=progress)
+                table = area_table(reading.pixels, painting.classifier, within, frame_axes, size, compute)
+            if drawn is not None:
+                table["region"] = np.take(["", *drawn.titles], table["region"])
+            table.insert(0, "image", reading.name)
+            return table
+
+        viewer, view, reading = self._live.viewer, self._live.image.require_view(), painting.request.reading
+        labels = labels_on(viewer, self.regions, view) if isinstance(self.regions, Labels) else None
+        drawn = (
+            None if self.regions is None or labels is not None else regions_drawn(viewer, self.regions, view)
+        )
+        frame_axes = leading_frames(view, self._live.by_plane)
+        size = _pixel_size(view.geometry, frame_axes, self.typed_size)
+        return work
+
+
+def _pixel_size(geometry: Geometry, frame_axes: int, typed: float) -> PixelSize:
+    """In µm where that is known. Planes whose distance is not known add up their areas."""
+    sides = [in_microns(side, geometry.unit) or 0 for side in geometry.spacing[frame_axes:]]
+    if all(sides[-2:]):
+        return PixelSize.of(sides if all(sides) else sides[-2:], "µm")
+    return PixelSize.of(np.multiply(geometry.factors[-2:], typed or 1), "µm" if typed else "pixel")

@@ -1,0 +1,146 @@
+"""The tab with the table, and the choices that it is made with."""
+
+from pathlib import Path
+
+import pandas as pd
+from magicgui.widgets import CheckBox, Container
+from napari.layers import Labels, Shapes
+from qtpy.QtWidgets import QApplication, QProgressBar, QWidget
+
+from ...io import as_pasted, write_table
+from ..common.viewer.style import CLICKS_KEY
+from ..common.widgets.controls import (
+    Words,
+    action,
+    ask_where_to_save,
+    column,
+    combo,
+    follow,
+    line,
+    named,
+    number,
+    on_change,
+    panel,
+    show_progress,
+    show_value,
+    tip,
+)
+from ..common.widgets.table import Table
+from .live import LiveColours
+from .measuring import ColourNumbers
+
+_MEANINGS = {
+    "label": "The class.",
+    "share": "Its part of the whole, from 0 to 1.",
+    "whole area": "That of the classes that are ticked as the whole, or else of everything.",
+    "size-units": "A pixel's side is measured in these, so an area is in their square.",
+    "object": "The cell's number in its layer.",
+    "distance": "From the cell's mean spectrum to its class.",
+    "margin": "How much farther the next class is. Near 0, the class is uncertain.",
+}
+
+
+class NumbersTab(QWidget):
+    """The table of the whole image."""
+
+    def __init__(self, live: LiveColours, numbers: ColourNumbers) -> None:
+        super().__init__()
+        self._live, self._numbers, status = live, numbers, live.status
+        self.regions = combo(
+            "Regions",
+            "Measure each shape or label of this layer apart. Shapes take their names from a feature 'name'.",
+            lambda _: self._layers(),
+        )
+        self.pixel_size = number(
+            "Pixel size",
+            "Type it, if the file has none.",
+            unit=" µm",
+            zero="not known",
+            decimals=4,
+            step=0.05,
+            max=1e6,
+        )
+        self.by_plane = CheckBox(text="By plane", tooltip=tip("Measure each plane of the stack apart."))
+        self.table = Table("The numbers of the whole image.", _MEANINGS)
+        self._shown: pd.DataFrame | None = None
+        self.table.setMinimumHeight(130)
+        self.table.verticalHeader().hide()
+        self.measure = action(status, "Measure", "Read the whole image.", numbers.with_table)
+        self.copy = action(
+            status, "Copy", "To paste into a spreadsheet.", lambda: numbers.with_table(self._copy)
+        )
+        self.export = action(status, "Export", "Write the table as a CSV file.", self._ask_to_export)
+        self.words, self.progress, form = Words(), QProgressBar(), Container()
+        self._busy = line(
+            action(status, "Cancel", "Stop measuring.", numbers.cancel),
+            self.progress,
+            stretching=self.progress,
+        )
+        panel(form, [self.regions, self.pixel_size, self.by_plane])
+        self._form = form
+        column(
+            self,
+            form,
+            self.table,
+            self.words,
+            self._busy,
+            line(self.measure, self.copy, self.export),
+            stretching=self.table,
+        )
+        on_change(status, self.regions, numbers.choose_regions)
+        on_change(status, self.pixel_size, numbers.type_size)
+        on_change(status, self.by_plane, live.set_by_plane)
+        follow([live.changed, numbers.changed], self, lambda: self._refresh())
+        follow([numbers.task.changed, numbers.status.changed], self, lambda: self._show_status())
+        self._refresh()
+        self._show_status()
+
+    def export_to(self, path: Path) -> None:
+        def write(table: pd.DataFrame) -> None:
+            write_table(table, path)
+            self._live.status.say(f"Wrote {len(table):,} rows to {path.name}.")
+
+        self._numbers.with_table(write)
+
+    def showEvent(self, event: object) -> None:
+        self._refresh()
+
+    def _layers(self) -> list[tuple[str, object]]:
+        layers = named(self._live.viewer, Shapes, Labels)
+        return [("The whole image", None), *(own for own in layers if CLICKS_KEY not in own[1].metadata)]
+
+    def _refresh(self) -> None:
+        live, numbers, view = self._live, self._numbers, self._live.image.view
+        show_value(self.regions, numbers.regions)
+        show_value(self.pixel_size, numbers.stated_size or numbers.typed_size)
+        show_value(self.by_plane, live.by_plane)
+        self.pixel_size.enabled = numbers.stated_size is None
+        self.by_plane.visible = view is not None and view.geometry.axes[:-2].endswith("Z")
+        if numbers.table is not self._shown:
+            self._shown = numbers.table
+            self.table.fill(pd.DataFrame() if numbers.table is None else numbers.table.drop(columns="image"))
+        for push in (self.measure, self.copy, self.export):
+            push.enabled = live.painting is not None
+        if self.isVisible():
+            numbers.measure_if_quick()
+        self._show_status()
+
+    def _show_status(self) -> None:
+        numbers = self._numbers
+        self.words.say(numbers.status.text, error=numbers.status.is_error)
+        self._busy.setVisible(numbers.task.is_slow)
+        self.measure.visible = (
+            numbers.table is None and self._live.painting is not None and not numbers.task.is_active
+        )
+        show_progress(self.progress, numbers.task, "Measuring…")
+
+    def _copy(self, table: pd.DataFrame) -> None:
+        QApplication.clipboard().setText(as_pasted(table))
+        self._live.status.say(f"Copied {len(table):,} rows.")
+
+    def _ask_to_export(self) -> None:
+        live = self._live
+        stem = Path(live.reading.name).stem if live.reading else "colours"
+        name = f"{stem} {'areas' if live.cells_layer is None else 'cells'}.csv"
+        if path := ask_where_to_save(self, "Export the table", name, "Tables (*.csv)"):
+            self.export_to(path)

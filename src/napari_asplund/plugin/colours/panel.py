@@ -1,0 +1,216 @@
+"""Click colours, and get areas, cell types or amounts.
+
+The widget holds no state. Each control tells the viewer's `LiveColours`, and `_refresh` shows the outcome.
+"""
+
+from pathlib import Path
+
+from magicgui.widgets import Container, Slider
+from napari import Viewer
+from napari.layers import Image, Labels, Shapes
+from qtpy.QtWidgets import QFileDialog, QProgressBar, QTabWidget
+
+from ...io import PALETTE_ENDING
+from ..common.tasks.wording import MODELS
+from ..common.viewer.style import CLICKS_KEY
+from ..common.viewer.versions import unwrapped
+from ..common.widgets.controls import (
+    Words,
+    action,
+    ask_where_to_save,
+    column,
+    combo,
+    follow,
+    let_the_wheel_scroll,
+    line,
+    named,
+    on_change,
+    panel,
+    scrolling,
+    show_progress,
+    show_value,
+    tip,
+)
+from .autosave import kept_palettes
+from .following import follower_of
+from .numbers_tab import NumbersTab
+from .plot import PlotTab
+from .rows import ClassRows
+from .settings_tab import SettingsTab
+from .work import AMOUNT, CLASSES, DISTANCE, NOTHING
+
+_PALETTES = f"Palettes (*{PALETTE_ENDING})"
+_SHOWN = {
+    "The classes": CLASSES,
+    "Distance to the chosen class": DISTANCE,
+    "Amount of the chosen class": AMOUNT,
+    "The image alone": NOTHING,
+}
+_STEPS = 10
+
+
+class ColoursWidget(Container):
+    """An image, some clicks or shapes, and a row for each class."""
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(labels=False)
+        self._follower = follower_of(unwrapped(napari_viewer))
+        self.live = live = self._follower.live
+        self._last = next(iter(kept_palettes()), None)
+        self._make_controls()
+        self._make_buttons()
+        self._lay_out()
+        for control, act in (
+            (self.image, live.image.choose),
+            (self.shapes, live.choose_shapes),
+            (self.cells, live.choose_cells),
+            (self.model, lambda model: live.change(model=model)),
+            (self.strictness, lambda step: live.change(strictness=step / _STEPS)),
+            (self.shown, live.show),
+        ):
+            on_change(live.status, control, act)
+        follow([live.changed], self.native, lambda: self._refresh())
+        follow([live.status.changed, live.work.changed], self.native, lambda: self._show_status())
+        # Closing a dock takes the widget out of it, and does not destroy it.
+        self.native_parent_changed.connect(self._on_parent)
+        self._follower.attend(self.native)
+        self._refresh()
+        self._show_status()
+
+    def _make_controls(self) -> None:
+        live, viewer = self.live, self.live.viewer
+        self.image = combo("Image", "The image to click in and to measure.", lambda _: named(viewer, Image))
+        self.shapes = combo(
+            "Shapes",
+            "Besides your clicks, each shape of this layer adds to the chosen row, or to the class that its "
+            "feature 'label' names.",
+            lambda _: [
+                ("Clicks alone", None),
+                *(own for own in named(viewer, Shapes) if CLICKS_KEY not in own[1].metadata),
+            ],
+        )
+        self.cells = combo(
+            "Cells",
+            "With a layer of cells, a click takes a whole cell, and every cell gets a class.",
+            lambda _: [("None: classify pixels", None), *named(viewer, Labels)],
+        )
+        self.model = combo(
+            "What varies",
+            "The change to ignore. Thickness or stain suits bright-field images. Exposure suits fluorescence, "
+            "ion counts and reflected light.",
+            MODELS,
+        )
+        self.strictness = Slider(
+            label="Laxer – stricter", min=-_STEPS, max=_STEPS, value=0,
+            tooltip=tip("To the right, more of what is faint or unlike its class gets none."),
+        )  # fmt: skip
+        self.shown = combo("Show", "An amount is how much of the class's stain or dye a pixel holds.", _SHOWN)
+        self.rows = ClassRows(live)
+        self.numbers, self.plot = NumbersTab(live, self._follower.numbers), PlotTab(self._follower)
+        self.more = SettingsTab(live)
+
+    def _make_buttons(self) -> None:
+        live, status = self.live, self.live.status
+        self.split = action(
+            status,
+            "Split the channels",
+            "Show them as layers, in place of this one.",
+            live.split_channels,
+            main=True,
+        )
+        self.take_up = action(status, "", "It was kept as it was made.", self._take_up)
+        self.add = action(
+            status, "Add class", "Name it, and then click it in the image.", self._add_class, main=True
+        )
+        self.draw = action(status, "Draw", "Add the mean colour of a shape to the chosen row.", live.draw)
+        self.undo = action(status, "Undo", "Take back the last click, or change to a class.", live.undo)
+        self.drop = action(
+            status,
+            "Remove",
+            "Remove the chosen class.",
+            lambda: live.edit(live.draft.without_class(live.chosen)),
+        )
+        self.doubtful = action(
+            status, "Go to the least certain cell", "Press again for the next.", live.go_to_least_certain
+        )
+        self.keep = action(
+            status, "Keep layer", "Keep what is shown as a layer, of all planes.", live.keep_layer
+        )
+        self.save = action(
+            status, "Save", "Write the palette to a file, for other images.", self._ask_to_save
+        )
+        self.load = action(status, "Load", "Use a saved palette.", self._ask_to_load)
+        self.new = action(status, "New", "Start a palette with no class.", live.start_anew)
+        self.cancel = action(status, "Cancel", "Stop computing.", live.cancel)
+
+    def _lay_out(self) -> None:
+        self.status, self.progress, self.tabs, self._form = Words(), QProgressBar(), QTabWidget(), Container()
+        self._busy = line(self.cancel, self.progress, stretching=self.progress)
+        self.status.setMinimumHeight(3 * self.status.fontMetrics().lineSpacing())
+        for tab, title in ((self.numbers, "Numbers"), (self.plot, "Channels"), (self.more, "Settings")):
+            self.tabs.addTab(tab, title)
+        picker = self.more.picker
+        inputs = [self.image, picker.channels, picker.level, self.shapes, self.cells, self.model]
+        panel(self._form, [*inputs, self.strictness, self.shown])
+        layout = self._form.native.layout()
+        edits = line(self.add, self.draw, self.undo, self.drop)
+        for part in reversed(
+            (self.split.native, self.take_up.native, self.rows, edits, self.doubtful.native)
+        ):
+            layout.insertWidget(len(inputs), part)
+        files = line(self.save, self.load, self.new, self.keep)
+        column(self._form.native, files, self.status, self._busy, self.tabs, stretching=self.tabs)
+        self._form.margins, self.margins = (6, 4, 6, 4), (0, 0, 0, 0)
+        column(self.native, scrolling(self._form.native))
+        let_the_wheel_scroll(self.native)
+
+    def _add_class(self) -> None:
+        self.live.add_class()
+        self.rows.rename_chosen()
+
+    def _take_up(self) -> None:
+        if self._last is not None:
+            self.live.load(self._last)
+
+    def _ask_to_save(self) -> None:
+        if path := ask_where_to_save(self.native, "Save the palette", f"colours{PALETTE_ENDING}", _PALETTES):
+            self.live.save(path)
+
+    def _ask_to_load(self) -> None:
+        if path := QFileDialog.getOpenFileName(
+            self.native, "Load a palette", "", f"{_PALETTES};;All files (*)"
+        )[0]:
+            self.live.load(Path(path))
+
+    def _refresh(self) -> None:
+        live, draft, picker = self.live, self.live.draft, self.more.picker
+        for control, value in (
+            (self.image, live.image.layer),
+            (self.shapes, live.shapes.chosen),
+            (self.cells, live.cells_layer),
+            (self.model, draft.settings.model),
+            (self.strictness, round(draft.settings.strictness * _STEPS)),
+            (self.shown, live.shown),
+        ):
+            show_value(control, value)
+        self.rows.refresh()
+        self.more.refresh()
+        for control in (picker.channels, self.shapes, self.cells):
+            control.visible = len(control.choices) > 1
+        self.split.visible, self.doubtful.visible = live.needs_splitting, live.cells_layer is not None
+        self.take_up.visible = self._last is not None and not (draft.marks or live.can_undo)
+        if self._last is not None:
+            self.take_up.text = f"Take up the last palette, of {self._last.name[:16].replace('.', ':')}"
+        self.undo.enabled, self.save.enabled = live.can_undo, bool(draft.marks)
+        self.keep.enabled = live.painting is not None
+
+    def _show_status(self) -> None:
+        self.status.say(self.live.status.text, error=self.live.status.is_error)
+        self._busy.setVisible(self.live.work.is_slow)
+        show_progress(self.progress, self.live.work, "Comparing colours…")
+
+    def _on_parent(self) -> None:
+        if self.native.parent() is None:
+            self.live.panels.discard(self.native)
+        else:
+            self._follower.attend(self.native)
