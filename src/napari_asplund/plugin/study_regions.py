@@ -9,7 +9,7 @@ from ..images import NamedRegions
 from ..study import BoundProbe, Measurements, Progress, StudyImage, counted
 from .common.inputs.drawing import ask_for_box
 from .common.inputs.drawn_shapes import regions_drawn
-from .common.inputs.layer_image import labels_on
+from .common.inputs.label_layers import labels_on
 from .session import Session
 
 OUTLINES = "These objects' outlines"

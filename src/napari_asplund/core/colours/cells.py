@@ -39,7 +39,7 @@ class Cells:
     def spectra_at(self, position: Any) -> Spectra:
         """Of the object that holds this pixel."""
         if not (number := self.objects.at(np.array([position]))[0]):
-            raise Refusal(f"There is no object at {tuple(map(int, position))}. Click inside one.")
+            raise Refusal(f"No cell or object lies at {tuple(map(int, position))}. Pick inside one.")
         (row,) = np.flatnonzero((self.keys == [*position[: self.frame_axes], number]).all(axis=1))
         if np.isnan(self.means[row]).all():
             raise Refusal(f"The image is NaN all over object {number}. Click another.")

@@ -8,6 +8,8 @@ from typing import Any
 from napari.layers import Image
 from psygnal import Signal
 
+from ..common.inputs.label_layers import could_be_labels
+from ..common.inputs.layer_image import LayerImage
 from ..common.viewer import transforms
 from ..common.viewer.companions import Companions
 from ..common.viewer.events import is_edit, layer_of, until_release
@@ -28,6 +30,7 @@ class ColoursFollower:
         self._viewer = viewer = weakref.proxy(viewer)
         self.live = live = LiveColours(viewer)
         self.numbers, self.scheduler = ColourNumbers(live), live.scheduler
+        self._arriving = self.scheduler.task()
         viewer.layers.events.connect(self._on_layer_event)
         viewer.mouse_drag_callbacks.append(self._on_mouse)
         viewer.mouse_move_callbacks.append(self._on_move)
@@ -45,7 +48,10 @@ class ColoursFollower:
         live.panels.add(panel)
         if live.image.layer is None and images:
             active = self._viewer.layers.selection.active
-            live.image.follow(active if active in images else images[-1])
+            coloured = [
+                own for own in images if own.rgb or own.ndim > 2 or own.blending == "additive"
+            ] or images
+            live.image.follow(active if active in coloured else coloured[-1])
         live.warm_up()
         live.refresh()
 
@@ -56,7 +62,8 @@ class ColoursFollower:
         is_changed = is_edit(event) or event.type in transforms.FRAME
         with live.status.reporting():
             if event.type == "inserted" and isinstance(layer, Image) and live.panels:
-                live.image.follow(layer)
+                # A file's other channels may still be on their way.
+                self._arriving.later(partial(self._on_new, layer))
             elif event.type == "removed":
                 self._on_removed(layer)
             elif isinstance(layer, Image) and (is_changed or event.type == "name"):
@@ -72,6 +79,14 @@ class ColoursFollower:
                     live.refresh()
             if event.type in ("inserted", "removed", "moved", "name"):
                 live.changed.emit()
+
+    def _on_new(self, layer: Any) -> None:
+        image = self.live.image
+        if layer in self._viewer.layers and not self._is_mask(layer, image.view):
+            image.follow(layer)
+
+    def _is_mask(self, layer: Any, view: LayerImage | None) -> bool:
+        return view is not None and view.geometry.channels > 1 and could_be_labels(self._viewer, layer, view)
 
     def _on_removed(self, layer: Any) -> None:
         live = self.live

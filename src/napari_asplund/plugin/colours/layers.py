@@ -19,6 +19,8 @@ from .work import DISTANCE, Painting
 Array = NDArray[Any]
 
 CLASSES_LAYER = "Colour classes"
+# Paint all over a dark image would drown it.
+_OPACITY, _OPACITY_ON_DARK = 0.45, 0.3
 # A cell that is gone to is at least this many pixels of the screen wide.
 _LEAST_CELL = 30
 
@@ -34,8 +36,13 @@ class ColourLayers:
     def draw_classes(self, painting: Painting, view: LayerImage, *, visible: bool) -> None:
         request = painting.request
         data, frame = on_image(painting.labels, request.box, request.plane, view, 0)
+        is_dark = request.draft.settings.model == "exposure" and painting.cells is None
         paints = [own.paint for own in request.draft.filled]
-        style: dict[str, Any] = {"opacity": 0.45, "cache": False, "visible": visible}
+        style: dict[str, Any] = {
+            "opacity": _OPACITY_ON_DARK if is_dark else _OPACITY,
+            "cache": False,
+            "visible": visible,
+        }
         if self.classes.layer is None or paints != self._paints:
             colours: dict[Any, str] = {0: "transparent", **dict(enumerate(paints, 1))}
             style["colormap"] = DirectLabelColormap(color_dict=colours | {None: "transparent"})
@@ -83,7 +90,7 @@ class ColourLayers:
             "face_color": np.zeros((1, 4)),
             "border_color": transform_color(SELECTED_COLOUR),
         }
-        self.ring.show(Points, "Least certain cell", place[None], values, {"border_width": 0.08})
+        self.ring.show(Points, "Least certain cell", place[None], values, {"border_width": 0.04})
         transforms.centre_view(self._viewer, transforms.applied(view.matrix, place))
         on_screen = width / transforms.screen_pixel(self._viewer, view.matrix)[-1]
         camera(self._viewer).zoom *= max(_LEAST_CELL / on_screen, 1)

@@ -19,7 +19,8 @@ from ..common.inputs.chosen_image import ChosenImage
 from ..common.inputs.drawing import start_drawing
 from ..common.inputs.drawn_shapes import figure_on
 from ..common.inputs.file_layers import with_channels_apart
-from ..common.inputs.layer_image import LayerImage, labels_on
+from ..common.inputs.label_layers import as_labels, labels_on
+from ..common.inputs.layer_image import LayerImage
 from ..common.inputs.search_regions import current_plane
 from ..common.inputs.shown_part import shown_part
 from ..common.tasks.scheduler import Progress, Scheduler
@@ -42,6 +43,8 @@ class LiveColours:
     """Every change leads to `_update`, which works out what to show and starts a worker if that is new."""
 
     changed = Signal()
+    #: Another image is now shown, of which the cells and regions that were chosen say nothing.
+    turned = Signal()
 
     def __init__(self, viewer: Any) -> None:
         self.viewer, self.status = viewer, Status()
@@ -64,6 +67,7 @@ class LiveColours:
         self.painting: Painting | None = None
         self._asked: ColoursRequest | None = None
         self._scope: Any = None
+        self._image_layer: Any = None
         self._cells: CellSource | None = None
         self._is_model_chosen = self._is_dark = False
         #: The rows of the cells that were gone to; and words to put before the next message.
@@ -181,6 +185,7 @@ class LiveColours:
         if self.awaits_background:
             self._take_background(reading, view.geometry.positions(place))
         else:
+            self.layers.ring.remove()
             self.edit(replace(self.draft, marks=(*self.draft.marks, self._click_at(place, self.chosen))))
 
     def draw(self) -> None:
@@ -197,10 +202,11 @@ class LiveColours:
         self.refresh()
 
     def choose_cells(self, layer: Any) -> None:
-        self.cells_layer, self._cells = layer, None
         if layer is not None:
+            layer = as_labels(self.viewer, layer, self._require_image()[0])
             # Filled, they would hide both the image and their classes.
-            layer.contour, layer.visible = 1, True
+            layer.contour, layer.opacity, layer.visible = 1, 0.3, True
+        self.cells_layer, self._cells = layer, None
         self._take(self.draft)
 
     def on_cells_changed(self) -> None:
@@ -488,6 +494,9 @@ class LiveColours:
 
     def _on_image(self) -> None:
         view = self.image.view
+        if self._image_layer not in (() if view is None else view.layers):
+            self._image_layer, self.cells_layer, self._cells = self.image.layer, None, None
+            self.turned.emit()
         if not self.draft.marks and view is not None:
             is_stained = view.geometry.channels == 3 and not self._is_dark
             model = (

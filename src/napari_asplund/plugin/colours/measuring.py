@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from napari.layers import Labels
+from napari.layers import Image, Labels
 from psygnal import Signal
 
 from ...core.arrays import Compute, Refusal
@@ -14,7 +14,7 @@ from ...core.tallying import RegionImage
 from ...images import Geometry
 from ...io import in_microns
 from ..common.inputs.drawn_shapes import regions_drawn
-from ..common.inputs.layer_image import labels_on
+from ..common.inputs.label_layers import as_labels, labels_on
 from ..common.tasks.scheduler import Progress
 from ..common.tasks.status import Status
 from .live import LiveColours
@@ -40,9 +40,12 @@ class ColourNumbers:
         self.table: pd.DataFrame | None = None
         self._of: Any = None
         live.changed.connect(self._forget_if_stale)
+        live.turned.connect(lambda: self.choose_regions(None))
 
     def choose_regions(self, layer: Any) -> None:
-        self.regions = layer
+        view = self._live.image.view
+        is_painted = isinstance(layer, Image | Labels) and layer is not self.regions
+        self.regions = as_labels(self._live.viewer, layer, view) if is_painted and view else layer
         self._forget()
 
     def type_size(self, microns: float) -> None:

@@ -8,6 +8,7 @@ from napari.layers import Labels, Shapes
 from qtpy.QtWidgets import QApplication, QProgressBar, QWidget
 
 from ...io import as_pasted, write_table
+from ..common.inputs.label_layers import label_images
 from ..common.viewer.style import CLICKS_KEY
 from ..common.widgets.controls import (
     Words,
@@ -30,10 +31,7 @@ from .live import LiveColours
 from .measuring import ColourNumbers
 
 _MEANINGS = {
-    "label": "The class.",
-    "share": "Its part of the whole, from 0 to 1.",
-    "whole area": "That of the classes that are ticked as the whole, or else of everything.",
-    "size-units": "A pixel's side is measured in these, so an area is in their square.",
+    "share, %": "Of the classes that are ticked as the whole, or else of everything.",
     "object": "The cell's number in its layer.",
     "distance": "From the cell's mean spectrum to its class.",
     "margin": "How much farther the next class is. Near 0, the class is uncertain.",
@@ -106,7 +104,9 @@ class NumbersTab(QWidget):
         self._refresh()
 
     def _layers(self) -> list[tuple[str, object]]:
-        layers = named(self._live.viewer, Shapes, Labels)
+        layers = named(self._live.viewer, Shapes, Labels) + label_images(
+            self._live.viewer, self._live.image.view
+        )
         return [("The whole image", None), *(own for own in layers if CLICKS_KEY not in own[1].metadata)]
 
     def _refresh(self) -> None:
@@ -118,7 +118,7 @@ class NumbersTab(QWidget):
         self.by_plane.visible = view is not None and view.geometry.axes[:-2].endswith("Z")
         if numbers.table is not self._shown:
             self._shown = numbers.table
-            self.table.fill(pd.DataFrame() if numbers.table is None else numbers.table.drop(columns="image"))
+            self.table.fill(pd.DataFrame() if numbers.table is None else _for_the_eye(numbers.table))
         for push in (self.measure, self.copy, self.export):
             push.enabled = live.painting is not None
         if self.isVisible():
@@ -144,3 +144,15 @@ class NumbersTab(QWidget):
         name = f"{stem} {'areas' if live.cells_layer is None else 'cells'}.csv"
         if path := ask_where_to_save(self, "Export the table", name, "Tables (*.csv)"):
             self.export_to(path)
+
+
+def _for_the_eye(table: pd.DataFrame) -> pd.DataFrame:
+    """With the units in the headings, and shares in per cent."""
+    unit = next(iter(table["size-units"]), "pixel")
+    headings = {"label": "class", "share": "share, %"}
+    for size, power in (("area", "²"), ("volume", "³")):
+        spelt = "pixels" if unit == "pixel" else unit + power
+        headings |= {size: f"{size}, {spelt}", f"whole {size}": f"whole, {spelt}"}
+    if "share" in table:
+        table = table.assign(share=(100 * table["share"]).round(2))
+    return table.drop(columns=["image", "size-units"]).rename(columns=headings)

@@ -11,6 +11,7 @@ from napari.layers import Image, Labels, Shapes
 from qtpy.QtWidgets import QFileDialog, QProgressBar, QTabWidget
 
 from ...io import PALETTE_ENDING
+from ..common.inputs.label_layers import label_images
 from ..common.tasks.wording import MODELS
 from ..common.viewer.style import CLICKS_KEY
 from ..common.viewer.versions import unwrapped
@@ -92,12 +93,16 @@ class ColoursWidget(Container):
         self.cells = combo(
             "Cells",
             "With a layer of cells, a click takes a whole cell, and every cell gets a class.",
-            lambda _: [("None: classify pixels", None), *named(viewer, Labels)],
+            lambda _: [
+                ("None: classify pixels", None),
+                *named(viewer, Labels),
+                *label_images(viewer, live.image.view),
+            ],
         )
         self.model = combo(
             "What varies",
-            "The change to ignore. Thickness or stain suits bright-field images. Exposure suits fluorescence, "
-            "ion counts and reflected light.",
+            "The change to ignore. Thickness or stain suits bright-field images. Exposure suits "
+            "fluorescence, ion counts and reflected light.",
             MODELS,
         )
         self.strictness = Slider(
@@ -195,7 +200,7 @@ class ColoursWidget(Container):
             show_value(control, value)
         self.rows.refresh()
         self.more.refresh()
-        for control in (picker.channels, self.shapes, self.cells):
+        for control in (picker.channels, self.shapes):
             control.visible = len(control.choices) > 1
         self.split.visible, self.doubtful.visible = live.needs_splitting, live.cells_layer is not None
         self.take_up.visible = self._last is not None and not (draft.marks or live.can_undo)

@@ -68,7 +68,7 @@ class PlotTab(QWidget):
             self.plot.setFixedHeight(_LINES_HEIGHT + _ROW_HEIGHT * (len(classes) // 3))
             self.plot.plot(lambda figure: self._draw_lines(figure, painting, titles, chosen))
         else:
-            self.plot.setFixedHeight(_MARGIN + max(_ROW_HEIGHT * len(titles), 70))
+            self.plot.setFixedHeight(_MARGIN + max(_ROW_HEIGHT * len(titles), 130))
             self.plot.plot(lambda figure: self._draw_heat(figure, painting, titles, order))
 
     def _draw_heat(self, figure: Figure, painting: Painting, titles: Sequence[str], order: Array) -> None:

@@ -40,7 +40,10 @@ class ClassRows(QTableWidget):
         self.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        self.setStyleSheet("QTableWidget::item:selected { background: #2f6fde; color: white; }")
+        self.setStyleSheet(
+            "QTableWidget::item:selected { background: #2f6fde; color: white; }"
+            "QTableWidget::indicator:unchecked { border: 1px solid gray; }"
+        )
         self.currentCellChanged.connect(lambda row, *_: self._choose(row))
         self.cellDoubleClicked.connect(self._on_double_click)
         self.itemChanged.connect(self._on_edit)

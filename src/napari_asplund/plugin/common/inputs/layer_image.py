@@ -102,20 +102,6 @@ def lines_up(viewer: Any, one: Any, other: Any) -> bool:
     return bool(np.allclose(transforms.applied(across, corners), corners, rtol=0, atol=0.1))
 
 
-def labels_on(viewer: Any, labels: Any, view: LayerImage) -> Any:
-    """The data of a Labels layer that lies on the pixels of `view`, safe from further painting."""
-    if not np.allclose(transforms.world_matrix(viewer, labels)[-3:, -3:], view.level_matrix[-3:, -3:]):
-        raise Refusal(
-            f"'{labels.name}' does not lie on the pixels of '{view.name}'. Give both layers the same scale "
-            "and position."
-        )
-    data = levels_of(labels)[0]
-    if view.channel_slider is not None and labels.ndim == view.layer.ndim:
-        # Paint on any channel counts.
-        return data.max(axis=view.channel_slider)
-    return data.copy() if isinstance(data, np.ndarray) else data
-
-
 def layer_image(
     viewer: Any, layers: Any, axis: int | None, level: int, geometry: Geometry | None = None
 ) -> LayerImage:
