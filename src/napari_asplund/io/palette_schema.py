@@ -29,6 +29,7 @@ class _StoredLevels(BaseModel):
     mean: _Row
     deviation: _Row
     noise: _Row
+    grain: _Row
     is_blank: Annotated[list[bool], AfterValidator(np.array)]
     samples: _Spectra
     white: _Row | None
@@ -68,6 +69,7 @@ class PaletteFile(BaseModel):
                 image.mean,
                 image.deviation,
                 image.noise,
+                image.grain,
                 image.white,
                 image.black,
                 image.background,

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
-from napari_asplund.core.engines import Weights, load_engine
+from napari_asplund.core.engines import ColourTable, Weights, load_engine
 from napari_asplund.core.metric import Metric, spaced
 from napari_asplund.core.scoring.sampled_probe import View
 from napari_asplund.core.scoring.terms import Fit, WindowCells
@@ -94,3 +94,35 @@ def test_moments(rng, engine, width):
     )
     found = Weights(np.ones(width, bool), np.array([weights, np.ones(width)]), engine).moments(values)
     np.testing.assert_allclose(found, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("channels", "pixels", "rivals"), [(2, 5, 1), (3, 77, 0), (9, 300, 2)])
+def test_nearest_colours(rng, engine, channels, pixels, rivals):
+    def columns(count):
+        return rng.integers(-1500, 1500, (2 * channels + 3, count)).astype("i2")
+
+    def compared(pixel, colour):
+        values = [(own[:-3].reshape(2, -1) * weights) >> 15 for own in (pixel, colour)]
+        ranges = np.ptp(values[0] - values[1], axis=1)
+        return int(ranges.sum() + (abs(pixel - colour)[-3:-1] * 8000 >> 15).sum()), ranges.min()
+
+    features, weights = columns(pixels), rng.integers(9000, 32767, channels)
+    rules = rng.integers([1, 500, -2000, -2000, -99, 0], [9, 3000, 0, 0, 99, 900], (4, 6)).T.astype("i2")
+    table = ColourTable(
+        columns(4), weights.astype("i2"), 8000, (200, 700), rules, columns(rivals), (25000, 32767)
+    )
+    expected = []
+    for pixel in features.T.astype(int):
+        (distance, span), best = min(
+            ((compared(pixel, colour), at) for at, colour in enumerate(table.colours.T.astype(int))),
+            key=lambda found: found[0][0],
+        )
+        (label, limit, floor, edge, zero, safe), (fine, _, sharp) = rules[:, best].tolist(), pixel[-3:]
+        excess = max(min(fine, table.colours[-3, best] + 700) - 200, 0)
+        is_taken = distance > safe + 2 * excess and any(
+            distance * 25000 >> 15 > compared(pixel, rival)[0] * 32767 >> 15
+            for rival in table.rivals.T.astype(int)
+        )
+        passes = span <= limit + excess and fine >= floor and sharp - fine >= edge and not is_taken
+        expected.append([label if passes else 0, distance, fine - zero])
+    assert load_engine(engine).nearest_colours(features, table).T.tolist() == expected

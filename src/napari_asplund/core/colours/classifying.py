@@ -57,7 +57,7 @@ class Classifier:
         needed = palette.settings.use_channels or range(palette.channel_count)
         order, notes = palette.order_in(len(levels.top), channel_names, needed)
         self.levels, self._engine = palette.recall(levels.of_channels(order)), engine
-        self.fitted = FittedPalette(palette, np.isnan(self.levels.top))
+        self.fitted = FittedPalette(palette, self.levels)
         self.palette, self.notes = palette, notes + self.fitted.scales.notes
         #: The image's channels that are compared.
         self.channels = [order[at] for at in self.fitted.scales.used]

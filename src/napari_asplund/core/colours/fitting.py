@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..engines import STEPS, ColourTable, as_factor
+from .levels import Levels
 from .palette import Palette
 from .softening import Scales
 from .spectra import FINE
@@ -16,10 +17,12 @@ Array = NDArray[Any]
 
 #: What a factor of e in strength adds to the distance.
 STRENGTH_WEIGHT = 0.25
-#: What it adds to the limit, for a pixel that is the stronger: the dark core of a stain loses its hue.
-ALLOWANCE = 0.5
+#: Past this density a stain begins to lose its hue, so its limits widen; up to so many times the class's own.
+DARK, DARKEST = 1.3, 3.0
 #: Below this share of its class's strength, a pixel is haze. Fluorescence varies more than a stain.
 FLOORS = {"thickness": 0.3, "exposure": 1 / 6}
+# A noisy background raises the floor, up to this share: a class may be that very background.
+_HIGHEST_FLOOR = 0.5
 # In spreads of the classes, when each has one click and when they have many: the limit, and how far a
 # colour of the image must be from them to be a rival. Many clicks tell the two apart better than a limit.
 _LIMIT_SPREADS, _RIVAL_SPREADS = (3, 5), (4, 2)
@@ -34,26 +37,31 @@ _NO_RULE = -32768
 
 
 class FittedPalette:
-    """All that is derived from a palette, whatever the image."""
+    """All that is derived from a palette, for an image whose `levels` are in the palette's order."""
 
-    def __init__(self, palette: Palette, missing: Any = False) -> None:
-        self.palette, self.scales = palette, Scales(palette, missing)
+    def __init__(self, palette: Palette, levels: Levels) -> None:
+        self.palette, self.scales = palette, Scales(palette, np.isnan(levels.top))
+        self._noise = STEPS * math.log(self.scales.background_strength(levels))
         images = {pick.levels: self.scales.softening(pick.levels) for pick in palette.picks}
         used, names = self.scales.used, palette.names
         features = [images[pick.levels].features(pick.spectra[:, used]) for pick in palette.picks]
         self._clicks = np.column_stack([own[:, 0] for own in features])
         self._around = [own[:, 1:] for own in features]
-        self._samples = np.hstack([each.features(levels.samples[:, used]) for levels, each in images.items()])
+        self._samples = np.hstack([each.features(own.samples[:, used]) for own, each in images.items()])
         self._classes = np.array([names.index(pick.label) for pick in palette.picks])
         self._means = np.column_stack(
             [self._clicks[:, self._classes == number].mean(axis=1) for number in range(len(names))]
         )
         self._variances = self._variances_within()
+        is_stained = palette.settings.model == "thickness"
         table = ColourTable(
             self._clicks,
             as_factor(self._weights()),
             as_factor(STRENGTH_WEIGHT),
-            as_factor(ALLOWANCE),
+            darkness=(
+                round(STEPS * math.log(DARK)) if is_stained else 32767,
+                round(STEPS * math.log(DARKEST)),
+            ),
             rules=np.zeros((6, len(self._classes)), np.int16),
             rivals=self._clicks[:, :0],
             handicaps=(0, 0),
@@ -117,7 +125,9 @@ class FittedPalette:
             for spreads in (_LIMIT_SPREADS, _RIVAL_SPREADS)
         )
         limits /= stricter
-        floors = strengths + STEPS * math.log(FLOORS[settings.model] * stricter)
+        above_noise = np.minimum(self._noise, strengths + STEPS * math.log(_HIGHEST_FLOOR))
+        floors = np.maximum(strengths + STEPS * math.log(FLOORS[settings.model]), above_noise)
+        floors += STEPS * math.log(stricter)
         edges = np.where(self._are_clean()[self._classes], STEPS * math.log(0.35), _NO_RULE)
         # However strict, a click passes the rules of the colour that is nearest to it.
         distances, ranges = table.compare(self._clicks)

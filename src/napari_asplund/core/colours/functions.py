@@ -250,6 +250,10 @@ def measure_colours(
     """
     if spacing is not None and units is None:
         raise SettingError(Setting("spacing"), " needs its unit. Give ", Setting("units", "µm"), ", for one.")
+    if units is not None and spacing is None:
+        raise SettingError(
+            Setting("units", units), " needs a pixel's size. Give ", Setting("spacing"), " too."
+        )
     source = _Input(image, options)
     classifier, frame_axes = source.classifier(palette), source.frames(frame_axes)
     if whole is not None:

@@ -19,6 +19,10 @@ _MOST_SAMPLES, _SAMPLES_KEPT = 4096, 200
 _EMPTIEST = 0.005
 _GLASS_BAND, _MOST_IN_GLASS = 0.12, 0.2
 _DARK_BAND, _MOST_IN_DARK = 0.05, 0.1
+# The share of white noise's standard deviation that the fine blur leaves.
+_LEFT_BY_FINE = 1 / math.sqrt(4 * math.pi * BLURS[0] ** 2)
+# How many standard deviations that lies below the mean of noise.
+_TENTH_PERCENTILE = 1.28
 #: A channel's scale includes so many times its noise, so that an empty one is not stretched to full height.
 NOISE_WEIGHT = 4
 # The share of white noise's variance that the coarse blur leaves, with room for chance.
@@ -35,6 +39,7 @@ class Levels:
     mean: Floats
     deviation: Floats  # standard, after the fine blur
     noise: Floats  # the standard deviation of the fine blur about the coarse one
+    grain: Floats  # the noise of the dark background after the fine blur; 0 if there is no such
     is_blank: NDArray[np.bool_]  # constant, or nothing but noise
     samples: Spectra
     white: Floats | None  # the glass, if there is any
@@ -85,7 +90,14 @@ def read_levels(image: Any, compute: Compute) -> Levels:
     density = np.log(np.maximum(top, tiny))[:, None] - np.log(np.maximum(fine, tiny))
     lowest = np.percentile(coarse, 0.5, axis=1)
     fullness = (coarse - lowest[:, None]) / (top - lowest + NOISE_WEIGHT * noise + tiny)[:, None]
-    dark = _emptiest(coarse, fullness[telling], _DARK_BAND, _MOST_IN_DARK)
+    is_glass = _emptiest(density[telling], _GLASS_BAND, _MOST_IN_GLASS)
+    is_dark = _emptiest(fullness[telling], _DARK_BAND, _MOST_IN_DARK)
+    black, grain = None, np.zeros_like(top)
+    if is_dark.any():
+        # Judged from single pixels, since what the blur leaves may be faint tissue.
+        grain = (sharp - fine)[:, is_dark].std(axis=1) * _LEFT_BY_FINE
+        # Tissue that is dark in most channels may still hold one marker, which is no background.
+        black = np.minimum(np.median(coarse[:, is_dark], axis=1), low + grain * _TENTH_PERCENTILE)
     kept = np.linspace(0, spectra.shape[-1] - 1, _SAMPLES_KEPT).astype(int)
     return Levels(
         dtype=image.dtype.name,
@@ -96,17 +108,17 @@ def read_levels(image: Any, compute: Compute) -> Levels:
         noise=noise,
         is_blank=is_blank,
         samples=spectra[..., kept],
-        white=_emptiest(fine, density[telling], _GLASS_BAND, _MOST_IN_GLASS),
-        # Tissue that is dark in most channels may still hold one marker, which is no background.
-        black=None if dark is None else np.minimum(dark, low),
+        grain=grain,
+        white=np.median(fine[:, is_glass], axis=1) if is_glass.any() else None,
+        black=black,
     )
 
 
-def _emptiest(values: Floats, contents: Floats, band: float, most: float) -> Floats | None:
+def _emptiest(contents: Floats, band: float, most: float) -> NDArray[np.bool_]:
     # Nearly the fullest channel decides, so that a few wild bands among hundreds do not.
     held = np.sort(contents, axis=0)[round(0.9 * (len(contents) - 1))]
     least = np.quantile(held, _EMPTIEST)
-    return np.median(values[:, held <= least + band], axis=1) if least <= most else None
+    return (held <= least + band) & (least <= most)
 
 
 def _sampled(image: Any, compute: Compute) -> Spectra:

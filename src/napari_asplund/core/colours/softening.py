@@ -21,6 +21,9 @@ LEAST_SIGNAL = 0.01
 _MOST_SIGNAL = 1000
 # Light is counted from one 8-bit step below zero, which keeps the density of black finite.
 _TOE = 1 / 255
+# A channel's scale is at least so many times the noise of its background; and what is within so many times
+# that noise is background.
+_GRAINS_HIGH, _GRAINS_DEEP = 64, 5
 # A click that is this many times a channel's scale is of a marker too rare to reach its percentile.
 _RARE = 2
 # So many standard deviations from its mean, a click shows that a channel is not blank after all.
@@ -108,6 +111,13 @@ class Scales:
                 level = levels.black[self.used] if is_free else np.minimum(levels.black[self.used], level)
         return np.maximum(level, 1e-20) if self._model == "thickness" else level
 
+    def background_strength(self, levels: Levels) -> float:
+        """The strength that an image's dark background reaches by its noise."""
+        if self._model == "thickness" or levels.black is None:
+            return LEAST_SIGNAL
+        highest = (levels.black + _GRAINS_DEEP * levels.grain)[self.used]
+        return float(self.softening(levels).signal(highest).max()) + LEAST_SIGNAL
+
     def depth(self, levels: Levels) -> float:
         """How many of this image's units make one of the first's, as between 16 bits and 8."""
         brightest = np.array([self._first.maximum]).astype(self._first.dtype)
@@ -142,6 +152,7 @@ class Scales:
             ],
             axis=0,
         )
+        usual = np.max([usual, *(_GRAINS_HIGH * i.grain[used] * g for i, g in images.items())], axis=0)
         clicked = np.max(
             [(p.spectra[FINE, used, 0] - self.background(p.levels)) * images[p.levels] for p in picks], axis=0
         )

@@ -32,7 +32,9 @@ class ColourTable:
     colours: Integers
     weights: Integers  # a factor for each channel
     strength_weight: int  # a factor on the difference in strength
-    allowance: int  # a factor on a pixel's excess of strength, by which its limit widens
+    #: A pixel's limits widen by as much as its strength passes the first, while that is within the second of
+    #: its colour's.
+    darkness: tuple[int, int]
     #: Six rows, with a value for each colour: its label; the limit on the range; the least fine strength;
     #: the least that unblurred strength may be over fine strength; the strength that counts as 0; and the
     #: distance within which no rival can take a pixel.
@@ -71,10 +73,13 @@ def nearest_colours(features: Integers, table: ColourTable) -> Integers:
         best, pixels = distances.argmin(axis=0), np.arange(part.shape[1])
         label, limit, floor, edge, zero, safe = table.rules[:, best]
         fine, _, sharp = part[-3:]
-        excess = scaled(np.maximum(fine - table.colours[-3, best], 0), table.allowance)
+        dark, most = table.darkness
+        excess = np.maximum(np.minimum(fine, table.colours[-3, best] + most), dark) - dark
         fails = (ranges[best, pixels] - excess > limit) | (floor > fine) | (edge > sharp - fine)
         least = distances[best, pixels]
         for rival in replace(table, colours=table.rivals).compare(part)[0]:
-            fails |= (scaled(least, table.handicaps[0]) > scaled(rival, table.handicaps[1])) & (least > safe)
+            fails |= (scaled(least, table.handicaps[0]) > scaled(rival, table.handicaps[1])) & (
+                least > safe + 2 * excess
+            )
         found[:, start : start + step] = np.where(fails, 0, label), least, fine - zero
     return found

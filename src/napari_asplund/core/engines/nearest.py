@@ -34,7 +34,7 @@ def nearest_colours(features: Array, table: colour_tables.ColourTable) -> Array:
         return colour_tables.nearest_colours(features, table)
     colours = np.vstack([*table.weighted(table.colours), table.colours[-3:-1], table.rules]).T.ravel()
     rivals = np.vstack([*table.weighted(table.rivals), table.rivals[-3:-1]]).T.ravel()
-    factors = np.array([table.strength_weight, table.allowance, *table.handicaps], np.int16)
+    factors = np.array([table.strength_weight, *table.handicaps, *table.darkness], np.int16)
     found, strip = np.empty((3, length), np.int16), aligned(len(features) * LANES, np.int16)
     _nearest(features.ravel(), table.weights, colours, rivals, factors, strip, found.ravel())
     return found
@@ -64,7 +64,7 @@ def _nearest(
     flat: Array, weights: Array, colours: Array, rivals: Array, factors: Array, strip: Array, out: Array
 ) -> None:
     channels, length, zero = len(weights), len(out) // 3, splat(0, flat)
-    values, weight, allowance = 2 * channels, item(factors, 0), item(factors, 1)
+    values, weight, dark, most = 2 * channels, item(factors, 0), item(factors, 3), item(factors, 4)
     for corner in range(0, length, LANES):
         start = min(corner, length - LANES)
         for channel in range(channels):
@@ -79,19 +79,20 @@ def _nearest(
         least, label, strength, safe = splat(32767, flat), zero, zero, zero
         for row in range(0, len(colours), values + 2 + _RULES):
             distance, span = _compare(strip, channels, colours, row, weight)
-            rules, excess = row + values + 2, maximum(fine - item(colours, row + values), zero)
+            rules = row + values + 2
+            excess = maximum(minimum(fine, item(colours, row + values) + most), dark) - dark
             fails = (
-                (span - scaled(excess, allowance) > item(colours, rules + _LIMIT))
+                (span - excess > item(colours, rules + _LIMIT))
                 | (splat(item(colours, rules + _FLOOR), flat) > fine)
                 | (splat(item(colours, rules + _EDGE), flat) > sharpness)
             )
             is_nearer, least = least > distance, minimum(least, distance)
             label = where(is_nearer, where(fails, zero, splat(item(colours, rules + _LABEL), flat)), label)
             strength = where(is_nearer, fine - item(colours, rules + _ZERO), strength)
-            safe = where(is_nearer, splat(item(colours, rules + _SAFE), flat), safe)
+            safe = where(is_nearer, excess + excess + item(colours, rules + _SAFE), safe)
         for row in range(0, len(rivals), values + 2):
-            rival = scaled(_compare(strip, channels, rivals, row, weight)[0], item(factors, 3))
-            label = where((scaled(least, item(factors, 2)) > rival) & (least > safe), zero, label)
+            rival = scaled(_compare(strip, channels, rivals, row, weight)[0], item(factors, 2))
+            label = where((scaled(least, item(factors, 1)) > rival) & (least > safe), zero, label)
         store(out, start, label)
         store(out, length + start, least)
         store(out, 2 * length + start, strength)
