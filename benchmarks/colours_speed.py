@@ -51,14 +51,14 @@ def in_the_core(image: Array, model: str) -> dict[str, float]:
     )
     ours.pixels(image)
     own = seconds(partial(ours.pixels, image), 3)
-    small, large = (peak_memory(image, ours.palette, copies) for copies in (4, 40))
+    small, large = (peak_memory(image, ours.palette, copies) for copies in (8, 80))
     return {
         "`classify_colours`, in seconds": own,
         "over the spectral angle in NumPy": own / seconds(partial(angle.pixels, image), 3),
         "over the forest": own / seconds(partial(forest.pixels, image), 3),
         "ten times the pixels, over that": seconds(partial(ours.pixels, np.tile(image, (10, 1, 1))), 3) / own,
-        "peak memory of `measure_colours` on 40 such images, lazy, in GB": large / 1e9,
-        "over that on 4": large / small,
+        "peak memory of `measure_colours` on 80 such images, lazy, in GB": large / 1e9,
+        "over that on 8": large / small,
     }
 
 

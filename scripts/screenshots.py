@@ -13,9 +13,10 @@ from qtpy.QtTest import QTest
 from scipy import ndimage
 from skimage import color, feature
 
+from napari_asplund._scenes import markers
 from napari_asplund.plugin.attaching import attached
 from napari_asplund.plugin.common.viewer.versions import camera
-from napari_asplund.plugin.samples import open_with_widget
+from napari_asplund.plugin.samples import PLUGIN, open_with_widget
 from napari_asplund.study import with_area
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
@@ -90,11 +91,43 @@ def show_the_map() -> None:
     viewer.window.resize(1366, 745)
     live = open_with_widget(viewer, "tissue", "Asplund map").live
     save(viewer, live, "map.jpg")
-    live.draw(colour=True)
-    for place in ((291, 317), (90, 100)):
+    viewer.close()
+
+
+def show_colours() -> None:
+    viewer = napari.Viewer()
+    viewer.window.resize(1366, 745)
+    widget = open_with_widget(viewer, "tissue", "Colours")
+    viewer.layers.remove("Examples")
+    live = widget.live
+    for name, places in (("DAB", [(90, 100), (60, 330)]), ("nuclei", [(291, 317), (387, 181)])):
         settle(live)
-        live.pick_colour(place)
+        if live.draft.marks:
+            live.add_class()
+        live.edit(live.draft.with_changed_class(live.chosen, name=name))
+        for place in places:
+            live.click(place)
     save(viewer, live, "colours.jpg")
+
+    viewer.layers.clear()
+    live.start_anew()
+    viewer.open_sample(PLUGIN, "markers")
+    viewer.layers.remove("Examples")
+    settle(live)
+    live.choose_cells(viewer.layers["Cells"])
+    scene = markers()
+    for name, place in zip(
+        ("killer T", "helper T", "B", "epithelium"), (scene.targets[0], *scene.others), strict=False
+    ):
+        if live.draft.marks:
+            live.add_class()
+        live.edit(live.draft.with_changed_class(live.chosen, name=name))
+        live.click(place)
+    live.choose_class(0)
+    widget.tabs.setCurrentWidget(widget.plot)
+    settle(live)
+    widget.plot.show_spectrum_at(scene.others[4])
+    save(viewer, live, "cell-types.jpg")
     viewer.close()
 
 
@@ -136,4 +169,5 @@ if __name__ == "__main__":
         # On Linux, this keeps your own earlier work out of the pictures.
         os.environ["XDG_DATA_HOME"] = temporary
         show_the_map()
+        show_colours()
         main(Path(temporary))

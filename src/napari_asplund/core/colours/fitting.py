@@ -52,7 +52,6 @@ class FittedPalette:
         self._means = np.column_stack(
             [self._clicks[:, self._classes == number].mean(axis=1) for number in range(len(names))]
         )
-        self._variances = self._variances_within()
         is_stained = palette.settings.model == "thickness"
         table = ColourTable(
             self._clicks,
@@ -77,7 +76,7 @@ class FittedPalette:
 
     @property
     def contrasts(self) -> Array:
-        """How far each class lies above the others in each channel, in standard deviations.
+        """How far each class lies above the others in each channel, as the distance weighs that.
 
         A class that is alone is set against the image.
         """
@@ -86,7 +85,7 @@ class FittedPalette:
             others = (means.sum(axis=0) - means) / (len(means) - 1)
         else:
             others = _colour_values(self._samples).mean(axis=(0, 2))
-        return (means - others) / np.sqrt(self._variances)
+        return (means - others) * self._weights()
 
     def _variances_within(self) -> Array:
         """Of each channel among the clicks of one class. With few clicks, it is half that of the image."""
@@ -102,7 +101,7 @@ class FittedPalette:
         """A channel counts for more if it sets some class apart from the others and from the image."""
         centre = np.column_stack([self._means, self._samples.mean(axis=1)]).mean(axis=1, keepdims=True)
         between = (_colour_values(self._means - centre) ** 2).mean(axis=0).max(axis=1) + 1e-6
-        weights = (between / self._variances) ** 0.25
+        weights = (between / self._variances_within()) ** 0.25
         return np.maximum(weights / weights.max(), _LEAST_WEIGHT)
 
     def _drawn_in(self, table: ColourTable) -> ColourTable:

@@ -17,7 +17,7 @@ _MOST_SAMPLES, _SAMPLES_KEPT = 4096, 200
 # Background is the emptiest share of the pixels with all that are nearly as empty, unless even those hold
 # something. Emptiness is a density in bright field, and a share of the channel's range in fluorescence.
 _EMPTIEST = 0.005
-_GLASS_BAND, _MOST_IN_GLASS = 0.12, 0.2
+_GLASS_BAND, _MOST_IN_GLASS = 0.09, 0.2
 _DARK_BAND, _MOST_IN_DARK = 0.05, 0.1
 # The share of white noise's standard deviation that the fine blur leaves.
 _LEFT_BY_FINE = 1 / math.sqrt(4 * math.pi * BLURS[0] ** 2)

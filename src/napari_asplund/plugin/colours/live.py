@@ -68,6 +68,7 @@ class LiveColours:
         self._asked: ColoursRequest | None = None
         self._scope: Any = None
         self._image_layer: Any = None
+        self._looked_at: LayerImage | None = None
         self._cells: CellSource | None = None
         self._is_model_chosen = self._is_dark = False
         #: The rows of the cells that were gone to; and words to put before the next message.
@@ -161,6 +162,7 @@ class LiveColours:
             raise Refusal(
                 "One channel has no colour. Tick two or more; until then, those from before are used."
             )
+        self._looked_at = None
         self.change(use_channels=used)
 
     def _order(self) -> list[int]:
@@ -187,6 +189,8 @@ class LiveColours:
         else:
             self.layers.ring.remove()
             self.edit(replace(self.draft, marks=(*self.draft.marks, self._click_at(place, self.chosen))))
+            # At once, so that the worker is busy while the panel is painted.
+            self._update()
 
     def draw(self) -> None:
         def begin() -> None:
@@ -371,14 +375,15 @@ class LiveColours:
             raise Refusal("Open an image, or a sample from File, Open Sample.")
         if self.needs_splitting:
             raise Refusal("napari shows this image's channels as one of its sides. Press Split the channels.")
-        view = self.image.require_searchable(self.ticked)
-        if view.geometry.channels < 2:
-            raise Refusal(
-                f"'{view.name}' is read as one channel, which has no colour. Say where its 'Channels' are."
-            )
-        scope = self.image.scope, view.geometry
-        if self.reading is None or self._scope != scope:
-            self.reading, self._scope, self._cells = ImageReading(view), scope, None
+        # With dozens of layers, looking at them all again would take as long as a click's own work.
+        if (view := self.image.require_view()) is not self._looked_at or self.reading is None:
+            self.image.require_searchable(self.ticked)
+            if view.geometry.channels < 2:
+                raise Refusal(f"'{view.name}' is read as one channel, which has no colour. Check 'Channels'.")
+            scope = self.image.scope, view.geometry
+            if self.reading is None or self._scope != scope:
+                self.reading, self._scope, self._cells = ImageReading(view), scope, None
+            self._looked_at = view
         return view, self.reading
 
     def _plane(self, view: LayerImage) -> tuple[int, ...]:

@@ -58,6 +58,7 @@ class ColoursWidget(Container):
         self._follower = follower_of(unwrapped(napari_viewer))
         self.live = live = self._follower.live
         self._last = next(iter(kept_palettes()), None)
+        self._listed: object = None
         self._make_controls()
         self._make_buttons()
         self._lay_out()
@@ -189,10 +190,15 @@ class ColoursWidget(Container):
 
     def _refresh(self) -> None:
         live, draft, picker = self.live, self.live.draft, self.more.picker
+        # Listing dozens of layers again is too slow for every click.
+        layers = live.image.layer, live.shapes.chosen, live.cells_layer
+        if self._listed != (
+            listed := (layers, live.image.view, [(id(own), own.name) for own in live.viewer.layers])
+        ):
+            self._listed = listed
+            for control, layer in zip((self.image, self.shapes, self.cells), layers, strict=True):
+                show_value(control, layer)
         for control, value in (
-            (self.image, live.image.layer),
-            (self.shapes, live.shapes.chosen),
-            (self.cells, live.cells_layer),
             (self.model, draft.settings.model),
             (self.strictness, round(draft.settings.strictness * _STEPS)),
             (self.shown, live.shown),

@@ -24,7 +24,8 @@ _HOVER_MILLISECONDS = 120
 _ROW_HEIGHT, _MARGIN, _LINES_HEIGHT = 13, 90, 230
 # More channels than the first are a spectrum if they are numbered, and more than the second in any case.
 _FEW_BANDS, _MOST_MARKERS = 16, 80
-_MOST_NAMED, _LEAST_CONTRAST = 3, 1.0
+# A channel is named if its contrast is this share of the largest, and no less than the least.
+_MOST_NAMED, _SHARE_NAMED, _LEAST_CONTRAST = 3, 0.25, 0.02
 
 
 class PlotTab(QWidget):
@@ -141,9 +142,10 @@ class PlotTab(QWidget):
 
 def _in_words(name: str, is_alone: bool, titles: Array, contrasts: Array) -> str:
     """`titles` are ranked."""
+    least = max(_SHARE_NAMED * np.abs(contrasts).max(), _LEAST_CONTRAST)
     parts = [
         f"{how} {', '.join(titles[flags][:_MOST_NAMED])}"
-        for how, flags in (("more", contrasts > _LEAST_CONTRAST), ("less", contrasts < -_LEAST_CONTRAST))
+        for how, flags in (("more", contrasts > least), ("less", contrasts < -least))
         if flags.any()
     ]
     others = "the image as a whole" if is_alone else "the other classes"

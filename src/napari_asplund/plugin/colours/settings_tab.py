@@ -16,6 +16,7 @@ class SettingsTab(QWidget):
         super().__init__()
         self._live, status = live, live.status
         self.picker = ChannelPicker(live.image, status, live.image.lay_out, live.tick)
+        self._listed: object = None
         self.background = Words()
         self.click = action(status, "", "Then click where there is nothing.", live.ask_for_background)
         self.find_again = action(
@@ -36,7 +37,9 @@ class SettingsTab(QWidget):
 
     def refresh(self) -> None:
         live, painting = self._live, self._live.painting
-        self.picker.refresh(live.ticked)
+        if self._listed != (listed := (live.image.view, live.ticked)):
+            self._listed = listed
+            self.picker.refresh(live.ticked)
         show_value(self.separate, live.draft.settings.channels == "separate")
         self.background.say("" if painting is None else describe_background(painting))
         what = "glass" if live.draft.settings.model == "thickness" else "background"
