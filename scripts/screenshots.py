@@ -114,7 +114,7 @@ def show_colours() -> None:
     viewer.open_sample(PLUGIN, "markers")
     viewer.layers.remove("Examples")
     settle(live)
-    live.choose_cells(viewer.layers["Cells"])
+    live.choose_layer("cells", viewer.layers["Cells"])
     scene = markers()
     for name, place in zip(
         ("killer T", "helper T", "B", "epithelium"), (scene.targets[0], *scene.others), strict=False

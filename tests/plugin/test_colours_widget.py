@@ -160,7 +160,7 @@ def test_shapes_are_drawn_moved_and_deleted_on_a_transformed_image(painter):
     # In a drawing mode, napari makes a speck of a click.
     painter.clicks.add_rectangles([CENTRES[0, 2] + 0.2 * BOX])
     painter.clicks.add_lines([[(5, 5), (50, 50)]])
-    assert "not taken: it is a line" in painter.wait()
+    assert "not taken. The shape is a line" in painter.settle()
     assert (recall(painter.labels, (LABELS - 1).clip(0)), len(painter.clicks.data)) == (1, 2)
     painter.clicks.selected_data = {0, 1}
     painter.clicks.remove_selected()
@@ -203,6 +203,9 @@ def test_maps_amounts_and_strictness_are_one_choice_away(painter):
     painter.set(strictness=10)
     assert painter.viewer.layers["Colour classes"].visible
     assert np.count_nonzero(painter.labels) < 0.9 * before
+    painter.set(strictness=9)
+    painter.press(painter.widget.undo)
+    assert (painter.widget.strictness.value, np.count_nonzero(painter.labels)) == (0, before)
 
 
 def test_a_further_click_reads_no_tile_again(painter, monkeypatch):
@@ -237,6 +240,13 @@ def test_numbers_by_region_and_plane_with_a_whole_and_a_typed_pixel_size(painter
     painter.release((0, *CENTRES[0, 2]))
     assert painter.widget.numbers.table.shown.empty
     np.testing.assert_allclose(painter.copied()["area"][3], 2 * DISC, rtol=0.005)
+    painter.widget.numbers.regions.native.setCurrentIndex(0)
+    assert "region" not in painter.copied()
+    painter.open(IMAGE, name="next")
+    assert painter.copied()["size-units"][0] == "µm"
+    assert "as typed for 'stack'" in painter.widget.numbers.words.text()
+    painter.press(painter.widget.new)
+    assert painter.widget.numbers.pixel_size.value == 0
 
 
 def test_a_scale_in_nanometres_gives_square_microns_and_a_mask_may_come_as_an_image(painter):
@@ -256,7 +266,8 @@ def test_cell_types_of_the_sample(painter):
     painter.viewer.open_sample(PLUGIN, "markers")
     painter.wait()
     painter.set(cells=painter.viewer.layers["Cells"])
-    assert "not taken. No cell" in painter.click((2, 2))
+    painter.release((2, 2))
+    assert "not taken. No cell" in painter.settle()
     assert not painter.widget.undo.enabled
     assert "96 cells." in painter.classes([scene.targets[0], *scene.others[:3]], names)
     assert painter.column(rows.SHARE) == ["25.0 %"] * 4
@@ -273,7 +284,11 @@ def test_cell_types_of_the_sample(painter):
             camera(painter.viewer).center[-2:], table.loc[doubtful, ["axis-0", "axis-1"]].astype(float)
         )
     painter.open(scene.image, channel_axis=0, name=[f"{name} next" for name in scenes.MARKERS])
-    assert painter.widget.cells.value is None
+    assert (painter.widget.cells.value, "clicked on cells" in painter.live.status.text) == (None, True)
+    assert "96 cells" in painter.set(image=painter.viewer.layers["DAPI"])
+    assert painter.copied()["image"][0] == "markers"
+    painter.widget.cells.native.setCurrentIndex(0)
+    assert "share" in painter.copied()
 
 
 @pytest.mark.parametrize("channels", [40, 500])
@@ -281,7 +296,7 @@ def test_the_plot_ranks_markers_and_shows_the_spectrum_under_the_mouse(painter, 
     light, _, centres = panel(classes=3, channels=channels, strengths=(1, 2))
     painter.open(np.moveaxis(rng.poisson(light + 1), -1, 0), axis_labels=("c", "y", "x"))
     names = [f"CD{at}" if at % 2 else f"m{at}" for at in range(channels)] if channels == 40 else ()
-    painter.live.reading.channel_names = tuple(names)
+    painter.live.inputs.reading.channel_names = tuple(names)
     painter.classes(np.insert(centres[0], 0, 0, axis=1), ["$a$", "_b", "c"])
     (tab := painter.widget.plot).refresh()
     tab.show_spectrum_at((0, *centres[1, 0]))
@@ -342,16 +357,29 @@ def test_the_palette_is_on_disk_after_each_click_and_the_next_window_offers_it(n
     ]
 
 
+def test_undoing_a_new_palette_leaves_its_file_alone(painter):
+    painter.open(IMAGE)
+    painter.classes(CENTRES[0, :2], ["DAB", "nuclei"])
+    painter.press(painter.widget.new)
+    painter.classes(CENTRES[0, 2:], ["eosin"])
+    while painter.column(rows.NAME) != ["DAB", "nuclei"]:
+        painter.press(painter.widget.undo)
+    assert sorted(words.partition(")")[0] for words, _ in autosave.recent_palettes(9)) == [
+        "DAB, nuclei (2 clicks",
+        "eosin (1 click",
+    ]
+
+
 def test_white_is_set_by_clicking_the_glass(painter):
     image = IMAGE.copy()
-    image[:, 80:] = 255
+    image[:, 80:] = np.random.default_rng(0).normal(250, 1, (160, 40, 3))
     painter.open(image)
     painter.click(CENTRES[0, 0])
     assert (painter.labels[:, :80] == 1).mean() > 0.5
     painter.press(painter.widget.more.click)
     assert "as clicked" in painter.click((40, 40))
     assert (recall(painter.labels, LABELS == 1), painter.column(rows.CLICKS)) == (1, ["1"])
-    assert "found at 255, 255, 255" in painter.press(painter.widget.more.find_again)
+    assert "was found at" in painter.press(painter.widget.more.find_again)
 
 
 def test_an_image_with_its_channels_last_is_split_and_a_nan_band_can_be_unticked(painter):

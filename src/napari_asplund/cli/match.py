@@ -8,8 +8,9 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from ..core.arrays import number_of
 from ..io import is_thumbnail, open_probe
-from ..study import ClusterError, FolderRun, RunOptions, WritingError, counted
+from ..study import ClusterError, FolderRun, RunOptions, WritingError
 from .arguments import settings_among
 from .wording import as_flag, complain
 
@@ -55,7 +56,7 @@ def run_match(arguments: argparse.Namespace) -> int:
 def _name_skipped(run: FolderRun) -> None:
     skipped = [name for name in run.skipped if not is_thumbnail(Path(name))]
     if thumbnails := len(run.skipped) - len(skipped):
-        print(f"Skipped {counted(thumbnails, 'thumbnail')}.", file=sys.stderr)
+        print(f"Skipped {number_of(thumbnails, 'thumbnail')}.", file=sys.stderr)
     for name in skipped[:_SKIPPED_SHOWN]:
         reason = (
             "a folder; a pattern with ** looks inside" if name[-1] in "/\\" else "not a known kind of image"

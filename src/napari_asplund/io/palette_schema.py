@@ -28,8 +28,8 @@ class _StoredLevels(BaseModel):
     top: _Row
     mean: _Row
     deviation: _Row
-    noise: _Row
-    grain: _Row
+    texture: _Row
+    dark_noise: _Row
     is_blank: Annotated[list[bool], AfterValidator(np.array)]
     samples: _Spectra
     white: _Row | None
@@ -68,8 +68,8 @@ class PaletteFile(BaseModel):
                 image.top,
                 image.mean,
                 image.deviation,
-                image.noise,
-                image.grain,
+                image.texture,
+                image.dark_noise,
                 image.white,
                 image.black,
                 image.background,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from psygnal import Signal
 
-from ..core.arrays import Refusal
+from ..core.arrays import Refusal, number_of
 from ..core.probes import Probe, taught
 from ..core.search import find_matches
 from ..images import listed
@@ -23,7 +23,6 @@ from ..study import (
     ScoreMap,
     Store,
     Study,
-    counted,
     new_unnamed_path,
     recount,
     search_notes,
@@ -324,7 +323,7 @@ class Session:
                     else "Answer a dozen Questions. If it is still far off, mark an area and press Learn."
                 )
                 notes.append(hint)
-            means = "what was learnt" if probe.taught else counted(len(probe.examples), "example")
+            means = "what was learnt" if probe.taught else number_of(len(probe.examples), "example")
             self.status.say(" ".join([then_say or f"Searched with {means}.", *notes]))
 
         self.start("Searching…", search, show)

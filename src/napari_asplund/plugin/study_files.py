@@ -6,19 +6,9 @@ from pathlib import Path
 
 from psygnal import Signal
 
-from ..core.arrays import Refusal
+from ..core.arrays import Refusal, number_of
 from ..io import save_probe
-from ..study import (
-    EarlierWork,
-    Exported,
-    Store,
-    counted,
-    earlier_work,
-    export,
-    is_unnamed,
-    new_unnamed_path,
-    remember,
-)
+from ..study import EarlierWork, Exported, Store, earlier_work, export, is_unnamed, new_unnamed_path, remember
 from .common.tasks.wording import mention
 from .session import Session
 from .study_images import StudyImages
@@ -108,8 +98,8 @@ class StudyFiles:
         def tell(done: Exported) -> None:
             rows, outputs = [row for row in done.rows if row.count is not None], done.outputs
             stale, errors = sum(row.out_of_date for row in rows), sum(bool(row.error) for row in done.rows)
-            objects = counted(sum(row.count or 0 for row in rows), "object")
-            words = [f"Saved {objects} of {counted(len(rows), 'image')} in {path.name},"]
+            objects = number_of(sum(row.count or 0 for row in rows), "object")
+            words = [f"Saved {objects} of {number_of(len(rows), 'image')} in {path.name},"]
             words += [f"with a row for each image in {outputs.counts.name}."]
             is_checked = (done.spots and done.spots.has_interval) or all(row.checked for row in rows)
             words += [
@@ -118,8 +108,8 @@ class StudyFiles:
             words += [
                 f"See also {table.name}." for table in (outputs.regions, outputs.frames) if table.exists()
             ]
-            words += [f"Out of date: {counted(stale, 'count')}."] * bool(stale)
-            words += [f"{outputs.counts.name} has errors for {counted(errors, 'image')}."] * bool(errors)
+            words += [f"Out of date: {number_of(stale, 'count')}."] * bool(stale)
+            words += [f"{outputs.counts.name} has errors for {number_of(errors, 'image')}."] * bool(errors)
             self._status.say(" ".join(words), error=bool(stale or errors))
 
         self._session.last_directory = path.parent

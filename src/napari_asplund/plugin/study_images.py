@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ..core.arrays import Refusal, SettingError
+from ..core.arrays import Refusal, SettingError, number_of
 from ..images import Discovery, FoundImage, Raster, discover, listed, real_path
 from ..study import (
     Finding,
@@ -18,7 +18,6 @@ from ..study import (
     StudyImage,
     check_files,
     count_many,
-    counted,
     is_result,
     moved_images,
     refresh_summaries,
@@ -71,7 +70,7 @@ class StudyImages:
         def take(seen: tuple[Discovery, dict[FoundImage, int]]) -> None:
             (found, moved), before = seen, len(study.contents.images)
             numbers = study.add_files(found.images, moved)
-            self._status.say(f"Added {counted(len(study.contents.images) - before, 'image')}.")
+            self._status.say(f"Added {number_of(len(study.contents.images) - before, 'image')}.")
             self._check_files()
             session.links.follow()
             if study.image is None:
@@ -116,7 +115,7 @@ class StudyImages:
 
             def finish() -> None:
                 words = [
-                    f"Counted {counted(len(images) - len(failed), 'image')}."
+                    f"Counted {number_of(len(images) - len(failed), 'image')}."
                     if due
                     else "All counts are up to date."
                 ]
@@ -198,13 +197,15 @@ class StudyImages:
         self._session.scheduler.after(
             [self.opening],
             lambda: (
-                None if self._status.is_error else self._status.say(f"Found {counted(found, 'image')} again.")
+                None
+                if self._status.is_error
+                else self._status.say(f"Found {number_of(found, 'image')} again.")
             ),
         )
 
     def remove(self, numbers: Sequence[int]) -> None:
         self._study.remove_images(numbers)
-        self._status.say(f"Took {counted(len(numbers), 'image')} out of the study. No file was deleted.")
+        self._status.say(f"Took {number_of(len(numbers), 'image')} out of the study. No file was deleted.")
 
     def leave(self) -> None:
         """Another study is about to take this one's place."""

@@ -4,9 +4,9 @@ from typing import Any
 
 from napari.layers import Labels
 
-from ..core.arrays import Refusal
+from ..core.arrays import Refusal, number_of
 from ..images import NamedRegions
-from ..study import BoundProbe, Measurements, Progress, StudyImage, counted
+from ..study import BoundProbe, Measurements, Progress, StudyImage
 from .common.inputs.drawing import ask_for_box
 from .common.inputs.drawn_shapes import regions_drawn
 from .common.inputs.label_layers import labels_on
@@ -45,7 +45,7 @@ class RegionChoices:
 
         def keep(found: dict[int, NamedRegions]) -> None:
             self._study.set_regions(found)
-            words = [f"Regions are set on {counted(len(found), 'image')}."]
+            words = [f"Regions are set on {number_of(len(found), 'image')}."]
             words += [f"{len(images) - len(found)} of another size got none."] * (len(found) < len(images))
             words += ["Now remove the examples, and draw round the objects to count in them."] * (
                 source == OUTLINES

@@ -6,6 +6,7 @@ import warnings
 import dask.array as da
 import numpy as np
 import pytest
+import xarray
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
@@ -83,6 +84,87 @@ def test_haze_is_background_and_a_black_core_belongs_to_its_stain():
     found = labels_of(image, picked(image, centres))
     assert not found[40:80].any()
     np.testing.assert_array_equal(found[80:120][labels[80:120] == 1], 1)
+
+
+def test_a_scale_bar_is_no_glass_and_black_padding_is_no_stain():
+    image, labels, centres = section((0.5 * DAB, 0.5 * HAEMATOXYLIN), white=(215, 200, 170))
+    palette, image[:4] = picked(image, centres), 255
+    found = classify_colours(np.pad(image, ((0, 60), (0, 0), (0, 0))), palette, **LAST)
+    assert recall(found.labels[:150], labels[:150]) == 1
+    assert np.isnan(found.distance[175:]).all()
+
+
+def test_clicks_with_no_glass_in_sight_borrow_that_of_the_next_image():
+    image, labels, _ = section((DAB, HAEMATOXYLIN, EOSIN), white=(30000,) * 3, dtype="u2")
+    stripes = (
+        (30000 * np.exp(-np.array([DAB, HAEMATOXYLIN, EOSIN]))).repeat(40, axis=0)[None].repeat(40, axis=0)
+    )
+    with pytest.warns(UserWarning, match="No glass was found"):
+        palette = pick_colours(stripes.astype("u2"), [(20, 20), (20, 60), (20, 100)], list("abc"), **LAST)
+    assert recall(labels_of(image, palette), labels) == 1
+
+
+def test_fluorescence_that_is_clicked_as_bright_field_gets_a_hint():
+    with pytest.warns(UserWarning, match="If it is fluorescence"):
+        picked(panel()[0] + 1, panel()[2])
+
+
+@pytest.mark.parametrize("model", ["thickness", "exposure"])
+@pytest.mark.parametrize("width", [1, 3])
+def test_thin_fibres_keep_their_width(rng, model, width):
+    is_fibre = np.tile(np.arange(120) % 30 < width, (100, 1))
+    signal = is_fibre[..., None] * DAB
+    image = rng.normal(240 * np.exp(-signal) if model == "thickness" else 100 + 900 * signal, 2)
+    found = labels_of(image, pick_colours(image, [(50, 60)], "fibre", model=model, **LAST))
+    assert found[is_fibre].all()
+    assert found.sum() < 1.2 * is_fibre.sum()
+
+
+@pytest.mark.parametrize("model", ["thickness", "exposure"])
+def test_a_class_that_is_clicked_on_the_background_gets_all_of_it(rng, model):
+    light, labels, centres = panel(classes=2, channels=3)
+    image = section()[0] if model == "thickness" else rng.poisson(light + 3)
+    palette = pick_colours(image, [*centres[0], (80, 40)], list("abc"), model=model, **LAST)
+    assert recall(labels_of(image, palette), np.where(labels, labels, 3)) > 0.99
+
+
+def test_the_next_image_may_have_a_higher_background(rng):
+    light, labels, centres = panel()
+    palette = picked(rng.poisson(light + 20), centres, "exposure")
+    assert recall(labels_of(rng.poisson(1.5 * light + 200), palette), labels) > 0.95
+
+
+def stripes_of(spectra):
+    """On a dark background. Gives the middle of each, too."""
+    image = np.pad(
+        np.repeat(np.array(spectra, float), 30, axis=0)[None].repeat(30, axis=0), ((0, 15), (0, 0), (0, 0))
+    )
+    return image, np.array([(12, 15 + 30 * number) for number in range(len(spectra))])
+
+
+def test_a_common_colour_that_was_not_clicked_keeps_what_is_nearer_to_it():
+    # The clicks vary in the second channel, which makes room for as much in the third.
+    clicked = [(100, second, 20) for second in (20, 23, 26, 30, 34, 40)]
+    alone, middles = stripes_of([*clicked, (20, 100, 100), (20, 100, 100)])
+    beside, _ = stripes_of([*clicked, (20, 100, 100), (100, 28, 42)])
+    palettes = [pick_colours(image, middles[:6], "a", model="exposure", **LAST) for image in (alone, beside)]
+    assert [labels_of(beside, palette)[*middles[-1]] for palette in palettes] == [1, 0]
+
+
+def test_a_channel_that_varies_within_the_classes_counts_for_little():
+    wild = [5, 100, 15, 60]
+    image, middles = stripes_of(
+        [(100, 30, w) for w in wild] + [(100, 45, w) for w in (9, 80, 25, 40, 100, 5)]
+    )
+    palette = pick_colours(image, middles[:8], list("aaaabbbb"), model="exposure", **LAST)
+    assert labels_of(image, palette)[*middles[8:].T].tolist() == [2, 2]
+
+
+def test_a_stray_click_is_drawn_towards_its_class():
+    # Unmoved, the stray click at 72 would be nearer to 80 than the other class's, at 100, is.
+    image, middles = stripes_of([(100, second) for second in (20, 20, 20, 72, 100, 80)])
+    palette = pick_colours(image, middles[:5], list("aaaab"), model="exposure", **LAST)
+    assert labels_of(image, palette)[*middles[3:].T].tolist() == [1, 2, 2]
 
 
 def test_a_stain_that_was_not_clicked_gets_no_class():
@@ -164,6 +246,7 @@ def test_nan_takes_only_its_own_pixels_and_a_band_that_is_lost_later_is_named():
     assert (found.labels == labels * ~is_missing).mean() > 0.999
     with pytest.raises(ValueError, match=r"NaN at \(60, 20\)"):
         pick_colours(holed, [(60, 20)], "a", **LAST)
+    assert labels_of(holed, pick_colours(holed, [(60, 20)], "a", use_channels=[0, 2], **LAST))[60, 20] == 1
     holed[..., 1] = np.nan
     with pytest.warns(UserWarning, match="NaN: channel 1"):
         assert recall(labels_of(holed, palette), labels) > 0.99
@@ -241,6 +324,12 @@ def test_channels_are_paired_by_name(rng):
         np.testing.assert_array_equal(labels_of(image, palette, channel_names=list("abcde")), expected)
 
 
+def test_an_xarrays_channels_have_its_names():
+    image, labels, centres = section()
+    named = xarray.DataArray(image, dims=list("yxc"), coords={"c": list("rgb")})
+    assert recall(labels_of(named.sel(c=list("bgr")), picked(named, centres)), labels) == 1
+
+
 def test_tiles_chunks_threads_engines_and_axes_change_nothing(tissue, monkeypatch):
     stack = np.stack([tissue[250:350, 270:400], tissue[50:150, 50:180]]).astype("f4")
     stack[1, 40:44, 63:66] = np.nan
@@ -286,6 +375,7 @@ def test_a_tiny_image_works(shape):
         ({"use_channels": [1, 3]}, "from 0 to 2"),
         ({"strictness": 2}, "from -1 to 1"),
         ({"background": [1, 2]}, "each of the 3 channels"),
+        ({"background": 0}, "above 0 in bright field"),
         ({"channel_names": ["a"]}, "1 names for 3 channels"),
         ({"objects": np.zeros((160, 80), int)}, "No cell or object"),
         ({"objects": np.ones((5, 5), int)}, "The objects have the shape"),

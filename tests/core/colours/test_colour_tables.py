@@ -53,6 +53,9 @@ def test_by_plane_and_region_with_zeros_and_without_nan(lazy, monkeypatch):
 def test_a_stack_is_summed_and_with_a_spacing_is_a_volume():
     stack, one = np.stack([IMAGE] * 3), measure_colours(IMAGE, PALETTE, **LAST)["area"]
     np.testing.assert_allclose(measure_colours(stack, PALETTE, **LAST)["area"], 3 * one, rtol=0.002)
+    np.testing.assert_allclose(
+        measure_colours(stack, PALETTE, spacing=2, units="µm", **LAST)["area"], 12 * one, rtol=0.002
+    )
     table = measure_colours(stack, PALETTE, spacing=(5, 2, 2), units="µm", **LAST)
     np.testing.assert_allclose(table["volume"], 60 * one, rtol=0.002)
 

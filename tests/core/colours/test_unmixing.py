@@ -43,6 +43,14 @@ def test_overlapping_dyes_with_noise_get_the_best_fit_that_is_not_negative(rng, 
     np.testing.assert_allclose(found, expected, atol=0.02)
 
 
+def test_a_dye_that_is_far_fainter_than_another_keeps_its_amount(rng):
+    amounts, points = mixtures(rng, 2)
+    image = rng.poisson(amounts[:60] @ [(4000, 2000, 500), (40, 100, 25)] + 5)
+    found = unmix(image, pick_colours(image, points, list("ab"), model="exposure", **LAST), **LAST)
+    np.testing.assert_allclose(found[45:].mean(axis=(0, 1)), [0, 1], atol=0.1)
+
+
+@pytest.mark.filterwarnings("ignore:'glass' was clicked on the background")
 def test_classes_take_the_place_of_channels_lazily_too_and_glass_gets_nothing():
     image, _, centres = section((DAB, HAEMATOXYLIN, EOSIN), white=(215, 200, 170), dtype="f4")
     image[5, 7, 0] = np.nan

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
-from napari_asplund.core.engines import ColourTable, Weights, load_engine
+from napari_asplund.core.engines import ColourRules, ColourTable, Weights, load_engine
 from napari_asplund.core.metric import Metric, spaced
 from napari_asplund.core.scoring.sampled_probe import View
 from napari_asplund.core.scoring.terms import Fit, WindowCells
@@ -109,7 +109,14 @@ def test_nearest_colours(rng, engine, channels, pixels, rivals):
     features, weights = columns(pixels), rng.integers(9000, 32767, channels)
     rules = rng.integers([1, 500, -2000, -2000, -99, 0], [9, 3000, 0, 0, 99, 900], (4, 6)).T.astype("i2")
     table = ColourTable(
-        columns(4), weights.astype("i2"), 8000, (200, 700), rules, columns(rivals), (25000, 32767)
+        columns(4),
+        weights.astype("i2"),
+        8000,
+        (200, 700),
+        ColourRules(*rules),
+        columns(rivals),
+        (25000, 32767),
+        11,
     )
     expected = []
     for pixel in features.T.astype(int):
@@ -123,6 +130,6 @@ def test_nearest_colours(rng, engine, channels, pixels, rivals):
             distance * 25000 >> 15 > compared(pixel, rival)[0] * 32767 >> 15
             for rival in table.rivals.T.astype(int)
         )
-        passes = span <= limit + excess and fine >= floor and sharp - fine >= edge and not is_taken
-        expected.append([label if passes else 0, distance, fine - zero])
+        label = label if span <= limit + excess and not is_taken else 0
+        expected.append([label if fine >= floor and sharp - fine >= edge else 11, distance, fine - zero])
     assert load_engine(engine).nearest_colours(features, table).T.tolist() == expected

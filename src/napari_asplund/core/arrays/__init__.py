@@ -29,7 +29,7 @@ from .checks import (
     require_same_channels,
     require_searchable,
 )
-from .errors import Refusal, Setting, SettingError
+from .errors import Refusal, Setting, SettingError, number_of
 from .filters import eroded
 from .lazy_maps import lazy_map
 from .memory import available_memory, require_memory
@@ -73,6 +73,7 @@ __all__ = [
     "is_lazy",
     "lazy_map",
     "moved",
+    "number_of",
     "on_blocks",
     "option",
     "placements",

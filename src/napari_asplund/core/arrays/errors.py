@@ -1,4 +1,4 @@
-"""Errors for bad input. Each front end (API, command line, widget) spells option names its own way."""
+"""Errors for bad input, and their words. Each front end spells option names its own way."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,6 +20,10 @@ class Setting:
 
     def __str__(self) -> str:
         return f"{self.name}={self.value!r}" if self.has_value else self.name
+
+
+def number_of(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 class Refusal(ValueError):

@@ -6,7 +6,7 @@ from .classifying import Classifier, Softened
 from .functions import classify_colours, measure_colours, pick_colours, unmix
 from .levels import Levels, read_levels
 from .palette import MOST_CLASSES, ColourSettings, Palette, Pick
-from .picking import picks_for, spectra_at, spectra_within
+from .picking import needed_channels, picks_for, spectra_at, spectra_within
 from .spectra import FINE, Spectra, on_tiles, tiles_within
 from .unmixing import Unmixer
 
@@ -30,6 +30,7 @@ __all__ = [
     "class_shares",
     "classify_colours",
     "measure_colours",
+    "needed_channels",
     "on_tiles",
     "pick_colours",
     "picks_for",

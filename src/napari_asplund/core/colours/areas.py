@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from ..arrays import Block, Compute, Tile, box_start, window
 from ..tallying import RegionImage
 from .classifying import Classifier
-from .palette import Palette
 from .spectra import on_tiles, tiles_within
 
 if TYPE_CHECKING:
@@ -42,6 +41,7 @@ def area_table(
     regions: RegionImage | None,
     frame_axes: int,
     pixel: PixelSize,
+    whole: Sequence[str],
     compute: Compute,
 ) -> "pd.DataFrame":
     import pandas as pd
@@ -73,19 +73,19 @@ def area_table(
         "label": pd.Categorical(names * len(keys), names),
         **dict(zip(headings, places.T, strict=True)),
         pixel.column: counts[:, 1:].ravel() * pixel.size,
-        "share": class_shares(counts, classifier.palette).ravel(),
-        f"whole {pixel.column}": np.repeat(_wholes(counts, classifier.palette), len(names)) * pixel.size,
+        "share": class_shares(counts, names, whole).ravel(),
+        f"whole {pixel.column}": np.repeat(_wholes(counts, names, whole), len(names)) * pixel.size,
         "size-units": pixel.unit,
     }
     return pd.DataFrame(columns)
 
 
-def class_shares(counts: Array, palette: Palette) -> Array:
+def class_shares(counts: Array, names: Sequence[str], whole: Sequence[str]) -> Array:
     """From counts by label, along the last axis and from label 0."""
-    wholes = _wholes(counts, palette)
+    wholes = _wholes(counts, names, whole)
     return counts[..., 1:] / np.where(wholes, wholes, np.nan)[..., None]
 
 
-def _wholes(counts: Array, palette: Palette) -> Array:
-    chosen = [label for label, name in enumerate(palette.names, 1) if name in palette.whole]
+def _wholes(counts: Array, names: Sequence[str], whole: Sequence[str]) -> Array:
+    chosen = [label for label, name in enumerate(names, 1) if name in whole]
     return counts[..., chosen or slice(None)].sum(axis=-1)

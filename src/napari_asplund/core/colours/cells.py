@@ -97,7 +97,7 @@ def cell_labels(distances: Array, classifier: Classifier) -> Array:
     """Every object gets its nearest class, unless the palette is stricter than at first."""
     labels, least = np.argmin(distances, axis=0) + 1, np.min(distances, axis=0)
     if (strictness := classifier.palette.settings.strictness) > 0:
-        labels[least > np.median(classifier.fitted.table.rules[1]) / STEPS / strictness] = 0
+        labels[least > np.median(classifier.fitted.table.rules.limits) / STEPS / strictness] = 0
     return np.where(np.isnan(least), 0, labels).astype(np.uint8)
 
 
@@ -125,5 +125,9 @@ def cell_table(
     columns |= {f"axis-{axis}": values for axis, values in enumerate(cells.centres.T)}
     columns |= {f"axis-{axis}": cells.keys[:, axis] for axis in range(cells.frame_axes)}
     columns |= {pixel.column: cells.pixels * pixel.size, "size-units": pixel.unit}
-    names = [f"mean-{name}" for name in channel_names or range(cells.means.shape[1])]
+    titles = pd.Series(channel_names or range(cells.means.shape[1]), dtype=str)
+    repeats = titles.groupby(titles).cumcount()
+    names = [
+        f"mean-{name} ({n + 1})" if n else f"mean-{name}" for name, n in zip(titles, repeats, strict=True)
+    ]
     return pd.concat([pd.DataFrame(columns), pd.DataFrame(cells.means, columns=names)], axis=1)

@@ -12,7 +12,7 @@ from ..engines import STEPS, ColourTable, load_engine
 from .fitting import FittedPalette
 from .levels import Levels
 from .palette import Palette
-from .spectra import SHARP, Spectra, spectra_of, tiles_within, with_margins
+from .spectra import COARSE, SHARP, Spectra, spectra_of, tiles_within, with_margins
 
 #: What a pixel is given.
 VERDICT = np.dtype([("labels", np.uint8), ("distance", np.float32), ("factor", np.float32)])
@@ -67,8 +67,11 @@ class Classifier:
         return self.soften_spectra(spectra_of(with_margins(block, tile), self.channels, self._engine))
 
     def soften_spectra(self, spectra: Spectra) -> Softened:
-        is_missing = np.isnan(spectra[SHARP].max(axis=0)).ravel()
-        return Softened(self.softening.features(spectra), is_missing)
+        is_missing = np.isnan(spectra[SHARP].max(axis=0))
+        if self.softening.model == "thickness":
+            # No section is so black so far round. It is where a scanner saw nothing.
+            is_missing |= spectra[COARSE].max(axis=0) == 0
+        return Softened(self.softening.features(spectra), is_missing.ravel())
 
     def nearest(self, softened: Softened, table: ColourTable | None = None) -> NDArray[np.int16]:
         return load_engine(self._engine).nearest_colours(softened.features, table or self.fitted.table)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engines import STEPS, ColourTable, as_factor
+from ..engines import COLOUR_VALUES, SHARP_STRENGTH, STEPS, STRENGTH, ColourRules, ColourTable, as_factor
 from .levels import Levels
 from .palette import Palette
 from .softening import Scales
@@ -21,12 +21,17 @@ STRENGTH_WEIGHT = 0.25
 DARK, DARKEST = 1.3, 3.0
 #: Below this share of its class's strength, a pixel is haze. Fluorescence varies more than a stain.
 FLOORS = {"thickness": 0.3, "exposure": 1 / 6}
-# A noisy background raises the floor, up to this share: a class may be that very background.
+# A noisy background raises the floor, up to this share.
 _HIGHEST_FLOOR = 0.5
 # In spreads of the classes, when each has one click and when they have many: the limit, and how far a
 # colour of the image must be from them to be a rival. Many clicks tell the two apart better than a limit.
 _LIMIT_SPREADS, _RIVAL_SPREADS = (3, 5), (4, 2)
-LEAST_LIMIT = 0.2
+LEAST_LIMIT, _OVER_HALFWAY = 0.2, 0.55
+# The spread is guessed from these shares of a click's ranges to the image, and to those pixels round it that
+# have the last share of its strength.
+_OF_THE_IMAGE, _OF_THE_SURROUNDINGS, _AS_STRONG = 0.2, 0.5, 0.5
+# A pixel with under this share of the strength that the blur gives it is the halo of something else.
+_HALO = 0.35
 _MOST_RIVALS, _LEAST_RIVAL_SHARE, _RIVALS_HANDICAP = 3, 0.02, 0.85
 # At a strictness of 1 the limit is divided by this, and the floor multiplied.
 _STRICTEST = 2.5
@@ -40,8 +45,8 @@ class FittedPalette:
     """All that is derived from a palette, for an image whose `levels` are in the palette's order."""
 
     def __init__(self, palette: Palette, levels: Levels) -> None:
-        self.palette, self.scales = palette, Scales(palette, np.isnan(levels.top))
-        self._noise = STEPS * math.log(self.scales.background_strength(levels))
+        self.palette, self.scales = palette, Scales(palette, levels)
+        self._noise = _in_steps(self.scales.background_strength(levels))
         images = {pick.levels: self.scales.softening(pick.levels) for pick in palette.picks}
         used, names = self.scales.used, palette.names
         features = [images[pick.levels].features(pick.spectra[:, used]) for pick in palette.picks]
@@ -52,18 +57,22 @@ class FittedPalette:
         self._means = np.column_stack(
             [self._clicks[:, self._classes == number].mean(axis=1) for number in range(len(names))]
         )
+        self._is_clean = np.array([self.scales.is_clean(pick) for pick in palette.picks])
+        is_empty = self._clicks[STRENGTH] <= [
+            _in_steps(self.scales.background_strength(p.levels)) for p in palette.picks
+        ]
+        #: For each class, whether it was clicked on bare glass or dark background.
+        self.is_background = np.bincount(self._classes, ~is_empty) == 0
         is_stained = palette.settings.model == "thickness"
         table = ColourTable(
             self._clicks,
             as_factor(self._weights()),
             as_factor(STRENGTH_WEIGHT),
-            darkness=(
-                round(STEPS * math.log(DARK)) if is_stained else 32767,
-                round(STEPS * math.log(DARKEST)),
-            ),
-            rules=np.zeros((6, len(self._classes)), np.int16),
+            darkness=(_in_steps(DARK) if is_stained else 32767, _in_steps(DARKEST)),
+            rules=ColourRules(*np.zeros((6, len(self._classes)), np.int16)),
             rivals=self._clicks[:, :0],
             handicaps=(0, 0),
+            faint_label=0,
         )
         self.table = self._with_rules(self._drawn_in(table))
 
@@ -115,8 +124,7 @@ class FittedPalette:
             colours = np.where(is_lost, self._clicks, colours)
 
     def _with_rules(self, table: ColourTable) -> ColourTable:
-        settings, strengths = self.palette.settings, table.colours[-3].astype(int)
-        stricter = _STRICTEST**settings.strictness
+        stricter = _STRICTEST**self.palette.settings.strictness
         spread, least = self._spread(table), self._least_limits(table)
         trust = self._repeats / (self._repeats + _SPREAD_PRIOR)
         limits, reaches = (
@@ -124,25 +132,32 @@ class FittedPalette:
             for spreads in (_LIMIT_SPREADS, _RIVAL_SPREADS)
         )
         limits /= stricter
-        above_noise = np.minimum(self._noise, strengths + STEPS * math.log(_HIGHEST_FLOOR))
-        floors = np.maximum(strengths + STEPS * math.log(FLOORS[settings.model]), above_noise)
-        floors += STEPS * math.log(stricter)
-        edges = np.where(self._are_clean()[self._classes], STEPS * math.log(0.35), _NO_RULE)
+        floors, edges = self._floors(table, stricter), np.where(self._is_clean, _in_steps(_HALO), _NO_RULE)
         # However strict, a click passes the rules of the colour that is nearest to it.
         distances, ranges = table.compare(self._clicks)
-        nearest, (fine, _, sharp) = distances.argmin(axis=0), self._clicks[-3:]
+        nearest, strengths = distances.argmin(axis=0), self._clicks[STRENGTH]
         np.maximum.at(limits, nearest, ranges[nearest, np.arange(len(nearest))])
-        np.minimum.at(floors, nearest, fine)
-        np.minimum.at(edges, nearest, sharp - fine)
         np.maximum.at(safe := np.zeros(len(nearest)), nearest, distances.min(axis=0))
-        rules = [self._classes + 1, limits, floors, edges, self._means[-3, self._classes], safe]
+        faint_label = next(iter(np.flatnonzero(self.is_background) + 1), 0)
+        must_pass = self._classes + 1 != faint_label
+        np.minimum.at(floors, nearest[must_pass], strengths[must_pass])
+        np.minimum.at(edges, nearest, self._clicks[SHARP_STRENGTH] - strengths)
+        rules = self._classes + 1, limits, floors, edges, self._means[STRENGTH, self._classes], safe
         handicap = _RIVALS_HANDICAP * stricter
         return replace(
             table,
-            rules=np.rint(rules).clip(_NO_RULE, 32767).astype(np.int16),
+            rules=ColourRules(*np.rint(rules).clip(_NO_RULE, 32767).astype(np.int16)),
             rivals=self._rivals(table, reaches),
             handicaps=(as_factor(min(handicap, 1)), as_factor(min(1 / handicap, 1))),
+            faint_label=int(faint_label),
         )
+
+    def _floors(self, table: ColourTable, stricter: float) -> Array:
+        strengths = table.colours[STRENGTH].astype(float)
+        above_noise = np.minimum(self._noise, strengths + _in_steps(_HIGHEST_FLOOR))
+        floors = np.maximum(strengths + _in_steps(FLOORS[self.palette.settings.model]), above_noise)
+        # A class of background takes all that is faint, whatever the colour of its noise.
+        return np.where(self.is_background[self._classes], self._noise, floors + _in_steps(stricter))
 
     def _rivals(self, table: ColourTable, reaches: Array) -> Array:
         """The commonest colours of the clicked images that no class reaches, by a few rounds of k-means."""
@@ -169,34 +184,31 @@ class FittedPalette:
         local = np.concatenate(
             [
                 replace(table, colours=click[:, None]).compare(around)[1][0]
-                for click, around in zip(self._clicks.T, self._stronger_than(0.5), strict=True)
+                for click, around in zip(self._clicks.T, self._surroundings(), strict=True)
             ]
         )
-        guess = 0.2 * table.compare(self._samples)[1].mean() + (0.5 * np.median(local) if local.size else 0)
+        guess = _OF_THE_IMAGE * table.compare(self._samples)[1].mean()
+        guess += _OF_THE_SURROUNDINGS * np.median(local) if local.size else 0
         return math.sqrt((own @ own + _SPREAD_PRIOR * guess**2) / (self._repeats + _SPREAD_PRIOR))
 
     def _least_limits(self, table: ColourTable) -> Array:
         """Just over halfway to the next class, so that no seam is left where the blur mixes the two."""
         means = np.rint(self._means).astype(np.int16)
         between = np.sort(replace(table, colours=means).compare(means)[1], axis=1)
-        return np.maximum(0.55 * between[self._classes, min(1, len(between) - 1)], STEPS * LEAST_LIMIT)
+        return np.maximum(
+            _OVER_HALFWAY * between[self._classes, min(1, len(between) - 1)], STEPS * LEAST_LIMIT
+        )
 
-    def _are_clean(self) -> Array:
-        """For each class, whether single pixels can be trusted to say where the blur has spread an edge."""
-        inner, verdicts = self._stronger_than(0.7), []
-        for number in range(self._means.shape[1]):
-            own = np.hstack([inner[at] for at in np.flatnonzero(self._classes == number)])
-            verdicts.append(
-                own.shape[1] >= 5 and np.quantile(own[-1] - own[-3], 0.1) > STEPS * math.log(0.85)
-            )
-        return np.array(verdicts)
+    def _surroundings(self) -> list[Array]:
+        """The pixels round each click that are strong enough not to be background."""
+        least = self._clicks[STRENGTH] + _in_steps(_AS_STRONG)
+        return [own[:, own[STRENGTH] >= floor] for own, floor in zip(self._around, least, strict=True)]
 
-    def _stronger_than(self, share: float) -> list[Array]:
-        """The pixels round each click that have this share of its strength, and so are not background."""
-        least = self._clicks[-3] + STEPS * math.log(share)
-        return [own[:, own[-3] >= floor] for own, floor in zip(self._around, least, strict=True)]
+
+def _in_steps(ratio: float) -> int:
+    return round(STEPS * math.log(ratio))
 
 
 def _colour_values(features: Array) -> Array:
     """As (blur, channel, column), in natural units."""
-    return features[:-3].reshape(2, -1, features.shape[1]) / STEPS
+    return features[COLOUR_VALUES].reshape(2, -1, features.shape[1]) / STEPS

@@ -35,8 +35,8 @@ from .cells import cell_table, read_cells
 from .classifying import VERDICT, Classifier, ColourClasses
 from .levels import read_levels
 from .palette import ColourSettings, Palette
-from .picking import picks_for, spectra_at
-from .softening import Scales
+from .picking import needed_channels, picks_for, spectra_at
+from .softening import Scales, background_notes
 from .spectra import halo, on_tiles, tiles_within
 from .unmixing import Unmixer
 
@@ -72,7 +72,10 @@ class _Input:
     def __init__(self, image: ArrayLike, options: dict[str, Any]) -> None:
         given, self.compute = ImageOptions.among(options), Compute.among(options)
         self.pixels = channels_first(as_array(image, "image", stay_lazy=True), given.channel_axis, "image")
-        self.shape, self.names = self.pixels.shape[1:], given.channel_names
+        self.shape, self.names = (
+            self.pixels.shape[1:],
+            given.channel_names or _names_in(image, given.channel_axis),
+        )
         if len(self.pixels) < 2 or len(self.shape) < 2:
             raise SettingError(
                 "Colours need two channels or more, and rows and columns. This is read as "
@@ -90,10 +93,21 @@ class _Input:
 
     def classifier(self, palette: Palette) -> Classifier:
         _require_palette(palette)
+        self.require_white(palette.settings.model)
         classifier = Classifier(palette, self.levels, self.names, self.compute.engine)
         # What holds for the palette itself was said when it was picked.
         _warn([note for note in classifier.notes if note not in Scales(palette).notes], depth=1)
         return classifier
+
+    def require_white(self, model: str) -> None:
+        if (
+            model == "thickness"
+            and min(self.levels.background or [1]) <= 0
+            and np.isfinite(self.levels.top).all()
+        ):
+            raise SettingError(
+                Setting("background"), " must be above 0 in bright field: it is the value of bare glass."
+            )
 
     def mapped(self, function: Callable[[Block, Tile], NDArray[Any]], dtype: np.dtype[Any]) -> Any:
         """The function's values for every pixel: lazy if the image is."""
@@ -172,7 +186,13 @@ def pick_colours(
     if len(names) != len(positions) or not all(map(str.strip, names)):
         raise Refusal(f"The {len(positions)} points need a class's name each, and none may be blank.")
     if objects is None:
-        spectra = spectra_at(source.pixels, list(positions), source.levels, source.compute)
+        ticked: Any = settings.use_channels
+        if palette is not None and ticked is not None:
+            order = palette.order_in(len(source.pixels), source.names, ticked)[0]
+            ticked = [own for at, own in enumerate(order) if at in ticked]
+        spectra = spectra_at(
+            source.pixels, list(positions), needed_channels(source.levels, ticked), source.compute
+        )
     else:
         objects_image = RegionImage(objects, source.shape, what="objects")
         cells = read_cells(source.pixels, objects_image, source.frames(frame_axes), source.compute)
@@ -182,7 +202,8 @@ def pick_colours(
         palette = Palette(picks, settings, source.names)
     else:
         palette = replace(palette, picks=palette.picks + picks, settings=settings)
-    _warn(notes + Scales(palette).notes)
+    source.require_white(settings.model)
+    _warn(notes + Scales(palette).notes + background_notes(palette.picks[-1].levels, palette))
     return palette
 
 
@@ -236,14 +257,14 @@ def measure_colours(
     frame_axes : int
         How many leading axes are measured apart: 1 for each plane of a stack or a time-lapse.
     spacing, units : optional
-        A pixel's size, as one number or one for each axis, and its unit, such as "µm".
+        A pixel's width, or its size along the last two axes or more, and its unit, such as "µm".
     {options}
 
     Returns
     -------
     pandas.DataFrame
         A row for each class, frame and region, with ``label``, ``area``, ``share`` and ``whole area``. Where
-        a frame has several planes and `spacing` is given, the areas are volumes, and are named so.
+        a frame has several planes and `spacing` has their distance, the areas are volumes, and are named so.
 
         With `objects`, a row for each: ``object``, ``label``, ``distance``, the ``margin`` by which the next
         class is farther, its centre, its ``area``, and ``mean-NAME`` for each channel.
@@ -257,13 +278,12 @@ def measure_colours(
     source = _Input(image, options)
     classifier, frame_axes = source.classifier(palette), source.frames(frame_axes)
     if whole is not None:
-        classifier.palette = replace(palette, whole=(whole,) if isinstance(whole, str) else tuple(whole))
-    size = PixelSize.of(
-        None if spacing is None else as_spacing(spacing, len(source.shape), 1)[frame_axes:], units
-    )
+        palette = replace(palette, whole=(whole,) if isinstance(whole, str) else tuple(whole))
+    sides = None if spacing is None else as_spacing(spacing, len(source.shape), 1)[frame_axes:]
+    size = PixelSize.of(sides if sides is None or np.size(spacing) >= len(sides) else sides[-2:], units)
     within = None if regions is None else RegionImage(regions, source.shape)
     if objects is None:
-        return area_table(source.pixels, classifier, within, frame_axes, size, source.compute)
+        return area_table(source.pixels, classifier, within, frame_axes, size, palette.whole, source.compute)
     cells = read_cells(
         source.pixels, RegionImage(objects, source.shape, what="objects"), frame_axes, source.compute
     )
@@ -285,8 +305,8 @@ def unmix(image: ArrayLike, palette: Palette, **options: Any) -> Any:
     Returns
     -------
     array of float32
-        The image's shape, with the classes in place of the channels. An amount of 1 is that of the class's
-        own clicks. A class that was clicked on the background gets 0.
+        The image's shape, with the classes in place of the channels. An amount of 1 is that round the class's
+        clicks. A class that was clicked on the background gets 0.
 
     Raises
     ------
@@ -295,6 +315,7 @@ def unmix(image: ArrayLike, palette: Palette, **options: Any) -> Any:
     """
     source = _Input(image, options)
     unmixer = Unmixer(source.classifier(palette))
+    _warn(unmixer.notes)
     record = np.dtype([("amounts", np.float32, (unmixer.count,))])
     records = source.mapped(partial(_as_records, unmixer, record), record)
     return np.moveaxis(records["amounts"], -1, options["channel_axis"])
@@ -302,6 +323,13 @@ def unmix(image: ArrayLike, palette: Palette, **options: Any) -> Any:
 
 def _as_records(unmixer: Unmixer, record: np.dtype[Any], block: Block, box: Tile) -> NDArray[Any]:
     return unmixer.amounts(block, box).view(record)[..., 0]
+
+
+def _names_in(image: Any, channel_axis: int | None) -> tuple[str, ...]:
+    """Those of an xarray's channels."""
+    if channel_axis is None or not hasattr(image, "coords") or image.dims[channel_axis] not in image.coords:
+        return ()
+    return tuple(map(str, image.coords[image.dims[channel_axis]].values))
 
 
 def _require_palette(palette: Any) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Compute, Refusal, Setting, SettingError, Shape, Tile, window
-from .spectra import BLURS, REACH, SHARP, Spectra, on_tiles, spectra_of, with_margins
+from .spectra import BLURS, FINE, REACH, SHARP, Spectra, on_tiles, spectra_of, with_margins
 
 Floats = NDArray[np.float32]
 
@@ -18,13 +18,14 @@ _MOST_SAMPLES, _SAMPLES_KEPT = 4096, 200
 # something. Emptiness is a density in bright field, and a share of the channel's range in fluorescence.
 _EMPTIEST = 0.005
 _GLASS_BAND, _MOST_IN_GLASS = 0.09, 0.2
+_DARKEST_BESIDE_PURE, _TINY = 0.6, np.finfo(np.float32).tiny
 _DARK_BAND, _MOST_IN_DARK = 0.05, 0.1
 # The share of white noise's standard deviation that the fine blur leaves.
 _LEFT_BY_FINE = 1 / math.sqrt(4 * math.pi * BLURS[0] ** 2)
 # How many standard deviations that lies below the mean of noise.
 _TENTH_PERCENTILE = 1.28
-#: A channel's scale includes so many times its noise, so that an empty one is not stretched to full height.
-NOISE_WEIGHT = 4
+#: A channel's scale includes so many times its texture, so that an empty one is not stretched to full height.
+TEXTURE_WEIGHT = 4
 # The share of white noise's variance that the coarse blur leaves, with room for chance.
 _ONLY_NOISE = 2.5 / (4 * math.pi * BLURS[1] ** 2)
 
@@ -38,13 +39,18 @@ class Levels:
     top: Floats  # the 99.5th percentile after the fine blur
     mean: Floats
     deviation: Floats  # standard, after the fine blur
-    noise: Floats  # the standard deviation of the fine blur about the coarse one
-    grain: Floats  # the noise of the dark background after the fine blur; 0 if there is no such
+    texture: Floats  # the standard deviation of the fine blur about the coarse one
+    dark_noise: Floats  # the noise of the dark background after the fine blur; 0 if there is no such
     is_blank: NDArray[np.bool_]  # constant, or nothing but noise
     samples: Spectra
     white: Floats | None  # the glass, if there is any
     black: Floats | None  # the dark background, if there is any
     background: tuple[float, ...] | None = None  # the user's word, in place of either
+
+    def background_for(self, model: str) -> Floats | None:
+        if self.background is not None:
+            return np.array(self.background, np.float32)
+        return self.white if model == "thickness" else self.black
 
     def is_of_same_image(self, other: "Levels") -> bool:
         return self.dtype == other.dtype and np.array_equal(self.samples, other.samples, equal_nan=True)
@@ -83,21 +89,18 @@ def read_levels(image: Any, compute: Compute) -> Levels:
         raise Refusal("The image holds next to nothing but NaN. Crop it to the part that has values.")
     sharp, fine, coarse = spectra
     low, top = np.percentile(fine, [10, 99.5], axis=1).astype(np.float32)
-    noise = (fine - coarse).std(axis=1)
+    texture = (fine - coarse).std(axis=1)
     is_blank = (np.ptp(sharp, axis=1) == 0) | (coarse.var(axis=1) < _ONLY_NOISE * sharp.var(axis=1))
     telling = has_numbers & ~is_blank if (has_numbers & ~is_blank).sum() > 1 else has_numbers
-    tiny = np.finfo(np.float32).tiny
-    density = np.log(np.maximum(top, tiny))[:, None] - np.log(np.maximum(fine, tiny))
     lowest = np.percentile(coarse, 0.5, axis=1)
-    fullness = (coarse - lowest[:, None]) / (top - lowest + NOISE_WEIGHT * noise + tiny)[:, None]
-    is_glass = _emptiest(density[telling], _GLASS_BAND, _MOST_IN_GLASS)
+    fullness = (coarse - lowest[:, None]) / (top - lowest + TEXTURE_WEIGHT * texture + _TINY)[:, None]
     is_dark = _emptiest(fullness[telling], _DARK_BAND, _MOST_IN_DARK)
-    black, grain = None, np.zeros_like(top)
+    black, dark_noise = None, np.zeros_like(top)
     if is_dark.any():
         # Judged from single pixels, since what the blur leaves may be faint tissue.
-        grain = (sharp - fine)[:, is_dark].std(axis=1) * _LEFT_BY_FINE
+        dark_noise = (sharp - fine)[:, is_dark].std(axis=1) * _LEFT_BY_FINE
         # Tissue that is dark in most channels may still hold one marker, which is no background.
-        black = np.minimum(np.median(coarse[:, is_dark], axis=1), low + grain * _TENTH_PERCENTILE)
+        black = np.minimum(np.median(coarse[:, is_dark], axis=1), low + dark_noise * _TENTH_PERCENTILE)
     kept = np.linspace(0, spectra.shape[-1] - 1, _SAMPLES_KEPT).astype(int)
     return Levels(
         dtype=image.dtype.name,
@@ -105,13 +108,35 @@ def read_levels(image: Any, compute: Compute) -> Levels:
         top=top,
         mean=fine.mean(axis=1),
         deviation=fine.std(axis=1),
-        noise=noise,
+        texture=texture,
         is_blank=is_blank,
         samples=spectra[..., kept],
-        grain=grain,
-        white=np.median(fine[:, is_glass], axis=1) if is_glass.any() else None,
+        dark_noise=dark_noise,
+        white=_glass(spectra, telling),
         black=black,
     )
+
+
+def _glass(spectra: Spectra, telling: NDArray[np.bool_]) -> Floats | None:
+    """Pure white may be a scale bar or a scanner's padding, so it counts only for want of other glass."""
+
+    def palest(fine: Floats) -> Floats | None:
+        top = np.percentile(fine, 99.5, axis=1)[:, None]
+        density = np.log(np.maximum(top, _TINY)) - np.log(np.maximum(fine, _TINY))
+        is_glass = _emptiest(density[telling], _GLASS_BAND, _MOST_IN_GLASS)
+        return np.median(fine[:, is_glass], axis=1) if is_glass.any() else None
+
+    sharp, fine = spectra[SHARP], spectra[FINE]
+    brightest = sharp[telling].max()
+    is_pure = (sharp[telling] == brightest).all(axis=0)
+    if is_pure.any() and not is_pure.all():
+        rest = sharp[:, ~is_pure]
+        is_noisy = np.median(np.abs(rest - fine[:, ~is_pure])[telling]) > 1e-4 * abs(brightest)
+        # Beside pure white, the blur would make a pixel paler than it is.
+        white = palest(np.minimum(rest, fine[:, ~is_pure]))
+        if is_noisy and white is not None and white[telling].min() > _DARKEST_BESIDE_PURE * brightest:
+            return white
+    return palest(fine)
 
 
 def _emptiest(contents: Floats, band: float, most: float) -> NDArray[np.bool_]:

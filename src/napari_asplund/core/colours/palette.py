@@ -99,6 +99,10 @@ class Palette:
         return list(dict.fromkeys(pick.label for pick in self.picks))
 
     @property
+    def is_of_cells(self) -> bool:
+        return all(pick.spectra.shape[-1] == 1 for pick in self.picks)
+
+    @property
     def channel_count(self) -> int:
         return self.picks[0].spectra.shape[1]
 

@@ -15,8 +15,11 @@ _RADII, _ANGLES = (3, 6), np.arange(8) * np.pi / 4
 _AROUND = np.rint([(0, 0), *((r * np.cos(a), r * np.sin(a)) for r in _RADII for a in _ANGLES)]).astype(int)
 
 
-def spectra_at(image: Any, positions: Sequence[Any], levels: Levels, compute: Compute) -> list[Spectra]:
-    """For each position, its own spectrum and those of some pixels round it."""
+def spectra_at(image: Any, positions: Sequence[Any], needed: Mask, compute: Compute) -> list[Spectra]:
+    """For each position, its own spectrum and those of some pixels round it.
+
+    Those are all finite in the `needed` channels.
+    """
     margin = (0,) * (image.ndim - 3) + (max(_RADII),) * 2
     tiles = [grown(window(position, [1] * len(margin)), margin, image.shape[1:]) for position in positions]
     picked = []
@@ -26,21 +29,21 @@ def spectra_at(image: Any, positions: Sequence[Any], levels: Levels, compute: Co
         places = np.subtract(position, box_start(tile))[-2:] + _AROUND
         places = places.clip(0, np.subtract(box_shape(tile)[-2:], 1))
         spectra = spectra_of(planes, range(len(image)), compute.engine)[..., *places.T]
-        if not (has_values := _has_values(spectra, levels))[0]:
+        if not (has_values := _has_values(spectra, needed))[0]:
             raise Refusal(f"The image is NaN at {tuple(map(int, position))}. Pick a pixel that has values.")
         picked.append(spectra[..., has_values])
     return picked
 
 
 def spectra_within(
-    image: Any, box: Tile, inside: Callable[[Tile], Mask], levels: Levels, compute: Compute
+    image: Any, box: Tile, inside: Callable[[Tile], Mask], needed: Mask, compute: Compute
 ) -> Spectra:
     """The mean spectrum of the pixels of `box` that are `inside`, and those of a few of them."""
 
     def summed(block: Block, tile: Tile) -> tuple[Any, int, Spectra]:
         spectra = spectra_of(with_margins(block, tile), range(len(image)), compute.engine)
         spectra = spectra.reshape(3, len(image), -1)
-        spectra = spectra[..., inside(tile).ravel() & _has_values(spectra, levels)]
+        spectra = spectra[..., inside(tile).ravel() & _has_values(spectra, needed)]
         return spectra[SHARP].sum(axis=1, dtype=float), spectra.shape[-1], _a_few(spectra)
 
     sums, counts, samples = zip(*on_tiles(image, summed, tiles_within(box, len(image)), compute), strict=True)
@@ -48,6 +51,10 @@ def spectra_within(
         raise Refusal("That shape holds no pixel with values. Draw a larger one, or click instead.")
     mean = flat_spectra(np.sum(sums, axis=0)[:, None] / sum(counts))
     return np.concatenate([mean, _a_few(np.concatenate(samples, axis=-1))], axis=-1)
+
+
+def needed_channels(levels: Levels, ticked: Sequence[int] | None) -> Mask:
+    return np.isfinite(levels.top) & np.isin(np.arange(len(levels.top)), ticked or range(len(levels.top)))
 
 
 def picks_for(
@@ -73,8 +80,8 @@ def flat_spectra(means: Any) -> Spectra:
     return np.repeat(np.asarray(means, np.float32)[None], 3, axis=0)
 
 
-def _has_values(spectra: Spectra, levels: Levels) -> Mask:
-    return np.isfinite(spectra[SHARP, np.isfinite(levels.top)]).all(axis=0)
+def _has_values(spectra: Spectra, needed: Mask) -> Mask:
+    return ~np.isnan(spectra[SHARP, needed].sum(axis=0))
 
 
 def _a_few(spectra: Spectra) -> Spectra:

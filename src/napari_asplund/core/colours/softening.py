@@ -9,21 +9,28 @@ from numpy.typing import NDArray
 from ..arrays import Refusal
 from ..engines import STEPS
 from ..metric import depth_gain, full_scale
-from .levels import NOISE_WEIGHT, Floats, Levels
-from .palette import Palette
+from .levels import TEXTURE_WEIGHT, Floats, Levels
+from .palette import Palette, Pick
 from .spectra import COARSE, FINE, SHARP, Spectra
 
 #: Added to a spectrum whose peak is 1, so that channels that are nearly empty do not set the bounds.
 SOFTNESS = {"thickness": 0.25, "exposure": 0.1}
 #: Added to every signal, so that background has one flat colour and not that of its noise.
 LEAST_SIGNAL = 0.01
+_NO_SIGNAL = 1.01 * LEAST_SIGNAL
 # With this much at most, no sum of differences in strength overflows 16 bits.
 _MOST_SIGNAL = 1000
 # Light is counted from one 8-bit step below zero, which keeps the density of black finite.
 _TOE = 1 / 255
 # A channel's scale is at least so many times the noise of its background; and what is within so many times
 # that noise is background.
-_GRAINS_HIGH, _GRAINS_DEEP = 64, 5
+_NOISE_HIGH, _NOISE_DEEP = 64, 5
+# No bright field has its mean under this share of its top in every channel.
+_MOSTLY_DARK = 0.35
+# Glass varies by about this density.
+_GLASS_DENSITY = 0.05
+# A colour is clean from so many times the background's noise, and so many counts.
+_CLEAN_NOISES, _CLEAN_COUNTS = 50, 20
 # A click that is this many times a channel's scale is of a marker too rare to reach its percentile.
 _RARE = 2
 # So many standard deviations from its mean, a click shows that a channel is not blank after all.
@@ -67,7 +74,7 @@ class Softening:
                 signal /= strength
                 signal += SOFTNESS[self.model]
                 _store_logarithm(signal, features[row * channels : (row + 1) * channels])
-            _store_logarithm(strength, features[row - 3])
+            _store_logarithm(strength, features[2 * channels + row])
         return features
 
 
@@ -80,11 +87,12 @@ def _store_logarithm(values: Floats, out: NDArray[np.int16]) -> None:
 class Scales:
     """The channels that a palette compares, and the scale that each is measured on, in any image."""
 
-    def __init__(self, palette: Palette, missing: Any = False) -> None:
-        """`missing` flags the channels that the image at hand has no numbers in."""
+    def __init__(self, palette: Palette, at_hand: Levels | None = None) -> None:
+        """`at_hand` are the levels of the image to classify."""
         self._palette, self._first = palette, palette.picks[0].levels
         self._model = palette.settings.model
-        self.used, self.notes = _used_channels(palette, missing)
+        self._images = [*dict.fromkeys(pick.levels for pick in palette.picks), *filter(None, [at_hand])]
+        self.used, self.notes = _used_channels(palette, at_hand is not None and np.isnan(at_hand.top))
         self.heights = np.ones(len(self.used), np.float32)
         if self._model == "exposure":
             self.heights = self._heights()
@@ -94,29 +102,43 @@ class Scales:
         return Softening(self._model, tuple(self.background(levels).tolist()), tuple(gains.tolist()))
 
     def background(self, levels: Levels) -> Floats:
-        """The user's, or the image's own, or else that of the first image that was clicked."""
-        if levels.background is not None:
-            level = np.array(levels.background, np.float32)[self.used]
-        elif levels is self._first:
-            found = levels.white if self._model == "thickness" else levels.black
+        """The user's, or the image's own, or else that of another image."""
+        own = levels.background_for(self._model)
+        if own is None:
+            lent = ((other.background_for(self._model), other) for other in self._images)
+            known = (
+                level * self.depth(levels) / self.depth(other) for level, other in lent if level is not None
+            )
             usual = full_scale(np.dtype(levels.dtype), levels.maximum) if self._model == "thickness" else 0
-            level = np.full(len(self.used), usual, np.float32) if found is None else found[self.used]
-        else:
-            level = self.background(self._first) * self.depth(levels)
-            if self._model == "thickness" and levels.white is not None:
-                level = levels.white[self.used]
-            elif self._model == "exposure" and levels.black is not None:
-                # In a field that is full of tissue, the darkest part is no background.
-                is_free = self._palette.settings.channels == "separate"
-                level = levels.black[self.used] if is_free else np.minimum(levels.black[self.used], level)
-        return np.maximum(level, 1e-20) if self._model == "thickness" else level
+            own = next(known, np.full_like(levels.top, usual))
+        elif (
+            self._model == "exposure"
+            and levels.background is None
+            and levels is not self._first
+            and levels.is_blank.all()
+        ):
+            # An image with nothing in it may as well be full of one class.
+            return np.minimum(own[self.used], self.background(self._first) * self.depth(levels))
+        return np.maximum(own[self.used], 1e-20) if self._model == "thickness" else own[self.used]
 
     def background_strength(self, levels: Levels) -> float:
-        """The strength that an image's dark background reaches by its noise."""
-        if self._model == "thickness" or levels.black is None:
-            return LEAST_SIGNAL
-        highest = (levels.black + _GRAINS_DEEP * levels.grain)[self.used]
-        return float(self.softening(levels).signal(highest).max()) + LEAST_SIGNAL
+        """The strength that an image's glass, or dark background, reaches by its noise."""
+        if self._model == "thickness":
+            return _GLASS_DENSITY
+        if levels.black is None:
+            return _NO_SIGNAL
+        highest = (levels.black + _NOISE_DEEP * levels.dark_noise)[self.used]
+        return float(self.softening(levels).signal(highest).max()) + _NO_SIGNAL
+
+    def is_clean(self, pick: Pick) -> bool:
+        """Whether single pixels of this colour are bright enough to say where the blur has spread an edge."""
+        if self._model == "thickness":
+            return True
+        levels = pick.levels
+        light = pick.spectra[FINE, self.used, 0] - self.background(levels)
+        are_counts = full_scale(np.dtype(levels.dtype), levels.maximum) > 1
+        least = np.maximum(_CLEAN_NOISES * levels.dark_noise[self.used], _CLEAN_COUNTS if are_counts else 0)
+        return levels.black is not None and bool((light > least)[(light / self.heights).argmax()])
 
     def depth(self, levels: Levels) -> float:
         """How many of this image's units make one of the first's, as between 16 bits and 8."""
@@ -147,12 +169,16 @@ class Scales:
         images = {pick.levels: self.gains(pick.levels) for pick in picks}
         usual = np.max(
             [
-                (np.maximum(i.top[used] - self.background(i), 0) + NOISE_WEIGHT * i.noise[used]) * g
+                (np.maximum(i.top[used] - self.background(i), 0) + TEXTURE_WEIGHT * i.texture[used]) * g
                 for i, g in images.items()
             ],
             axis=0,
         )
-        usual = np.max([usual, *(_GRAINS_HIGH * i.grain[used] * g for i, g in images.items())], axis=0)
+        # A cell's mean has next to none of its pixels' noise.
+        if not self._palette.is_of_cells:
+            usual = np.max(
+                [usual, *(_NOISE_HIGH * i.dark_noise[used] * g for i, g in images.items())], axis=0
+            )
         clicked = np.max(
             [(p.spectra[FINE, used, 0] - self.background(p.levels)) * images[p.levels] for p in picks], axis=0
         )
@@ -160,6 +186,20 @@ class Scales:
         # The blur's rounding is all that an empty channel holds.
         is_empty = heights <= 1e-5 * np.abs(self._first.top[used])
         return np.where(is_empty, heights[~is_empty].max(initial=0) or 1, heights).astype(np.float32)
+
+
+def background_notes(levels: Levels, palette: Palette) -> list[str]:
+    """Doubts on whether an image that is clicked as bright field has glass."""
+    if palette.settings.model != "thickness" or levels.background is not None:
+        return []
+    if np.nanmax(levels.mean / np.maximum(levels.top, 1e-30)) < _MOSTLY_DARK:
+        return [
+            "Most of this image is dark. If it is fluorescence, what varies is exposure, and not thickness."
+        ]
+    white = full_scale(np.dtype(levels.dtype), levels.maximum)
+    if white > 255 and all(pick.levels.background_for("thickness") is None for pick in palette.picks):
+        return [f"No glass was found, so white is taken as {white:g}. Set the background, if that is wrong."]
+    return []
 
 
 def _used_channels(palette: Palette, missing: Any) -> tuple[list[int], list[str]]:

@@ -12,26 +12,27 @@ from ..arrays import Block, Refusal, Tile, box_shape
 from ..metric import Lift
 from .classifying import Classifier
 from .levels import Levels
-from .softening import LEAST_SIGNAL
 from .spectra import FINE, pixels_in
 
 Array = NDArray[Any]
 
-# A class that is this faint was clicked on the background, and is no stain.
-_FAINTEST = 6 * LEAST_SIGNAL
 # A colour of which less than this share is left, once the others are taken out, is a mixture of them.
 _LEAST_OWN = 0.01
 _NUMBERS_AT_ONCE = 1 << 21
 
 
 class Unmixer:
-    """The stains of a palette, for one image. An amount of 1 is that of the class's own clicks."""
+    """The stains of a palette, for one image. An amount of 1 is that round the class's clicks."""
 
     def __init__(self, classifier: Classifier) -> None:
         self._classifier, palette = classifier, classifier.palette
         used, names = classifier.fitted.scales.used, palette.names
         self.count = len(names)
-        self._stains = np.flatnonzero(classifier.fitted.profiles.max(axis=1) > _FAINTEST)
+        self._stains = np.flatnonzero(~classifier.fitted.is_background)
+        self.notes = [
+            f"'{name}' was clicked on the background, so it has no amount."
+            for name in np.delete(names, self._stains)
+        ]
         if len(self._stains) > len(used):
             raise Refusal(
                 f"{len(self._stains)} classes cannot be unmixed from {len(used)} channels: many mixtures "

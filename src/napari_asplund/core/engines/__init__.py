@@ -5,13 +5,17 @@ with each other, and whatever the tiles or threads.
 """
 
 from .choice import load_engine, term_kernels
-from .colour_tables import STEPS, ColourTable, as_factor
+from .colour_tables import COLOUR_VALUES, SHARP_STRENGTH, STEPS, STRENGTH, ColourRules, ColourTable, as_factor
 from .ranks import balanced_split, extremes
 from .reference import spread_of
 from .sums import Weights
 
 __all__ = [
+    "COLOUR_VALUES",
+    "SHARP_STRENGTH",
     "STEPS",
+    "STRENGTH",
+    "ColourRules",
     "ColourTable",
     "Weights",
     "as_factor",

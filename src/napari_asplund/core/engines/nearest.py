@@ -32,9 +32,12 @@ _LABEL, _LIMIT, _FLOOR, _EDGE, _ZERO, _SAFE, _RULES = range(7)
 def nearest_colours(features: Array, table: colour_tables.ColourTable) -> Array:
     if (length := features.shape[1]) < LANES:
         return colour_tables.nearest_colours(features, table)
-    colours = np.vstack([*table.weighted(table.colours), table.colours[-3:-1], table.rules]).T.ravel()
-    rivals = np.vstack([*table.weighted(table.rivals), table.rivals[-3:-1]]).T.ravel()
-    factors = np.array([table.strength_weight, *table.handicaps, *table.darkness], np.int16)
+    strengths = colour_tables.BLURRED_STRENGTHS
+    colours = np.vstack([*table.weighted(table.colours), table.colours[strengths], *table.rules]).T.ravel()
+    rivals = np.vstack([*table.weighted(table.rivals), table.rivals[strengths]]).T.ravel()
+    factors = np.array(
+        [table.strength_weight, *table.handicaps, *table.darkness, table.faint_label], np.int16
+    )
     found, strip = np.empty((3, length), np.int16), aligned(len(features) * LANES, np.int16)
     _nearest(features.ravel(), table.weights, colours, rivals, factors, strip, found.ravel())
     return found
@@ -76,23 +79,23 @@ def _nearest(
         store(strip, values * LANES, fine)
         store(strip, (values + 1) * LANES, load(flat, (values + 1) * length + start))
         sharpness = load(flat, (values + 2) * length + start) - fine
-        least, label, strength, safe = splat(32767, flat), zero, zero, zero
+        least, label, strength, safe, is_faint = splat(32767, flat), zero, zero, zero, zero
         for row in range(0, len(colours), values + 2 + _RULES):
             distance, span = _compare(strip, channels, colours, row, weight)
             rules = row + values + 2
             excess = maximum(minimum(fine, item(colours, row + values) + most), dark) - dark
-            fails = (
-                (span - excess > item(colours, rules + _LIMIT))
-                | (splat(item(colours, rules + _FLOOR), flat) > fine)
-                | (splat(item(colours, rules + _EDGE), flat) > sharpness)
+            fails = span - excess > item(colours, rules + _LIMIT)
+            under = (splat(item(colours, rules + _FLOOR), flat) > fine) | (
+                splat(item(colours, rules + _EDGE), flat) > sharpness
             )
             is_nearer, least = least > distance, minimum(least, distance)
             label = where(is_nearer, where(fails, zero, splat(item(colours, rules + _LABEL), flat)), label)
+            is_faint = where(is_nearer, where(under, splat(1, flat), zero), is_faint)
             strength = where(is_nearer, fine - item(colours, rules + _ZERO), strength)
             safe = where(is_nearer, excess + excess + item(colours, rules + _SAFE), safe)
         for row in range(0, len(rivals), values + 2):
             rival = scaled(_compare(strip, channels, rivals, row, weight)[0], item(factors, 2))
             label = where((scaled(least, item(factors, 1)) > rival) & (least > safe), zero, label)
-        store(out, start, label)
+        store(out, start, where(is_faint > zero, splat(item(factors, 5), flat), label))
         store(out, length + start, least)
         store(out, 2 * length + start, strength)

@@ -1,14 +1,17 @@
 """Keep each palette in the user's data folder as it is made, so that a crash loses nothing."""
 
+import textwrap
 import threading
 import time
-import uuid
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from ...core.arrays import Refusal, number_of
 from ...core.colours import Palette
-from ...io import PALETTE_ENDING, data_folder, remove_abandoned_drafts, save_palette
+from ...io import PALETTE_ENDING, data_folder, load_palette, remove_abandoned_drafts, save_palette
 from ..common.tasks.scheduler import Progress, Task
+from .draft import PaletteDraft
 
 _MOST_KEPT = 100
 # Long enough for the result to be drawn first.
@@ -24,20 +27,31 @@ def kept_palettes() -> list[Path]:
     return sorted(times, key=times.__getitem__, reverse=True)
 
 
+def recent_palettes(most: int) -> Iterator[tuple[str, Path]]:
+    """The newest that can be read, each with some words to know it by."""
+    for path in kept_palettes()[:most]:
+        with suppress(Refusal, OSError):
+            palette, when = (
+                load_palette(path),
+                time.strftime("%d %b, %H:%M", time.localtime(path.stat().st_mtime)),
+            )
+            names = textwrap.shorten(", ".join(palette.names), 30, placeholder="…")
+            yield f"{names} ({number_of(len(palette.picks), 'click')}), {when}", path
+
+
 class Autosave:
     """One file for each palette, so that neither a new one nor another window replaces it."""
 
     def __init__(self, task: Task) -> None:
         self._task, self._lock = task, threading.Lock()
         self._due: dict[Path, Palette] = {}
-        self.start_another()
+        self._kept: PaletteDraft | None = None
 
-    def start_another(self) -> None:
-        name = f"{time.strftime('%Y-%m-%d %H.%M')} {uuid.uuid4().hex[:6]}{PALETTE_ENDING}"
-        self.path = data_folder() / "palettes" / name
-
-    def keep(self, palette: Palette, *, at_once: bool = False) -> None:
-        self._due[self.path] = palette
+    def keep(self, draft: PaletteDraft, palette: Palette | None, *, at_once: bool = False) -> None:
+        if palette is None or draft == self._kept:
+            return
+        self._kept = draft
+        self._due[data_folder() / "palettes" / f"{draft.token}{PALETTE_ENDING}"] = palette
         if at_once:
             self.write()
         else:

@@ -2,6 +2,7 @@
 
 import colorsys
 import itertools
+import uuid
 import weakref
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
@@ -75,6 +76,8 @@ class PaletteDraft:
     settings: ColourSettings = field(default_factory=ColourSettings)
     #: The levels of each image whose background was set, or set back, the latest first.
     backgrounds: tuple[Levels, ...] = ()
+    #: Tells this palette, however it is edited, from a new one.
+    token: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
 
     @classmethod
     def of(cls, palette: Palette) -> Self:
@@ -133,6 +136,12 @@ class PaletteDraft:
         return replace(
             self, classes=tuple(replace(own, **changes) if own.key == key else own for own in self.classes)
         )
+
+    def with_settings(self, **changes: Any) -> Self:
+        return replace(self, settings=replace(self.settings, **changes))
+
+    def with_mark(self, mark: ColourMark) -> Self:
+        return replace(self, marks=(*self.marks, mark))
 
     def without_marks(self, marks: Sequence[ColourMark]) -> Self:
         return replace(self, marks=tuple(mark for mark in self.marks if mark not in marks))

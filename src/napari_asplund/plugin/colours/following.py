@@ -16,6 +16,7 @@ from ..common.viewer.events import is_edit, layer_of, until_release
 from ..common.viewer.result_layer import image_layers
 from ..common.viewer.style import RESULT_KEY
 from ..common.viewer.versions import camera
+from .chosen import CELLS, REGIONS
 from .live import LiveColours
 from .measuring import ColourNumbers
 
@@ -71,12 +72,11 @@ class ColoursFollower:
                     live.image.note_edit(layer)
                 live.image.refresh()
             elif is_changed or (event.type == "set_data" and layer in (live.shapes.own, live.shapes.chosen)):
-                if layer is self.numbers.regions:
-                    self.numbers.choose_regions(layer)
-                if layer is live.cells_layer:
-                    live.on_cells_changed()
-                elif layer in (live.shapes.own, live.shapes.chosen):
-                    live.refresh()
+                if layer is live.inputs.layer(REGIONS):
+                    self.numbers.forget()
+                if layer is live.inputs.layer(CELLS):
+                    live.inputs.forget_cells()
+                live.refresh()
             if event.type in ("inserted", "removed", "moved", "name"):
                 live.changed.emit()
 
@@ -91,16 +91,15 @@ class ColoursFollower:
     def _on_removed(self, layer: Any) -> None:
         live = self.live
         live.shapes.on_removed(layer)
-        if layer is live.cells_layer:
-            live.choose_cells(None)
-        if layer is self.numbers.regions:
-            self.numbers.choose_regions(None)
+        live.refresh()
         live.image.on_removed(layer)
 
     @property
     def _is_in_front(self) -> bool:
-        """Behind another dock, a panel leaves the mouse to that one."""
-        return any(panel.isWindow() or not panel.visibleRegion().isEmpty() for panel in self.live.panels)
+        """A panel whose rows are out of sight leaves the mouse to others. Without a window, none is."""
+        return any(
+            panel.window().isHidden() or not panel.visibleRegion().isEmpty() for panel in self.live.panels
+        )
 
     def _on_mouse(self, viewer: Any, event: Any) -> Iterator[None]:
         live, button = self.live, getattr(event, "button", 1)

@@ -8,6 +8,7 @@ from napari.utils import DirectLabelColormap
 from napari.utils.colormaps.standardize_color import transform_color
 from numpy.typing import NDArray
 
+from ...core.colours import Cells
 from ..common.inputs.layer_image import LayerImage
 from ..common.rasters import on_image
 from ..common.viewer import transforms
@@ -77,14 +78,14 @@ class ColourLayers:
         self.map.show(Image, title, data, frame, style | {"contrast_limits": limits, "multiscale": False})
         show_colour_bar(self.map.layer)
 
-    def go_to_cell(self, centre: Array, width: float, view: LayerImage) -> None:
-        """`centre` and `width` are in the pixels that are read."""
-        geometry = view.geometry
+    def go_to_cell(self, cells: Cells, row: int, view: LayerImage) -> None:
+        geometry, centre = view.geometry, cells.centres[row]
+        width = 2 * (cells.pixels[row] / np.pi) ** (1 / (len(centre) - cells.frame_axes))
         place = view.on_layer_axes(
             centre * geometry.factors + geometry.offsets, view.channel_at(self._viewer.dims.point)
         )
         width *= geometry.factors[-1]
-        values = transforms.frame_of(view.layer) | {
+        values: dict[str, Any] = transforms.frame_of(view.layer) | {
             "features": {},
             "size": 2 * width,
             "face_color": np.zeros((1, 4)),

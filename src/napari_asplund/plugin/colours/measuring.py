@@ -1,24 +1,27 @@
 """The table of the whole image: each class's area, or each cell's class."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from napari.layers import Image, Labels
+from napari.layers import Labels
 from psygnal import Signal
 
 from ...core.arrays import Compute, Refusal
 from ...core.colours import PixelSize, area_table, cell_table
 from ...core.tallying import RegionImage
-from ...images import Geometry
+from ...images import Geometry, NamedRegions
 from ...io import in_microns
 from ..common.inputs.drawn_shapes import regions_drawn
-from ..common.inputs.label_layers import as_labels, labels_on
+from ..common.inputs.label_layers import labels_on
+from ..common.inputs.layer_image import LayerImage
 from ..common.tasks.scheduler import Progress
 from ..common.tasks.status import Status
+from .chosen import REGIONS
 from .live import LiveColours
-from .reading import leading_frames
+from .reading import image_name
 from .work import Painting
 
 # A plane of up to so many samples is measured after each click. Any more wait for the button.
@@ -34,23 +37,16 @@ class ColourNumbers:
     def __init__(self, live: LiveColours) -> None:
         self._live, self.status = live, Status()
         self.task = live.scheduler.task(status=self.status)
-        self.regions: Any = None
-        #: A pixel's width in µm, for images that state none; or 0.
-        self.typed_size = 0.0
+        #: A pixel's width in µm for images that state none, or 0; and the image that it was typed for.
+        self.typed_size, self._typed_for = 0.0, ""
         self.table: pd.DataFrame | None = None
         self._of: Any = None
         live.changed.connect(self._forget_if_stale)
-        live.turned.connect(lambda: self.choose_regions(None))
-
-    def choose_regions(self, layer: Any) -> None:
-        view = self._live.image.view
-        is_painted = isinstance(layer, Image | Labels) and layer is not self.regions
-        self.regions = as_labels(self._live.viewer, layer, view) if is_painted and view else layer
-        self._forget()
 
     def type_size(self, microns: float) -> None:
-        self.typed_size = microns
-        self._forget()
+        view = self._live.image.view
+        self.typed_size, self._typed_for = microns, "" if view is None else image_name(view)
+        self.forget()
 
     @property
     def stated_size(self) -> float | None:
@@ -81,7 +77,7 @@ class ColourNumbers:
 
         live = self._live
         if self.status.is_error:
-            self._forget()
+            self.forget()
         live.scheduler.after([live.updating, live.work], begin)
 
     def cancel(self) -> None:
@@ -91,15 +87,22 @@ class ColourNumbers:
     def _state(self) -> Any:
         live = self._live
         request = None if live.painting is None else live.painting.request
-        if request is None or request.draft != live.draft:
+        if request is None or request.draft != live.draft or (view := live.image.view) is None:
             return None
-        return request.reading, request.draft, request.cells, live.by_plane
+        return (
+            request.reading,
+            request.draft,
+            request.cells,
+            live.inputs.by_plane,
+            live.inputs.layer(REGIONS),
+            image_name(view),
+        )
 
     def _forget_if_stale(self) -> None:
         if self._of is not None and self._of != self._state():
-            self._forget()
+            self.forget()
 
-    def _forget(self) -> None:
+    def forget(self) -> None:
         self.task.cancel()
         self.table = self._of = None
         self.status.say("")
@@ -123,20 +126,37 @@ class ColourNumbers:
                 table = cell_table(painting.cells, painting.classifier, reading.channel_names, within, size)
             else:
                 compute = Compute(progress=progress)
-                table = area_table(reading.pixels, painting.classifier, within, frame_axes, size, compute)
+                table = area_table(
+                    reading.pixels,
+                    painting.classifier,
+                    within,
+                    frame_axes,
+                    size,
+                    painting.classifier.palette.whole,
+                    compute,
+                )
             if drawn is not None:
                 table["region"] = np.take(["", *drawn.titles], table["region"])
-            table.insert(0, "image", reading.name)
+            table.insert(0, "image", name)
             return table
 
         viewer, view, reading = self._live.viewer, self._live.image.require_view(), painting.request.reading
-        labels = labels_on(viewer, self.regions, view) if isinstance(self.regions, Labels) else None
-        drawn = (
-            None if self.regions is None or labels is not None else regions_drawn(viewer, self.regions, view)
-        )
-        frame_axes = leading_frames(view, self._live.by_plane)
+        regions, name = self._live.inputs.layer(REGIONS), image_name(view)
+        labels = labels_on(viewer, regions, view) if isinstance(regions, Labels) else None
+        drawn = None if regions is None or labels is not None else regions_drawn(viewer, regions, view)
+        frame_axes = self._live.inputs.frame_axes(view)
         size = _pixel_size(view.geometry, frame_axes, self.typed_size)
+        self.status.say(" ".join(self._remarks(view, drawn, frame_axes)))
         return work
+
+    def _remarks(self, view: LayerImage, drawn: NamedRegions | None, frame_axes: int) -> Iterator[str]:
+        """What the table does not say by itself."""
+        if self.typed_size and self.stated_size is None and self._typed_for != image_name(view):
+            yield f"The pixel size is as typed for '{self._typed_for}'."
+        if (planes := math.prod(view.geometry.shape[frame_axes:-2])) > 1:
+            yield f"{planes} planes are taken together."
+        if drawn is not None and len(drawn.figures) > 1:
+            yield "Where shapes overlap, the smaller one has the pixels."
 
 
 def _pixel_size(geometry: Geometry, frame_axes: int, typed: float) -> PixelSize:

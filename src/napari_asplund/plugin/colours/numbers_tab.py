@@ -1,5 +1,6 @@
 """The tab with the table, and the choices that it is made with."""
 
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -7,6 +8,7 @@ from magicgui.widgets import CheckBox, Container
 from napari.layers import Labels, Shapes
 from qtpy.QtWidgets import QApplication, QProgressBar, QWidget
 
+from ...core.arrays import number_of
 from ...io import as_pasted, write_table
 from ..common.inputs.label_layers import label_images
 from ..common.viewer.style import CLICKS_KEY
@@ -27,8 +29,10 @@ from ..common.widgets.controls import (
     tip,
 )
 from ..common.widgets.table import Table
+from .chosen import CELLS, REGIONS
 from .live import LiveColours
 from .measuring import ColourNumbers
+from .reading import image_name
 
 _MEANINGS = {
     "share, %": "Of the classes that are ticked as the whole, or else of everything.",
@@ -48,6 +52,7 @@ class NumbersTab(QWidget):
             "Regions",
             "Measure each shape or label of this layer apart. Shapes take their names from a feature 'name'.",
             lambda _: self._layers(),
+            nullable=True,
         )
         self.pixel_size = number(
             "Pixel size",
@@ -85,7 +90,7 @@ class NumbersTab(QWidget):
             line(self.measure, self.copy, self.export),
             stretching=self.table,
         )
-        on_change(status, self.regions, numbers.choose_regions)
+        on_change(status, self.regions, partial(live.choose_layer, REGIONS))
         on_change(status, self.pixel_size, numbers.type_size)
         on_change(status, self.by_plane, live.set_by_plane)
         follow([live.changed, numbers.changed], self, lambda: self._refresh())
@@ -96,7 +101,7 @@ class NumbersTab(QWidget):
     def export_to(self, path: Path) -> None:
         def write(table: pd.DataFrame) -> None:
             write_table(table, path)
-            self._live.status.say(f"Wrote {len(table):,} rows to {path.name}.")
+            self._live.status.say(f"Wrote {number_of(len(table), 'row')} to {path.name}.")
 
         self._numbers.with_table(write)
 
@@ -111,9 +116,9 @@ class NumbersTab(QWidget):
 
     def _refresh(self) -> None:
         live, numbers, view = self._live, self._numbers, self._live.image.view
-        show_value(self.regions, numbers.regions)
+        show_value(self.regions, live.inputs.layer(REGIONS))
         show_value(self.pixel_size, numbers.stated_size or numbers.typed_size)
-        show_value(self.by_plane, live.by_plane)
+        show_value(self.by_plane, live.inputs.by_plane)
         self.pixel_size.enabled = numbers.stated_size is None
         self.by_plane.visible = view is not None and view.geometry.axes[:-2].endswith("Z")
         if numbers.table is not self._shown:
@@ -136,12 +141,12 @@ class NumbersTab(QWidget):
 
     def _copy(self, table: pd.DataFrame) -> None:
         QApplication.clipboard().setText(as_pasted(table))
-        self._live.status.say(f"Copied {len(table):,} rows.")
+        self._live.status.say(f"Copied {number_of(len(table), 'row')}.")
 
     def _ask_to_export(self) -> None:
         live = self._live
-        stem = Path(live.reading.name).stem if live.reading else "colours"
-        name = f"{stem} {'areas' if live.cells_layer is None else 'cells'}.csv"
+        stem = Path(image_name(live.image.view)).stem if live.image.view else "colours"
+        name = f"{stem} {'areas' if live.inputs.layer(CELLS) is None else 'cells'}.csv"
         if path := ask_where_to_save(self, "Export the table", name, "Tables (*.csv)"):
             self.export_to(path)
 

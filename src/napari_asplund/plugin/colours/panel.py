@@ -3,12 +3,13 @@
 The widget holds no state. Each control tells the viewer's `LiveColours`, and `_refresh` shows the outcome.
 """
 
+from functools import partial
 from pathlib import Path
 
 from magicgui.widgets import Container, Slider
 from napari import Viewer
 from napari.layers import Image, Labels, Shapes
-from qtpy.QtWidgets import QFileDialog, QProgressBar, QTabWidget
+from qtpy.QtWidgets import QFileDialog, QMenu, QProgressBar, QTabWidget
 
 from ...io import PALETTE_ENDING
 from ..common.inputs.label_layers import label_images
@@ -32,7 +33,8 @@ from ..common.widgets.controls import (
     show_value,
     tip,
 )
-from .autosave import kept_palettes
+from .autosave import recent_palettes
+from .chosen import CELLS
 from .following import follower_of
 from .numbers_tab import NumbersTab
 from .plot import PlotTab
@@ -47,7 +49,7 @@ _SHOWN = {
     "Amount of the chosen class": AMOUNT,
     "The image alone": NOTHING,
 }
-_STEPS = 10
+_STEPS, _MOST_RECENT = 10, 10
 
 
 class ColoursWidget(Container):
@@ -57,7 +59,7 @@ class ColoursWidget(Container):
         super().__init__(labels=False)
         self._follower = follower_of(unwrapped(napari_viewer))
         self.live = live = self._follower.live
-        self._last = next(iter(kept_palettes()), None)
+        self._last = next(recent_palettes(1), None)
         self._listed: object = None
         self._make_controls()
         self._make_buttons()
@@ -65,7 +67,7 @@ class ColoursWidget(Container):
         for control, act in (
             (self.image, live.image.choose),
             (self.shapes, live.choose_shapes),
-            (self.cells, live.choose_cells),
+            (self.cells, partial(live.choose_layer, CELLS)),
             (self.model, lambda model: live.change(model=model)),
             (self.strictness, lambda step: live.change(strictness=step / _STEPS)),
             (self.shown, live.show),
@@ -75,7 +77,7 @@ class ColoursWidget(Container):
         follow([live.status.changed, live.work.changed], self.native, lambda: self._show_status())
         # Closing a dock takes the widget out of it, and does not destroy it.
         self.native_parent_changed.connect(self._on_parent)
-        self._follower.attend(self.native)
+        self._follower.attend(self.rows)
         self._refresh()
         self._show_status()
 
@@ -90,6 +92,7 @@ class ColoursWidget(Container):
                 ("Clicks alone", None),
                 *(own for own in named(viewer, Shapes) if CLICKS_KEY not in own[1].metadata),
             ],
+            nullable=True,
         )
         self.cells = combo(
             "Cells",
@@ -99,6 +102,7 @@ class ColoursWidget(Container):
                 *named(viewer, Labels),
                 *label_images(viewer, live.image.view),
             ],
+            nullable=True,
         )
         self.model = combo(
             "What varies",
@@ -121,15 +125,17 @@ class ColoursWidget(Container):
             status,
             "Split the channels",
             "Show them as layers, in place of this one.",
-            live.split_channels,
+            live.inputs.split_channels,
             main=True,
         )
-        self.take_up = action(status, "", "It was kept as it was made.", self._take_up)
+        self.take_up = action(status, "", "The last palette, which was kept as it was made.", self._take_up)
         self.add = action(
             status, "Add class", "Name it, and then click it in the image.", self._add_class, main=True
         )
         self.draw = action(status, "Draw", "Add the mean colour of a shape to the chosen row.", live.draw)
-        self.undo = action(status, "Undo", "Take back the last click, or change to a class.", live.undo)
+        self.undo = action(
+            status, "Undo", "Take back the last click, or other change to the palette.", live.undo
+        )
         self.drop = action(
             status,
             "Remove",
@@ -145,15 +151,15 @@ class ColoursWidget(Container):
         self.save = action(
             status, "Save", "Write the palette to a file, for other images.", self._ask_to_save
         )
-        self.load = action(status, "Load", "Use a saved palette.", self._ask_to_load)
-        self.new = action(status, "New", "Start a palette with no class.", live.start_anew)
+        self.load = action(status, "Load", "Use a saved palette, or a recent one.", self._offer_palettes)
+        self.new = action(status, "New", "Start a palette with no class.", self._start_anew)
         self.cancel = action(status, "Cancel", "Stop computing.", live.cancel)
 
     def _lay_out(self) -> None:
         self.status, self.progress, self.tabs, self._form = Words(), QProgressBar(), QTabWidget(), Container()
         self._busy = line(self.cancel, self.progress, stretching=self.progress)
         self.status.setMinimumHeight(3 * self.status.fontMetrics().lineSpacing())
-        for tab, title in ((self.numbers, "Numbers"), (self.plot, "Channels"), (self.more, "Settings")):
+        for tab, title in ((self.numbers, "Numbers"), (self.plot, "Plot"), (self.more, "Settings")):
             self.tabs.addTab(tab, title)
         picker = self.more.picker
         inputs = [self.image, picker.channels, picker.level, self.shapes, self.cells, self.model]
@@ -176,11 +182,24 @@ class ColoursWidget(Container):
 
     def _take_up(self) -> None:
         if self._last is not None:
-            self.live.load(self._last)
+            self.live.load(self._last[1])
 
     def _ask_to_save(self) -> None:
         if path := ask_where_to_save(self.native, "Save the palette", f"colours{PALETTE_ENDING}", _PALETTES):
             self.live.save(path)
+
+    def _start_anew(self) -> None:
+        self.live.start_anew()
+        self._follower.numbers.type_size(0)
+
+    def _offer_palettes(self) -> None:
+        menu, call = QMenu(self.native), self.live.scheduler.call
+        menu.addAction("From a file…").triggered.connect(lambda: call(self._ask_to_load))
+        menu.addSeparator()
+        for words, path in recent_palettes(_MOST_RECENT):
+            menu.addAction(words).triggered.connect(lambda *_, path=path: call(partial(self.live.load, path)))
+        menu.aboutToHide.connect(menu.deleteLater)
+        menu.popup(self.load.native.mapToGlobal(self.load.native.rect().bottomLeft()))
 
     def _ask_to_load(self) -> None:
         if path := QFileDialog.getOpenFileName(
@@ -191,7 +210,7 @@ class ColoursWidget(Container):
     def _refresh(self) -> None:
         live, draft, picker = self.live, self.live.draft, self.more.picker
         # Listing dozens of layers again is too slow for every click.
-        layers = live.image.layer, live.shapes.chosen, live.cells_layer
+        layers = live.image.layer, live.shapes.chosen, live.inputs.layer(CELLS)
         if self._listed != (
             listed := (layers, live.image.view, [(id(own), own.name) for own in live.viewer.layers])
         ):
@@ -208,10 +227,13 @@ class ColoursWidget(Container):
         self.more.refresh()
         for control in (picker.channels, self.shapes):
             control.visible = len(control.choices) > 1
-        self.split.visible, self.doubtful.visible = live.needs_splitting, live.cells_layer is not None
+        self.split.visible, self.doubtful.visible = (
+            live.inputs.needs_splitting,
+            live.inputs.layer(CELLS) is not None,
+        )
         self.take_up.visible = self._last is not None and not (draft.marks or live.can_undo)
         if self._last is not None:
-            self.take_up.text = f"Take up the last palette, of {self._last.name[:16].replace('.', ':')}"
+            self.take_up.text = f"Take up {self._last[0]}"
         self.undo.enabled, self.save.enabled = live.can_undo, bool(draft.marks)
         self.keep.enabled = live.painting is not None
 
@@ -222,6 +244,6 @@ class ColoursWidget(Container):
 
     def _on_parent(self) -> None:
         if self.native.parent() is None:
-            self.live.panels.discard(self.native)
+            self.live.panels.discard(self.rows)
         else:
-            self._follower.attend(self.native)
+            self._follower.attend(self.rows)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QWidget
 
 from ...core.arrays import Compute, Refusal
 from ...core.colours import FINE
 from ..common.tasks.status import Status
-from ..common.widgets.controls import Words, column, follow
+from ..common.widgets.controls import Words, button, column, follow, line, scrolling
 from ..common.widgets.plots import ThemedPlot
 from .following import ColoursFollower
 from .work import Painting
@@ -31,7 +32,7 @@ _MOST_NAMED, _SHARE_NAMED, _LEAST_CONTRAST = 3, 0.25, 0.02
 class PlotTab(QWidget):
     """What sets the chosen class apart, in words and in one plot."""
 
-    def __init__(self, follower: ColoursFollower) -> None:
+    def __init__(self, follower: ColoursFollower, *, is_apart: bool = False) -> None:
         super().__init__()
         self._live = live = follower.live
         self.words, self.plot = Words(), ThemedPlot(live.viewer, _LINES_HEIGHT)
@@ -39,10 +40,22 @@ class PlotTab(QWidget):
         self._hovering = live.scheduler.task(self, Status())
         self._shown: Any = None
         self._show_mouse: Any = None
-        column(self, self.words, self.plot)
+        self.apart = button(
+            "In a window", "Show the plot by itself, as large as you like.", lambda: self._open(follower)
+        )
+        self.apart.visible = not is_apart
+        column(self, line(self.words, self.apart, stretching=self.words), self.plot)
         self.layout().addStretch(1)
         follow([live.changed], self, lambda: self.refresh() if self.isVisible() else None)
         follow([follower.hovered], self, lambda world: self._on_hover(world) if self.isVisible() else None)
+
+    def _open(self, follower: ColoursFollower) -> None:
+        window = scrolling(PlotTab(follower, is_apart=True))
+        window.setParent(self.window(), Qt.WindowType.Tool)
+        window.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        window.setWindowTitle("Classes and channels")
+        window.resize(640, min(self.plot.height() + 80, self.screen().availableSize().height() - 60))
+        window.show()
 
     def showEvent(self, event: object) -> None:
         self.refresh()
@@ -119,7 +132,7 @@ class PlotTab(QWidget):
     def show_spectrum_at(self, world: Any) -> None:
         def read(_: Any) -> Array:
             try:
-                spectra = reading.sample_at(position, cells, Compute()).spectra
+                spectra = reading.sample_at(position, cells, classifier.channels, Compute()).spectra
             except Refusal:  # There is no cell, or no value.
                 return np.full(len(classifier.channels), np.nan)
             return _to_peak(classifier.softening.signal(spectra[FINE, classifier.channels, 0]))

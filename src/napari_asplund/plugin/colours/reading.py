@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 import threading
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -16,6 +16,7 @@ from ...core.colours import (
     Levels,
     Palette,
     Softened,
+    needed_channels,
     on_tiles,
     read_cells,
     read_levels,
@@ -25,6 +26,7 @@ from ...core.colours import (
 )
 from ...core.tallying import RegionImage
 from ...images import Figure
+from ..common.inputs.file_layers import series_of
 from ..common.inputs.layer_image import LayerImage
 from .draft import Sampled
 
@@ -46,7 +48,7 @@ class ImageReading:
 
     def __init__(self, view: LayerImage) -> None:
         self.raster, self.shape = view.raster, view.geometry.shape
-        self.name, self.channel_names = _names(view)
+        self.channel_names = _channel_names(view)
         self._kept, self._lock = dict[str, tuple[Hashable, Any]](), threading.RLock()
 
     @property
@@ -75,21 +77,21 @@ class ImageReading:
             return palette.order_in(count, self.channel_names, needed or range(palette.channel_count))[0]
         except Refusal as error:
             raise Refusal(
-                f"{str(error).partition('. ')[0]}. Check 'Channels', or press New to start a palette for "
-                f"'{self.name}'."
+                f"{str(error).partition('. ')[0]}. Check 'Channels', or press New to start a palette "
+                "for this image."
             ) from None
 
-    def sample_at(self, position: Any, cells: CellSource | None, compute: Compute) -> Sampled:
+    def sample_at(self, position: Any, cells: CellSource | None, ticked: Any, compute: Compute) -> Sampled:
         if cells is None:
-            (spectra,) = spectra_at(self.pixels, [position], self.levels, compute)
+            (spectra,) = spectra_at(self.pixels, [position], needed_channels(self.levels, ticked), compute)
         else:
             spectra = self.cells(cells, compute).spectra_at(position)
         return Sampled(spectra, self.levels, self.channel_names)
 
-    def sample_within(self, figure: Figure, compute: Compute) -> Sampled:
+    def sample_within(self, figure: Figure, ticked: Any, compute: Compute) -> Sampled:
         box = figure.box(self.shape)
         assert box is not None
-        spectra = spectra_within(self.pixels, box, figure.mask, self.levels, compute)
+        spectra = spectra_within(self.pixels, box, figure.mask, needed_channels(self.levels, ticked), compute)
         return Sampled(spectra, self.levels, self.channel_names)
 
     def on_softened(
@@ -123,24 +125,28 @@ def _unmoving(compute: Compute) -> Compute:
     return replace(compute, progress=lambda _: report(1))
 
 
-def _names(view: LayerImage) -> tuple[str, tuple[str, ...]]:
-    """The image's name and its channels'. What the names of its layers share is the image's."""
-    names = view.geometry.channel_names
+def image_name(view: LayerImage) -> str:
+    """Of one layer, its name. Of several, their file's, or else the last words that their names share."""
+    source = view.layer.source
     if len(view.layers) == 1:
-        return view.name, names
+        return str(view.layer.name)
+    if source.path:
+        return "/".join(filter(None, [Path(source.path).name, series_of(view.layer)]))
+    return _parted([layer.name for layer in view.layers])[1] or (source.sample or [view.layer.name])[-1]
+
+
+def _channel_names(view: LayerImage) -> tuple[str, ...]:
+    """The file's, or else the layers' without the words that they share."""
+    own, shared = _parted([layer.name for layer in view.layers])
+    stated = view.geometry.channel_names
+    is_from_layers = len(own) > 1 and stated in ((), tuple(f"{name} {shared}".strip() for name in own))
+    return tuple(own) if is_from_layers else stated
+
+
+def _parted(names: Sequence[str]) -> tuple[list[str], str]:
+    """Each name less the last words that all share, and those words."""
     # napari numbers a name that is already in use.
-    words = [re.sub(r" \[\d+\]$", "", layer.name).split() for layer in view.layers]
+    words = [re.sub(r" \[\d+\]$", "", name).split() for name in names]
     endings = zip(*(own[:0:-1] for own in words), strict=False)
-    ending = len(list(itertools.takewhile(lambda last: len(set(last)) == 1, endings)))
-    shared = words[0][len(words[0]) - ending :]
-    own_names = tuple(" ".join(own[: len(own) - ending]) for own in words)
-    is_from_layers = [name.split() for name in names] == words
-    path = view.layer.source.path
-    name = " ".join(shared) or (Path(path).name if path else view.name)
-    return name, own_names if is_from_layers else names
-
-
-def leading_frames(view: LayerImage, by_plane: bool) -> int:
-    """How many leading axes are measured apart: all but those of depth, unless it is by plane."""
-    letters = view.geometry.axes[:-2]
-    return len(letters if by_plane else letters.rstrip("Z"))
+    shared = len(list(itertools.takewhile(lambda last: len(set(last)) == 1, endings)))
+    return [" ".join(own[: len(own) - shared]) for own in words], " ".join(words[0][len(words[0]) - shared :])

@@ -1,7 +1,7 @@
 """What a worker makes of a draft on an image: the classes of the part that is shown, and one class's map."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +39,12 @@ class ColoursRequest:
     #: DISTANCE or AMOUNT with a class's key, if a map is shown in place of the classes.
     mapped: tuple[str, int] | None
 
+    def on_all_planes(self) -> Self:
+        sizes = enumerate(zip(self.box, self.reading.shape, strict=True))
+        return replace(
+            self, box=tuple(own if axis in self.plane else slice(0, size) for axis, (own, size) in sizes)
+        )
+
 
 @dataclass(frozen=True)
 class Painting:
@@ -55,7 +61,8 @@ class Painting:
     @property
     def shares(self) -> dict[int, float]:
         """By the classes' keys."""
-        shares = class_shares(self.counts, self.classifier.palette)
+        palette = self.classifier.palette
+        shares = class_shares(self.counts, palette.names, palette.whole)
         return {own.key: share for own, share in zip(self.request.draft.filled, shares.tolist(), strict=True)}
 
 
@@ -118,6 +125,8 @@ def describe(painting: Painting) -> str:
             "the part round the view" if is_part else "this plane" if len(request.box) > 2 else "the image"
         )
         lines = [f"{percent(counts[0] / max(counts.sum(), 1))} of {where} has no class."]
+        if painting.classifier.palette.is_of_cells:
+            lines.insert(0, "This palette was clicked on cells, so choose this image's as 'Cells'.")
     if painting.classifier.palette.settings.model == "thickness":
         lines.append(describe_background(painting))
     return " ".join([*lines, *painting.classifier.notes, *request.reading.raster.notes])

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from psygnal import Signal
 
-from ...study import Count, Finding, Study, corrected, counted, relabelled, with_area
+from ...core.arrays import number_of
+from ...study import Count, Finding, Study, corrected, relabelled, with_area
 from ..common.inputs.chosen_image import ChosenImage
 from ..common.inputs.drawing import ask_for_box, stop_asking
 from ..common.tasks.scheduler import Scheduler
@@ -99,7 +100,7 @@ class Correcting:
         if rows := rows or chosen or ([] if selected is None else count.rows_at([selected])):
             self._study.correct(relabelled(count, rows, kind), "the change of kind")
             self._layers.select(None)
-            self._status.say(f"{counted(len(rows), 'object')} now {name}.")
+            self._status.say(f"{number_of(len(rows), 'object')} now {name}.")
         else:
             self.kind = kind
             self._status.say(f"The objects that you add are {name}.")

@@ -9,10 +9,9 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from ...core.arrays import Region
+from ...core.arrays import Region, number_of
 from ...core.checking import FEWEST_AREAS, AreaKey, rows_of
 from ...io import in_microns
-from ..counts import counted
 from .study_survey import StudySurvey
 
 CAVEAT = "The interval covers the counting of these images, and not the variation between samples."
@@ -93,7 +92,7 @@ class SpotResults:
 
     def progress(self) -> str:
         """What the figures rest on."""
-        words = [f"The search itself found {counted(sum(self.estimates.found), 'object')}."]
+        words = [f"The search itself found {number_of(sum(self.estimates.found), 'object')}."]
         words += [
             f"Areas checked: {self.checked}"
             + f", and {self.unjudged} that could not be judged" * bool(self.unjudged)
@@ -105,13 +104,13 @@ class SpotResults:
                 f"for new "
                 "images or groups to catch up."
             )
-        words += [f"Left out, as not counted: {counted(self.images_left_out, 'image')}."] * bool(
+        words += [f"Left out, as not counted: {number_of(self.images_left_out, 'image')}."] * bool(
             self.images_left_out
         )
         if self.areas_left_out:
             words.append(
                 f"Left out, as the image or the kinds have changed since: "
-                f"{counted(self.areas_left_out, 'area')}."
+                f"{number_of(self.areas_left_out, 'area')}."
             )
         return " ".join(words)
 
@@ -131,7 +130,7 @@ class SpotResults:
             f"{name} {whole[name]:.2f}" for name in ("precision", "recall") if whole[name] == whole[name]
         ]
         return (
-            f"Every object was identified by eye in {counted(self.estimates.sampled, 'area')} drawn at "
+            f"Every object was identified by eye in {number_of(self.estimates.sampled, 'area')} drawn at "
             f"random "
             f"with equal probabilities{spread}"
             + f" ({', '.join(figures)})"

@@ -10,7 +10,7 @@ from .own_marks import Agreement, areas_round, compared, doubts, marked_image
 from .questions import belief_from, is_settled, next_questions
 from .score_map import ScoreMap
 from .spots import CheckedArea, SpotPlan
-from .wording import counted, details, expectation, search_notes, verdict
+from .wording import details, expectation, search_notes, verdict
 
 __all__ = [
     "RUNNERS_UP",
@@ -38,7 +38,6 @@ __all__ = [
     "compared",
     "corrected",
     "count_image",
-    "counted",
     "details",
     "doubts",
     "expectation",

@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from ...core.arrays import Setting, SettingError
+from ...core.arrays import Setting, SettingError, number_of
 from ...images import Geometry, ImageSource
 from ...io import ImageFile, open_image
 from .corrections import REACH, Area, Corrections, Mark, Verdict
 from .count import Count
 from .editing import named_kind, reaches
-from .wording import counted
 
 Array = NDArray[Any]
 
@@ -34,9 +33,9 @@ class Agreement:
     def __str__(self) -> str:
         marked, agreed, extra = len(self.places), int((self.rows >= 0).sum()), len(self.extra)
         if not self.areas:
-            return f"Of your {counted(marked, 'mark')}, the count has {agreed:,}."
+            return f"Of your {number_of(marked, 'mark')}, the count has {agreed:,}."
         return (
-            f"You marked {counted(marked, 'object')}, where the count is {agreed + extra:,}: {agreed:,} "
+            f"You marked {number_of(marked, 'object')}, where the count is {agreed + extra:,}: {agreed:,} "
             f"agree, "
             f"{marked - agreed:,} were missed, and {extra:,} are not among yours."
         )

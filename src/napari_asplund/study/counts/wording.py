@@ -2,15 +2,12 @@
 
 import numpy as np
 
+from ...core.arrays import number_of
 from ...core.probes import Estimate
 from ...images import Place
 from .corrections import REACH, Verdict
 from .count import Count, nearest
 from .counting import Counted
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def details(count: Count, *, is_guess: bool = False) -> str:
@@ -23,7 +20,7 @@ def details(count: Count, *, is_guess: bool = False) -> str:
     if apart.any() and (planes := len(np.unique(count.keys(count.places * apart)))) > 1:
         text += f" On {planes} planes: an object counts once on each of its planes."
     if idle := len(count.corrections.marks) - len(count.marks):
-        text += f" Left out, as of another part or kind than was searched: {counted(idle, 'mark')}."
+        text += f" Left out, as of another part or kind than was searched: {number_of(idle, 'mark')}."
     if count.may_be_short:
         text += " There may be more: run again to look further."
     elif count.cutoff.threshold is not None and count.within == len(count.candidates) > 0:

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ..._version import __version__
+from ...core.arrays import number_of
 from ...core.probes import Gating, Settings
 from ..checks import SpotResults
-from ..counts import counted
 from ..examples import ProbeDraft
 from .ledger import ImageCount
 from .options import RunOptions
@@ -32,8 +32,8 @@ def methods_paragraph(
     settings = probe.settings
     searched = [row for row in rows if row.count is not None]
     sentences = [
-        f"Objects were counted in {counted(len(searched), 'image')} with napari-asplund {__version__}, which "
-        "compares each place with a probe by Asplund's distance in the Logarithmic Image Processing model "
+        f"Objects were counted in {number_of(len(searched), 'image')} with napari-asplund {__version__}, "
+        "which compares each place with a probe by Asplund's distance in the Logarithmic Image Processing model "
         "(Noyel and Jourlin, arXiv:1803.00764).",
         _examples(probe, options.level),
         _teaching(probe),
@@ -52,7 +52,7 @@ def methods_paragraph(
     is_final = all(row.checked for row in searched)
     sentences.append(spots.methods() if spots else "The total is unchecked." * (not is_final))
     if failed := len(rows) - len(searched):
-        sentences.append(f"Left out, as not counted: {counted(failed, 'image')}.")
+        sentences.append(f"Left out, as not counted: {number_of(failed, 'image')}.")
     return " ".join(filter(None, sentences))
 
 
@@ -61,11 +61,11 @@ def _corrections(rows: Sequence[ImageCount]) -> str:
     added, rejected = (sum(getattr(row, name) for row in rows) for name in ("added", "rejected"))
     checked, stale = (sum(getattr(row, name) for row in rows) for name in ("checked", "out_of_date"))
     sentences = [
-        f"In {counted(len(corrected), 'image')}, the count was then corrected: {added:,} added and "
+        f"In {number_of(len(corrected), 'image')}, the count was then corrected: {added:,} added and "
         f"{rejected:,} rejected." * bool(corrected),
-        f"The whole count of {counted(checked, 'image')} was checked by eye, and kept as it was at the time."
-        * bool(checked),
-        f"The count of {counted(stale, 'image')} is out of date: it was made with another probe or of "
+        f"The whole count of {number_of(checked, 'image')} was checked by eye, and kept as it was at the "
+        "time." * bool(checked),
+        f"The count of {number_of(stale, 'image')} is out of date: it was made with another probe or of "
         "other pixels." * bool(stale),
     ]
     return " ".join(filter(None, sentences))
@@ -100,7 +100,7 @@ def _examples(probe: ProbeDraft, level: int) -> str:
         f"{label}: {count}" for label, count in Counter(e.label for e in probe.examples).items() if label
     )
     return (
-        f"The probe was made from {counted(len(probe.examples), 'example')} of {sizes} pixels"
+        f"The probe was made from {number_of(len(probe.examples), 'example')} of {sizes} pixels"
         + (f" ({kinds})" if kinds else "")
         + (f", and level {level} of each image's pyramid was searched." if level else ".")
     )
@@ -113,8 +113,8 @@ def _teaching(probe: ProbeDraft) -> str:
     if estimate.precision is None or estimate.recall is None:
         return "It was then taught with marked places, too few to estimate its accuracy."
     return (
-        f"It was then taught with {counted(estimate.marks, 'marked object')} in "
-        f"{counted(estimate.images, 'image')}. Leaving marks out in turn gave a precision of "
+        f"It was then taught with {number_of(estimate.marks, 'marked object')} in "
+        f"{number_of(estimate.images, 'image')}. Leaving marks out in turn gave a precision of "
         f"{estimate.precision:.2f} and a recall of {estimate.recall:.2f}."
     )
 
@@ -134,7 +134,7 @@ def _comparison(settings: Settings) -> str:
 
 def _poses(settings: Settings) -> str:
     tried = [
-        f"at {counted(len(settings.rotations), 'angle')}" if settings.rotations != (0,) else "",
+        f"at {number_of(len(settings.rotations), 'angle')}" if settings.rotations != (0,) else "",
         "mirrored" if settings.flips else "",
         f"at {_numbers(settings.scales)} times its size" if settings.scales != (1,) else "",
     ]

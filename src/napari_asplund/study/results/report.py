@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
 
+from ...core.arrays import number_of
 from ...io import kind_colour, replacing
 from ..checks import SpotResults
-from ..counts import counted
 from .breakdown_report import breakdown_sections
 from .breakdowns import Breakdowns
 from .ledger import ImageCount
@@ -49,7 +49,7 @@ def write_report(
         """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; """
         """style-src 'unsafe-inline'"><meta name="viewport" content="width=device-width">""",
         f"<title>{escape(title)}</title><style>{_STYLE}</style>",
-        f"<h1>{counted(total, 'object')} in {counted(len(searched), 'image')}</h1>",
+        f"<h1>{number_of(total, 'object')} in {number_of(len(searched), 'image')}</h1>",
         f"<p><b>{_trust(searched, spots)}</b></p>",
         f'<p class="quiet">From {escape(title)}.',
         f'<a class="problem" href="#failed">{len(problems)} failed.</a>' if problems else "",

@@ -9,9 +9,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...core.arrays import Refusal
+from ...core.arrays import Refusal, number_of
 from ...io import data_folder, replacing
-from ..counts import counted
 from .database import SUFFIX
 from .store import Store
 
@@ -80,11 +79,11 @@ def _earlier_work() -> list[EarlierWork]:
         what = (
             images[0].name
             if len(images) == 1
-            else counted(len(images), "image")
+            else number_of(len(images), "image")
             if images
             else "examples only"
         )
         (slight if is_slight else found).append(
-            EarlierWork(path, f"{when}: {what}" + f", {counted(marks, 'correction')}" * bool(marks))
+            EarlierWork(path, f"{when}: {what}" + f", {number_of(marks, 'correction')}" * bool(marks))
         )
     return found + slight

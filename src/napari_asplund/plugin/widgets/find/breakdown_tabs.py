@@ -10,7 +10,8 @@ from magicgui.widgets import CheckBox
 from napari.layers import Labels, Shapes
 from qtpy.QtWidgets import QInputDialog, QWidget
 
-from ....study import Count, Progress, breakdown, counted
+from ....core.arrays import number_of
+from ....study import Count, Progress, breakdown
 from ...common.inputs.search_regions import current_plane
 from ...common.viewer import transforms
 from ...common.widgets.controls import (
@@ -120,7 +121,7 @@ class RegionsTab(_BreakdownTab):
 
     def _may_lose(self) -> bool:
         having = sum(image.regions is not None for image in self.choices.images(self.everywhere.value))
-        question = f"The regions of {counted(having, 'image')} will go, with no Undo. Go on?"
+        question = f"The regions of {number_of(having, 'image')} will go, with no Undo. Go on?"
         return not having or confirm(self, "Regions", question)
 
     def _sum_up(self, table: pd.DataFrame) -> None:

@@ -9,8 +9,8 @@ from magicgui.widgets import CheckBox, Container, FloatSlider, Label
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QDoubleSpinBox, QLabel, QTabWidget, QWidget
 
-from ....core.arrays import Refusal
-from ....study import Count, counted, details, expectation, has_frames
+from ....core.arrays import Refusal, number_of
+from ....study import Count, details, expectation, has_frames
 from ...common.widgets.controls import (
     Words,
     action,
@@ -224,14 +224,14 @@ class CheckStep(Container):
         self._show_tabs()
         if image is None or count is None:
             return
-        self.total.setText(counted(len(count), "object"))
+        self.total.setText(number_of(len(count), "object"))
         self.details.say(details(count, is_guess=study.contents.is_first_guess))
         self.turn.visible = count.search.is_long and len(study.probe.settings.rotations) == 1
         self.stale.setVisible(self._session.links.is_stale)
         self.bring_back.visible = bool(image.set_aside)
         if image.set_aside:
             self.bring_back.text = (
-                f"Bring back {counted(image.set_aside[-1].by_hand, 'correction')} set aside"
+                f"Bring back {number_of(image.set_aside[-1].by_hand, 'correction')} set aside"
             )
         show_value(self.boxes, self._session.layers.outlines_shown)
         self._show_kinds(count)
@@ -313,7 +313,7 @@ class CheckStep(Container):
             raise Refusal(
                 "They were made on an image of another size or other axes, and come back with that."
             )
-        self._session.status.say(f"The corrections are back on {counted(images, 'image')}.")
+        self._session.status.say(f"The corrections are back on {number_of(images, 'image')}.")
 
     def _bring_marks(self) -> None:
         if self.marks_dialog is None:

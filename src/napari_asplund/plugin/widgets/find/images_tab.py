@@ -7,8 +7,8 @@ from magicgui.widgets import Container
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
-from ....core.arrays import Refusal
-from ....study import Contents, Problem, StudyImage, counted
+from ....core.arrays import Refusal, number_of
+from ....study import Contents, Problem, StudyImage
 from ...common.widgets.controls import action, column, confirm, follow
 from ...common.widgets.table import Table
 from ...session import Session
@@ -100,7 +100,7 @@ class ImagesTab(Container):
         if not (images := self._selected()):
             raise Refusal("First select the images to take out, under Images.")
         worked_on = sum(bool(image.corrections or image.set_aside or image.checked) for image in images)
-        question = f"Take {counted(len(images), 'image')} out of the study? No file is deleted."
+        question = f"Take {number_of(len(images), 'image')} out of the study? No file is deleted."
         question += f" Your corrections on {worked_on} will be lost." * bool(worked_on)
         # Delete is also the key that rejects a match, so it is easily pressed here by mistake.
         if confirm(self.native, "Remove images", question):

@@ -9,8 +9,9 @@ from qtpy.QtCore import QRect, QSize, Qt
 from qtpy.QtGui import QColor, QImage, QPainter, QPen
 from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QWidget
 
+from ....core.arrays import number_of
 from ....images import Place
-from ....study import belief_for, counted, follows_answers, is_settled, next_questions
+from ....study import belief_for, follows_answers, is_settled, next_questions
 from ...common.viewer.style import SELECTED_COLOUR
 from ...common.widgets.controls import Words, action, column, follow, tip
 from ...inputs.pixel_readings import CONTEXT, thumbnails
@@ -129,7 +130,8 @@ class Question(Container):
             self.words.say("Should this count? More answers would change little.")
         else:
             self.words.say(
-                "Should this count?" + f" {counted(belief.answers, 'answer')} so far." * bool(belief.answers)
+                "Should this count?"
+                + f" {number_of(belief.answers, 'answer')} so far." * bool(belief.answers)
             )
 
     def _take(self, places: list[Place], pictures: list[Any]) -> None:

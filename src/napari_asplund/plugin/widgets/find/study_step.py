@@ -9,8 +9,8 @@ from magicgui.widgets import CheckBox, Container
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QLabel, QMenu, QProgressBar, QSizePolicy
 
-from ....core.arrays import Refusal
-from ....study import SUFFIX, counted
+from ....core.arrays import Refusal, number_of
+from ....study import SUFFIX
 from ...common.widgets.controls import (
     Words,
     action,
@@ -128,10 +128,11 @@ class StudyStep(Container):
         images = list(contents.images.values())
         summaries = [contents.summary(image) for image in images if image.search is not None]
         due, checked = len(contents.due()), sum(image.checked for image in images)
-        total = counted(sum(summary.count for summary in summaries if summary), "object")
+        total = number_of(sum(summary.count for summary in summaries if summary), "object")
         stale, uncounted = due - len(images) + len(summaries), len(images) - len(summaries)
         words = [
-            counted(len(images), "image") + f", {total if all(summaries) else 'adding up…'}" * bool(summaries)
+            number_of(len(images), "image")
+            + f", {total if all(summaries) else 'adding up…'}" * bool(summaries)
         ]
         states = ((checked, "checked"), (stale, "out of date"), (uncounted, "not counted"))
         results = self._spots.results

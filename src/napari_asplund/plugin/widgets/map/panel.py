@@ -70,6 +70,7 @@ class MapWidget(Container):
             "Shapes",
             "Each shape of this layer is a probe.",
             lambda _: [("None", None), *named(viewer, Shapes)],
+            nullable=True,
         )
         self.model = combo(
             "What varies",

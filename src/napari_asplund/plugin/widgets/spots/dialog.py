@@ -6,7 +6,8 @@ from typing import Any
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QDialog, QHBoxLayout, QLabel, QSlider, QTabWidget, QWidget
 
-from ....study import CAVEAT, counted
+from ....core.arrays import number_of
+from ....study import CAVEAT
 from ...common.widgets.controls import Words, action, column, confirm, follow, line
 from ...inputs.area_picture import AreaPicture
 from ...session import Session
@@ -137,7 +138,7 @@ class SpotDialog(QDialog):
         if picture is None:
             self.tally.say("Every area has been checked." if checking.is_finished else "Reading…")
         else:
-            self.tally.say(f"{counted(len(picture.objects), 'object')} in this area")
+            self.tally.say(f"{number_of(len(picture.objects), 'object')} in this area")
         if self.tabs.currentWidget() is self.groups:
             self.groups.refresh()
         else:
