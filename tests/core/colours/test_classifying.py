@@ -154,7 +154,7 @@ def test_a_common_colour_that_was_not_clicked_keeps_what_is_nearer_to_it():
 def test_a_channel_that_varies_within_the_classes_counts_for_little():
     wild = [5, 100, 15, 60]
     image, middles = stripes_of(
-        [(100, 30, w) for w in wild] + [(100, 45, w) for w in (9, 80, 25, 40, 100, 5)]
+        [(100, 30, w) for w in wild] + [(100, 36, w) for w in (9, 80, 25, 40, 100, 5)]
     )
     palette = pick_colours(image, middles[:8], list("aaaabbbb"), model="exposure", **LAST)
     assert labels_of(image, palette)[*middles[8:].T].tolist() == [2, 2]

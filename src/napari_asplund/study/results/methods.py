@@ -33,8 +33,8 @@ def methods_paragraph(
     searched = [row for row in rows if row.count is not None]
     sentences = [
         f"Objects were counted in {number_of(len(searched), 'image')} with napari-asplund {__version__}, "
-        "which compares each place with a probe by Asplund's distance in the Logarithmic Image Processing model "
-        "(Noyel and Jourlin, arXiv:1803.00764).",
+        "which compares each place with a probe by Asplund's distance in the Logarithmic Image Processing "
+        "model (Noyel and Jourlin, arXiv:1803.00764).",
         _examples(probe, options.level),
         _teaching(probe),
         _comparison(settings),
