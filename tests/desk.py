@@ -4,13 +4,13 @@ import numpy as np
 
 from napari_asplund.images import Geometry, ImageSource, Raster, SearchRegion, discover
 from napari_asplund.study import (
+    Export,
     Opener,
     Recount,
     Study,
     corrected,
     count_many,
     cut_example,
-    export,
     moved_images,
     recount,
     refresh_summaries,
@@ -114,5 +114,6 @@ class Desk:
         self.study.take_findings(refresh_summaries(contents, stale, quietly))
         return [image.summary and image.summary.count for image in self.study.contents.in_order()]
 
-    def export(self, path):
-        return export(self.study.contents, path, self.opener, quietly)
+    def export(self, path, own_files=()):
+        (run := Export(self.study.contents, path, self.opener, own_files)).complete(quietly)
+        return run

@@ -23,9 +23,9 @@ from napari_asplund.cli import main
 from napari_asplund.cli.arguments import build_parser
 from napari_asplund.core.probes import Settings
 from napari_asplund.core.search import overview
-from napari_asplund.images import raster
+from napari_asplund.images import raster, sources
 from napari_asplund.io.images import open_image, tiff
-from napari_asplund.study import Store, image_work
+from napari_asplund.study import Store
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=1)
 IMAGE = IMAGE // 4 * 4
@@ -233,7 +233,7 @@ def test_an_input_is_never_overwritten():
 
 def test_an_interrupted_run_keeps_the_finished_files(monkeypatch):
     Image.fromarray(IMAGE).save("in/b.png")
-    opener, opened = image_work.open_image, []
+    opener, opened = sources.open_image, []
 
     def interrupted(series, **options):
         opened.append(series)
@@ -241,7 +241,7 @@ def test_an_interrupted_run_keeps_the_finished_files(monkeypatch):
             raise KeyboardInterrupt
         return opener(series, **options)
 
-    monkeypatch.setattr(image_work, "open_image", interrupted)
+    monkeypatch.setattr(sources, "open_image", interrupted)
     assert match("in", "--threads", "1") == 130
     assert read()["file"].tolist() == ["a.png"] * 3
     assert read("m_counts")["count"].tolist() == [3]

@@ -16,9 +16,9 @@ from distributed import Client, LocalCluster
 from drawings import cut, discs
 
 from napari_asplund import Probe, save_probe
+from napari_asplund.batch.cluster import Cluster
+from napari_asplund.batch.ledger import Ledger
 from napari_asplund.cli import main
-from napari_asplund.study.results import Ledger
-from napari_asplund.study.runs import Cluster
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60), (60, 90, 150)], (210, 200, 205), noise=1)
 
@@ -46,17 +46,17 @@ def test_a_killed_worker_and_an_interruption_change_no_byte_of_the_tables(tmp_pa
     assert match("here", "--overlays", "here") == 1
     add, address = Ledger.add, cluster.scheduler_address
 
-    def eventful(ledger, summary, table):
-        if summary["file"] == "2.tif":
+    def eventful(ledger, result):
+        if result.name == "2.tif":
             os.kill(next(iter(workers.values())), signal.SIGTERM)
-        if summary["file"] == "30.tif":
+        if result.name == "30.tif":
             raise KeyboardInterrupt
-        return add(ledger, summary, table)
+        return add(ledger, result)
 
     with cluster, Client(cluster, set_as_default=False) as client:
         workers = client.run(os.getpid)
         with monkeypatch.context() as patch:
-            patch.setattr("napari_asplund.study.image_work.count_image", pytest.fail)
+            patch.setattr("napari_asplund.study.runs.sources.count_image", pytest.fail)
             patch.setattr(Ledger, "add", eventful)
             assert match("there", "--scheduler", address) == 130
             assert len(pd.read_csv("there/m_counts.csv")) == 30
@@ -64,13 +64,13 @@ def test_a_killed_worker_and_an_interruption_change_no_byte_of_the_tables(tmp_pa
             assert match("there", "--scheduler", address, "--resume", "--overlays", "there") == 1
         assert client.run(os.getpid) != workers
         with monkeypatch.context() as patch:
-            patch.setattr("napari_asplund.study.runs.cluster.__version__", "99.0")
+            patch.setattr("napari_asplund.batch.cluster.__version__", "99.0")
             assert match("there", "--scheduler", address, "--overwrite") == 2
             assert "Install 99.0 on every worker" in capsys.readouterr().err
     for name in ("m.csv", "m_counts.csv", "39.overlay.png"):
         assert Path("there", name).read_bytes() == Path("here", name).read_bytes()
 
-    monkeypatch.setattr("napari_asplund.study.runs.cluster._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("napari_asplund.batch.cluster._CONNECT_SECONDS", 0.2)
     assert match("there", "--scheduler", address, "--overwrite") == 2
     assert "cannot be reached" in capsys.readouterr().err
     assert Path("there/m.csv").read_bytes() == Path("here/m.csv").read_bytes()

@@ -8,7 +8,7 @@ from pathlib import Path
 import napari_asplund
 
 SOURCE = Path(napari_asplund.__file__).parent
-FOLDERS = ["io", "images", "study"]
+FOLDERS = ["io", "images", "batch", "study"]
 FOLDERS += [f"core.{path.parent.name}" for path in SOURCE.glob("core/*/__init__.py")]
 
 

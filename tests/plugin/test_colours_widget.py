@@ -221,7 +221,7 @@ def test_numbers_by_region_and_plane_with_a_whole_and_a_typed_pixel_size(painter
     painter.open(np.stack([IMAGE, np.roll(IMAGE, 40, axis=1)]), name="stack")
     painter.classes(np.insert(CENTRES[0, :2], 0, 0, axis=1), ["brown", "blue"])
     table = painter.copied()
-    assert table[["image", "label", "size-units"]].to_numpy().tolist() == [
+    assert table[["file", "label", "size-units"]].to_numpy().tolist() == [
         ["stack", n, "pixel"] for n in ("brown", "blue")
     ]
     np.testing.assert_allclose(table["area"], 8 * DISC, rtol=0.003)
@@ -286,7 +286,7 @@ def test_cell_types_of_the_sample(painter):
     painter.open(scene.image, channel_axis=0, name=[f"{name} next" for name in scenes.MARKERS])
     assert (painter.widget.cells.value, "clicked on cells" in painter.live.status.text) == (None, True)
     assert "96 cells" in painter.set(image=painter.viewer.layers["DAPI"])
-    assert painter.copied()["image"][0] == "markers"
+    assert painter.copied()["file"][0] == "markers"
     painter.widget.cells.native.setCurrentIndex(0)
     assert "share" in painter.copied()
 
@@ -389,7 +389,7 @@ def test_an_image_with_its_channels_last_is_split_and_a_nan_band_can_be_unticked
     assert "Press Split the channels" in painter.settle()
     painter.press(painter.widget.split)
     assert "Left out for holding NaN: channel 5." in painter.classes(centres[0], names_of(4))
-    assert (recall(painter.labels, labels), painter.copied()["image"][0]) == (1, "panel")
+    assert (recall(painter.labels, labels), painter.copied()["file"][0]) == (1, "panel")
     painter.widget.more.picker.ticks.item(5).setCheckState(Qt.CheckState.Unchecked)
     assert "NaN" not in painter.wait()
     assert recall(painter.labels, labels) == 1

@@ -3,6 +3,7 @@ import errno
 import io
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -21,9 +22,11 @@ from microscope_files import write_lif, write_ome_set
 from PIL import Image
 
 from napari_asplund import Probe, find_matches, load_probe
+from napari_asplund.batch import ResultsExistError, RunOptions, WritingError
 from napari_asplund.core.arrays import SettingError
 from napari_asplund.io import GrowingTable, open_image, replacing
-from napari_asplund.study import FolderRun, ResultsExistError, RunOptions, WritingError, image_work
+from napari_asplund.study import MatchRun
+from napari_asplund.study.runs import sources
 
 IMAGE, CENTRES = discs([(60, 90, 150)] * 6, (210, 200, 205), noise=1)
 GREY = IMAGE[..., 0]
@@ -45,16 +48,16 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def opened(monkeypatch):
-    """A list that grows with each image that is read for a search."""
-    images, opener = [], image_work.open_image
+    """A list that grows with each image that is searched."""
+    images, search = [], sources.count_image
     monkeypatch.setattr(
-        image_work, "open_image", lambda series, **how: images.append(series) or opener(series, **how)
+        sources, "count_image", lambda *what, **how: images.append(what) or search(*what, **how)
     )
     return images
 
 
 def plan(to="out", images=("in",), probe=PROBE, overrides=None, **options):
-    return FolderRun(images, probe, Path(to, "m.csv"), RunOptions(**options), overrides)
+    return MatchRun(images, probe, Path(to, "m.csv"), RunOptions(**options), overrides)
 
 
 def run(*arguments, stop_after=None, **options):
@@ -129,7 +132,7 @@ def test_a_cancelled_run_resumes_to_the_same_tables_and_searches_nothing_twice(o
     opened.clear()
     resumed = run(resume=True, csv=style)
     assert tables() == tables("whole")
-    assert len(opened) == 5 - finished + (finished >= 3)  # The broken file is tried again.
+    assert len(opened) == [3, 2, 2, 1, 0][finished - 1]  # The third file is broken.
     assert [row.count for row in resumed.rows] == [6, 6, None, 12, 6]
 
 
@@ -261,8 +264,8 @@ def test_what_is_not_searched_is_named_but_our_own_files_are_not():
     Path("in/day 2").mkdir()
     run("in", overlays=Path("in"))
     again = run("in", overlays=Path("in"), overwrite=True)
-    assert again.skipped == [f"in{os.sep}day 2{os.sep}", f"in{os.sep}scan.xyz"]
-    assert json.loads(Path("in/m_settings.json").read_text())["skipped"] == again.skipped
+    assert again.plan.skipped == [f"in{os.sep}day 2{os.sep}", f"in{os.sep}scan.xyz"]
+    assert json.loads(Path("in/m_settings.json").read_text())["skipped"] == again.plan.skipped
     assert len(again.rows) == 5
 
 
@@ -271,7 +274,7 @@ def test_one_image_in_several_files_is_searched_once(holder):
     Path("set").mkdir()
     write_ome_set(Path("set"), np.stack([GREY] * 3), holder)
     done = run(images=["set"])
-    assert ([(row.name, row.count) for row in done.rows], done.skipped) == ([("z0.ome.tif", 18)], [])
+    assert ([(row.name, row.count) for row in done.rows], done.plan.skipped) == ([("z0.ome.tif", 18)], [])
 
 
 @pytest.mark.parametrize(
@@ -282,7 +285,7 @@ def test_each_series_has_its_row_and_its_files(series, picked):
     names = ["well A", "well a", "x, [y]", "../up"]
     write_lif(Path("a.lif"), [(name, "YX", np.roll(GREY, at, 1)) for at, name in enumerate(names)])
     done = run(images=["a.lif"], series=series, maps=Path("maps"))
-    assert done.names == [f"a.lif/{names[int(at)]}" for at in picked]
+    assert [job.name for job in done.plan.jobs] == [f"a.lif/{names[int(at)]}" for at in picked]
     for at, (_, rows) in zip(picked, pd.read_csv("out/m.csv").groupby("file", sort=False), strict=True):
         assert same_places(positions(rows) - (0, int(at)), CENTRES)
     assert len({path.name.casefold() for path in Path("maps").glob("*.tif")}) == len(picked)
@@ -323,7 +326,9 @@ def test_the_report_stands_alone_keeps_names_as_text_and_covers_a_resumed_run():
         assert words in text
     assert "script" not in dict(tags)
     assert all(found["href"].startswith("#") for _, found in tags if "href" in found)
-    bars = [float(found["height"]) for tag, found in tags if tag == "rect"][::2]
+    starts = [at for at, (_, found) in enumerate(tags) if found.get("id", "").startswith("bar-0-")]
+    paths = [next(found["d"] for tag, found in tags[at:] if tag == "path") for at in starts]
+    bars = [np.ptp(np.array(re.findall(r"[\d.]+", path), float)[1::2]) for path in paths]
     assert np.divide(bars, bars[0]) == pytest.approx([1, 1, 0, 1, 2, 1], abs=0.01)
     sources = [found["src"].removeprefix("data:image/jpeg;base64,") for _, found in tags if "src" in found]
     pictures = [np.asarray(Image.open(io.BytesIO(base64.b64decode(source))), int) for source in sources]
@@ -348,11 +353,13 @@ def test_each_row_has_the_threshold_that_gave_its_count(rng):
     Image.fromarray(noisy[:, CENTRES[0][1] - 6 :]).save("in/noisy.png")
     done = run(images=["in/n*.png", "in/NA.png"])
     for row in done.rows:
-        expected = find_matches(open_image(Path("in", row.name)).data, PROBE, threshold=row.threshold)
+        expected = find_matches(
+            open_image(Path("in", row.name)).data, PROBE, threshold=row.summary["threshold"]
+        )
         pd.testing.assert_frame_equal(saved(row.name)[expected.columns], expected)
     scores = saved("NA.png")["score"]
-    assert done.rows[1].doubtful == 0
+    assert done.rows[1].summary["doubtful"] == 0
     [strict] = run("strict", ["in/NA.png"], overrides={"threshold": scores.max() + 1e-3}).rows
-    assert strict.doubtful >= 1
+    assert strict.summary["doubtful"] >= 1
     [cut_too], [whole] = (run(e, ["in/noisy.png"], overrides={"edges": e}).rows for e in ("all", "whole"))
     assert cut_too.count - whole.count == 2  # The edge runs through the first column of discs.

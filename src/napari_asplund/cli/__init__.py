@@ -27,9 +27,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             from .learn import run_learn
 
             return run_learn(arguments)
-        from .match import run_match
+        from .runs import run_colours, run_match
 
-        return run_match(arguments)
+        return run_match(arguments) if arguments.command == "match" else run_colours(arguments)
     except (Refusal, OSError, MemoryError) as error:
         complain(error)
         return 2

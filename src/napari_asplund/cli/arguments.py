@@ -10,6 +10,7 @@ from typing import Any
 
 from .._version import __version__
 from ..core.arrays import Compute, Refusal
+from ..core.colours import ColourSettings
 from ..core.probes import Settings, parse_numbers
 
 SAMPLES = ("tissue", "bricks", "balls", "cells", "markers")
@@ -22,7 +23,7 @@ _COUNTS = ("max_matches", "threads")
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="napari-asplund",
-        description="Find the objects that look like an example, by Asplund's distance.",
+        description="Find the objects or the colours that look like an example, by Asplund's distance.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -32,6 +33,7 @@ def build_parser() -> argparse.ArgumentParser:
     demo.add_argument("--map", action="store_true", help="open the Asplund map, and not Find objects")
 
     _add_match(commands)
+    _add_colours(commands)
     _add_learn(commands)
     return parser
 
@@ -86,32 +88,75 @@ def _add_match(commands: Any) -> None:
         ("--geojson", "GeoJSON for QuPath"),
     ):
         match.add_argument(flag, type=Path, metavar="FOLDER", help=f"save each image's outlines as {form}")
-    match.add_argument(
+    _add_run(match)
+
+
+def _add_colours(commands: Any) -> None:
+    colours = commands.add_parser(
+        "colours",
+        help="measure a palette's classes, or name cells, in files; needs no display",
+        description="Classify each image by the palette. Beside the table of areas or cells go a row for "
+        "each file (NAME_counts.csv) and the settings (NAME_settings.json).",
+        allow_abbrev=False,
+    )
+    colours.add_argument("images", nargs="+", metavar="IMAGE", help="a file, a folder or a pattern")
+    colours.add_argument("--palette", required=True, type=Path, help="one saved by the Colours widget")
+    colours.add_argument(
+        "--output",
+        required=True,
+        type=partial(_file, example="areas.csv"),
+        metavar="CSV",
+        help="the table of areas, or of cells",
+    )
+    for flag, meaning in (
+        ("--objects", "give a class to each cell of a label image for each file"),
+        ("--regions", "measure the regions of a label image for each file apart"),
+        ("--labels", "save each image's classes as a label TIFF"),
+        ("--overlays", "save each image with its classes tinted"),
+    ):
+        colours.add_argument(flag, type=Path, metavar="FOLDER", help=meaning)
+    colours.add_argument("--by-plane", action="store_true", help="measure each plane of a stack apart")
+    colours.add_argument(
+        "--pixel-size", type=float, metavar="X", help="a pixel's width in µm, for files that state none"
+    )
+    for item in fields(ColourSettings):
+        if item.name in ("channels", "strictness"):
+            choices = item.metadata["choices"] or None
+            colours.add_argument(
+                f"--{item.name}", choices=choices, type=str if choices else float, help=item.metadata["doc"]
+            )
+    colours.add_argument("--threads", type=int, metavar="N", help="by default one per core")
+    _add_reading(colours)
+    _add_run(colours)
+
+
+def _add_run(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
         "--report",
         nargs="?",
         const=True,
         default=False,
         type=_page,
         metavar="HTML",
-        help="write one page with the counts, pictures and methods; by default NAME_report.html",
+        help="write one page with the numbers, pictures and methods; by default NAME_report.html",
     )
-    match.add_argument(
+    command.add_argument(
         "--scheduler", metavar="ADDRESS", help="send the images to this Dask cluster, such as tcp://HOST:8786"
     )
-    match.add_argument("--overwrite", action="store_true", help="replace results that exist")
-    match.add_argument(
+    command.add_argument("--overwrite", action="store_true", help="replace results that exist")
+    command.add_argument(
         "--resume",
         action="store_true",
-        help="keep the images that an earlier run finished, and search the rest",
+        help="keep the images that an earlier run finished, and do the rest",
     )
-    match.add_argument(
+    command.add_argument(
         "--series",
         action="append",
         default=[],
         metavar="LIST",
-        help="which images of a file to search: numbers from 0, names or patterns, as in 0,2 or 'A/*'",
+        help="which images of a file to take: numbers from 0, names or patterns, as in 0,2 or 'A/*'",
     )
-    match.add_argument(
+    command.add_argument(
         "--csv",
         choices=("comma", "semicolon", "plain"),
         default="comma",
@@ -170,19 +215,8 @@ def _add_shared(command: argparse.ArgumentParser, without: tuple[str, ...] = ())
         type=Path,
         help="a saved probe, or a cropped picture whose alpha is its mask",
     )
-    command.add_argument(
-        "--axes", help="the images' axes where their metadata is silent or wrong, such as ZCYX"
-    )
-    command.add_argument(
-        "--join",
-        metavar="PATTERN",
-        help="join files that differ only in their channel, as in '{well}_s{site}_w{channel}'",
-    )
-    command.add_argument("--probe-axes", metavar="AXES", help="the same for a cropped picture")
-    command.add_argument(
-        "--level", type=int, default=0, help="the level of a pyramid to search; 0 is the finest"
-    )
-    command.add_argument("--quiet", action="store_true", help="show no progress")
+    command.add_argument("--probe-axes", metavar="AXES", help="a cropped picture's axes, as for --axes")
+    _add_reading(command)
 
     group = command.add_argument_group(
         "settings",
@@ -196,6 +230,21 @@ def _add_shared(command: argparse.ArgumentParser, without: tuple[str, ...] = ())
             help=item.metadata["doc"].replace("%", "%%"),
             **_parsing(item.name, item.default, item.metadata["choices"]),
         )
+
+
+def _add_reading(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--axes", help="the images' axes where their metadata is silent or wrong, such as ZCYX"
+    )
+    command.add_argument(
+        "--join",
+        metavar="PATTERN",
+        help="join files that differ only in their channel, as in '{well}_s{site}_w{channel}'",
+    )
+    command.add_argument(
+        "--level", type=int, default=0, help="the level of a pyramid to read; 0 is the finest"
+    )
+    command.add_argument("--quiet", action="store_true", help="show no progress")
 
 
 def _file(text: str, example: str = "matches.csv") -> Path:

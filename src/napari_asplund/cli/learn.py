@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from ..batch import writing
 from ..core.arrays import Refusal, Setting, SettingError, as_region, channels_first
 from ..core.probes import Probe, settings_for
 from ..core.search import learn
@@ -31,7 +32,7 @@ from ..io import (
     save_probe,
     try_writing_in,
 )
-from ..study import Area, ProbeDraft, compared, count_image, doubts, writing
+from ..study import Area, ProbeDraft, compared, count_image, doubts
 from .arguments import settings_among
 from .marks import region_of
 from .wording import as_flag

@@ -2,6 +2,7 @@
 
 from .discovery import Discovery, FoundImage, discover, listed, names_for, one_series
 from .geometry import Calibration, Geometry, Place, as_matrix, is_same_extent
+from .identity import KnownImage, recognise
 from .named_regions import NamedRegions, read_regions, regions_file
 from .raster import Raster, fingerprint, spread_samples
 from .regions import Bitmap, Figure, PaintedRegion, SearchRegion
@@ -15,6 +16,7 @@ __all__ = [
     "FoundImage",
     "Geometry",
     "ImageSource",
+    "KnownImage",
     "NamedRegions",
     "PaintedRegion",
     "Place",
@@ -30,6 +32,7 @@ __all__ = [
     "one_series",
     "read_regions",
     "real_path",
+    "recognise",
     "regions_file",
     "source_holding",
     "spread_samples",

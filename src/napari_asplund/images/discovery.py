@@ -5,7 +5,6 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from functools import cached_property
 from pathlib import Path
 
 from ..core.arrays import Refusal, Setting, SettingError
@@ -30,6 +29,9 @@ class FoundImage:
     def name(self) -> str:
         return f"{self.file}/{self.part}" if self.part else self.file
 
+    def source(self, axes: str | None = None, level: int = 0) -> ImageSource:
+        return ImageSource(self.path, self.part, axes, level, joined=self.joined)
+
     def stamp(self) -> list[int]:
         """The size and time of all that holds its pixels; empty if that cannot be told."""
         if self.path is None or isinstance(self.series, Refusal):
@@ -50,17 +52,6 @@ class Discovery:
     images: list[FoundImage]
     root: Path | None  # the folder from which names start
     skipped: list[str]  # files and folders of no kind that can be read
-
-    def is_settled(self, name: str) -> bool:
-        """Whether an earlier error under this name stands: its file is there, but is not in this run."""
-        if name in self._names or self.root is None:
-            return name not in self._names
-        path = self.root / name
-        return os.path.lexists(path) or any(map(os.path.isfile, path.parents))
-
-    @cached_property
-    def _names(self) -> set[str]:
-        return {name for image in self.images for name in (image.name, image.file)}
 
 
 def discover(

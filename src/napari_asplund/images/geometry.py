@@ -124,6 +124,29 @@ class Geometry:
         return [side or 1.0 for side in self.spacing], self.unit
 
     @property
+    def sampling(self) -> dict[str, tuple[float, float]]:
+        """By axis letter, the factor and the offset that take a position to a place."""
+        return dict(zip(self.axes, zip(self.factors, self.offsets, strict=True), strict=True))
+
+    @property
+    def calibration_by_letter(self) -> dict[str, Any]:
+        """The `spacing`, `units` and `origin` that a label TIFF is written with."""
+        if self.to_world is None:
+            return {}
+        matrix = np.array(self.to_world)
+        sides, steps = np.linalg.norm(matrix[:-1, :-1], axis=0).tolist(), np.diag(matrix)[:-1]
+        origins = zip(self.axes, matrix[:-1, -1].tolist(), steps, strict=True)
+        return {
+            "spacing": dict(zip(self.axes, sides, strict=True)),
+            "units": dict(zip(self.axes, map(_spelt, self.units), strict=True)),
+            "origin": {letter: at for letter, at, step in origins if at and step > 0},
+        }
+
+    def frame_axes(self, by_plane: bool) -> int:
+        """How many leading axes are measured apart: all but those of depth, unless it is by plane."""
+        return len(self.axes[:-2] if by_plane else self.axes[:-2].rstrip("Z"))
+
+    @property
     def imaging(self) -> Imaging:
         return Imaging(pixel_size=in_microns(self.spacing[-1], self.unit), channel_names=self.channel_names)
 

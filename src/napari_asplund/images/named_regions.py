@@ -30,16 +30,18 @@ class NamedRegions:
     names: tuple[str, ...] = ()  # of the figures. Those of one name make one region.
     labels: str = ""  # or a label image of the last `axes` axes: 32-bit, deflated and in Base64
     axes: int = 0
+    #: Whether the command read them from a file, so that they are no manual work.
+    from_file: bool = False
 
     @classmethod
-    def of_labels(cls, labels: Any, shape: Shape) -> Self:
+    def of_labels(cls, labels: Any, shape: Shape, *, from_file: bool = False) -> Self:
         RegionImage(labels, shape)
         if math.prod(labels.shape) > _MOST_PIXELS:
             raise Refusal(
                 "A study keeps label images of up to 268 million pixels. Draw shapes, or use a coarser level."
             )
         packed = zlib.compress(np.ascontiguousarray(np.asarray(labels).clip(0), "<u4").data, 3)
-        return cls(shape, labels=base64.b64encode(packed).decode(), axes=labels.ndim)
+        return cls(shape, labels=base64.b64encode(packed).decode(), axes=labels.ndim, from_file=from_file)
 
     @property
     def titles(self) -> list[str]:
@@ -83,24 +85,24 @@ class NamedRegions:
         return labels
 
 
-def regions_file(folder: Path, stem: str, image: Path | None) -> Path:
+def regions_file(folder: Path, stem: str, image: Path | None, what: str = "regions") -> Path:
     """The label image that goes with an image, whose own results are called `stem`."""
     names = [folder / (stem + end) for end in (".labels.tif", ".tif", ".tiff", ".png")]
     names = [name for name in names if image is None or name.resolve() != image.resolve()]
     if (found := next(filter(Path.is_file, names), None)) is None:
         raise Refusal(
-            f"It has no regions: none of {', '.join(name.name for name in names)} is in {names[0].parent}."
+            f"It has no {what}: none of {', '.join(name.name for name in names)} is in {names[0].parent}."
         )
     return found
 
 
-def read_regions(path: Path, shape: Shape) -> RegionImage:
+def read_regions(path: Path, shape: Shape, what: str = "regions") -> RegionImage:
     labels = open_image(path, axes=None).data
     wanted = [size for size in shape if size > 1]
     flat = labels.squeeze()
     if list(flat.shape) == wanted:
         labels = flat.reshape(shape)
     try:
-        return RegionImage(labels, shape)
+        return RegionImage(labels, shape, what=what)
     except Refusal as error:
-        raise Refusal(f"Its regions, {path}: {error}") from None
+        raise Refusal(f"Its {what}, {path}: {error}") from None

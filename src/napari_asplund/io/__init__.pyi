@@ -18,7 +18,8 @@ from .images import (
 )
 from .images.units import in_microns
 from .labels import write_geojson, write_labels, write_rois
-from .palettes import PALETTE_ENDING, load_palette, save_palette
+from .overlays import as_jpeg, outlined, ringed, tinted, write_map, write_overlay
+from .palettes import PALETTE_ENDING, load_palette, palette_fingerprint, save_palette
 from .picture_probes import in_agreement, open_probe, require_chosen_channel
 from .points import MarkedPoints, MarksOptions, kinds_of, read_points
 from .probes import append_probe, is_probe_file, load_probe, read_probe, save_probe
@@ -31,9 +32,7 @@ from .rendering import (
     numbered_colour,
     outline,
 )
-from .results import write_map, write_overlay
 from .tables import axis_columns, positions_in
-from .thumbnails import thumbnail
 
 __all__ = [
     "CSV_STYLES",
@@ -47,6 +46,7 @@ __all__ = [
     "Series",
     "append_archive",
     "append_probe",
+    "as_jpeg",
     "as_meant",
     "as_pasted",
     "as_rgb",
@@ -71,6 +71,8 @@ __all__ = [
     "open_image",
     "open_probe",
     "outline",
+    "outlined",
+    "palette_fingerprint",
     "parse_axes",
     "parse_pattern",
     "positions_in",
@@ -80,9 +82,10 @@ __all__ = [
     "remove_abandoned_drafts",
     "replacing",
     "require_chosen_channel",
+    "ringed",
     "save_palette",
     "save_probe",
-    "thumbnail",
+    "tinted",
     "try_writing_in",
     "unit_named",
     "write_geojson",

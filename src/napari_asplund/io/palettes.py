@@ -3,6 +3,7 @@
 docs/formats.md describes the format. Every version ever released must go on loading.
 """
 
+import hashlib
 import json
 import os
 from dataclasses import asdict, fields
@@ -38,6 +39,15 @@ def save_palette(palette: Palette, path: str | os.PathLike[str], *, overwrite: b
         raise TypeError(f"save_palette takes a palette from pick_colours, not {type(palette).__name__}.")
     if path.exists() and not overwrite:
         raise FileExistsError(f"{path} exists. Choose another name, or pass overwrite=True.")
+    with replacing(path) as draft:
+        draft.write_text(_as_text(palette), "utf-8")
+
+
+def palette_fingerprint(palette: Palette) -> str:
+    return hashlib.sha256(_as_text(palette).encode()).hexdigest()[:32]
+
+
+def _as_text(palette: Palette) -> str:
     images = list(dict.fromkeys(pick.levels for pick in palette.picks))
     contents = {
         "format": FORMAT,
@@ -57,8 +67,7 @@ def save_palette(palette: Palette, path: str | os.PathLike[str], *, overwrite: b
         f"{json.dumps(key)}: {json.dumps(value, default=_as_lists, ensure_ascii=False, allow_nan=False)}"
         for key, value in contents.items()
     )
-    with replacing(path) as draft:
-        draft.write_text("{\n" + ",\n".join(entries) + "\n}\n", "utf-8")
+    return "{\n" + ",\n".join(entries) + "\n}\n"
 
 
 def _as_lists(array: NDArray[Any]) -> Any:

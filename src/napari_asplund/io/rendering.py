@@ -1,5 +1,6 @@
 """Pictures for people: arrays of any depth and channel count as 8-bit RGB, and outlines of masks."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ _KIND_COLOURS = ("#00e5ff", "#ffd600", "#ff5722", "#76ff03", "#e040fb", "#ffffff
 _CHANNEL_COLOURS = np.array([(1, 0, 1), (0, 1, 0), (0, 0.6, 1), (1, 0.6, 0), (0, 1, 1), (1, 0, 0)])
 
 
-def kind_colour(label: str, kinds: list[str]) -> str:
+def kind_colour(label: str, kinds: Sequence[str]) -> str:
     return numbered_colour(kinds.index(label))
 
 

@@ -1,14 +1,15 @@
 """The study's file in the window: open it, name it, take earlier work up again, and export from it."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from psygnal import Signal
 
 from ..core.arrays import Refusal, number_of
 from ..io import save_probe
-from ..study import EarlierWork, Exported, Store, earlier_work, export, is_unnamed, new_unnamed_path, remember
+from ..study import EarlierWork, Export, Store, earlier_work, is_unnamed, new_unnamed_path, remember
+from .common.tasks.scheduler import Progress
 from .common.tasks.wording import mention
 from .session import Session
 from .study_images import StudyImages
@@ -87,29 +88,46 @@ class StudyFiles:
         store, self._session.last_directory = self._study.store, path.parent
         self._after_writing(lambda: self._filing.start(save, tell, must_finish=True))
 
-    def export(self, path: Path) -> None:
+    def export(self, path: Path, own_files: Collection[str] = ()) -> None:
+        """`own_files` are the kinds of file to write for each image, such as "rois"."""
+
         def begin() -> None:
+            def work(progress: Progress) -> Export:
+                (run := Export(contents, path, opener, own_files, mention, progress)).complete(progress)
+                return run
+
             contents, opener = self._study.contents, self._session.links.opener()
             self._status.say(f"Writing {path.name}…")
-            self.exporting.start(
-                lambda progress: export(contents, path, opener, progress, mention), tell, must_finish=True
-            )
+            self.exporting.start(work, tell, must_finish=True)
 
-        def tell(done: Exported) -> None:
+        def tell(done: Export) -> None:
             rows, outputs = [row for row in done.rows if row.count is not None], done.outputs
-            stale, errors = sum(row.out_of_date for row in rows), sum(bool(row.error) for row in done.rows)
+            stale, errors = (
+                sum(row.summary["out of date"] for row in rows),
+                sum(bool(row.error) for row in done.rows),
+            )
+            is_checked = (done.spots and done.spots.has_interval) or all(
+                row.summary["checked"] for row in rows
+            )
             objects = number_of(sum(row.count or 0 for row in rows), "object")
-            words = [f"Saved {objects} of {number_of(len(rows), 'image')} in {path.name},"]
-            words += [f"with a row for each image in {outputs.counts.name}."]
-            is_checked = (done.spots and done.spots.has_interval) or all(row.checked for row in rows)
-            words += [
-                f"The total{'' if is_checked else ', which is unchecked,'} is in {outputs.totals.name}."
+            total = "The total" if is_checked else "The total, which is unchecked,"
+            words = [
+                f"Saved {objects} of {number_of(len(rows), 'image')} in {path.name},",
+                f"with a row for each image in {outputs.counts.name}.",
+                f"{total} is in {outputs.further['totals'].name}.",
             ]
-            words += [
-                f"See also {table.name}." for table in (outputs.regions, outputs.frames) if table.exists()
+            others = [
+                outputs.further["regions"],
+                outputs.further["frames"],
+                outputs.report,
+                *outputs.folders.values(),
             ]
-            words += [f"Out of date: {number_of(stale, 'count')}."] * bool(stale)
-            words += [f"{outputs.counts.name} has errors for {number_of(errors, 'image')}."] * bool(errors)
+            if names := [other.name for other in others if other and other.exists()]:
+                words.append(f"See also {', '.join(names)}.")
+            if stale:
+                words.append(f"Out of date: {number_of(stale, 'count')}.")
+            if errors:
+                words.append(f"{outputs.counts.name} has errors for {number_of(errors, 'image')}.")
             self._status.say(" ".join(words), error=bool(stale or errors))
 
         self._session.last_directory = path.parent

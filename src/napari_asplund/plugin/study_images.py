@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
+from ..batch import is_result
 from ..core.arrays import Refusal, SettingError, number_of
 from ..images import Discovery, FoundImage, Raster, discover, listed, real_path
 from ..study import (
@@ -18,7 +19,6 @@ from ..study import (
     StudyImage,
     check_files,
     count_many,
-    is_result,
     moved_images,
     refresh_summaries,
 )

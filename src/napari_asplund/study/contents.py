@@ -39,6 +39,12 @@ class StudyImage:
     regions: NamedRegions | None = None
     error: str = ""  # why the last search failed
 
+    @property
+    def has_manual_work(self) -> bool:
+        """Whether it holds anything that no new search would bring back."""
+        has_own_regions = self.regions is not None and not self.regions.from_file
+        return bool(self.corrections or self.set_aside or self.checked or has_own_regions)
+
 
 @dataclass(frozen=True)
 class Choices:
@@ -84,6 +90,15 @@ class Contents:
     @property
     def is_empty(self) -> bool:
         return not (self.images or self.draft.examples)
+
+    @property
+    def has_manual_work(self) -> bool:
+        """Whether losing the study would lose the user's own work.
+
+        Whatever deletes or replaces one asks this.
+        """
+        is_spot_checked = any(plan.areas for plan in self.spot_plans)
+        return is_spot_checked or any(image.has_manual_work for image in self.images.values())
 
     def in_order(self) -> list[StudyImage]:
         return sorted(self.images.values(), key=lambda image: (image.rank, image.number))

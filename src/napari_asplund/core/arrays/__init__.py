@@ -36,7 +36,7 @@ from .memory import available_memory, require_memory
 from .options import Checked, Compute, Layout, option, require_count, require_number, takes_options
 from .places import as_places, as_spacing
 from .regions import Region, as_region, groups
-from .threads import available_cores, run_all
+from .threads import available_cores, in_order, run_all
 from .tiling import tile_shape, tiles, tiles_of
 
 __all__ = [
@@ -70,6 +70,7 @@ __all__ = [
     "flat_steps",
     "groups",
     "grown",
+    "in_order",
     "is_lazy",
     "lazy_map",
     "moved",

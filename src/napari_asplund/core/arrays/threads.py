@@ -3,15 +3,13 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 Task = TypeVar("Task")
-
-
 Result = TypeVar("Result")
 
 
@@ -49,14 +47,36 @@ def run_all(
 
 def _pooled(function: Callable[[Task], Result], tasks: Sequence[Task], workers: int) -> Iterator[Result]:
     pool = ThreadPoolExecutor(workers, thread_name_prefix="asplund")
-    # A short queue bounds the memory held by results that wait their turn.
-    queue: deque[Future[Result]] = deque()
     try:
-        for task in tasks:
-            queue.append(pool.submit(function, task))
-            if len(queue) > 2 * workers:
-                yield queue.popleft().result()
-        while queue:
-            yield queue.popleft().result()
+        # In a tuple, even a result of None is one.
+        done = in_order(
+            deque(tasks),
+            lambda task: pool.submit(function, task),
+            lambda: 2 * workers + 1,
+            lambda future: (future.result(),),
+        )
+        yield from (result[0] for _, result in done if result)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def in_order(
+    left: deque[Task],
+    submit: Callable[[Task], Any],
+    ahead: Callable[[], int],
+    wait: Callable[[Any], Result | None],
+) -> Iterator[tuple[Task, Result | None]]:
+    """The ordered map, over threads, processes or a cluster.
+
+    Each task is taken off `left` as it is yielded with its result. If `wait` gives None for its future, it is
+    yielded with that, and waited for again. Only so many are submitted `ahead`, which bounds the memory.
+    """
+    futures: deque[Any] = deque()
+    while left:
+        while len(futures) < min(len(left), ahead()):
+            futures.append(submit(left[len(futures)]))
+        if (result := wait(futures[0])) is None:
+            yield left[0], None
+        else:
+            futures.popleft()
+            yield left.popleft(), result

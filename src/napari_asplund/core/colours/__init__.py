@@ -2,7 +2,7 @@
 
 from .areas import PixelSize, area_table, class_shares
 from .cells import Cells, cell_labels, cell_table, class_distances, read_cells
-from .classifying import Classifier, Softened
+from .classifying import Classifier, Softened, label_image
 from .functions import classify_colours, measure_colours, pick_colours, unmix
 from .levels import Levels, read_levels
 from .palette import MOST_CLASSES, ColourSettings, Palette, Pick
@@ -29,6 +29,7 @@ __all__ = [
     "class_distances",
     "class_shares",
     "classify_colours",
+    "label_image",
     "measure_colours",
     "needed_channels",
     "on_tiles",

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Block, Mask, Tile, box_shape, relative
+from ..arrays import Block, Compute, Mask, Tile, box_shape, relative
 from ..engines import STEPS, ColourTable, load_engine
 from .fitting import FittedPalette
 from .levels import Levels
 from .palette import Palette
-from .spectra import COARSE, SHARP, Spectra, spectra_of, tiles_within, with_margins
+from .spectra import COARSE, SHARP, Spectra, mapped, spectra_of, tiles_within, with_margins
 
 #: What a pixel is given.
 VERDICT = np.dtype([("labels", np.uint8), ("distance", np.float32), ("factor", np.float32)])
@@ -92,6 +92,11 @@ class Classifier:
             for name, values in zip(VERDICT.names or (), columns, strict=True):
                 own[name] = values.reshape(own.shape)
         return verdicts
+
+
+def label_image(image: Any, classifier: Classifier, compute: Compute) -> Any:
+    """The labels alone. They are lazy if the image is."""
+    return mapped(image, lambda *at: classifier.verdicts(*at)["labels"].copy(), np.uint8, compute)
 
 
 def _labels(found: NDArray[np.int16], softened: Softened) -> NDArray[np.uint8]:

@@ -1,7 +1,7 @@
 """The public functions: pick colours, and classify, measure or unmix an image by them."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -21,13 +21,9 @@ from ..arrays import (
     as_places,
     as_spacing,
     channels_first,
-    is_lazy,
-    lazy_map,
     option,
     require_count,
-    require_memory,
     takes_options,
-    window,
 )
 from ..tallying import RegionImage
 from .areas import PixelSize, area_table
@@ -37,7 +33,7 @@ from .levels import read_levels
 from .palette import ColourSettings, Palette
 from .picking import needed_channels, picks_for, spectra_at
 from .softening import Scales, background_notes
-from .spectra import halo, on_tiles, tiles_within
+from .spectra import mapped
 from .unmixing import Unmixer
 
 if TYPE_CHECKING:
@@ -109,17 +105,6 @@ class _Input:
                 Setting("background"), " must be above 0 in bright field: it is the value of bare glass."
             )
 
-    def mapped(self, function: Callable[[Block, Tile], NDArray[Any]], dtype: np.dtype[Any]) -> Any:
-        """The function's values for every pixel: lazy if the image is."""
-        if is_lazy(self.pixels):
-            return lazy_map(self.pixels, halo(len(self.shape)), function, dtype=dtype)
-        require_memory(2 * dtype.itemsize * self.pixels[0].size, "The result")
-        values = np.empty(self.shape, dtype)
-        tiles = tiles_within(window((0,) * len(self.shape), self.shape), len(self.pixels))
-        for tile, found in zip(tiles, on_tiles(self.pixels, function, tiles, self.compute), strict=True):
-            values[tile] = found
-        return values
-
     def frames(self, frame_axes: int) -> int:
         require_count("frame_axes", frame_axes)
         if frame_axes > len(self.shape) - 2:
@@ -173,8 +158,8 @@ def pick_colours(
     ['brown', 'blue']
     >>> classify_colours(image, palette, channel_axis=-1).labels[20, [20, 45, 70]].tolist()
     [1, 0, 2]
-    >>> measure_colours(image, palette, channel_axis=-1)["area"].tolist()
-    [400.0, 400.0]
+    >>> measure_colours(image, palette, channel_axis=-1)["share"].round(2).tolist()
+    [0.11, 0.11]
     """
     if palette is not None:
         _require_palette(palette)
@@ -225,7 +210,7 @@ def classify_colours(image: ArrayLike, palette: Palette, **options: Any) -> Colo
         nearest class; and the ``factor`` by which the pixel is thicker or brighter than that class.
     """
     source = _Input(image, options)
-    verdicts = source.mapped(source.classifier(palette).verdicts, VERDICT)
+    verdicts = mapped(source.pixels, source.classifier(palette).verdicts, VERDICT, source.compute)
     return ColourClasses(*(verdicts[name].copy() for name in ("labels", "distance", "factor")))
 
 
@@ -317,7 +302,7 @@ def unmix(image: ArrayLike, palette: Palette, **options: Any) -> Any:
     unmixer = Unmixer(source.classifier(palette))
     _warn(unmixer.notes)
     record = np.dtype([("amounts", np.float32, (unmixer.count,))])
-    records = source.mapped(partial(_as_records, unmixer, record), record)
+    records = mapped(source.pixels, partial(_as_records, unmixer, record), record, source.compute)
     return np.moveaxis(records["amounts"], -1, options["channel_axis"])
 
 

@@ -8,7 +8,22 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Block, Compute, Shape, Tile, box_shape, grown, moved, on_blocks, tile_shape, tiles_of
+from ..arrays import (
+    Block,
+    Compute,
+    Shape,
+    Tile,
+    box_shape,
+    grown,
+    is_lazy,
+    lazy_map,
+    moved,
+    on_blocks,
+    require_memory,
+    tile_shape,
+    tiles_of,
+    window,
+)
 from ..engines import Weights
 
 Result = TypeVar("Result")
@@ -41,6 +56,18 @@ def on_tiles(
     """Yield ``function(block, tile)`` for each tile. The block holds all that the blurs reach."""
     jobs = [(grown(tile, halo(len(tile)), image.shape[1:]), tile) for tile in tiles]
     return on_blocks(image, function, jobs, compute.threads, compute.progress or (lambda share: None))
+
+
+def mapped(image: Any, function: Callable[[Block, Tile], NDArray[Any]], dtype: Any, compute: Compute) -> Any:
+    """The function's values for every pixel: lazy if the image is."""
+    shape = image.shape[1:]
+    if is_lazy(image):
+        return lazy_map(image, halo(len(shape)), function, dtype=dtype)
+    require_memory(2 * np.dtype(dtype).itemsize * image[0].size, "The result")
+    values, tiles = np.empty(shape, dtype), tiles_within(window((0,) * len(shape), shape), len(image))
+    for tile, found in zip(tiles, on_tiles(image, function, tiles, compute), strict=True):
+        values[tile] = found
+    return values
 
 
 def pixels_in(block: Block, tile: Tile) -> NDArray[Any]:

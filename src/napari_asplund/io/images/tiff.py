@@ -149,9 +149,9 @@ def _open_lazily(series: Any, opener: Any) -> Any:
 
 
 def _as_zarr(series: Any) -> Any:
-    import zarr  # Slow to import, and most images do without it.
+    from .tiff_store import as_zarr  # Zarr is slow to import, and most images do without it.
 
-    return zarr.open_array(series.aszarr(level=0), mode="r")
+    return as_zarr(series)
 
 
 @contextmanager

@@ -36,14 +36,14 @@ def write_rois(
     sampling: Sampling | None = None,
     progress: Progress | None = None,
 ) -> None:
-    """A zip for ImageJ's ROI Manager. A ROI is named by its label, its kind and its plane."""
+    """A zip for ImageJ's ROI Manager. A ROI is named by its label, its kind, its class and its plane."""
     rows = _LabelProperties(table)
     long = [letter for letter, size in zip("tz", as_tzyx(labels, axes).shape, strict=False) if size > 1]
     with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
         for label, plane, shapes in _shapes(labels, axes, sampling, progress):
             place = {letter.lower(): at for letter, at in plane.items() if letter in axes}
-            kind = "".join(c if c.isalnum() else "_" for c in rows.kind(label))
-            words = [f"{label:05}", kind, *(f"{letter}{at + 1}" for letter, at in place.items())]
+            names = ("".join(c if c.isalnum() else "_" for c in word) for word in rows.kind_and_class(label))
+            words = [f"{label:05}", *names, *(f"{letter}{at + 1}" for letter, at in place.items())]
             name = "-".join(filter(None, words))
             rings = [ring for shape in shapes for ring in shape]
             archive.writestr(
@@ -85,19 +85,20 @@ class _LabelProperties:
     def __init__(self, table: pd.DataFrame | None) -> None:
         table = pd.DataFrame() if table is None else table
         self.row = {label: row for row, label in enumerate(table.get("object", range(1, len(table) + 1)))}
-        self.kinds = table["label"].fillna("").tolist() if "label" in table else [""] * len(table)
+        kinds = table["label"].fillna("").tolist() if "label" in table else [""] * len(table)
         classes = table["class"].astype(object).fillna("") if "class" in table else [""] * len(table)
+        self._names = [(str(kind), str(own)) for kind, own in zip(kinds, classes, strict=True)]
         # QuPath refuses a line break in a class, and parts a class from its parent by a colon.
         self.classes = [
             tuple(name for word in f"{kind}:{own}".split(":") if (name := " ".join(word.split())))
-            for kind, own in zip(self.kinds, classes, strict=True)
+            for kind, own in self._names
         ]
         self.colours = {names: numbered_colour(at) for at, names in enumerate(sorted(set(self.classes)))}
         numeric = table.drop(columns=["label", "object"], errors="ignore").select_dtypes(["number", "bool"])
         self.names, self.values = list(map(str, numeric.columns)), numeric.to_numpy(float, na_value=np.nan)
 
-    def kind(self, label: int) -> str:
-        return str(self.kinds[self.row[label]]) if label in self.row else ""
+    def kind_and_class(self, label: int) -> tuple[str, str]:
+        return self._names[self.row[label]] if label in self.row else ("", "")
 
     def classification(self, label: int) -> dict[str, Any]:
         """QuPath refuses one that has no colour."""

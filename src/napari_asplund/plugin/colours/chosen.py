@@ -73,13 +73,10 @@ class ChosenLayers:
         if (layer := self.layer(CELLS)) is None:
             return None
         if self._cells is None:
-            self._cells = CellSource(labels_on(self._viewer, layer, view), self.frame_axes(view))
+            self._cells = CellSource(
+                labels_on(self._viewer, layer, view), view.geometry.frame_axes(self.by_plane)
+            )
         return self._cells
-
-    def frame_axes(self, view: LayerImage) -> int:
-        """How many leading axes are measured apart: all but those of depth, unless it is by plane."""
-        letters = view.geometry.axes[:-2]
-        return len(letters if self.by_plane else letters.rstrip("Z"))
 
     def plane(self, view: LayerImage) -> tuple[int, ...]:
         """The two axes that napari shows."""

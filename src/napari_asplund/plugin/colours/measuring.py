@@ -9,10 +9,10 @@ import pandas as pd
 from napari.layers import Labels
 from psygnal import Signal
 
+from ...batch import colour_table
 from ...core.arrays import Compute, Refusal
-from ...core.colours import PixelSize, area_table, cell_table
 from ...core.tallying import RegionImage
-from ...images import Geometry, NamedRegions
+from ...images import NamedRegions
 from ...io import in_microns
 from ..common.inputs.drawn_shapes import regions_drawn
 from ..common.inputs.label_layers import labels_on
@@ -122,31 +122,19 @@ class ColourNumbers:
         def work(progress: Progress) -> pd.DataFrame:
             within = None if drawn is None else drawn.image(reading.shape)
             within = within if labels is None else RegionImage(labels, reading.shape)
-            if painting.cells is not None:
-                table = cell_table(painting.cells, painting.classifier, reading.channel_names, within, size)
-            else:
-                compute = Compute(progress=progress)
-                table = area_table(
-                    reading.pixels,
-                    painting.classifier,
-                    within,
-                    frame_axes,
-                    size,
-                    painting.classifier.palette.whole,
-                    compute,
-                )
+            image = reading.raster, reading.pixels, painting.classifier, painting.cells
+            table = colour_table(*image, within, by_plane, microns, Compute(progress=progress))
             if drawn is not None:
                 table["region"] = np.take(["", *drawn.titles], table["region"])
-            table.insert(0, "image", name)
+            table.insert(0, "file", name)
             return table
 
         viewer, view, reading = self._live.viewer, self._live.image.require_view(), painting.request.reading
         regions, name = self._live.inputs.layer(REGIONS), image_name(view)
         labels = labels_on(viewer, regions, view) if isinstance(regions, Labels) else None
         drawn = None if regions is None or labels is not None else regions_drawn(viewer, regions, view)
-        frame_axes = self._live.inputs.frame_axes(view)
-        size = _pixel_size(view.geometry, frame_axes, self.typed_size)
-        self.status.say(" ".join(self._remarks(view, drawn, frame_axes)))
+        by_plane, microns = self._live.inputs.by_plane, self.typed_size
+        self.status.say(" ".join(self._remarks(view, drawn, view.geometry.frame_axes(by_plane))))
         return work
 
     def _remarks(self, view: LayerImage, drawn: NamedRegions | None, frame_axes: int) -> Iterator[str]:
@@ -157,11 +145,3 @@ class ColourNumbers:
             yield f"{planes} planes are taken together."
         if drawn is not None and len(drawn.figures) > 1:
             yield "Where shapes overlap, the smaller one has the pixels."
-
-
-def _pixel_size(geometry: Geometry, frame_axes: int, typed: float) -> PixelSize:
-    """In µm where that is known. Planes whose distance is not known add up their areas."""
-    sides = [in_microns(side, geometry.unit) or 0 for side in geometry.spacing[frame_axes:]]
-    if all(sides[-2:]):
-        return PixelSize.of(sides if all(sides) else sides[-2:], "µm")
-    return PixelSize.of(np.multiply(geometry.factors[-2:], typed or 1), "µm" if typed else "pixel")

@@ -160,4 +160,4 @@ def _for_the_eye(table: pd.DataFrame) -> pd.DataFrame:
         headings |= {size: f"{size}, {spelt}", f"whole {size}": f"whole, {spelt}"}
     if "share" in table:
         table = table.assign(share=(100 * table["share"]).round(2))
-    return table.drop(columns=["image", "size-units"]).rename(columns=headings)
+    return table.drop(columns=["file", "size-units"]).rename(columns=headings)

@@ -47,8 +47,8 @@ class ImageReading:
     """It is made on the GUI thread, which reads no pixels. A changed image needs a new one."""
 
     def __init__(self, view: LayerImage) -> None:
-        self.raster, self.shape = view.raster, view.geometry.shape
-        self.channel_names = _channel_names(view)
+        self.shape, self.channel_names = view.geometry.shape, _channel_names(view)
+        self.raster = replace(view.raster, geometry=replace(view.geometry, channel_names=self.channel_names))
         self._kept, self._lock = dict[str, tuple[Hashable, Any]](), threading.RLock()
 
     @property

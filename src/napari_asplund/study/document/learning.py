@@ -28,7 +28,7 @@ from ...io import in_agreement
 from ..contents import Contents, StudyImage
 from ..counts import Area, Corrections, Count, Progress, Verdict, vouched
 from ..examples import LessonSource, Taught, key_of, probe_fingerprint
-from ..runs import Opener
+from ..files import Opener
 
 
 @dataclass(frozen=True)

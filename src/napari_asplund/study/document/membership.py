@@ -47,11 +47,7 @@ def with_files(
     rest = {
         key: image
         for key, image in contents.images.items()
-        if image.source.joined
-        or image.source.path not in parts
-        or image.corrections
-        or image.set_aside
-        or image.checked
+        if image.source.joined or image.source.path not in parts or image.has_manual_work
     }
     contents = replace(contents, images=rest, current=contents.current if contents.current in rest else None)
     return _named(replace(contents.with_images(*images), next_number=number)), [

@@ -14,7 +14,7 @@ from ...images import FoundImage, Geometry, ImageSource, NamedRegions, Place, is
 from ..contents import Contents, Problem, StudyImage, edited, sorted_out
 from ..counts import Corrections, Count, Progress, SpotPlan, answered, shows_same_objects, vouched
 from ..examples import Cutoff, Example, ProbeDraft, with_names
-from ..runs import Finding, Opener, Recount
+from ..files import Finding, Opener, Recount
 from ..store import Store
 from . import membership
 from .answering import following_answers
@@ -243,7 +243,7 @@ class Study:
         search, before = count.search, image.search
         self.store.keep_matches(search.matches, count.matches)
         judged = image
-        if before and image.corrections and self._is_another_picture(image, count):
+        if before and image.corrections and self._is_another_picture(image, count, recount.stamp):
             judged = replace(image, corrections=replace(image.corrections, picture=before.fingerprint))
         corrections, set_aside = sorted_out(judged, recount.probe, search.geometry, search.fingerprint)
         if set_aside != image.set_aside or (
@@ -276,9 +276,13 @@ class Study:
         contents = replace(contents, probes={search.probe: recount.probe.without_cutoff(), **contents.probes})
         self._commit(contents.with_images(image).with_problems({image.number: None}))
 
-    def _is_another_picture(self, image: StudyImage, count: Count) -> bool:
+    def _is_another_picture(self, image: StudyImage, count: Count, stamp: tuple[int, int] | None) -> bool:
         """Whether the image's file has been overwritten with another field of view."""
-        if image.search is None or self.contents.problems.get(image.number) is not Problem.CHANGED:
+        if image.search is None or image.search.fingerprint == count.search.fingerprint:
+            return False
+        # The pixels also differ when the same file is read in another way.
+        is_rewritten = stamp is not None and stamp != image.stamp
+        if not (is_rewritten or self.contents.problems.get(image.number) is Problem.CHANGED):
             return False
         try:
             return not shows_same_objects(self.contents.load_matches(image.search.matches), count)

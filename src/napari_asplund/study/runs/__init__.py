@@ -1,32 +1,7 @@
-"""Many images, on workers."""
+"""Counts on many images. `match`, Count the rest and Export differ only in where the objects come from."""
 
-from .cluster import Cluster, ClusterError
-from .forked import ForkedPool
-from .pool import Pool
-from .study_runs import (
-    Finding,
-    Opener,
-    Recount,
-    check_files,
-    count_many,
-    moved_images,
-    reason,
-    recount,
-    refresh_summaries,
-)
+from .export import Export, count_many
+from .match import MatchRun
+from .tables import CountLayout, breakdown, has_frames
 
-__all__ = [
-    "Cluster",
-    "ClusterError",
-    "Finding",
-    "ForkedPool",
-    "Opener",
-    "Pool",
-    "Recount",
-    "check_files",
-    "count_many",
-    "moved_images",
-    "reason",
-    "recount",
-    "refresh_summaries",
-]
+__all__ = ["CountLayout", "Export", "MatchRun", "breakdown", "count_many", "has_frames"]

@@ -39,7 +39,8 @@ class Lock:
 
     def __init__(self, study: Path) -> None:
         self._path = study.with_name(f".{study.name}.lock")
-        self._lock = filelock.FileLock(self._path, timeout=0, thread_local=False)
+        # Any account must be able to open it, or a second would not learn that it is locked.
+        self._lock = filelock.FileLock(self._path, timeout=0, mode=0o666, thread_local=False)
         try:
             if study.parent.is_dir():
                 self._lock.acquire()

@@ -14,7 +14,7 @@ from ...io import data_folder, replacing
 from .database import SUFFIX
 from .store import Store
 
-# Unnamed studies with no corrections go once there are this many newer ones. Those with any stay.
+# Unnamed studies with no manual work go once there are this many newer ones. Those with any stay.
 _SLIGHT_ONES_KEPT = 10
 # Looking into a study locks it, so a second look at the same time would take it for one that is in use.
 _one_look = threading.Lock()
@@ -49,7 +49,7 @@ def remember(path: Path) -> None:
 def earlier_work() -> list[EarlierWork]:
     """The last named study, and the unnamed ones that no window has open. It is for a worker.
 
-    The newest come first, but a mere trial comes after any that holds corrections.
+    The newest come first, but a mere trial comes after any that holds manual work.
     """
     with _one_look:
         return _earlier_work()
@@ -72,7 +72,7 @@ def _earlier_work() -> list[EarlierWork]:
         store.abandon()
         images = store.contents.in_order()
         marks = sum(each.by_hand for image in images for each in (image.corrections, *image.set_aside))
-        is_slight = not any(image.checked or image.corrections or image.set_aside for image in images)
+        is_slight = not store.contents.has_manual_work
         if store.contents.is_empty or (is_slight and len(slight) >= _SLIGHT_ONES_KEPT):
             path.unlink(missing_ok=True)
             continue

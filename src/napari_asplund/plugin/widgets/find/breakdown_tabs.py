@@ -11,7 +11,7 @@ from napari.layers import Labels, Shapes
 from qtpy.QtWidgets import QInputDialog, QWidget
 
 from ....core.arrays import number_of
-from ....study import Count, Progress, breakdown
+from ....study import Count, CountLayout, Progress, breakdown
 from ...common.inputs.search_regions import current_plane
 from ...common.viewer import transforms
 from ...common.widgets.controls import (
@@ -56,10 +56,12 @@ class _BreakdownTab(QWidget):
     def _work_out(self, then: Callable[[pd.DataFrame], None], *, by_region: bool) -> None:
         def work(count: Count, progress: Progress) -> pd.DataFrame:
             table = count.table() if classes is None else count.table().assign(**{"class": classes})
-            layout = count.geometry, count.matches.probe_shape, count.matches.region.for_search(), count.kinds
+            layout = CountLayout.of(count)
             if regions is None:
-                return breakdown(table, *layout, None, (), progress)
-            return breakdown(table, *layout, regions.image(count.geometry.shape), regions.titles, progress)
+                return breakdown(table, layout, count.kinds, None, (), progress)
+            return breakdown(
+                table, layout, count.kinds, regions.image(count.geometry.shape), regions.titles, progress
+            )
 
         def show(table: pd.DataFrame) -> None:
             self.table.fill(table)

@@ -4,17 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ..._version import __version__
+from ...batch import BLIND_TO, ImageResult, RunOptions
 from ...core.arrays import number_of
 from ...core.probes import Gating, Settings
 from ..checks import SpotResults
 from ..examples import ProbeDraft
-from .ledger import ImageCount
-from .options import RunOptions
 
-_MODELS = {
-    "thickness": "the thickness of the section and the strength of the stain",
-    "exposure": "exposure and gain",
-}
 _EDGES = {
     "all": "Objects cut by the edge of an image were counted.",
     "whole": "Objects cut by the edge of an image were left out.",
@@ -25,12 +20,13 @@ _EDGES = {
 def methods_paragraph(
     probe: ProbeDraft,
     options: RunOptions,
-    rows: Sequence[ImageCount],
+    rows: Sequence[ImageResult],
     some_by_hand: bool = False,
     spots: SpotResults | None = None,
 ) -> str:
     settings = probe.settings
     searched = [row for row in rows if row.count is not None]
+    thresholds = [own for row in searched if (own := row.summary.get("threshold")) is not None]
     sentences = [
         f"Objects were counted in {number_of(len(searched), 'image')} with napari-asplund {__version__}, "
         "which compares each place with a probe by Asplund's distance in the Logarithmic Image Processing "
@@ -39,9 +35,7 @@ def methods_paragraph(
         _teaching(probe),
         _comparison(settings),
         _poses(settings),
-        _acceptance(
-            settings, probe, [row.threshold for row in searched if row.threshold is not None], some_by_hand
-        ),
+        _acceptance(settings, probe, thresholds, some_by_hand),
         _EDGES[settings.edges] if settings.method != "paper" else "",
         _corrections(searched),
         "Each object was then outlined, and measured within its outline."
@@ -49,26 +43,36 @@ def methods_paragraph(
         else "",
         _gates(probe.gating),
     ]
-    is_final = all(row.checked for row in searched)
-    sentences.append(spots.methods() if spots else "The total is unchecked." * (not is_final))
+    if spots:
+        sentences.append(spots.methods())
+    elif not all(row.summary["checked"] for row in searched):
+        sentences.append("The total is unchecked.")
     if failed := len(rows) - len(searched):
         sentences.append(f"Left out, as not counted: {number_of(failed, 'image')}.")
     return " ".join(filter(None, sentences))
 
 
-def _corrections(rows: Sequence[ImageCount]) -> str:
-    corrected = [row for row in rows if row.added or row.rejected]
-    added, rejected = (sum(getattr(row, name) for row in rows) for name in ("added", "rejected"))
-    checked, stale = (sum(getattr(row, name) for row in rows) for name in ("checked", "out_of_date"))
-    sentences = [
-        f"In {number_of(len(corrected), 'image')}, the count was then corrected: {added:,} added and "
-        f"{rejected:,} rejected." * bool(corrected),
-        f"The whole count of {number_of(checked, 'image')} was checked by eye, and kept as it was at the "
-        "time." * bool(checked),
-        f"The count of {number_of(stale, 'image')} is out of date: it was made with another probe or of "
-        "other pixels." * bool(stale),
-    ]
-    return " ".join(filter(None, sentences))
+def _corrections(rows: Sequence[ImageResult]) -> str:
+    summaries, sentences = [row.summary for row in rows], []
+    added, rejected, checked, stale = (
+        int(sum(own[name] for own in summaries)) for name in ("added", "rejected", "checked", "out of date")
+    )
+    if corrected := sum(bool(own["added"] or own["rejected"]) for own in summaries):
+        sentences.append(
+            f"In {number_of(corrected, 'image')}, the count was then corrected: {added:,} added and "
+            f"{rejected:,} rejected."
+        )
+    if checked:
+        sentences.append(
+            f"The whole count of {number_of(checked, 'image')} was checked by eye, and kept as it was at the "
+            "time."
+        )
+    if stale:
+        sentences.append(
+            f"The count of {number_of(stale, 'image')} is out of date: it was made with another probe or of "
+            "other pixels."
+        )
+    return " ".join(sentences)
 
 
 def _gates(gating: Gating) -> str:
@@ -127,7 +131,7 @@ def _comparison(settings: Settings) -> str:
         "the distance itself" if settings.method == "paper" else "a score from 0 to 1, lower being better"
     )
     return (
-        f"The comparison{channels} was blind to {_MODELS[settings.model]}, and kept the best-fitting "
+        f"The comparison{channels} was blind to {BLIND_TO[settings.model]}, and kept the best-fitting "
         f"{100 * settings.keep:g} % of the probe's pixels. Places were ranked by {ranking}."
     )
 
@@ -155,5 +159,6 @@ def _acceptance(
     automatic = "set automatically for each image" if probe.estimate is None else "set automatically"
     fixed = "the same for all images" if len(set(thresholds)) == 1 else "set by hand"
     how = automatic if settings.threshold is None else fixed
-    how += ", except where it was set by hand" * (settings.threshold is None and some_by_hand)
+    if settings.threshold is None and some_by_hand:
+        how += ", except where it was set by hand"
     return f"The threshold was {how} ({span}). {limit}".strip()

@@ -1,16 +1,17 @@
-"""``napari-asplund match``: show a run over many files in a terminal."""
+"""``napari-asplund match`` and ``colours``: show a run over many files in a terminal."""
 
 import argparse
 import sys
 from contextlib import closing
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 from tqdm import tqdm
 
+from ..batch import ClusterError, PaletteRun, Run, RunOptions, WritingError
 from ..core.arrays import number_of
-from ..io import is_thumbnail, open_probe
-from ..study import ClusterError, FolderRun, RunOptions, WritingError
+from ..images import listed
+from ..io import is_thumbnail, load_palette, open_probe
 from .arguments import settings_among
 from .wording import as_flag, complain
 
@@ -20,10 +21,12 @@ _SKIPPED_SHOWN = 30
 
 
 def run_match(arguments: argparse.Namespace) -> int:
+    from ..study import MatchRun
+
     if arguments.output is None and arguments.study is None:
         arguments.usage_error("say where the results go, with --output, --study or both")
-    options = RunOptions(**{item.name: getattr(arguments, item.name) for item in fields(RunOptions)})
-    run = FolderRun(
+    options = _options(arguments)
+    run = MatchRun(
         arguments.images,
         open_probe(arguments.probe, arguments.probe_axes),
         arguments.output or arguments.study.with_suffix(".csv"),
@@ -33,29 +36,59 @@ def run_match(arguments: argparse.Namespace) -> int:
         probe_axes=arguments.probe_axes,
         mention=as_flag,
     )
+    return _carry_out(run, "matches", arguments.quiet)
+
+
+def run_colours(arguments: argparse.Namespace) -> int:
+    palette, options = load_palette(arguments.palette), _options(arguments)
+    given = {
+        name: value for name in ("channels", "strictness") if (value := getattr(arguments, name)) is not None
+    }
+    run = PaletteRun(
+        arguments.images,
+        replace(palette, settings=replace(palette.settings, **given)),
+        arguments.output,
+        options,
+        palette_path=arguments.palette,
+        threads=arguments.threads,
+        mention=as_flag,
+    )
+    return _carry_out(run, "cells" if options.objects else "rows", arguments.quiet)
+
+
+def _options(arguments: argparse.Namespace) -> RunOptions:
+    return RunOptions(
+        **{item.name: getattr(arguments, item.name) for item in fields(RunOptions) if item.name in arguments}
+    )
+
+
+def _carry_out(run: Run, what: str, quiet: bool) -> int:
+    """`what` the main table has a row for."""
     _name_skipped(run)
-    if run.rows and not arguments.quiet:
+    if run.rows and not quiet:
         print(f"Resuming: {len(run.rows)} images were finished before.", file=sys.stderr)
+    if run.plan.gone:
+        print(f"Note: left out, since they are no longer there: {listed(run.plan.gone)}.", file=sys.stderr)
     if lacking := run.lacking:
         print(
-            f"Note: finished images are not searched again, so {len(lacking)} files such as {lacking[0]} "
+            f"Note: finished images are not read again, so {len(lacking)} files such as {lacking[0]} "
             "will be missing. A run with --overwrite makes them.",
             file=sys.stderr,
         )
     try:
-        _follow(run, arguments.quiet)
+        _follow(run, quiet)
     except (WritingError, ClusterError) as error:
         complain(f"{error} {_CARRY_ON if run.is_saved else ''}")
         return 1 if run.is_saved else 2
     except KeyboardInterrupt:
         complain(f"interrupted. {_CARRY_ON if run.is_saved else 'The old results are kept.'}")
         return 130
-    return _conclude(run, arguments.quiet)
+    return _conclude(run, what, quiet)
 
 
-def _name_skipped(run: FolderRun) -> None:
-    skipped = [name for name in run.skipped if not is_thumbnail(Path(name))]
-    if thumbnails := len(run.skipped) - len(skipped):
+def _name_skipped(run: Run) -> None:
+    skipped = [name for name in run.plan.skipped if not is_thumbnail(Path(name))]
+    if thumbnails := len(run.plan.skipped) - len(skipped):
         print(f"Skipped {number_of(thumbnails, 'thumbnail')}.", file=sys.stderr)
     for name in skipped[:_SKIPPED_SHOWN]:
         reason = (
@@ -66,7 +99,7 @@ def _name_skipped(run: FolderRun) -> None:
         print(f"Skipped {more} more; {run.outputs.settings} names them all.", file=sys.stderr)
 
 
-def _follow(run: FolderRun, quiet: bool) -> None:
+def _follow(run: Run, quiet: bool) -> None:
     bar = tqdm(total=1, bar_format=_BAR, disable=quiet, mininterval=0.5, miniters=0)
     with bar, closing(run.steps()) as steps:
         for step in steps:
@@ -80,21 +113,19 @@ def _follow(run: FolderRun, quiet: bool) -> None:
         bar.update(1 - bar.n)
 
 
-def _conclude(run: FolderRun, quiet: bool) -> int:
+def _conclude(run: Run, what: str, quiet: bool) -> int:
     if not run.is_saved:
-        complain("no image could be searched, so the old results are kept.")
+        complain("no image could be analysed, so the old results are kept.")
         return 1
     counts = [row.count for row in run.rows if row.count is not None]
     if not quiet:
-        print(
-            f"{sum(counts)} matches in {len(counts)} image{'s' * (len(counts) != 1)}: {run.outputs.matches}"
-        )
+        print(f"{sum(counts)} {what} in {number_of(len(counts), 'image')}: {run.outputs.table}")
     if run.outputs.options.study and not quiet:
         print(f"Study, to drop on napari: {run.outputs.options.study}")
     if run.outputs.report and not quiet:
         print(f"Report: {run.outputs.report}")
     if failed := len(run.rows) - len(counts):
-        complain(f"{failed} could not be searched; see {run.outputs.counts}.")
+        complain(f"{failed} could not be analysed; see {run.outputs.counts}.")
     if partly := sum(bool(row.error) for row in run.rows) - failed:
-        complain(f"{partly} have their matches saved, but not all else; see {run.outputs.counts}.")
+        complain(f"{partly} have their {what} saved, but not all else; see {run.outputs.counts}.")
     return 1 if failed or partly else 0

@@ -1,15 +1,16 @@
-"""Send whole images to a Dask cluster, and hand over the results in order, as `Pool` does."""
+"""Send whole images to a Dask cluster, and hand over the results in order, as threads do."""
 
 import pkgutil
 import uuid
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, Generic
+from typing import Any
 
-from ..._version import __version__
-from ...core.arrays import Setting, SettingError
-from .pool import HEARTBEAT_SECONDS, Job, Result, Work
+from .._version import __version__
+from ..core.arrays import Setting, SettingError, in_order
+from .jobs import ImageJob, ImageResult
+from .workers import HEARTBEAT_SECONDS, Results, Work, Workers
 
 _CONNECT_SECONDS = 15
 # Enough that no worker waits while a slow image holds up the tables.
@@ -20,13 +21,11 @@ class ClusterError(OSError):
     """The cluster has failed as a whole."""
 
 
-class Cluster(Generic[Job, Result]):
+class Cluster(Workers):
     """Dask sends an image again if its worker dies."""
 
-    under_way = 0.0
-
-    def __init__(self, address: str, failed: Callable[[str], Result]) -> None:
-        """`failed` makes the result of an image that keeps killing its workers."""
+    def __init__(self, address: str) -> None:
+        super().__init__(0)
         try:
             from distributed import Client
         except ImportError:
@@ -41,7 +40,7 @@ class Cluster(Generic[Job, Result]):
                 f" cannot be reached ({error}). Check that `dask scheduler` is running, and give the address "
                 "that it prints.",
             ) from error
-        self._failed, self._checked, self.threads = failed, set[str](), 0
+        self._checked: set[str] = set()
         try:
             self._look_at_workers()
         except OSError as error:
@@ -67,31 +66,34 @@ class Cluster(Generic[Job, Result]):
         with suppress(OSError):
             self._client.close(timeout=_CONNECT_SECONDS)
 
-    def results(self, work: Work[Job, Result], jobs: Sequence[Job]) -> Generator[tuple[Job, Result | None]]:
+    def results(self, work: Work[Any], jobs: Sequence[ImageJob]) -> Results[Any]:
         from distributed import KilledWorker
 
-        def submit(*call: Any) -> Any:
+        def send(*call: Any) -> Any:
             return self._client.submit(*call, key=f"asplund-{uuid.uuid4().hex}")
 
-        waiting, queue, ahead = deque(jobs), deque[tuple[Job, Any]](), _LEAST_AHEAD
+        def wait(future: Any) -> Any:
+            try:
+                return future.result(HEARTBEAT_SECONDS)
+            except TimeoutError:
+                self._look_at_workers()
+                return None
+            except KilledWorker:
+                return ImageResult(
+                    left[0].name, "its workers died again and again, perhaps for lack of memory"
+                )
+
+        left = deque(jobs)
         try:
             # As a task's result it reaches each worker once, which then prepares the probe once. Data that
             # were scattered would be lost with their worker.
-            shared = submit(_itself, _Opaque(work))
-            while waiting or queue:
-                while waiting and len(queue) < ahead:
-                    queue.append((waiting[0], submit(_run, shared, _Opaque(waiting.popleft()), __version__)))
-                job, future = queue[0]
-                try:
-                    result = future.result(HEARTBEAT_SECONDS)
-                except TimeoutError:
-                    self._look_at_workers()
-                    ahead, result = max(_LEAST_AHEAD, _AHEAD_PER_THREAD * self.threads), None
-                except KilledWorker:
-                    result = self._failed("its workers died again and again, perhaps for lack of memory")
-                if result is not None:
-                    queue.popleft()
-                yield job, result
+            shared = send(_itself, _Opaque(work))
+            yield from in_order(
+                left,
+                lambda job: send(_run, shared, _Opaque(job.portable()), __version__),
+                lambda: max(_LEAST_AHEAD, _AHEAD_PER_THREAD * self.threads),
+                wait,
+            )
         except ClusterError:
             raise
         except Exception as error:

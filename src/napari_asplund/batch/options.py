@@ -1,12 +1,11 @@
-"""What a run is asked for, beside the search's own settings."""
+"""What a run is asked for, beside its probe or palette."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...core.arrays import Setting, SettingError, require_count
-from ...core.probes import Probe, Settings, patches_of
-from ...io import CSV_STYLES, parse_axes
+from ..core.arrays import Setting, SettingError, require_count, require_number
+from ..io import CSV_STYLES, parse_axes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +25,9 @@ class RunOptions:
     geojson: Path | None = None
     ring: float | None = None
     regions: Path | None = None
+    objects: Path | None = None
+    by_plane: bool = False
+    pixel_size: float | None = None
     report: Path | bool = False  # True puts it beside the tables
     study: Path | None = None
     scheduler: str | None = None
@@ -38,22 +40,16 @@ class RunOptions:
             object.__setattr__(self, "axes", parse_axes(self.axes))
         if self.csv not in CSV_STYLES:
             raise SettingError(Setting("csv", self.csv), f" is unknown. Use {' or '.join(CSV_STYLES)}.")
+        require_number("pixel_size", self.pixel_size, 1e-9, 1e12)
+        for name in ("regions", "objects"):
+            if (folder := getattr(self, name)) is not None:
+                if not folder.is_dir():
+                    raise SettingError(
+                        Setting(name, folder), " is no folder. Name one with a label image for each file."
+                    )
+                # Workers may be in another directory.
+                object.__setattr__(self, name, folder.absolute())
         if self.overwrite and self.resume:
             raise SettingError(
                 Setting("overwrite"), " starts afresh and ", Setting("resume"), " carries on. Choose one."
-            )
-
-
-def require_fitting_channels(probe: Probe, settings: Settings) -> None:
-    """Refuse what no file could satisfy."""
-    channels, chosen = len(patches_of(probe)[0].pixels), settings.use_channels or ()
-    if chosen and len(chosen) != channels and chosen[-1] >= channels:
-        raise SettingError(
-            Setting("use_channels"),
-            f" names channel {chosen[-1]}, but the probe's run from 0 to {channels - 1}.",
-        )
-    for name, level in (("white", settings.white), ("black", settings.black)):
-        if level is not None and not chosen and len(level) not in (1, channels):
-            raise SettingError(
-                Setting(name), f" has {len(level)} values. Give one, or {channels}: one per channel."
             )

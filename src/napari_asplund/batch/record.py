@@ -7,19 +7,55 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ...core.arrays import Setting, SettingError
-from ...io import replacing
+from .._version import __version__
+from ..core.arrays import Setting, SettingError
+from ..io import replacing
+from .options import RunOptions
 
 Record = dict[str, Any]
 
 # The rest of a record, such as the images and the engine, changes no row.
-BINDING_OPTIONS = ("axes", "level", "csv", "measure")
+_BINDING = (
+    "axes",
+    "level",
+    "csv",
+    "measure",
+    "join",
+    "regions",
+    "objects",
+    "by_plane",
+    "pixel_size",
+    "gates",
+    "ring",
+)
 _AFRESH = (", choose another name for the results, or start afresh with ", Setting("overwrite"), ".")
+
+
+def record_of(
+    options: RunOptions, tool: str, path: Path, fingerprint: str, settings: Mapping[str, Any]
+) -> Record:
+    """`tool` is "probe" or "palette"."""
+    folders = {name: folder.name for name in ("regions", "objects") if (folder := getattr(options, name))}
+    chosen = {name: getattr(options, name) for name in ("by_plane", "pixel_size") if getattr(options, name)}
+    return {
+        "version": __version__,
+        tool: str(path),
+        f"{tool}_fingerprint": fingerprint,
+        **{name: getattr(options, name) for name in ("axes", "level", "csv", "measure", "series", "join")},
+        "settings": dict(settings),
+        "regions": None,
+        **folders,
+        **chosen,
+    }
+
+
+def _tool_of(record: Record) -> str:
+    return "palette" if "palette" in record else "probe"
 
 
 def write_record(record: Record, path: Path) -> None:
     with replacing(path) as draft:
-        draft.write_text(json.dumps(record, indent=2) + "\n")
+        draft.write_text(json.dumps(record, indent=2) + "\n", "utf-8")
 
 
 def read_record(path: Path) -> Record | None:
@@ -27,7 +63,7 @@ def read_record(path: Path) -> Record | None:
         return None
     with suppress(ValueError, LookupError, TypeError):
         record = json.loads(path.read_bytes())
-        if record["probe_fingerprint"] and isinstance(record["settings"], dict):
+        if record[f"{_tool_of(record)}_fingerprint"] and isinstance(record["settings"], dict):
             return record
     raise cannot_resume(f"{path} is damaged, or comes from an earlier release. Restore it")
 
@@ -38,13 +74,12 @@ def cannot_resume(*reason: str | Setting) -> SettingError:
 
 def require_same(earlier: Record, record: Record) -> None:
     def binding(of: Record) -> Mapping[str, Any]:
-        return {name: of.get(name) for name in (*BINDING_OPTIONS, "gates", "ring", "regions", "join")} | of[
-            "settings"
-        ]
+        return {name: of.get(name) for name in _BINDING} | of["settings"]
 
-    if earlier["probe_fingerprint"] != record["probe_fingerprint"]:
+    tool = _tool_of(record)
+    if earlier.get(f"{tool}_fingerprint") != record[f"{tool}_fingerprint"]:
         raise cannot_resume(
-            f"the probe is not the one that it began with, {earlier.get('probe')}. Use that one"
+            f"the {tool} is not the one that it began with, {earlier[_tool_of(earlier)]}. Use that one"
         )
     if earlier.get("version") != record["version"]:
         raise cannot_resume(f"it began under version {earlier.get('version')}. Install that one")

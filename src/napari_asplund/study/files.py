@@ -1,21 +1,20 @@
-"""Work on a study's images, for a worker. Nothing here changes the study: it takes what these give."""
+"""A study's images as files and pixels, for a worker.
 
-import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing, suppress
+Nothing here changes the study: it takes what these give.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
+from pathlib import Path
 from typing import Any
 
-from ...core.arrays import Refusal, Setting, SettingError, available_cores
-from ...images import FoundImage, Raster, SearchRegion
-from ...io import list_series
-from ..contents import Contents, Problem, StudyImage, sorted_out
-from ..counts import Count, Counted, Progress, count_image
-from ..examples import ProbeDraft
-from .pool import Pool
-
-_log = logging.getLogger(__name__)
+from ..core.arrays import Refusal
+from ..images import FoundImage, KnownImage, Raster, SearchRegion, real_path, recognise
+from ..io import list_series
+from .contents import Contents, Problem, StudyImage, sorted_out
+from .counts import Count, Counted, Progress, count_image
+from .examples import ProbeDraft
 
 
 class Opener:
@@ -69,16 +68,6 @@ class Finding:
     changes: Mapping[str, Any] = field(default_factory=dict)
 
 
-def reason(error: Exception, mention: Callable[[Setting], str]) -> str:
-    """Why one image failed, for its row. The traceback of a fault of ours goes to the log."""
-    if isinstance(error, SettingError):
-        return error.worded(mention)
-    if isinstance(error, Refusal | OSError | MemoryError):
-        return str(error) or type(error).__name__
-    _log.error("An image failed through a fault in napari-asplund", exc_info=error)
-    return f"napari-asplund itself failed here ({type(error).__name__}: {error}); please report it."
-
-
 def recount(
     contents: Contents,
     image: StudyImage,
@@ -107,39 +96,6 @@ def recount(
     )
 
 
-def count_many(
-    contents: Contents,
-    images: Sequence[StudyImage],
-    opener: Opener,
-    mention: Callable[[Setting], str],
-    progress: Progress,
-) -> Iterator[Recount]:
-    """Each image's new count, in order. One that fails does not end the others."""
-
-    def work(image: StudyImage, threads: int, report: Progress) -> Recount:
-        try:
-            stamp, source = image.source.stamp(), image.source
-            if source.path is None or source.level == contents.choices.level:
-                raster = opener.open(image)
-            else:
-                source = replace(source, level=contents.choices.level)
-                raster = source.open(image.name)
-            count = recount(contents, image, raster, None, report, threads).count
-            return Recount(image.number, contents.probe, count, stamp, level=source.level)
-        except Exception as error:
-            return Recount(image.number, contents.probe, error=reason(error, mention))
-
-    # A probe that cannot be made would fail on every image.
-    contents.probe.without_cutoff().build()
-    pool, done = Pool[StudyImage, Any](available_cores(), opener.stored_bytes), 0
-    with closing(pool.results(work, images)) as results:
-        for _, result in results:
-            done += result is not None
-            progress((done + pool.under_way) / len(images))
-            if result is not None:
-                yield result
-
-
 def check_files(contents: Contents, progress: Progress) -> Iterator[list[Finding]]:
     """Which files are missing or have changed.
 
@@ -165,28 +121,26 @@ def check_files(contents: Contents, progress: Progress) -> Iterator[list[Finding
 
 
 def moved_images(
-    contents: Contents, found: Sequence[FoundImage], progress: Progress
+    contents: Contents, found: Sequence[FoundImage], progress: Progress, replaced: Sequence[Path] = ()
 ) -> dict[FoundImage, int]:
-    """Which of these files are missing images of the study, by their numbers.
+    """Which of these files are images of the study under another path, by their numbers.
 
-    A microscope gives every day's files the same names and sizes, so the pixels must be the same too.
+    An image may have moved if its file is missing, or lies in a folder that a copy has `replaced`.
     """
-    missing: dict[tuple[str, str], list[StudyImage]] = {}
-    for image in contents.in_order():
-        if contents.problems.get(image.number) is Problem.MISSING and image.source.path is not None:
-            missing.setdefault((image.source.path.name, image.source.series), []).append(image)
-    moved, opener = {}, Opener()
-    for done, each in enumerate(found):
-        progress(done / len(found))
-        namesakes = missing.get((each.path.name, each.part), []) if each.path else []
-        for image in namesakes:
-            with suppress(Refusal, OSError):
-                if image.search is not None:
-                    opener.searched(replace(image, source=replace(image.source, path=each.path)))
-                moved[each] = image.number
-                namesakes.remove(image)
-                break
-    return moved
+    images = [image for image in contents.in_order() if image.source.path is not None]
+    here = {(image.source.named_path, image.source.series) for image in images}
+    new = [
+        each
+        for each in found
+        if each.path and (replace(each.source(), path=real_path(each.path)).named_path, each.part) not in here
+    ]
+    folders, known = {folder.resolve() for folder in replaced}, {}
+    for image in images if new else ():
+        assert image.source.path is not None
+        if image.source.stamp() is None or image.source.path.parent in folders:
+            fingerprint = None if image.search is None else partial(getattr, image.search, "fingerprint")
+            known[image.number] = KnownImage(image.source, image.stamp and image.stamp[0], fingerprint)
+    return recognise(known, new, progress)
 
 
 def refresh_summaries(contents: Contents, images: Sequence[StudyImage], progress: Progress) -> list[Finding]:

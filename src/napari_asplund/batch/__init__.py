@@ -1,0 +1,52 @@
+"""Many images to tables and a report: one plan, one ordered map over workers, and one writer.
+
+`Run` is the whole of it. An `Analysis` says what is done with each image: that of a palette is here, and that
+of a count is in the study.
+"""
+
+from . import plots
+from .cluster import ClusterError
+from .colours import PaletteRun, colour_table
+from .colours_report import BLIND_TO
+from .jobs import ImageJob, ImageResult, ImageViews, Mention, Progress, noted_in
+from .options import RunOptions
+from .outputs import Outputs, ResultsExistError, WritingError, is_result, usual_folders, writing
+from .pictures import level_to_show, write_label_image
+from .plan import Plan
+from .record import cannot_resume, record_of
+from .report import ReportText, html_legend, html_table
+from .run import Run, Step, joined
+from .workers import Workers
+
+__all__ = [
+    "BLIND_TO",
+    "ClusterError",
+    "ImageJob",
+    "ImageResult",
+    "ImageViews",
+    "Mention",
+    "Outputs",
+    "PaletteRun",
+    "Plan",
+    "Progress",
+    "ReportText",
+    "ResultsExistError",
+    "Run",
+    "RunOptions",
+    "Step",
+    "Workers",
+    "WritingError",
+    "cannot_resume",
+    "colour_table",
+    "html_legend",
+    "html_table",
+    "is_result",
+    "joined",
+    "level_to_show",
+    "noted_in",
+    "plots",
+    "record_of",
+    "usual_folders",
+    "write_label_image",
+    "writing",
+]

@@ -1,0 +1,154 @@
+"""The window's work on all of a study's images: Count the rest, and Export."""
+
+from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...batch import (
+    Mention,
+    Outputs,
+    Plan,
+    Progress,
+    ReportText,
+    Run,
+    RunOptions,
+    Step,
+    Workers,
+    record_of,
+    usual_folders,
+)
+from ...core.arrays import Refusal, available_cores
+from ...io import save_probe
+from ..checks import SpotResults, StudySurvey, groups_of
+from ..contents import Contents, StudyImage
+from ..counts import Verdict
+from ..examples import probe_fingerprint
+from ..files import Opener, Recount
+from .analysis import CountAnalysis
+from .methods import methods_paragraph
+from .report import counts_text
+from .sources import StudyCounts, StudySearch
+
+
+def count_many(
+    contents: Contents, images: Sequence[StudyImage], opener: Opener, mention: Mention, progress: Progress
+) -> Iterator[Recount]:
+    """Each image's new count, in order. One that fails does not end the others."""
+    # A probe that cannot be made would fail on every image.
+    contents.probe.without_cutoff().build()
+    source, workers, done = StudySearch(contents, opener, mention), Workers(available_cores()), 0
+    with closing(
+        workers.results(CountAnalysis(source, contents.kinds(), mention), source.jobs(images))
+    ) as results:
+        for job, result in results:
+            done += result is not None
+            progress((done + workers.under_way) / len(images))
+            if result is not None:
+                failed = Recount(source.images[job.name].number, contents.probe, error=result.error)
+                yield result.for_caller[0] if result.for_caller else failed
+
+
+class Export(Run):
+    """Every image's rows, with its corrections. Tables that exist stay whole until the new ones are.
+
+    `own_files` are the kinds of file to write for each image, such as "rois". An image that cannot be read
+    keeps its rows, and gets an error.
+    """
+
+    def __init__(
+        self,
+        contents: Contents,
+        path: Path,
+        opener: Opener,
+        own_files: Collection[str] = (),
+        mention: Mention = str,
+        progress: Progress = lambda share: None,
+    ) -> None:
+        images, choices, self._contents = contents.in_order(), contents.choices, contents
+        if not (searched := [image for image in images if image.search is not None]):
+            raise Refusal("No image has been counted yet. Press Run.")
+        earlier = contents.probe_of(searched[0]).renamed(contents.draft.names)
+        self._probe = probe = contents.probe if contents.probe.examples else earlier
+        folders: Any = usual_folders(path, own_files)
+        options = RunOptions(
+            csv=choices.csv,
+            measure=choices.measure,
+            report=choices.report,
+            level=searched[0].source.level,
+            **folders,
+        )
+        outputs, built, source = Outputs(path, options), probe.build(), StudyCounts(contents, opener, mention)
+        record = record_of(
+            options, "probe", outputs.probe, probe_fingerprint(built), probe.settings.as_dict()
+        )
+        record |= vars(probe.gating) | {
+            "images": list(dict.fromkeys(str(image.source.path or image.name) for image in images)),
+            "corrections": {image.name: _corrections(image) for image in images if image.corrections},
+        }
+        # Whoever chose an existing table's name has agreed to replace it, and so what was written with it.
+        self._is_replacing = path.exists()
+        super().__init__(
+            Plan.of_jobs(outputs, source.jobs(images), record),
+            CountAnalysis(source, contents.kinds(), mention, options, contents.draft.gating),
+            copies={outputs.probe: partial(save_probe, built, overwrite=True)},
+        )
+        has_check = contents.spot_plan is not None
+        self.spots = SpotResults(StudySurvey(contents, {}, lambda _: progress(0))) if has_check else None
+
+    def _may_replace(self, path: Path) -> bool:
+        return self._is_replacing
+
+    def _begin(self) -> None:
+        self._ledger.open()
+
+    def _fill_tables(self) -> Generator[Step]:
+        with self._ledger.drafted():
+            yield from super()._fill_tables()
+        self._write_settings()
+        self.outputs.write_table("totals", self._totals())
+        if self.spots is not None:
+            self.outputs.write_table("areas", self.spots.areas)
+
+    def _totals(self) -> pd.DataFrame:
+        rows = [row for row in self.rows if row.count is not None]
+        counts = pd.Series({row.name: row.count for row in rows}, dtype=int)
+        by_group = counts.groupby(groups_of(list(counts.index), self._contents.choices.grouping)).agg(
+            ["size", "sum"]
+        )
+        sums = {"": [len(counts), int(counts.sum())]}
+        sums |= {name: row.tolist() for name, row in by_group.iterrows() if len(by_group) > 1}
+        if self.spots is None:
+            totals = pd.DataFrame(
+                [[name, *own] for name, own in sums.items()], columns=["group", "images", "count"]
+            )
+            return totals.assign(
+                state="exact" if all(row.summary["checked"] for row in rows) else "unchecked"
+            )
+        totals = self.spots.totals.copy()
+        own = [
+            None if kind else sums.get(name, [None])[-1]
+            for name, kind in totals[["group", "kind"]].to_numpy()
+        ]
+        totals.insert(2, "count", pd.array(own, "Int64"))
+        return totals
+
+    def _report_text(self, tables: Mapping[str, Mapping[str, pd.DataFrame]]) -> ReportText:
+        contents = self._contents
+        by_hand = any(
+            contents.cutoff_of(image).threshold is not None
+            for image in contents.images.values()
+            if image.search
+        )
+        methods = methods_paragraph(self._probe, self.outputs.options, self.rows, by_hand, self.spots)
+        return counts_text(self.rows, contents.kinds(), tables, methods, self.spots)
+
+
+def _corrections(image: StudyImage) -> dict[str, Any]:
+    return {
+        "rejected_at": [mark.place for mark in image.corrections.marks if mark.verdict is Verdict.REJECTED],
+        "marked_areas": [{"start": area.start, "stop": area.stop} for area in image.corrections.areas],
+    }
