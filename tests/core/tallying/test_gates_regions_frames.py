@@ -149,3 +149,35 @@ def test_with_no_area_a_mark_of_another_kind_than_was_found_becomes_an_example()
     mark = pd.DataFrame(centres[2:3]).add_prefix("axis-").assign(label="brown")
     assert learn(image, probe, mark).labels == ("blue", "brown", "brown")
     assert learn(image, probe, mark.assign(label="blue")).labels == ("blue", "brown")
+
+
+SPOTS = pd.DataFrame([(0, 1, 1), (0, 2, 3), (1, 5, 5), (1, 7, 7)]).add_prefix("axis-")
+
+
+def test_files_are_not_pooled_but_each_may_be_a_frame():
+    for files, frame_axes in (("aabb", 0), ("abab", 1)):
+        with pytest.raises(ValueError, match=r"2 files.*groupby"):
+            count_by(SPOTS.assign(file=list(files)), (2, 9, 9), frame_axes=frame_axes)
+    assert count_by(SPOTS.assign(file=list("aabb")), (2, 9, 9), frame_axes=1)["count"].tolist() == [2, 2]
+    assert count_by(SPOTS.assign(file="a"), (2, 9, 9))["count"].tolist() == [4]
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        ([1, 1.0, 1, 2], {"count 1": 3, "count 2": 1}),
+        (["1.0", "1", "1", "2"], {"count 1": 3, "count 2": 1}),
+        ([1.0, 1.0, 1.0, 2.0], {"count 1.0": 3, "count 2.0": 1}),
+        (["1.1", "1.10", "1.1", "1.1"], {"count 1.1": 3, "count 1.10": 1}),
+    ],
+)
+def test_a_whole_number_is_one_kind_however_it_is_spelt(labels, expected):
+    counts = count_by(SPOTS.assign(label=pd.Series(labels, dtype=object)), (2, 9, 9))
+    assert counts.filter(like="count ").iloc[0].to_dict() == expected
+
+
+def test_a_scaled_area_needs_its_unit():
+    with pytest.raises(ValueError, match="spacing needs its unit"):
+        count_by(SPOTS, (2, 9, 9), spacing=0.5)
+    counts = count_by(SPOTS, (2, 9, 9), frame_axes=1, spacing=(30, 1, 1))
+    assert counts[["area", "size-units"]].to_numpy().tolist() == [[81, "pixel"]] * 2

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arrays import Refusal, Shape, as_places, as_region, as_spacing, require_count
+from ..arrays import Refusal, Setting, SettingError, Shape, as_places, as_region, as_spacing, require_count
 from .region_image import RegionImage
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def count_by(
     Parameters
     ----------
     table : pandas.DataFrame
-        From `find_matches` or `measure`.
+        One image's, from `find_matches` or `measure`. The labels 1 and 1.0 are one kind.
     shape : tuple
         The image's, less the channel axis.
     regions : array_like, optional
@@ -41,7 +41,7 @@ def count_by(
     frame_axes : int
         How many leading axes are counted apart: 1 for a time-lapse or a stack of planes.
     spacing, units : optional
-        As in `measure`.
+        A pixel's size, as in `measure`, and its unit. `spacing` needs `units`.
 
     Returns
     -------
@@ -62,17 +62,37 @@ def count_by(
     require_count("frame_axes", frame_axes)
     if not 0 < len(shape) - frame_axes <= 3:
         raise Refusal(f"An image of shape {shape} has no frames of 1 to 3 axes with frame_axes={frame_axes}.")
+    pixel = float(as_spacing(spacing, len(shape), 1)[frame_axes:].prod())
+    if pixel != 1 and not units:
+        raise SettingError(Setting("spacing"), " needs its unit. Give ", Setting("units", "µm"), ", for one.")
+    # A time-lapse may have a file for each frame.
+    frames = [name for axis in range(frame_axes) if (name := f"axis-{axis}") in table]
+    if "file" in table and np.any((table.groupby(frames) if frames else table)["file"].nunique() > 1):
+        raise Refusal(
+            f"The table holds the objects of {table['file'].nunique()} files, which would be counted as one "
+            "image. Call count_by for each part of table.groupby('file'), or drop that column if "
+            "they are one image."
+        )
     places, labels = as_places(table, "matches", tuple(shape))
     classes = table["class"].astype("category").array if "class" in table else None
     kinds = table["label"].astype("category").cat.categories if "label" in table else []
+    kinds, labels = _merged_kinds([str(kind) for kind in kinds], labels)
     return tallied(
         np.rint(places).astype(np.int64),
-        splits_of(labels, [str(kind) for kind in kinds], classes),
+        splits_of(labels, kinds, classes),
         as_region(None, tuple(shape)),
         list(range(frame_axes)),
         None if regions is None else RegionImage(regions, shape),
-        (float(as_spacing(spacing, len(shape), 1)[frame_axes:].prod()), units or "pixel"),
+        (pixel, units or "pixel"),
     )
+
+
+def _merged_kinds(kinds: list[str], labels: Array) -> tuple[list[str], Array]:
+    """Joined tables can spell one kind as 1 and as 1.0."""
+    names = {*kinds, *np.unique(labels).tolist()}
+    whole = {f"{name}.0": name for name in names if name.isdigit()}
+    merged = np.array([whole.get(label, label) for label in labels.tolist()], str)
+    return list(dict.fromkeys(whole.get(kind, kind) for kind in kinds)), merged
 
 
 def splits_of(labels: Array, kinds: Sequence[str], classes: Any) -> dict[tuple[str, str], Array]:
