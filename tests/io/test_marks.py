@@ -12,7 +12,7 @@ import shapely
 from imagej_marks import CASES, FIXTURES, check
 
 from napari_asplund.core.arrays import Refusal, SettingError
-from napari_asplund.io import ImageFile, join_files, read_points, write_geojson, write_rois
+from napari_asplund.io import ImageFile, MarksOptions, join_files, read_points, write_geojson, write_rois
 
 STACK = ImageFile(np.broadcast_to(0, (4, 2, 48, 64)), "ZCYX")
 PLANE = ImageFile(np.broadcast_to(0, (48, 64)), "YX")
@@ -54,11 +54,17 @@ def zipped(name, content, method=zipfile.ZIP_DEFLATED):
     return file.getvalue()
 
 
+def claiming(size, archive):
+    """With another unpacked size in the central directory."""
+    at = archive.index(b"PK\1\2") + 24
+    return archive[:at] + size.to_bytes(4, "little") + archive[at + 4 :]
+
+
 @pytest.fixture
 def read(tmp_path):
-    def saved(content, image=STACK):
+    def saved(content, image=STACK, **options):
         (tmp_path / "marks").write_bytes(content)
-        return read_points(tmp_path / "marks", image, "a.tif")
+        return read_points(tmp_path / "marks", image, "a.tif", MarksOptions(**options))
 
     return saved
 
@@ -81,6 +87,23 @@ def test_qupaths_points_or_else_its_cells_without_the_frame_round_them(read, pac
     assert points.positions.tolist() == [[2, 10, 20], [2, 11, 30]]
     assert points.types == ["Tumor: Positive"] * 2
     assert read(pack(json.dumps(json.loads(GEOJSON)[1]).encode())).positions.tolist() == [[0, 7, 6]]
+
+
+def test_xml_in_a_code_page_needs_its_encoding_whatever_it_declares(read):
+    content = cell_counter().replace(b"T & B", "живые".encode("cp1251"))
+    with pytest.raises(SettingError, match="Give its encoding"):
+        read(content)
+    assert read(content, encoding="cp1251").types == ["1", "живые"]
+
+
+def test_an_entry_is_not_inflated_beyond_the_size_that_it_claims(read):
+    bomb = claiming(100, zipped("a.roi", bytes(5 * 10**7)))
+    tracemalloc.start()
+    with pytest.raises(Refusal, match="CRC"):
+        read(bomb)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20e6
 
 
 def test_the_counters_of_a_multi_point_roi_are_kinds(read):
@@ -152,13 +175,15 @@ def test_geojson_has_what_qupaths_reader_requires(tmp_path, rng):
     ("content", "cause"),
     [
         (b'<!DOCTYPE a [<!ENTITY b "c">]>' + cell_counter("&b;").partition(b"\n")[2], "never expanded"),
+        (b"<CellCounter_Marker_File>" + b"<a>" * 99, "not Cell Counter's"),
+        (claiming(10**7, zipped("a.roi", b"Iout")), "claims more data"),
         (b"<svg/>", "not Cell Counter's"),
         (b"[" * 100_000, "cannot be read"),
         (zipped("a.roi", bytes(10**7), zipfile.ZIP_BZIP2), "compressed in another way"),
         (zipped("xl/workbook.xml", b""), "Save the table as CSV"),
         (json.dumps(feature("Point", [1e400, 2])).encode(), "no number"),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_refusals(read, content, cause):
     with pytest.raises(Refusal, match=cause):

@@ -3,7 +3,7 @@
 import io
 import json
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -31,17 +31,28 @@ def read_archive(file: BinaryIO, title: str) -> tuple[dict[str, Any], Arrays]:
     """Runs no code, and takes no more memory than the file could honestly fill. Damage raises anything."""
     size = file.seek(0, io.SEEK_END)
     with zipfile.ZipFile(file) as archive:
-        entries = archive.infolist()
-        if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
-            raise ValueError("it is compressed in another way than it was saved")
-        if (
-            sum(entry.compress_size for entry in entries) > size
-            or sum(entry.file_size for entry in entries) > BEST_COMPRESSION * size
-        ):
-            raise ValueError("it claims more pixels than it can hold")
-        header = json.loads(archive.read(title))
-        # Reading an entry whole checks its checksum before anything in it is believed.
-        return header, {name: _array_in(archive.read(f"{name}.npy")) for name in header["arrays"]}
+        require_safe_to_unpack(archive.infolist(), size)
+        header = json.loads(read_entry(archive, archive.getinfo(title)))
+        return header, {
+            name: _array_in(read_entry(archive, archive.getinfo(f"{name}.npy"))) for name in header["arrays"]
+        }
+
+
+def require_safe_to_unpack(entries: Sequence[zipfile.ZipInfo], size: int) -> None:
+    """The guard against ZIP bombs, for these entries of a file of `size` bytes."""
+    if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
+        raise ValueError("it is compressed in another way than it was saved")
+    if (
+        sum(entry.compress_size for entry in entries) > size
+        or sum(entry.file_size for entry in entries) > BEST_COMPRESSION * size
+    ):
+        raise ValueError("it claims more data than it can hold")
+
+
+def read_entry(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
+    """Unlike `ZipFile.read`, this inflates no more than the entry claims. It too checks the checksum."""
+    with archive.open(entry) as file:
+        return file.read(entry.file_size)
 
 
 def _array_in(npy: bytes) -> NDArray[Any]:

@@ -67,7 +67,7 @@ class PointTable:
             return [""] * len(self.sheet.rows), 0
         # Spreadsheets give whole numbers decimals, and pasted names odd spaces.
         types = [re.sub(r"^(\d+)[.,]0+$", r"\1", " ".join(cell.split())) for cell in self._column(word)]
-        if self.sheet.is_guessed and (odd := next(filterfalse(_is_western, types), None)):
+        if self.sheet.is_encoding_guessed and (odd := next(filterfalse(_is_western, types), None)):
             raise SettingError(
                 f"{self.sheet.path} is not in UTF-8, so a name in it comes out as {odd!r}. Save it as CSV "
                 "UTF-8, or give its ",

@@ -6,7 +6,7 @@ import zlib
 from pathlib import Path
 
 from ...core.arrays import Refusal
-from ..archives import BEST_COMPRESSION
+from ..archives import read_entry, require_safe_to_unpack
 from .imagej import read_cell_counter, read_rois
 from .marks import MOST_BYTES, PixelMarks, too_many
 from .qupath import read_geojson
@@ -50,17 +50,11 @@ def _in_archive(content: bytes) -> PixelMarks | None:
         entries = [entry for entry in archive.infolist() if not Path(entry.filename).name.startswith(".")]
         rois = [entry for entry in entries if entry.filename.lower().endswith(".roi")]
         entries = rois or [entry for entry in entries if entry.filename.lower().endswith("json")]
-        if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
-            raise ValueError("it is compressed in another way than ImageJ's or QuPath's")
-        if sum(entry.file_size for entry in entries) > min(MOST_BYTES, BEST_COMPRESSION * len(content)):
+        require_safe_to_unpack(entries, len(content))
+        if sum(entry.file_size for entry in entries) > MOST_BYTES:
             raise too_many()
-
-        def unpacked(entry: zipfile.ZipInfo) -> bytes:
-            with archive.open(entry) as file:
-                return file.read(entry.file_size)
-
         if rois:
-            return read_rois(map(unpacked, rois))
+            return read_rois(read_entry(archive, entry) for entry in rois)
         if len(entries) > 1:
             raise Refusal("That archive holds the marks of several images. Unpack it, and give this one's.")
-        return read_geojson(unpacked(entries[0])) if entries else None
+        return read_geojson(read_entry(archive, entries[0])) if entries else None

@@ -1,11 +1,12 @@
 """ImageJ's ROIs, and the XML of Fiji's Cell Counter."""
 
+import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
-from xml.parsers import expat
 
 import numpy as np
+from defusedxml import DTDForbidden, ElementTree
 
 from ...core.arrays import Setting, SettingError
 from .marks import MOST_MARKS, PixelMarks, too_many
@@ -88,44 +89,43 @@ def _parts(roi: Any) -> list[Any]:
 
 
 def read_cell_counter(content: bytes, encoding: str | None) -> PixelMarks:
-    marks, path, fields = PixelMarks("Cell Counter's markers"), list[str](), dict[str, str]()
-
-    def start(tag: str, _: Any) -> None:
-        if (not path and tag != "CellCounter_Marker_File") or len(path) > _DEEPEST:
-            raise ValueError("it is XML, but not Cell Counter's")
-        path.append(tag)
-        for name in {"Marker_Type": ("Type", "Name"), "Marker": ("MarkerX", "MarkerY", "MarkerZ")}.get(
-            tag, ()
-        ):
-            fields.pop(name, None)
-        fields[tag] = ""
-
-    def text(piece: str) -> None:
-        if piece.strip() or fields[path[-1]]:
-            fields[path[-1]] += piece
-
-    def end(tag: str) -> None:
-        path.pop()
-        if tag == "Marker":
-            name = fields.get("Name", "").strip()
-            kind = fields["Type"] if re.fullmatch(r"(Type \d+)?", name) else name
-            marks.add(fields["MarkerX"], fields["MarkerY"], kind, stack_index=fields.get("MarkerZ", 0))
-
-    def refuse(*_: Any) -> None:
-        raise ValueError("it declares a document type, whose entities are never expanded")
-
     try:
-        content = content.decode(encoding or "utf-8").encode()
+        text = content.decode(encoding or "utf-8")
     except ValueError:
         # Old releases of Cell Counter declare UTF-8, and write the system's code page.
         raise SettingError(
             "That XML is not in UTF-8. Give its ", Setting("encoding"), ", such as cp1252."
         ) from None
-    parser = expat.ParserCreate("utf-8")
-    parser.buffer_text = True
-    parser.StartElementHandler, parser.CharacterDataHandler, parser.EndElementHandler = start, text, end
-    parser.StartDoctypeDeclHandler = refuse
+    marks, fields = PixelMarks("Cell Counter's markers"), dict[str, str]()
     # Cell Counter leaves an ampersand in a name as it is.
-    parser.Parse(re.sub(rb"&(?!#?\w{1,8};)", b"&amp;", content.lstrip()), True)
-    marks.title = fields.get("Image_Filename", "").strip().removeprefix("Counter Window - ")
+    for tag, value in _elements(re.sub(r"&(?!#?\w{1,8};)", "&amp;", text.lstrip(), flags=re.ASCII)):
+        if tag == "Marker":
+            name = fields.get("Name", "")
+            kind = fields["Type"] if re.fullmatch(r"(Type \d+)?", name) else name
+            marks.add(
+                fields.pop("MarkerX"), fields.pop("MarkerY"), kind, stack_index=fields.pop("MarkerZ", 0)
+            )
+        elif tag == "Marker_Type":
+            fields.clear()
+        elif tag == "Image_Filename":
+            marks.title = value.removeprefix("Counter Window - ")
+        else:
+            fields[tag] = value
     return marks
+
+
+def _elements(xml: str) -> Iterator[tuple[str, str]]:
+    """Each tag and its text, as it closes. No tree is kept: that takes many times the file's size."""
+    parents: list[Any] = []
+    try:
+        for event, element in ElementTree.iterparse(io.StringIO(xml), ("start", "end"), forbid_dtd=True):
+            if event == "start":
+                if (not parents and element.tag != "CellCounter_Marker_File") or len(parents) > _DEEPEST:
+                    raise ValueError("it is XML, but not Cell Counter's")
+                parents.append(element)
+            else:
+                yield element.tag, (parents.pop().text or "").strip()
+                if parents:
+                    parents[-1].remove(element)
+    except DTDForbidden:
+        raise ValueError("it declares a document type, whose entities are never expanded") from None

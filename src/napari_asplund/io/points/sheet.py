@@ -1,8 +1,8 @@
 """Read a table however a person or a spreadsheet saved it: any encoding, separator and decimal mark."""
 
-import codecs
 import csv
 import io
+import json
 import math
 import re
 import unicodedata
@@ -10,16 +10,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from bs4 import UnicodeDammit
+
 from ...core.arrays import Refusal, Setting, SettingError
 from ..csv_files import as_meant
 from .marks import MOST_MARKS, too_many
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# A few names are too little for a statistical detector, which misreads even Western ones. Digits are the same
+# in every code page, and names are checked where they are used. Latin-1 takes the bytes that cp1252 lacks.
+_WESTERN = ("cp1252", "latin-1")
 _WORKBOOKS = (b"PK\3\4", b"\xd0\xcf\x11\xe0")
 _HEADER_WITHIN = 50  # lines
 
@@ -32,7 +31,7 @@ class CsvSheet:
     header: list[str]
     rows: dict[int, list[str]]  # by line number, each as long as the header
     separator: str
-    is_guessed: bool  # its encoding
+    is_encoding_guessed: bool
 
     def column(self, place: int) -> list[str]:
         return [row[place] for row in self.rows.values()]
@@ -97,19 +96,15 @@ def read_sheet(
 def _text_of(path: Path, content: bytes, given: str | None) -> tuple[str, bool]:
     if content.startswith(_WORKBOOKS):
         raise Refusal(f"{path} is a workbook or an archive. Save the table as CSV.")
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), given or "utf-8")
-    if encoding == "utf-8" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    try:
-        text, is_guessed = content.decode(encoding), False
-    except ValueError:
-        if given:
+    decoded = UnicodeDammit(content, user_encodings=[json.detect_encoding(content), *_WESTERN])
+    text, is_guessed = decoded.unicode_markup or "", decoded.original_encoding in _WESTERN
+    if given and not decoded.detector.sniffed_encoding:  # A byte-order mark leaves no doubt.
+        try:
+            text, is_guessed = content.decode(given), False
+        except ValueError:
             raise SettingError(f"{path} is not in ", Setting("encoding", given), ". Try another.") from None
-        # Digits are the same in every legacy code page. Names are checked where they are used.
-        text, is_guessed = content.decode("cp1252", "replace"), True
-    return unicodedata.normalize(
-        "NFC", re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a\0"))
-    ), is_guessed
+    text = re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a\0"))
+    return unicodedata.normalize("NFC", text), is_guessed
 
 
 def _records(text: str, separator: str, path: Path) -> dict[int, list[str]]:
