@@ -171,3 +171,12 @@ def test_a_folder_that_cannot_be_written_is_refused_before_the_work(capsys, monk
     monkeypatch.setattr(Path, "write_bytes", refuse)
     assert teach("--points", "blue.csv") == 2
     assert "could not be written: Permission denied" in capsys.readouterr().err
+
+
+def test_a_kind_typed_in_capitals_is_the_probes_own():
+    examples = [cut(IMAGE, BLUE[0], 14), cut(IMAGE, BROWN[0], 14)]
+    save_probe(Probe(examples, labels=["live", "dead"], channel_axis=-1), "two.probe.tif")
+    marks = pd.DataFrame(np.vstack([BLUE, BROWN]), columns=["y", "x"])
+    marks.assign(kind=["LIVE"] * len(BLUE) + ["dead"] * len(BROWN)).to_csv("f.csv", index=False)
+    assert teach("--points", "f.csv", "--region", "all", probe="two.probe.tif") == 0
+    assert counted()["label"].value_counts().to_dict() == {"live": 16, "dead": 8}

@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from napari_asplund.io import ImageFile, MarksOptions, read_points
+from napari_asplund.core.arrays import SettingError
+from napari_asplund.io import ImageFile, MarkedPoints, MarksOptions, kinds_of, read_points
 
 PLANE = ImageFile(np.broadcast_to(0, (3000, 2000)), "YX")
 SIZES = {"spacing": {"Z": 5, "Y": 0.5, "X": 0.5}, "units": dict.fromkeys("ZYX", "micron")}
@@ -121,6 +122,27 @@ def test_names_in_another_script_need_their_encoding(read, name, page):
     assert read("x,y,kind\n1,2,Größe\n3,4,Ádám\n", PLANE, "cp1252").types == ["Größe", "Ádám"]
 
 
+@pytest.mark.parametrize("name", ["5 µm", "marqué", "groß", "œuf", "живые", "生細胞"])
+@pytest.mark.parametrize("rows", [1, 5])
+def test_a_short_table_keeps_its_names(read, name, rows):
+    text = "x,y,kind" + "".join(f"\r\n{x},2,{name}" for x in range(rows))
+    for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"):
+        assert read(text, PLANE, encoding).types == [name] * rows
+    if name not in ("живые", "生細胞"):
+        assert read(text, PLANE, "cp1252").types == [name] * rows
+
+
+def test_a_given_encoding_yields_to_a_byte_order_mark_and_must_fit(read):
+    text = "x,y,kind\n1,2,Größe\n"
+    assert read("\ufeff" + text, PLANE, "utf-16-be", encoding="cp1251").types == ["Größe"]
+    with pytest.raises(ValueError, match="is not in encoding='utf-8'"):
+        read(text, PLANE, "cp1252", encoding="utf-8")
+
+
+def test_notes_in_another_code_page_do_not_matter(read):
+    assert read("x,y,note\n1,2,生細胞、核\n", PLANE, "shift_jis").positions.tolist() == [[2, 1]]
+
+
 def test_points_follow_to_a_coarser_level(read):
     coarse = replace(PLANE, sampling=dict.fromkeys("YX", (4, 1.5)))
     assert read("x,y\n5.5,41.5\n", coarse).positions.tolist() == [[10, 1]]
@@ -148,3 +170,43 @@ def test_points_follow_to_a_coarser_level(read):
 def test_what_cannot_be_read_for_sure_is_refused(read, text, image, cause):
     with pytest.raises(ValueError, match=cause):
         read(text, image)
+
+
+def typed(types):
+    return MarkedPoints(np.zeros((len(types.split()), 2)), types.split(), 1, "")
+
+
+@pytest.mark.parametrize(
+    ("types", "kinds", "mapping", "expected"),
+    [
+        ("LIVE dead Live", ["live", "dead"], None, ["live", "dead", "live"]),
+        ("1 Dirt", ["live", "dead"], "1=LIVE,dirt=Reject", ["live", None]),
+        ("LIVE DEAD", ["live", "dead"], "dead=reject", ["live", None]),
+        ("live dead", ["live", "dead"], "DEAD=reject", ["live", None]),
+        ("a A", ["A", "a"], "A=reject", ["a", None]),
+        ("Live dead LIVE", [""], None, ["Live", "dead", "Live"]),
+        ("Live LIVE", [""], None, ["", ""]),
+        ("a A", ["A", "a"], None, ["a", "A"]),
+        ("a A", [""], "a=a,A=A", ["a", "A"]),
+    ],
+)
+def test_letter_case_matters_only_where_it_tells_kinds_apart(types, kinds, mapping, expected):
+    assert kinds_of(typed(types), kinds, mapping) == expected
+
+
+@pytest.mark.parametrize(
+    ("types", "mapping", "expected"),
+    [
+        ("alive dead", None, ["new", "dead"]),
+        ("DEAD LIVE other", None, ["dead", "live", "new"]),
+        ("1 2 3", None, ["live", "dead", "new"]),
+        ("dirt x dead", "dirt=reject", [None, "new", "dead"]),
+    ],
+)
+def test_advice_on_types_keeps_what_is_settled_and_guesses_nothing(types, mapping, expected):
+    with pytest.raises(SettingError, match=r"kinds \(live, dead\)") as refusal:
+        kinds_of(typed(types), ["live", "dead"], mapping)
+    advice = ",".join(refusal.value.args[1].value)
+    with pytest.raises(SettingError, match="not clear"):
+        kinds_of(typed(types), ["live", "dead"], advice)
+    assert kinds_of(typed(types), ["live", "dead"], advice.replace("?", "new")) == expected
