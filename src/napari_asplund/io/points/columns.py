@@ -48,9 +48,9 @@ class PointTable:
         self._is_cell_counter = {"type", "slice"} <= set(self._places)
         self.is_measured_by_fiji = self.is_fiji and not self._is_cell_counter
         #: The image that its rows name, if any; and how many rows of other images were left out.
-        self.title, self.others = "", 0
+        self.title, self.rows_left_out = "", 0
         # Fiji's Summarize adds rows that would pass for points.
-        first = slice(1 + has_fijis_rows)
+        first = slice(2 if has_fijis_rows else 1)
         self._keep([_SUMMARY_ROWS.isdisjoint(map(str.lower, row[first])) for row in sheet.rows.values()])
         self._keep_rows_of(name)
 
@@ -101,7 +101,7 @@ class PointTable:
         if self._is_numbered:
             return "pixel"
         word = next(word for word in _HEADINGS["X"] if word in self._places)
-        return self._headings[self._places[word]][1] or "pixel" * self._is_cell_counter
+        return self._headings[self._places[word]][1] or ("pixel" if self._is_cell_counter else "")
 
     def _column(self, word: str) -> list[str]:
         return self.sheet.column(self._places[word])
@@ -124,7 +124,7 @@ class PointTable:
                 f"{self.sheet.path} holds the points of several images, and it is not clear which is "
                 f"{name}. Keep only its rows."
             )
-        self.title, self.others = own[0], sum(cell not in own for cell in given)
+        self.title, self.rows_left_out = own[0], sum(cell not in own for cell in given)
         self._keep([cell in own for cell in given])
 
     def _numbered_axes(self) -> dict[str, str]:
@@ -162,7 +162,9 @@ class PointTable:
             and any(len(set(self._column(found[a]))) > 1 for a in given)
         ):
             raise Refusal(f"{path} has points on several planes, but the image has one. Keep only its own.")
-        for letter in () if self._is_cell_counter else set(long) - set(found):
+        missing = [letter for letter in long if letter not in found]
+        if missing and not self._is_cell_counter:
+            letter = missing[0]
             raise Refusal(
                 f"{path} does not say where along {letter} its points lie. Add a column {letter}, counted "
                 f"from 0, or {_HEADINGS[letter][-1].title()}, counted from 1 (Stack position in Fiji)."

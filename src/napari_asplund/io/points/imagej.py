@@ -9,14 +9,13 @@ import numpy as np
 from defusedxml import DTDForbidden, ElementTree
 
 from ...core.arrays import Setting, SettingError
-from .marks import MOST_MARKS, PixelMarks, too_many
-from .polygons import centroid
+from .marks import MOST_MARKS, PixelMarks, centroid, too_many
 
 # What ImageJ, or this package, puts in a ROI's name of its own accord.
 _NUMBERING = re.compile(r"^[\d-]+(-|$)|(-[tz]\d+)+$|-\d+$")
 _WITH_ITS_SLICE = re.compile(r"(\d{4,})-\d{4,}-\d{4,}(-\d+)?")
 _MOST_NAMED_KINDS = 9
-_DEEPEST = 16
+_MOST_XML_DEPTH = 16
 
 
 def read_rois(contents: Iterable[bytes]) -> PixelMarks:
@@ -39,9 +38,9 @@ def read_rois(contents: Iterable[bytes]) -> PixelMarks:
         rois = [(rois[0][0], _parts(rois[0][0]))]
     points = [pair for pair in rois if pair[0].roitype == ROI_TYPE.POINT]
     areas = len(rois) - len(points)
-    reading = (
-        "ImageJ's points" + f", less {areas} other ROIs" * bool(areas) if points else "the middles of ROIs"
-    )
+    reading = "ImageJ's points" if points else "the middles of ROIs"
+    if points and areas:
+        reading += f", less {areas} other ROIs"
     rois = points or rois
     has_counters = any(roi.counters is not None and np.any(roi.counters) for roi, _ in rois)
     kinds = _kinds([roi for roi, _ in rois], [len(places) for _, places in rois])
@@ -120,7 +119,9 @@ def _elements(xml: str) -> Iterator[tuple[str, str]]:
     try:
         for event, element in ElementTree.iterparse(io.StringIO(xml), ("start", "end"), forbid_dtd=True):
             if event == "start":
-                if (not parents and element.tag != "CellCounter_Marker_File") or len(parents) > _DEEPEST:
+                if (not parents and element.tag != "CellCounter_Marker_File") or len(
+                    parents
+                ) > _MOST_XML_DEPTH:
                     raise ValueError("it is XML, but not Cell Counter's")
                 parents.append(element)
             else:

@@ -1,4 +1,4 @@
-"""What the readers of marks are told, and what they return."""
+"""What the readers of marks are told, what they return, and what they share."""
 
 import math
 import re
@@ -108,8 +108,7 @@ class PixelMarks:
 def too_many() -> Refusal:
     return Refusal(
         f"A file can hold {MOST_MARKS:,} marks and {MOST_BYTES >> 20} MB at most. Save those of a part of "
-        f"the "
-        "image: some hundreds teach as much."
+        "the image: some hundreds teach as much."
     )
 
 
@@ -134,4 +133,17 @@ def fitting_titles(titles: Sequence[str], name: str) -> list[str]:
     # Fiji names a split channel, or a projection, after its image.
     derived = [title for title in distinct if is_own(_DERIVED.sub("", title)) or is_channel_of(title, name)]
     dashed = [title for title in distinct if is_own(_DERIVED.sub("", title).partition(" - ")[0])]
-    return list(filter(is_own, distinct))[-1:] or derived or dashed * (len(dashed) == 1)
+    return list(filter(is_own, distinct))[-1:] or derived or (dashed if len(dashed) == 1 else [])
+
+
+def centroid(corners: Any) -> Any:
+    """Of the area within these (n, 2) corners or, if that is next to none, of the box round them."""
+    corners = np.array(corners, float)[:, :2]
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    with np.errstate(all="ignore"):
+        own = corners - low
+        following = np.roll(own, -1, axis=0)
+        crossed = own[:, 0] * following[:, 1] - own[:, 1] * following[:, 0]
+        if abs(crossed.sum()) > 0.02 * (high - low).prod():
+            return (low + crossed @ (own + following) / (3 * crossed.sum())).clip(low, high)
+        return (low + high) / 2

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .marks import PixelMarks
-from .polygons import centroid
+from .marks import PixelMarks, centroid
 
 _DETECTIONS = ("detection", "cell", "PathDetectionObject", "PathCellObject")
 
@@ -18,7 +17,7 @@ def read_geojson(content: bytes) -> PixelMarks:
     objects = [f for f in features if "Point" in f["geometry"]["type"]]
     objects = objects or [f for f in features if _type_of(f) in _DETECTIONS]
     others = len(features) - len(objects)
-    marks = PixelMarks("QuPath's objects" + f", less {others} areas" * bool(objects and others))
+    marks = PixelMarks(f"QuPath's objects, less {others} areas" if objects and others else "QuPath's objects")
     for feature in objects or features:
         geometry, kind = feature.get("nucleusGeometry") or feature["geometry"], _class_of(feature)
         plane = feature["geometry"].get("plane") or {}
@@ -35,7 +34,8 @@ def _features(node: Any) -> Iterator[Any]:
     elif "coordinates" in node:
         yield {"geometry": node}
     else:
-        yield from [node] * bool(node["geometry"])
+        if node["geometry"]:
+            yield node
         yield from _features(_properties(node).get("childObjects", []))
 
 

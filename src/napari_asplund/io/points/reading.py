@@ -1,5 +1,9 @@
-"""Put a file's marks on an image, in pixels or in world units as the file means them."""
+"""Tell a file of marks by its content, and put them on an image in the units that the file means."""
 
+import codecs
+import io
+import zipfile
+import zlib
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,23 +12,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import Refusal, Setting, SettingError
+from ..archives import read_entry, require_safe_to_unpack
 from ..images import ImageFile, conversion
 from .columns import PointTable
-from .files import content_of, pixel_marks
-from .marks import MarkedPoints, MarksOptions, fitting_titles
+from .imagej import read_cell_counter, read_rois
+from .marks import MOST_BYTES, MarkedPoints, MarksOptions, PixelMarks, fitting_titles, too_many
+from .qupath import read_geojson
 
 Array = NDArray[Any]
 
 # Keep the usual unit if it puts this share of the points on the image, so one stray cannot change it.
-_MOSTLY = 0.8
-_SAY_WHICH = (" Say which, with ", Setting("units", "pixel"), " or ", Setting("units", "world"))
+_ENOUGH_INSIDE = 0.8
+_ASK_FOR_UNITS = (" Say which, with ", Setting("units", "pixel"), " or ", Setting("units", "world"))
 
 
 def read_points(path: Path, image: ImageFile, name: str, options: MarksOptions | None = None) -> MarkedPoints:
     """The points that the file marks on `image`, which a table of several images calls `name`."""
-    options, content = options or MarksOptions(), content_of(path)
+    options, content = options or MarksOptions(), _content_of(path)
     try:
-        marks = pixel_marks(content, options.encoding)
+        marks = _pixel_marks(content, options.encoding)
         places = None if marks is None else marks.places(image, path)
     except Refusal:
         raise
@@ -44,8 +50,9 @@ def read_points(path: Path, image: ImageFile, name: str, options: MarksOptions |
     if options.invert_y:
         rows = image.position_axes.index("Y")
         positions[:, rows] = image.position_shape[rows] - 1 - positions[:, rows]
-    is_foreign = bool(title) and not fitting_titles([title], name)
-    warning = f"{path.name} was made on '{title}', and this image is '{name.rpartition('/')[2]}'."
+    warnings = []
+    if title and not fitting_titles([title], name):
+        warnings.append(f"{path.name} was made on '{title}', and this image is '{name.rpartition('/')[2]}'.")
     # One object may have been measured in each of its channels.
     own = list(
         {
@@ -53,10 +60,53 @@ def read_points(path: Path, image: ImageFile, name: str, options: MarksOptions |
             for at, (place, kind) in enumerate(zip(positions.tolist(), points.types, strict=True))
         }.values()
     )
-    warnings = (warning,) * is_foreign + (f"{path.name} holds no marks.",) * (not own)
+    if not own:
+        warnings.append(f"{path.name} holds no marks.")
     return replace(
-        points, positions=positions[own], types=[points.types[at] for at in own], warnings=warnings
+        points, positions=positions[own], types=[points.types[at] for at in own], warnings=tuple(warnings)
     )
+
+
+def _content_of(path: Path) -> bytes:
+    if not path.is_file():
+        raise FileNotFoundError(f"{path} is no file. Check its path.")
+    if path.stat().st_size > MOST_BYTES:
+        raise too_many()
+    return path.read_bytes()
+
+
+def _pixel_marks(content: bytes, encoding: str | None) -> PixelMarks | None:
+    """None if it may be a table. Damage raises anything."""
+    if content.startswith(b"\x1f\x8b"):
+        unpacker = zlib.decompressobj(wbits=31)
+        content = unpacker.decompress(content, MOST_BYTES)
+        if not unpacker.eof:
+            raise too_many() if unpacker.unconsumed_tail else ValueError("it is cut short")
+    if content.startswith(b"Iout"):
+        return read_rois([content])
+    if content.startswith(b"PK\3\4"):
+        return _in_archive(content)
+    text = content.removeprefix(codecs.BOM_UTF8)
+    start = text[:4096].lstrip()[:1]
+    if start == b"<":
+        return read_cell_counter(text, encoding)
+    return read_geojson(text) if start in (b"{", b"[") else None
+
+
+def _in_archive(content: bytes) -> PixelMarks | None:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        # A Mac adds a twin of each entry, whose name starts with a dot.
+        entries = [entry for entry in archive.infolist() if not Path(entry.filename).name.startswith(".")]
+        rois = [entry for entry in entries if entry.filename.lower().endswith(".roi")]
+        entries = rois or [entry for entry in entries if entry.filename.lower().endswith("json")]
+        require_safe_to_unpack(entries, len(content))
+        if sum(entry.file_size for entry in entries) > MOST_BYTES:
+            raise too_many()
+        if rois:
+            return read_rois(read_entry(archive, entry) for entry in rois)
+        if len(entries) > 1:
+            raise Refusal("That archive holds the marks of several images. Unpack it, and give this one's.")
+        return read_geojson(read_entry(archive, entries[0])) if entries else None
 
 
 def _from_table(table: PointTable, image: ImageFile, options: MarksOptions) -> MarkedPoints:
@@ -82,13 +132,12 @@ def _from_table(table: PointTable, image: ImageFile, options: MarksOptions) -> M
     if units not in readings:
         raise SettingError(
             f"{path} is in world units, but the image has no pixel size. Give a pixel's width in those "
-            f"units, "
-            "with ",
+            "units, with ",
             Setting("pixel_size"),
             ".",
         )
     unit = "pixels" if units == "pixel" else table.unit or image.units.get("X", "world units")
-    others = f", less {table.others} rows of other images" * bool(table.others)
+    others = f", less {table.rows_left_out} rows of other images" if table.rows_left_out else ""
     return MarkedPoints(
         readings[units], *table.types(), f"{', '.join(lengths.values())} read in {unit}{others}"
     )
@@ -103,8 +152,8 @@ def _likely_units(readings: dict[str, Array], image: ImageFile, table: PointTabl
     if "world" not in readings and image.has_print_size and table.is_fiji and not table.is_list_of_maxima:
         raise SettingError(
             f"{table.sheet.path} may be in pixels, or in a scale that Fiji takes from the image's "
-            f"resolution.",
-            *_SAY_WHICH,
+            "resolution.",
+            *_ASK_FOR_UNITS,
             " and ",
             Setting("pixel_size"),
             ", which Fiji shows under Image > Properties.",
@@ -113,13 +162,13 @@ def _likely_units(readings: dict[str, Array], image: ImageFile, table: PointTabl
         return "pixel"
     shares = {units: _is_inside(positions, image).mean() for units, positions in readings.items()}
     usual = "world" if table.is_fiji else "pixel"
-    if shares[usual] < _MOSTLY and max(shares.values()) == 1:
+    if shares[usual] < _ENOUGH_INSIDE and max(shares.values()) == 1:
         return max(shares, key=shares.__getitem__)
     if not table.is_list_of_maxima and (table.is_fiji or is_whole or shares["world"] < 1):
         return usual
     unit = image.units.get("X", "world units")
-    hint = " The list from Find Maxima is in pixels." * table.is_list_of_maxima
-    raise SettingError(f"{table.sheet.path} may be in pixels or in {unit}.{hint}", *_SAY_WHICH, ".")
+    hint = " The list from Find Maxima is in pixels." if table.is_list_of_maxima else ""
+    raise SettingError(f"{table.sheet.path} may be in pixels or in {unit}.{hint}", *_ASK_FOR_UNITS, ".")
 
 
 def _on_image(positions: Array, image: ImageFile, path: Path, lines: list[int]) -> Array:
