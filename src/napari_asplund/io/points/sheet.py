@@ -77,6 +77,8 @@ def read_sheet(
     path: Path, content: bytes, encoding: str | None, is_header: Callable[[list[str]], bool]
 ) -> CsvSheet | None:
     """The table under the first line that `is_header` accepts, if there is one. Blank rows are left out."""
+    if not content:  # The decoder would log a warning.
+        return None
     text, is_guessed = _text_of(path, content, encoding)
     if text.count("\n") > 2 * MOST_MARKS:
         raise too_many()
