@@ -1,21 +1,21 @@
 """ImageJ's ROIs, and the XML of Fiji's Cell Counter."""
 
+import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
-from xml.parsers import expat
 
 import numpy as np
+from defusedxml import DTDForbidden, ElementTree
 
 from ...core.arrays import Setting, SettingError
-from .marks import MOST_MARKS, PixelMarks, too_many
-from .polygons import centroid
+from .marks import MOST_MARKS, PixelMarks, centroid, too_many
 
 # What ImageJ, or this package, puts in a ROI's name of its own accord.
 _NUMBERING = re.compile(r"^[\d-]+(-|$)|(-[tz]\d+)+$|-\d+$")
 _WITH_ITS_SLICE = re.compile(r"(\d{4,})-\d{4,}-\d{4,}(-\d+)?")
 _MOST_NAMED_KINDS = 9
-_DEEPEST = 16
+_MOST_XML_DEPTH = 16
 
 
 def read_rois(contents: Iterable[bytes]) -> PixelMarks:
@@ -38,9 +38,9 @@ def read_rois(contents: Iterable[bytes]) -> PixelMarks:
         rois = [(rois[0][0], _parts(rois[0][0]))]
     points = [pair for pair in rois if pair[0].roitype == ROI_TYPE.POINT]
     areas = len(rois) - len(points)
-    reading = (
-        "ImageJ's points" + f", less {areas} other ROIs" * bool(areas) if points else "the middles of ROIs"
-    )
+    reading = "ImageJ's points" if points else "the middles of ROIs"
+    if points and areas:
+        reading += f", less {areas} other ROIs"
     rois = points or rois
     has_counters = any(roi.counters is not None and np.any(roi.counters) for roi, _ in rois)
     kinds = _kinds([roi for roi, _ in rois], [len(places) for _, places in rois])
@@ -88,44 +88,45 @@ def _parts(roi: Any) -> list[Any]:
 
 
 def read_cell_counter(content: bytes, encoding: str | None) -> PixelMarks:
-    marks, path, fields = PixelMarks("Cell Counter's markers"), list[str](), dict[str, str]()
-
-    def start(tag: str, _: Any) -> None:
-        if (not path and tag != "CellCounter_Marker_File") or len(path) > _DEEPEST:
-            raise ValueError("it is XML, but not Cell Counter's")
-        path.append(tag)
-        for name in {"Marker_Type": ("Type", "Name"), "Marker": ("MarkerX", "MarkerY", "MarkerZ")}.get(
-            tag, ()
-        ):
-            fields.pop(name, None)
-        fields[tag] = ""
-
-    def text(piece: str) -> None:
-        if piece.strip() or fields[path[-1]]:
-            fields[path[-1]] += piece
-
-    def end(tag: str) -> None:
-        path.pop()
-        if tag == "Marker":
-            name = fields.get("Name", "").strip()
-            kind = fields["Type"] if re.fullmatch(r"(Type \d+)?", name) else name
-            marks.add(fields["MarkerX"], fields["MarkerY"], kind, stack_index=fields.get("MarkerZ", 0))
-
-    def refuse(*_: Any) -> None:
-        raise ValueError("it declares a document type, whose entities are never expanded")
-
     try:
-        content = content.decode(encoding or "utf-8").encode()
+        text = content.decode(encoding or "utf-8")
     except ValueError:
         # Old releases of Cell Counter declare UTF-8, and write the system's code page.
         raise SettingError(
             "That XML is not in UTF-8. Give its ", Setting("encoding"), ", such as cp1252."
         ) from None
-    parser = expat.ParserCreate("utf-8")
-    parser.buffer_text = True
-    parser.StartElementHandler, parser.CharacterDataHandler, parser.EndElementHandler = start, text, end
-    parser.StartDoctypeDeclHandler = refuse
+    marks, fields = PixelMarks("Cell Counter's markers"), dict[str, str]()
     # Cell Counter leaves an ampersand in a name as it is.
-    parser.Parse(re.sub(rb"&(?!#?\w{1,8};)", b"&amp;", content.lstrip()), True)
-    marks.title = fields.get("Image_Filename", "").strip().removeprefix("Counter Window - ")
+    for tag, value in _elements(re.sub(r"&(?!#?\w{1,8};)", "&amp;", text.lstrip(), flags=re.ASCII)):
+        if tag == "Marker":
+            name = fields.get("Name", "")
+            kind = fields["Type"] if re.fullmatch(r"(Type \d+)?", name) else name
+            marks.add(
+                fields.pop("MarkerX"), fields.pop("MarkerY"), kind, stack_index=fields.pop("MarkerZ", 0)
+            )
+        elif tag == "Marker_Type":
+            fields.clear()
+        elif tag == "Image_Filename":
+            marks.title = value.removeprefix("Counter Window - ")
+        else:
+            fields[tag] = value
     return marks
+
+
+def _elements(xml: str) -> Iterator[tuple[str, str]]:
+    """Each tag and its text, as it closes. No tree is kept: that takes many times the file's size."""
+    parents: list[Any] = []
+    try:
+        for event, element in ElementTree.iterparse(io.StringIO(xml), ("start", "end"), forbid_dtd=True):
+            if event == "start":
+                if (not parents and element.tag != "CellCounter_Marker_File") or len(
+                    parents
+                ) > _MOST_XML_DEPTH:
+                    raise ValueError("it is XML, but not Cell Counter's")
+                parents.append(element)
+            else:
+                yield element.tag, (parents.pop().text or "").strip()
+                if parents:
+                    parents[-1].remove(element)
+    except DTDForbidden:
+        raise ValueError("it declares a document type, whose entities are never expanded") from None
