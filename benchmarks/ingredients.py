@@ -16,8 +16,9 @@ from counting import counted, drifted, over_trials, quietly
 from labelled import draw_trial, markdown
 
 from napari_asplund import find_matches
-from napari_asplund.core.learning import cells, crops, judging, rows
-from napari_asplund.core.scoring import noise, plan, sampled_probe, sampling, terms
+from napari_asplund.core.learning import binning, crops, judging, rows
+from napari_asplund.core.scoring import binning as scoring_binning
+from napari_asplund.core.scoring import noise, plan, sampled_probe, terms
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from micrographs import FIELDS
@@ -55,13 +56,13 @@ SCORE: dict[str, Any] = {
     "other sizes": (plan, "_SIZES", (1,)),
     "the snug view": (plan, "_SNUGLY_ALIKE", 2),
     "the noise guard": (noise, "_LEAST_TRUST", 1),
-    "despeckling": (sampling, "LEAST_DESPECKLED", 10**9),
+    "despeckling": (scoring_binning, "LEAST_DESPECKLED", 10**9),
 }
 LEARNING: dict[str, Any] = {
     "nothing": (terms, "np", np),
     "the examples' matches": (judging, "_MARGIN", 1),
     "direction": (crops, "_CLEAR_DIRECTION", 2),
-    "the lift": (cells.CellBinning, "lifted", _unlifted),
+    "the lift": (binning.ModelBinning, "lifted", _unlifted),
     "other sizes and thicknesses": (rows, "_CHANGES", ()),
 }
 

@@ -55,7 +55,7 @@ def measure(path: Path) -> None:
     import napari
     from qtpy.QtTest import QTest
 
-    from napari_asplund.plugin.attaching import attached
+    from napari_asplund.plugin.find.following import FindFollower
 
     def timed(act: Callable[[], object], busy: Callable[[], bool]) -> float:
         start = time.perf_counter()
@@ -71,7 +71,7 @@ def measure(path: Path) -> None:
     viewer = napari.Viewer()
     viewer.window.resize(1366, 768)
     viewer.window.add_plugin_dock_widget("napari-asplund", "Find objects")
-    files, session, process = attached(viewer).files, attached(viewer).session, psutil.Process()
+    files, session, process = FindFollower.of(viewer).files, FindFollower.of(viewer).session, psutil.Process()
     timed(lambda: None, is_busy)
     empty, study = process.memory_info().rss, session.study
     listed = timed(lambda: files.open(path), lambda: not study.contents.images)

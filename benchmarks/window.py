@@ -114,8 +114,8 @@ def main() -> None:
     import dask.array as da
     import napari
 
-    from napari_asplund.plugin.attaching import session_of
     from napari_asplund.plugin.common.viewer.versions import camera
+    from napari_asplund.plugin.find.following import FindFollower
     from napari_asplund.plugin.samples import PLUGIN
 
     def busy() -> bool:
@@ -155,7 +155,7 @@ def main() -> None:
         )
         viewer.layers.pop()
     watch.time("Open the panel", lambda: viewer.window.add_plugin_dock_widget(PLUGIN, "Find objects"), never)
-    session = session_of(viewer)
+    session = FindFollower.of(viewer).session
     watch.time("The first Draw, while napari compiles", session.draw, lambda: "Examples" not in viewer.layers)
     watch.time(
         "The first box",

@@ -14,8 +14,8 @@ from scipy import ndimage
 from skimage import color, feature
 
 from napari_asplund._scenes import markers
-from napari_asplund.plugin.attaching import attached
 from napari_asplund.plugin.common.viewer.versions import camera
+from napari_asplund.plugin.find.following import FindFollower
 from napari_asplund.plugin.samples import PLUGIN, open_with_widget
 from napari_asplund.study import with_area
 
@@ -53,7 +53,7 @@ def correct_as_a_user_would(session: Any, tissue: np.ndarray) -> None:
 
 def show_a_study(viewer: Any, panel: Any, scratch: Path) -> None:
     """Nine fields of the sample stand in for a folder of images."""
-    attachment, tissue, session = attached(viewer), viewer.layers["Tissue"].data, panel.session
+    attachment, tissue, session = FindFollower.of(viewer), viewer.layers["Tissue"].data, panel.session
     for number, (y, x) in enumerate(itertools.product((256, 128, 0), repeat=2), 1):
         Image.fromarray(tissue[y : y + 256, x : x + 256]).save(scratch / f"field {number}.png")
     viewer.layers.remove("Tissue")
@@ -72,7 +72,7 @@ def show_a_study(viewer: Any, panel: Any, scratch: Path) -> None:
 def show_a_spot_check(viewer: Any, panel: Any) -> None:
     """Every third area loses an object, in place of the user's corrections."""
     panel.study.spot_check.native.click()
-    dialog, spots = panel.study.dialog, attached(viewer).spots
+    dialog, spots = panel.study.dialog, FindFollower.of(viewer).spots
     dialog.resize(1100, 640)
     for number in range(40):
         settle(panel.session)

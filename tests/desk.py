@@ -114,6 +114,6 @@ class Desk:
         self.study.take_findings(refresh_summaries(contents, stale, quietly))
         return [image.summary and image.summary.count for image in self.study.contents.in_order()]
 
-    def export(self, path, own_files=()):
-        (run := Export(self.study.contents, path, self.opener, own_files)).complete(quietly)
+    def export(self, path):
+        (run := Export(self.study.contents, path, self.opener)).complete(quietly)
         return run

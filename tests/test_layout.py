@@ -1,9 +1,14 @@
 """import-linter holds the layers. This holds the rest: a folder is used through what it offers."""
 
 import ast
+import re
+import subprocess
+import sys
 from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
+
+import pytest
 
 import napari_asplund
 
@@ -51,3 +56,12 @@ def test_only_one_module_uses_private_names_of_others():
         if node.attr.startswith("_") and not node.attr.startswith("__") and ast.unparse(node.value) != "self"
     }
     assert users == {"versions.py"}
+
+
+@pytest.mark.parametrize("widget", ["map", "colours"])
+def test_the_map_and_colours_load_nothing_of_counting(widget):
+    """import-linter cannot see what the packages' own ``__init__`` would load on the way."""
+    code = f"import sys, napari_asplund.plugin.{widget}.panel; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert f"plugin.{widget}.live" in loaded
+    assert re.findall(r"napari_asplund\.(?:study|core\.(?:search|scoring|learning))\S*", loaded) == []

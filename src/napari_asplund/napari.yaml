@@ -6,16 +6,16 @@ contributions:
   commands:
     - id: napari-asplund.map
       title: Map Asplund's distance to a shape
-      python_name: napari_asplund.plugin.widgets.map.panel:MapWidget
+      python_name: napari_asplund.plugin.map.panel:MapWidget
     - id: napari-asplund.colours
       title: Click colours, and get areas or cell types
       python_name: napari_asplund.plugin.colours.panel:ColoursWidget
     - id: napari-asplund.find
       title: Find objects like this one
-      python_name: napari_asplund.plugin.widgets.find.panel:SearchWidget
+      python_name: napari_asplund.plugin.find.panel.widget:SearchWidget
     - id: napari-asplund.explain
       title: Explain a match
-      python_name: napari_asplund.plugin.widgets.explain.panel:ExplainWidget
+      python_name: napari_asplund.plugin.explain.panel:ExplainWidget
     - id: napari-asplund.tissue
       title: Open the stained tissue sample
       python_name: napari_asplund.plugin.samples:tissue
@@ -33,16 +33,16 @@ contributions:
       python_name: napari_asplund.plugin.samples:markers
     - id: napari-asplund.read_probe
       title: Load a probe file
-      python_name: napari_asplund.plugin.reader:probe_reader
+      python_name: napari_asplund.plugin.readers.saved_work:probe_reader
     - id: napari-asplund.read_palette
       title: Load a palette
-      python_name: napari_asplund.plugin.reader:palette_reader
+      python_name: napari_asplund.plugin.readers.saved_work:palette_reader
     - id: napari-asplund.read_study
       title: Open a study
-      python_name: napari_asplund.plugin.reader:study_reader
+      python_name: napari_asplund.plugin.readers.saved_work:study_reader
     - id: napari-asplund.read_file
       title: Open a microscope's file
-      python_name: napari_asplund.plugin.file_reader:file_reader
+      python_name: napari_asplund.plugin.readers.images:file_reader
   readers:
     - command: napari-asplund.read_file
       filename_patterns:

@@ -15,17 +15,21 @@ class Bench:
     """
 
     def __init__(self, viewer, qtbot):
-        from napari_asplund.plugin.attaching import attached
+        from napari_asplund.plugin.find.following import FindFollower
 
-        self.viewer, self.qtbot, self.session = viewer, qtbot, attached(viewer).session
+        self.viewer, self.qtbot, self.session = viewer, qtbot, FindFollower.of(viewer).session
         self.study, self.image, self.status = self.session.study, self.session.image, self.session.status
-        self.files, self.images, self.errors = attached(viewer).files, attached(viewer).images, []
+        self.files, self.images, self.errors = (
+            FindFollower.of(viewer).files,
+            FindFollower.of(viewer).images,
+            [],
+        )
         self.status.changed.connect(self._note_error)
         self.docked = hasattr(viewer, "window")
         if self.docked:
             self.widget  # noqa: B018
         else:
-            attached(viewer).attend(self)
+            FindFollower.of(viewer).attend(self)
 
     def _note_error(self):
         if self.status.is_error:
@@ -36,7 +40,7 @@ class Bench:
         return self.open_panel()
 
     def open_panel(self):
-        from napari_asplund.plugin.widgets.find.panel import SearchWidget
+        from napari_asplund.plugin.find.panel.widget import SearchWidget
 
         if self.docked:
             return self.viewer.window.add_plugin_dock_widget(PLUGIN, "Find objects")[1]
@@ -129,9 +133,9 @@ class Bench:
         return self.study.probe.build()
 
     def close(self):
-        from napari_asplund.plugin.attaching import attached
+        from napari_asplund.plugin.find.following import FindFollower
 
-        attached(self.viewer).close()
+        FindFollower.of(self.viewer).close()
         self.session.scheduler.join()
         assert self.errors == []
 
@@ -167,7 +171,7 @@ def new_bench(qtbot, manifest, monkeypatch):
         return made[-1]
 
     # It would only slow the tests, which compile what they need.
-    monkeypatch.setattr("napari_asplund.plugin.session.Session.warm_up", lambda _: None)
+    monkeypatch.setattr("napari_asplund.plugin.find.session.Session.warm_up", lambda _: None)
     made = []
     yield make
     for bench in made:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from desk import Desk
+from desk import Desk, quietly
 from drawings import discs, positions
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
@@ -15,7 +15,7 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 from PIL import Image
 
 from napari_asplund.core.arrays import Refusal
-from napari_asplund.study import Store
+from napari_asplund.study import Store, check_files
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=2)
 IMAGES = {"a.png": IMAGE[:110], "b.png": IMAGE[:110] // 2 * 2}
@@ -60,9 +60,9 @@ class AnyOrder(RuleBasedStateMachine):
     def near(self, places, spot):
         return int((np.abs(places - spot).max(axis=1) <= 4).sum())
 
-    @rule(name=st.sampled_from(list(IMAGES)))
-    def switch(self, name):
-        self.desk.turn_to(name)
+    @rule(which=st.integers(0, 1))
+    def switch(self, which):
+        self.desk.turn_to(sorted(self.said)[which])
 
     @rule()
     def run(self):
@@ -172,6 +172,53 @@ class AnyOrder(RuleBasedStateMachine):
             assert self.study.count.labels.tolist() == [
                 name if label == old else label for label in before.labels
             ]
+
+    def rescan(self):
+        """As when the study is opened, and its folder added again."""
+        for findings in check_files(self.study.contents, quietly):
+            self.study.take_findings(findings)
+        self.desk.add(self.folder)
+
+    @rule(how=st.sampled_from(["rename", "copy and delete", "delete and restore"]))
+    def move_the_file(self, how):
+        """Its corrections follow it, and it stays one image."""
+        old, number = self.study.image.source.path, self.study.image.number
+        if self.study.image.search is None:
+            return
+        self.saves += 1
+        new = old if how == "delete and restore" else old.with_name(f"{self.saves}.png")
+        if how == "rename":
+            old.rename(new)
+        else:
+            content = old.read_bytes()
+            old.unlink()
+            self.rescan()
+            new.write_bytes(content)
+        self.rescan()
+        self.study.turn_to(number)
+        assert (self.name, len(self.study.contents.images)) == (new.name, len(IMAGES))
+        for record in (self.said, self.unsaid):
+            record[new.name] = record.pop(old.name)
+
+    @precondition(has_count)
+    @rule()
+    def replace_the_file_for_a_while(self):
+        """Another field gets none of the corrections, which come back with the old one."""
+        image = self.study.image
+        self.desk.run()
+        content = image.source.path.read_bytes()
+        for is_other in (True, False):
+            if is_other:
+                Image.fromarray(np.roll(IMAGE[:110], (22, 25), (0, 1))).save(image.source.path)
+            else:
+                image.source.path.write_bytes(content)
+            self.rescan()
+            self.study.turn_to(image.number)
+            count = self.desk.run()
+            assert not (is_other and count.corrections.marks)
+        if image.corrections:  # Undo starts afresh.
+            self.said[self.name], self.unsaid[self.name] = self.said[self.name][-1:], []
+        self.searches, self.lessons = [], []
 
     @rule()
     def save_as(self):

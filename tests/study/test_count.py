@@ -146,7 +146,7 @@ def test_a_verdict_gives_the_score_and_the_reason(counted):
         (BLUE[2], 0.1, "Counted. Its score, 0.100, is within the threshold, 0.400."),
         (EMPTY, 0.9, "Not counted. Its score, 0.900, is worse than the threshold, 0.400."),
         (BLUE[1], 0.1, "Not counted, because you rejected it."),
-        (BROWN[0], 0.8, "Counted, because you added it."),
+        (BROWN[0], 0.8, "FinishedSearch, because you added it."),
         (BLUE[0] + 2, 0.3, "Not counted by itself: the object at y 30, x 30 is."),
     ):
         assert verdict(counted.count, tuple(map(int, place)), its_score).startswith(words)

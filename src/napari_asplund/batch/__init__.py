@@ -8,7 +8,7 @@ from . import plots
 from .cluster import ClusterError
 from .colours import PaletteRun, colour_table
 from .colours_report import BLIND_TO
-from .jobs import ImageJob, ImageResult, ImageViews, Mention, Progress, noted_in
+from .jobs import ImageJob, ImageResult, ImageViews, Mention, noted_in
 from .options import RunOptions
 from .outputs import Outputs, ResultsExistError, WritingError, is_result, usual_folders, writing
 from .pictures import level_to_show, write_label_image
@@ -28,7 +28,6 @@ __all__ = [
     "Outputs",
     "PaletteRun",
     "Plan",
-    "Progress",
     "ReportText",
     "ResultsExistError",
     "Run",

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Compute, Refusal, is_lazy, require_count, window
+from ..core.arrays import Compute, Progress, Refusal, is_lazy, require_count, window
 from ..core.colours import (
     Cells,
     Classifier,
@@ -28,7 +28,7 @@ from ..core.tallying import RegionImage
 from ..images import Geometry, Raster, read_regions, regions_file
 from ..io import as_jpeg, in_microns, palette_fingerprint, save_palette, tinted, write_overlay
 from .colours_report import colours_text, paints_of
-from .jobs import ImageJob, ImageResult, ImageViews, Mention, Progress, noted_in
+from .jobs import ImageJob, ImageResult, ImageViews, Mention, noted_in
 from .options import RunOptions
 from .outputs import Outputs, writing
 from .pictures import level_to_show, write_label_image

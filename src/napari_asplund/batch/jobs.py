@@ -10,11 +10,10 @@ from typing import Any, Protocol, Self
 
 import pandas as pd
 
-from ..core.arrays import Refusal, Setting, SettingError
+from ..core.arrays import Progress, Refusal, Setting, SettingError
 from ..images import ImageSource, Raster
 from ..io import Series, list_series
 
-Progress = Callable[[float], None]
 #: How an error names a setting: as a flag, or as a control.
 Mention = Callable[[Setting], str]
 

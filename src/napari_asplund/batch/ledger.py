@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..io import GrowingTable, as_meant, replacing
+from ..io import GrowingTable, replacing, unescaped
 from .jobs import ImageResult
 from .outputs import Outputs, writing
 from .record import cannot_resume
@@ -47,7 +47,7 @@ class Ledger:
             rows = [self._row(summary) for summary in summaries]
         except (ValueError, KeyError, TypeError) as error:
             raise self._changed(self._images) from error
-        held = Counter(as_meant(row[0]) for row in lines)
+        held = Counter(unescaped(row[0]) for row in lines)
 
         def is_whole(row: ImageResult) -> bool:
             return held[row.name] == (row.count or 0)
@@ -58,7 +58,7 @@ class Ledger:
             raise self._changed(self._main)
         self.rows = {row.name: row for row in rows if is_whole(row) and is_kept(row)}
         for table, names, own in ((self._images, columns, counts), (self._main, main_columns, lines)):
-            kept = [line for line in own if as_meant(line[0]) in self.rows]
+            kept = [line for line in own if unescaped(line[0]) in self.rows]
             self._start[table] = (names or self._start[table][0], kept)
 
     def _earlier(self, table: GrowingTable) -> tuple[list[str], Rows]:
@@ -130,7 +130,7 @@ class Ledger:
         for table in (self._main, self._images):
             with writing(self._paths[table]):
                 columns, rows = table.read()
-                table.rewrite(columns, sorted(rows, key=lambda row: rank.get(as_meant(row[0]), -1)))
+                table.rewrite(columns, sorted(rows, key=lambda row: rank.get(unescaped(row[0]), -1)))
         self.rows = {name: self.rows[name] for name in order}
 
     def saved(self) -> pd.DataFrame:

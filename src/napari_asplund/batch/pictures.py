@@ -6,10 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..core.arrays import is_lazy
+from ..core.arrays import Progress, is_lazy
 from ..images import Geometry, Raster
 from ..io import ImageFileError, write_labels
-from .jobs import Progress
 
 
 def write_label_image(labels: Any, highest: int, geometry: Geometry, path: Path, progress: Progress) -> None:

@@ -8,9 +8,9 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Self
 
-from ..core.arrays import Refusal
+from ..core.arrays import Progress, Refusal
 from ..images import Discovery, FoundImage, ImageSource, KnownImage, discover, recognise
-from .jobs import ImageJob, ImageResult, Mention, Progress, reason
+from .jobs import ImageJob, ImageResult, Mention, reason
 from .outputs import Outputs
 from .record import Record, read_record, require_same, root_entry, root_of
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..core.arrays import available_cores
+from ..core.arrays import Progress, available_cores
 from .cluster import Cluster
-from .jobs import Analysis, ImageJob, ImageResult, ImageViews, Progress
+from .jobs import Analysis, ImageJob, ImageResult, ImageViews
 from .ledger import Ledger
 from .plan import Plan
 from .processes import ForkedWorkers

@@ -8,8 +8,8 @@ from functools import partial
 from itertools import groupby
 from typing import Any, TypeVar
 
-from ..core.arrays import in_order
-from .jobs import ImageJob, Progress
+from ..core.arrays import Progress, in_order
+from .jobs import ImageJob
 
 Result = TypeVar("Result")
 #: It takes a job, the threads that it may use, and a callback for its share done.

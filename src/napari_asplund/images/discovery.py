@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from ..core.arrays import Refusal, Setting, SettingError
+from ..core.arrays import Progress, Refusal, Setting, SettingError
 from ..io import ChannelFiles, ImageFileError, Series, find_images, is_probe_file, join_files, list_series
 from .sources import ImageSource
 
@@ -59,7 +59,7 @@ def discover(
     wanted: Sequence[str],
     root: Path | None,
     is_own: Callable[[Path], bool],
-    progress: Callable[[float], None],
+    progress: Progress,
     join: str | None = None,
 ) -> Discovery:
     """A folder may also hold probes and results. Those, which `is_own` tells, are searched only if named."""
@@ -123,7 +123,7 @@ def _is_probe(path: Path) -> bool:
         return False
 
 
-def _contents(paths: Sequence[Path], progress: Callable[[float], None]) -> dict[Path, list[Series] | Refusal]:
+def _contents(paths: Sequence[Path], progress: Progress) -> dict[Path, list[Series] | Refusal]:
     """Each file's series. A set of files that holds one image stands under the first of them."""
     contents: dict[Path, list[Series] | Refusal] = {}
     seen: dict[Path, Path] = {}

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import Shape, Tile, shared, window
+from ..core.arrays import Shape, Tile, intersection, window
 from ..core.probes import Imaging
 from ..io import ImageFile, conversion, in_microns, unit_named
 
@@ -162,7 +162,7 @@ class Geometry:
 
     def box(self, corner: Any, size: Any) -> Tile | None:
         """What lies on the image of the box of `size` pixels from the position `corner` on."""
-        return shared(window(corner, size), window((0,) * len(self.shape), self.shape))
+        return intersection(window(corner, size), window((0,) * len(self.shape), self.shape))
 
     def world_columns(self, places: Array) -> dict[str, Any]:
         if self.to_world is None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import TypeVar
 
-from ..core.arrays import Refusal
+from ..core.arrays import Progress, Refusal
 from ..io import list_series
 from .discovery import FoundImage
 from .sources import ImageSource
@@ -28,7 +28,7 @@ class KnownImage:
 
 
 def recognise(
-    known: Mapping[Key, KnownImage], found: Sequence[FoundImage], progress: Callable[[float], None]
+    known: Mapping[Key, KnownImage], found: Sequence[FoundImage], progress: Progress
 ) -> dict[FoundImage, Key]:
     """Which of these files are which known images. Only those of the same name or size are read."""
     lister = lru_cache(2)(list_series)

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import Refusal, Shape, box_shape, relative, shared
+from ..core.arrays import Refusal, Shape, box_shape, intersection, relative
 from ..core.tallying import RegionImage
 from ..io import open_image
 from .regions import Figure
@@ -80,7 +80,7 @@ class NamedRegions:
             key=lambda pair: -pair[0].area,
         )
         for figure, name in by_size:
-            if (box := figure.box(self.shape, every_plane=True)) and (part := shared(box, tile)):
+            if (box := figure.box(self.shape, every_plane=True)) and (part := intersection(box, tile)):
                 labels[relative(part, tile)][figure.mask(part)] = titles.index(name) + 1
         return labels
 

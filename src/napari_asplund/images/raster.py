@@ -9,7 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import Tile, available_memory, is_lazy, require_memory, window
+from ..core.arrays import (
+    Mask,
+    Patch,
+    Refusal,
+    Tile,
+    available_memory,
+    bounding_box,
+    is_lazy,
+    require_memory,
+    window,
+)
 from .geometry import Geometry
 
 # Dask would spend longer on so small an image, such as a plate's field, than the search does.
@@ -27,9 +37,9 @@ class Raster:
     parts: Callable[[], Sequence[Any]]  # channels-first arrays, whose channels follow one another
     notes: tuple[str, ...] = ()  # on how it was read
 
-    def pixels(self) -> Any:
-        """Channels first; lazy only if it is large."""
-        parts = self.parts()
+    def pixels(self, box: Tile | None = None, channels: Sequence[int] | None = None) -> Any:
+        """Channels first; lazy only if it is large. `channels` are in ascending order."""
+        parts = self._cut(box or (), channels)
         size = sum(part.nbytes for part in parts)
         if size <= WHOLE_UP_TO_BYTES:
             parts = [
@@ -49,12 +59,25 @@ class Raster:
         pixels = math.prod(len(range(part.start, part.stop, part.step or 1)) for part in box)
         size = 32.0 * len(channels or range(self.geometry.channels)) * pixels
         require_memory(size, "So large a shape", "Draw a smaller one, or pick a coarser level.")
+        return np.concatenate([np.asarray(piece) for piece in self._cut(box, channels)])
+
+    def _cut(self, box: Tile, channels: Sequence[int] | None) -> list[Any]:
         first, pieces = 0, []
         for part in self.parts():
-            own = [at for at in range(len(part)) if channels is None or first + at in channels]
-            pieces += [part[:, *box][own if len(own) < len(part) else slice(None)]] if own else []
+            if own := [at for at in range(len(part)) if channels is None or first + at in channels]:
+                piece = part[:, *box] if box else part
+                pieces.append(piece[own] if len(own) < len(part) else piece)
             first += len(part)
-        return np.concatenate([np.asarray(piece) for piece in pieces])
+        return pieces
+
+    def patch(self, box: Tile, mask: Mask) -> Patch:
+        """The finite pixels under a mask, in their own bounding box."""
+        pixels = self.read(box)
+        mask = mask & np.isfinite(pixels).all(axis=0)
+        tight = bounding_box(mask)
+        if tight is None or mask.sum() < 2:
+            raise Refusal(f"covers next to no usable pixels of '{self.name}'")
+        return Patch(pixels[:, *tight].copy(), mask[tight])
 
     def fingerprint(self) -> str:
         return fingerprint(self.pixels())

@@ -1,6 +1,6 @@
 from .archives import append_archive, read_archive
 from .atomic import data_folder, remove_abandoned_drafts, replacing, try_writing_in
-from .csv_files import CSV_STYLES, GrowingTable, as_meant, as_pasted, write_table
+from .csv_files import CSV_STYLES, GrowingTable, as_pasted, axis_columns, positions_in, unescaped, write_table
 from .images import (
     ChannelFiles,
     ImageFile,
@@ -32,7 +32,6 @@ from .rendering import (
     numbered_colour,
     outline,
 )
-from .tables import axis_columns, positions_in
 
 __all__ = [
     "CSV_STYLES",
@@ -47,7 +46,6 @@ __all__ = [
     "append_archive",
     "append_probe",
     "as_jpeg",
-    "as_meant",
     "as_pasted",
     "as_rgb",
     "axis_columns",
@@ -87,6 +85,7 @@ __all__ = [
     "save_probe",
     "tinted",
     "try_writing_in",
+    "unescaped",
     "unit_named",
     "write_geojson",
     "write_labels",

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .atomic import replacing
 
@@ -84,7 +85,7 @@ def _cells(values: Any, style: _Style) -> list[str]:
     return list(map(cell, values))
 
 
-def as_meant(cell: str) -> str:
+def unescaped(cell: str) -> str:
     """Remove the apostrophe that was added to stop a spreadsheet from running the text as a formula."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
@@ -109,7 +110,7 @@ class GrowingTable:
         ]
         if rows and (len(rows[-1]) != len(header) or text.count('"') % 2):
             rows.pop()
-        return list(map(as_meant, header)), rows
+        return list(map(unescaped, header)), rows
 
     def typed(
         self, columns: Sequence[str], rows: Sequence[Sequence[str]], text: Sequence[str]
@@ -123,7 +124,7 @@ class GrowingTable:
             keep_default_na=False,
             na_values={name: [""] for name in columns if name not in text},
         )
-        return table.assign(**{name: table[name].map(as_meant) for name in text if name in table})
+        return table.assign(**{name: table[name].map(unescaped) for name in text if name in table})
 
     def rewrite(self, columns: Sequence[str], rows: Iterable[Sequence[str]] = ()) -> None:
         self._size = self._size_before = _write(self.path, columns, rows, self._style)
@@ -164,3 +165,12 @@ class GrowingTable:
                 columns.insert(columns.index(wanted[place - 1]) + 1 if place else 0, name)
         places = [old.index(name) if name in old else None for name in columns]
         self.rewrite(columns, (["" if at is None else row[at] for at in places] for row in rows))
+
+
+def axis_columns(table: pd.DataFrame) -> list[str]:
+    return [name for name in table.columns.tolist() if name.startswith("axis-")]
+
+
+def positions_in(table: pd.DataFrame) -> NDArray[Any]:
+    # Quicker than selecting the columns together, which counts in a folder of small images.
+    return np.column_stack([table[name].to_numpy() for name in axis_columns(table)])

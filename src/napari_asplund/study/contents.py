@@ -57,6 +57,10 @@ class Choices:
     csv: str = "comma"
     measure: bool = False
     report: bool = False
+    rois: bool = False
+    geojson: bool = False
+    labels: bool = False
+    overlays: bool = False
     grouping: str = ""
 
 
@@ -174,7 +178,7 @@ def edited(image: StudyImage, **changes: Any) -> StudyImage:
     return replace(image, summary=None, **changes)
 
 
-def sorted_out(
+def split_corrections(
     image: StudyImage, probe: ProbeDraft, geometry: Geometry, fingerprint: str = ""
 ) -> tuple[Corrections, tuple[Corrections, ...]]:
     """The corrections that hold for a search with this probe, and those that are set aside.

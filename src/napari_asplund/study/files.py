@@ -9,11 +9,11 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-from ..core.arrays import Refusal
+from ..core.arrays import Progress, Refusal
 from ..images import FoundImage, KnownImage, Raster, SearchRegion, real_path, recognise
 from ..io import list_series
-from .contents import Contents, Problem, StudyImage, sorted_out
-from .counts import Count, Counted, Progress, count_image
+from .contents import Contents, Problem, StudyImage, split_corrections
+from .counts import Count, FinishedSearch, count_image
 from .examples import ProbeDraft
 
 
@@ -75,7 +75,7 @@ def recount(
     region: SearchRegion | None,
     progress: Progress,
     threads: int | None = None,
-) -> Counted:
+) -> FinishedSearch:
     """Search an image with the study's probe. With no `region`, in the same part as before."""
     probe, search = contents.probe, image.search
     if (
@@ -91,7 +91,7 @@ def recount(
         progress,
         region=region,
         cutoff=contents.cutoff_of(image) if contents.is_on_scale(image) else None,
-        corrections=sorted_out(image, probe, raster.geometry)[0],
+        corrections=split_corrections(image, probe, raster.geometry)[0],
         compute={"threads": threads},
     )
 

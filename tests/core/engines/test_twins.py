@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from napari_asplund.core.engines import ColourRules, ColourTable, Weights, load_engine
 from napari_asplund.core.metric import Metric, spaced
 from napari_asplund.core.scoring.sampled_probe import View
-from napari_asplund.core.scoring.terms import Fit, WindowCells
+from napari_asplund.core.scoring.terms import Fit, WindowBins
 
 
 @pytest.mark.parametrize("rows", [1, 2, 3, 7])
@@ -68,7 +68,7 @@ def test_the_fit_is_the_same_to_the_bit(rng, shape, rule):
     windows = own + rng.normal(size=(len(cells), 45, mask.size)) * np.linspace(0, 2, 45)[:, None]
     for seen in (None, np.arange(mask.size) < rng.integers(mask.size // 2, mask.size + 1, (45, 1))):
         fits = [
-            Fit(view, Metric(**rule), engine)(WindowCells.of(windows), seen) for engine in ("numba", "numpy")
+            Fit(view, Metric(**rule), engine)(WindowBins.of(windows), seen) for engine in ("numba", "numpy")
         ]
         np.testing.assert_array_equal(*fits)
         assert seen is not None or fits[0][0] == pytest.approx(0, abs=1e-6) != fits[0][-1]
@@ -79,7 +79,7 @@ def test_sums_of_decay(rng, engine, columns):
     left, right = (np.float32(rng.integers(0, 99, (rows, 3)) ** 2 // 64 / 16) for rows in (columns, 9))
     weights = np.float32(rng.random(9))
     expected = np.exp(-np.sqrt(left.astype(float) @ right.T)) @ weights
-    np.testing.assert_allclose(load_engine(engine).decayed(left, right, weights), expected, rtol=3e-6)
+    np.testing.assert_allclose(load_engine(engine).kernel_sums(left, right, weights), expected, rtol=3e-6)
 
 
 @pytest.mark.parametrize("width", [8, 9, 10, 11])

@@ -9,10 +9,13 @@ from .boxes import (
     centred,
     flat_steps,
     grown,
+    intersection,
     moved,
     placements,
     relative,
-    shared,
+    tile_shape,
+    tiles,
+    tiles_of,
     window,
 )
 from .checks import (
@@ -22,22 +25,22 @@ from .checks import (
     Shape,
     as_array,
     as_patch,
+    available_memory,
     channels_first,
     fits,
     is_lazy,
     probe_channel_axis,
+    require_memory,
     require_same_channels,
     require_searchable,
 )
 from .errors import Refusal, Setting, SettingError, number_of
 from .filters import eroded
 from .lazy_maps import lazy_map
-from .memory import available_memory, require_memory
 from .options import Checked, Compute, Layout, option, require_count, require_number, takes_options
-from .places import as_places, as_spacing
+from .places import as_places, as_spacing, require_one_file, spelt_as
 from .regions import Region, as_region, groups
-from .threads import available_cores, in_order, run_all
-from .tiling import tile_shape, tiles, tiles_of
+from .threads import Progress, available_cores, in_order, run_all
 
 __all__ = [
     "Block",
@@ -47,6 +50,7 @@ __all__ = [
     "Mask",
     "Patch",
     "Positions",
+    "Progress",
     "Refusal",
     "Region",
     "Setting",
@@ -71,6 +75,7 @@ __all__ = [
     "groups",
     "grown",
     "in_order",
+    "intersection",
     "is_lazy",
     "lazy_map",
     "moved",
@@ -83,11 +88,12 @@ __all__ = [
     "require_count",
     "require_memory",
     "require_number",
+    "require_one_file",
     "require_same_channels",
     "require_searchable",
     "run_all",
-    "shared",
     "spanned",
+    "spelt_as",
     "takes_options",
     "tile_shape",
     "tiles",

@@ -6,6 +6,7 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
+import psutil
 from numpy.typing import NDArray
 
 from .errors import Refusal, Setting, SettingError
@@ -13,6 +14,7 @@ from .errors import Refusal, Setting, SettingError
 Mask = NDArray[np.bool_]
 Positions = NDArray[np.intp]
 Shape = tuple[int, ...]
+_TILE_IT = "Give the image as a Dask or Zarr array, which is worked on chunk by chunk, or crop it."
 
 
 @dataclass(frozen=True)
@@ -152,3 +154,12 @@ def require_searchable(image: Any, patch: Patch, *, must_fit: bool = True) -> No
 
 def fits(probe_shape: Shape, image_shape: Shape) -> bool:
     return all(size <= room for size, room in zip(probe_shape[::-1], image_shape[::-1], strict=False))
+
+
+def available_memory() -> int:
+    return int(psutil.virtual_memory().available)
+
+
+def require_memory(size: float, what: str = "The map", remedy: str = _TILE_IT) -> None:
+    if size > 1e8 and size > (available := available_memory()):
+        raise MemoryError(f"{what} needs {size / 1e9:.1f} GB, but {available / 1e9:.1f} GB is free. {remedy}")

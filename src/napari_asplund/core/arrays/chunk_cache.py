@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .boxes import Tile, box_shape, relative, shared
+from .boxes import Tile, box_shape, intersection, relative
 
 _HELD_BYTES = 160 << 20
 # Smaller chunks are better left to Dask, which reads many in one go. Too few larger ones could be held.
@@ -56,7 +56,7 @@ class ChunkCache:
         )
         for index in itertools.product(*spans):
             own = tuple(slice(*edges[at : at + 2]) for edges, at in zip(self._edges, index, strict=True))
-            if part := shared(own, box):
+            if part := intersection(own, box):
                 pixels[relative(part, box)] = self._chunk(index)[relative(part, own)]
         return pixels
 

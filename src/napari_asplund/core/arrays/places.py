@@ -1,5 +1,6 @@
 """Points that a user gives, as an array or a table of matches; and the size of a pixel."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,26 @@ def as_places(given: Any, name: str, shape: tuple[int, ...]) -> tuple[NDArray[An
             f"{places[outside][0].tolist()}. Give pixels, in the image's order: row before column."
         )
     return places.clip(0, np.subtract(shape, 1)), np.full(len(places), "") if labels is None else labels
+
+
+def require_one_file(table: Any, frame_columns: list[str], remedy: str) -> None:
+    """A table of several images must not pass for one. A time-lapse may have a file for each frame."""
+    if "file" in table and np.any(
+        (table.groupby(frame_columns) if frame_columns else table)["file"].nunique() > 1
+    ):
+        raise Refusal(
+            f"The table holds the objects of {table['file'].nunique()} files, which would be taken as one "
+            f"image. {remedy}"
+        )
+
+
+def spelt_as(kinds: Sequence[str], labels: Any) -> NDArray[Any]:
+    """1 and 1.0 both become whichever comes first in `kinds`: a gap makes pandas read integers as floats."""
+    first: dict[str, str] = {}
+    for kind in reversed(kinds):
+        if (whole := kind.removesuffix(".0")).isdigit():
+            first[whole] = first[f"{whole}.0"] = kind
+    return np.array([first.get(label, label) for label in labels], str)
 
 
 def as_spacing(spacing: Any, ndim: int, pixel_aspect: float) -> NDArray[Any]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .boxes import Tile, bounding_box, box_shape, box_start, grown, moved, relative, shared, window
+from .boxes import Tile, bounding_box, box_shape, box_start, grown, intersection, moved, relative, window
 from .checks import Mask, Positions, Shape, as_array, is_lazy
 from .errors import Refusal, Setting, SettingError
 from .filters import eroded
@@ -25,7 +25,7 @@ class Region:
         def near(tile: Tile) -> Mask:
             around = grown(tile, margin, shape)
             outside = np.ones(box_shape(around), bool)
-            if self.inside is not None and (part := shared(around, self.box)):
+            if self.inside is not None and (part := intersection(around, self.box)):
                 outside[relative(part, around)] = ~self.inside(part)
             return ~eroded(outside, margin)[relative(tile, around)]
 

@@ -11,6 +11,8 @@ import numpy as np
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+#: Is told the share that is done. An exception from it cancels.
+Progress = Callable[[float], None]
 
 
 def available_cores() -> int:

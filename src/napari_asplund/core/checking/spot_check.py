@@ -6,7 +6,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arrays import Refusal, Region, Shape, Tile, as_places, as_region, grown, require_count
+from ..arrays import (
+    Refusal,
+    Region,
+    Shape,
+    Tile,
+    as_places,
+    as_region,
+    grown,
+    require_count,
+    require_one_file,
+    spelt_as,
+)
 from .areas import area_for
 from .estimation import Total
 from .survey import AreaKey, Estimates, Frame, Survey, in_turn
@@ -83,7 +94,7 @@ class SpotCheck:
             places.append(own[inside])
             labels.append(names[inside])
         spellings = np.unique(np.concatenate(labels)).tolist()
-        labels = [_spelt_as(spellings, own) for own in labels]
+        labels = [spelt_as(spellings, own) for own in labels]
         self._kinds = np.unique(np.concatenate(labels)).tolist()
         self._area = area_for([region.box for region in within], places, 1 if planes else _DEPTH, _SIDES)
         self._found = list(zip(within, places, labels, strict=True))
@@ -156,7 +167,7 @@ class SpotCheck:
                 f"{places[outside][0].tolist()} lies outside the area, {[(p.start, p.stop) for p in box]}. "
                 "Give only the objects in it, in the pixels of the whole image."
             )
-        labels = _spelt_as([*self._kinds, *np.unique(labels).tolist()], labels)
+        labels = spelt_as([*self._kinds, *np.unique(labels).tolist()], labels)
         if (labels == "").any() and len(self._kinds) > 1 and "" not in self._kinds:
             raise Refusal(f"The kinds are {self._kinds}. Give the points as a table with a label column.")
         if len(self._kinds) == 1:
@@ -182,25 +193,13 @@ def rows_of(estimates: Estimates, kinds: Sequence[str]) -> list[dict[str, Any]]:
 
 
 def _require_one_image(table: Any, planes: bool) -> None:
-    if "file" not in getattr(table, "columns", ()):
-        return
-    # A time-lapse may have a file for each frame.
-    frames = sorted(table.filter(regex=r"^axis-\d$").dropna(axis=1, how="all"))[:-2] if planes else []
-    if np.any((table.groupby(frames) if frames else table)["file"].nunique() > 1):
-        raise Refusal(
-            f"A table holds the matches of {table['file'].nunique()} files, which would be checked as one "
-            "image. Give a table and a shape for each part of table.groupby('file'), and an empty table for "
-            "each image with no match."
+    if hasattr(table, "columns"):
+        require_one_file(
+            table,
+            sorted(table.filter(regex=r"^axis-\d$").dropna(axis=1, how="all"))[:-2] if planes else [],
+            "Give a table and a shape for each part of table.groupby('file'), and an empty table for each "
+            "image with no match.",
         )
-
-
-def _spelt_as(kinds: Sequence[str], labels: NDArray[Any]) -> NDArray[Any]:
-    """1 and 1.0 both become whichever comes first in `kinds`: a gap makes pandas read integers as floats."""
-    first: dict[str, str] = {}
-    for kind in reversed(kinds):
-        if (whole := kind.removesuffix(".0")).isdigit():
-            first[whole] = first[f"{whole}.0"] = kind
-    return np.array([first.get(label, label) for label in labels.tolist()], str)
 
 
 def _as_shape(shape: Any) -> Shape:

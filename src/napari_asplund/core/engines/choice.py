@@ -41,7 +41,7 @@ class Engine(Protocol):
         """The sums by a row of weights and by one of ones, that of the squares, and their spread."""
         ...
 
-    def decayed(self, left: NDArray[Any], right: NDArray[Any], weights: NDArray[Any]) -> NDArray[Any]:
+    def kernel_sums(self, left: NDArray[Any], right: NDArray[Any], weights: NDArray[Any]) -> NDArray[Any]:
         """``exp(-sqrt(left @ right.T)) @ weights`` in float32.
 
         The products must be exact, and below 7,000.
@@ -80,7 +80,9 @@ class Engine(Protocol):
         """As `colour_tables.nearest_colours`."""
         ...
 
-    def apart(self, starts: NDArray[Any], sizes: NDArray[Any], overlap: float, limit: int) -> NDArray[Any]:
+    def suppress_non_maxima(
+        self, starts: NDArray[Any], sizes: NDArray[Any], overlap: float, limit: int
+    ) -> NDArray[Any]:
         """The loop of `metric.spaced`."""
         ...
 

@@ -74,11 +74,11 @@ class ColourTable:
         pixels, distances, ranges = self.weighted(features), [], []
         for number, colour in enumerate(self.weighted(self.colours).transpose(2, 0, 1)):
             spans = np.ptp(pixels - colour[..., None], axis=1)
-            apart = scaled(
+            differences = scaled(
                 np.abs(features[BLURRED_STRENGTHS] - self.colours[BLURRED_STRENGTHS, number, None]),
                 self.strength_weight,
             )
-            distances.append((spans + apart).sum(axis=0, dtype=np.int16))
+            distances.append((spans + differences).sum(axis=0, dtype=np.int16))
             ranges.append(spans.min(axis=0))
         return np.array(distances), np.array(ranges)
 

@@ -10,18 +10,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import placements
-from . import decay, nearest, optimal, pointwise, selecting, spacing, strict, tolerant, top_four, weighted
+from . import (
+    nearest,
+    optimal,
+    pointwise,
+    radial_sums,
+    selecting,
+    strict,
+    suppression,
+    tolerant,
+    top_four,
+    weighted,
+)
 from .block_tree import BlockTree, Leaves, worth_pruning
 from .ranks import balanced_split
 from .vectors import LANES, aligned
 
 Array = NDArray[Any]
 
-decayed, fill_moments = decay.decayed, weighted.fill_moments
+kernel_sums, fill_moments = radial_sums.kernel_sums, weighted.fill_moments
 look_up, lowest = pointwise.look_up, pointwise.lowest
 quantiles, balanced_extremes = selecting.quantiles, selecting.balanced_extremes
 nearest_colours = nearest.nearest_colours
-fill_weighted, apart = weighted.fill_weighted, spacing.apart
+fill_weighted, suppress_non_maxima = weighted.fill_weighted, suppression.suppress_non_maxima
 
 
 class _Strips:

@@ -50,7 +50,7 @@ def whole_measures(
 
 def edge_sums(windows: Any, steps: Array, own: Array, strength: Array, weights: Array, limit: Any) -> Array:
     """`own` is shaped (axes, channels, blocks), and `weights` (blocks) or (windows, blocks)."""
-    cells, edges, apart, found = aligned(4 * len(windows.offsets) * LANES, "f4").reshape(4, -1)
+    bins, edges, differences, found = aligned(4 * len(windows.offsets) * LANES, "f4").reshape(4, -1)
     out = np.empty((-(-len(windows.corners) // LANES), 3, LANES), np.float32)
     given = (
         windows.flat.ravel(),
@@ -61,7 +61,7 @@ def edge_sums(windows: Any, steps: Array, own: Array, strength: Array, weights: 
         strength,
         weights.ravel(),
     )
-    scratch = aligned(len(cells) * len(windows.flat), "f4"), cells, edges, apart, found
+    scratch = aligned(len(bins) * len(windows.flat), "f4"), bins, edges, differences, found
     _edges(*given, limit, *scratch, out.ravel())
     return out.swapaxes(0, 1).reshape(3, -1)[:, : len(windows.corners)]
 
@@ -176,30 +176,30 @@ def _edges(
     strength: Array,
     weights: Array,
     limit: Any,
-    cells: Array,
+    bins: Array,
     edges: Array,
     shares: Array,
-    apart: Array,
+    differences: Array,
     found: Array,
     out: Array,
 ) -> None:
     blocks, row, zero, top = len(strength), len(offsets) * LANES, splat(0, out), splat(limit, out)
-    channels = len(cells) // row
+    channels = len(bins) // row
     for first in range(0, len(corners), LANES):
         for lane in range(LANES):
             corner = item(corners, min(first + lane, len(corners) - 1))
             for channel in range(channels):
                 start = corner + channel * (len(flat) // channels)
-                for cell in range(len(offsets)):
-                    put(cells, channel * row + cell * LANES + lane, item(flat, start + item(offsets, cell)))
+                for bin in range(len(offsets)):
+                    put(bins, channel * row + bin * LANES + lane, item(flat, start + item(offsets, bin)))
         for at in range(0, blocks * LANES, LANES):
-            store(apart, at, zero)
+            store(differences, at, zero)
             store(found, at, zero)
         for across in range(len(steps)):
             for channel in range(channels):
                 length = row
                 for at in range(0, row, LANES):
-                    store(edges, at, load(cells, channel * row + at))
+                    store(edges, at, load(bins, channel * row + at))
                 for axis in range(len(steps)):
                     step = item(steps, axis) * LANES
                     length -= step
@@ -211,7 +211,7 @@ def _edges(
                     at, edge = block * LANES, minimum(top, maximum(zero - top, load(edges, block * LANES)))
                     store(found, at, load(found, at) + absolute(edge))
                     edge -= item(own, (across * channels + channel) * blocks + block)
-                    store(apart, at, load(apart, at) + absolute(edge))
+                    store(differences, at, load(differences, at) + absolute(edge))
         one = two = three = zero
         for block in range(blocks):
             weight = splat(item(weights, block), out)
@@ -219,7 +219,7 @@ def _edges(
                 for lane in range(LANES):
                     put(shares, lane, item(weights, min(first + lane, len(corners) - 1) * blocks + block))
                 weight = load(shares, 0)
-            one += load(apart, block * LANES) * weight
+            one += load(differences, block * LANES) * weight
             two += load(found, block * LANES) * weight
             three += weight * item(strength, block)
         store(out, 3 * first, one)

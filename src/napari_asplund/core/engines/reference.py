@@ -95,7 +95,7 @@ def spread_of(totals: Any, squares: Any, count: Any) -> Any:
     )
 
 
-def decayed(left: NDArray[Any], right: NDArray[Any], weights: NDArray[Any]) -> NDArray[Any]:
+def kernel_sums(left: NDArray[Any], right: NDArray[Any], weights: NDArray[Any]) -> NDArray[Any]:
     out = np.empty(len(left), np.float32)
     for start in range(0, len(left), _LEAST_BATCH):
         halvings = np.sqrt(right @ left[start : start + _LEAST_BATCH].T, dtype=np.float32) * LOG2_E
@@ -134,7 +134,7 @@ def balanced_extremes(hi: NDArray[Any], lo: NDArray[Any], seen: NDArray[Any], ks
     return np.where(np.isnan(highs[:, rows, counts - 1]), np.nan, bounds)
 
 
-def apart(starts: NDArray[Any], sizes: NDArray[Any], overlap: float, limit: int) -> Positions:
+def suppress_non_maxima(starts: NDArray[Any], sizes: NDArray[Any], overlap: float, limit: int) -> Positions:
     volumes = sizes.prod(axis=1)
     # In these units, boxes that touch have their corners less than 1 apart on every axis.
     points = starts / (sizes.max(axis=0) - 0.5)

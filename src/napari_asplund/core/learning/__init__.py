@@ -1,7 +1,7 @@
 """From marks to a model, and from a model to scores."""
 
 from .answers import ThresholdBelief
-from .cells import object_size
+from .binning import object_size
 from .fitting import adapted, carried_over, fitted, suits
 from .lessons import Marks, enough_to_detect, unmarked, with_marks
 from .model import THRESHOLD

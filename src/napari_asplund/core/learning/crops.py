@@ -11,7 +11,7 @@ from scipy import ndimage
 from ..arrays import Block, Mask, Patch, Region, window
 from ..metric import Lift
 from ..probes import Crop, Lesson, filled
-from .cells import CellBinning, bins_for
+from .binning import ModelBinning, bin_shape_for
 from .features import FeatureExtractor, looks_of, margin_for
 
 Array = NDArray[Any]
@@ -38,10 +38,10 @@ class PreparedLesson:
 
 @dataclass(frozen=True)
 class TrainingCrop:
-    """A stored crop's core, binned into cells. Marks are in cell coordinates, and may lie outside it."""
+    """A stored crop's core, binned into bins. Marks are in bin coordinates, and may lie outside it."""
 
     image: int
-    cells: CellBinning
+    binning: ModelBinning
     binned: Array  # with the margin
     known: Mask  # where every object is marked; without the margin
     inner: Mask  # known, and clear of the rim, where an unmarked neighbour may reach in
@@ -58,13 +58,13 @@ class TrainingCrop:
         return np.subtract(self.binned.shape[1:], self.shape) // 2
 
     def lifted(self, margin: Array) -> Array:
-        """The cells, with just this margin."""
-        return self.cells.lifted(self.binned[:, *window(self.margin - margin, self.shape + 2 * margin)])
+        """The bins, with just this margin."""
+        return self.binning.lifted(self.binned[:, *window(self.margin - margin, self.shape + 2 * margin)])
 
     def holds(self, points: Array) -> Mask:
         return Region(window([0] * len(self.shape), self.shape)).contains(np.floor(points + 0.5).astype(int))
 
-    def nearest_cells(self, points: Array) -> Any:
+    def nearest_bins(self, points: Array) -> Any:
         return tuple(np.floor(points + 0.5).clip(0, np.subtract(self.shape, 1)).astype(int).T)
 
 
@@ -72,45 +72,55 @@ def training_crops(marked: Sequence[PreparedLesson], kinds: list[str], size: Arr
     """`size` is an object's, in pixels."""
     crops = []
     for number, one in enumerate(marked):
-        cells, lesson = CellBinning.for_examples(one.of_kinds(kinds), bins_for(size), one.lift), one.lesson
+        binning, lesson = (
+            ModelBinning.for_examples(one.of_kinds(kinds), bin_shape_for(size), one.lift),
+            one.lesson,
+        )
         own = np.isin(lesson.kinds, kinds)
         numbers = np.array([kinds.index(kind) for kind in lesson.kinds[own]], int)
         marks = lesson.accepted[own], numbers, np.concatenate([lesson.accepted[~own], lesson.rejected])
         for crop, pixels in zip(lesson.crops, one.pixels, strict=True):
-            crops.append(_training_crop(number, cells, crop, pixels, marks, size))
+            crops.append(_training_crop(number, binning, crop, pixels, marks, size))
     return crops
 
 
 def example_crops(marked: PreparedLesson, kinds: list[str], size: Array) -> list[TrainingCrop]:
     """Each example as an image with one mark."""
-    cells, crops = CellBinning.for_examples(marked.of_kinds(kinds), bins_for(size), marked.lift), []
+    binning, crops = ModelBinning.for_examples(marked.of_kinds(kinds), bin_shape_for(size), marked.lift), []
     for kind, example in ((kinds.index(label), e) for label, e in marked.examples if label in kinds):
         margin = np.ceil(4 * size).astype(int)
         pixels = np.pad(filled(example), [(0, 0), *zip(margin, margin, strict=True)], "median")
         core = np.array([margin, margin + example.shape])
         crop = Crop(0 * margin, pixels, np.zeros(pixels.shape[1:], bool), core)
         marks = (margin + np.subtract(example.shape, 1) / 2)[None], np.array([kind]), np.empty((0, len(size)))
-        crops.append(_training_crop(0, cells, crop, pixels, marks, size))
+        crops.append(_training_crop(0, binning, crop, pixels, marks, size))
     return crops
 
 
 def _training_crop(
-    image: int, cells: CellBinning, crop: Crop, pixels: Array, marks: tuple[Array, Array, Array], size: Array
+    image: int,
+    binning: ModelBinning,
+    crop: Crop,
+    pixels: Array,
+    marks: tuple[Array, Array, Array],
+    size: Array,
 ) -> TrainingCrop:
-    bins, shape = cells.grid.stride, crop.known.shape
-    first = np.minimum((crop.core[0] + bins // 2) // bins, cells.count(shape) - 1)
-    stop = np.clip((crop.core[1] + bins // 2) // bins, first + 1, cells.count(shape))
-    margin = margin_for(_LARGEST * size / bins)
-    binned = cells.binned(Block(pixels, (0,) * len(shape)), first - margin, stop + margin, shape)
-    middles = (np.arange(n) * b + b // 2 for n, b in zip(cells.count(shape), bins, strict=True))
+    bin_shape, shape = binning.grid.stride, crop.known.shape
+    first = np.minimum((crop.core[0] + bin_shape // 2) // bin_shape, binning.count(shape) - 1)
+    stop = np.clip((crop.core[1] + bin_shape // 2) // bin_shape, first + 1, binning.count(shape))
+    margin = margin_for(_LARGEST * size / bin_shape)
+    binned = binning.binned(Block(pixels, (0,) * len(shape)), first - margin, stop + margin, shape)
+    middles = (np.arange(n) * b + b // 2 for n, b in zip(binning.count(shape), bin_shape, strict=True))
     known = crop.known[np.ix_(*map(np.minimum, middles, np.subtract(shape, 1)))]
-    inner = ndimage.minimum_filter(known, 2 * np.rint(0.35 * size / bins).astype(int) + 1, mode="nearest")
-    core, origin = window(first, stop - first), crop.origin + first * bins
-    # A mark on an image's last pixels may lie past its last cell.
-    accepted, refused = (cells.points(places - origin) for places in marks[::2])
-    last = np.where(stop == cells.count(shape), stop - first - 0.51, np.inf)
+    inner = ndimage.minimum_filter(
+        known, 2 * np.rint(0.35 * size / bin_shape).astype(int) + 1, mode="nearest"
+    )
+    core, origin = window(first, stop - first), crop.origin + first * bin_shape
+    # A mark on an image's last pixels may lie past its last bin.
+    accepted, refused = (binning.points(places - origin) for places in marks[::2])
+    last = np.where(stop == binning.count(shape), stop - first - 0.51, np.inf)
     near = [np.where(points < last + 1, np.minimum(points, last), points) for points in (accepted, refused)]
-    return TrainingCrop(image, cells, binned, known[core], inner[core], near[0], marks[1], near[1])
+    return TrainingCrop(image, binning, binned, known[core], inner[core], near[0], marks[1], near[1])
 
 
 def extractor_for(
@@ -122,9 +132,9 @@ def extractor_for(
     any_way: bool,
     with_levels: bool,
 ) -> FeatureExtractor:
-    """`size` is in cells. With `any_way`, objects may lie in other directions than the marked ones."""
+    """`size` is in bins. With `any_way`, objects may lie in other directions than the marked ones."""
     looks = [
-        looks_of(crop.lifted(margin_for(size)), size, crop.nearest_cells(points), engine)
+        looks_of(crop.lifted(margin_for(size)), size, crop.nearest_bins(points), engine)
         for crop in (*crops, *examples)
         if len(points := crop.accepted[crop.holds(crop.accepted)])
     ]
@@ -133,7 +143,7 @@ def extractor_for(
     first = steps.mean(axis=0, dtype=np.float64) + 1e-12
     first /= np.linalg.norm(first)
     stride = max(sum(crop.binned[0].size for crop in crops) // 20_000, 1)
-    colours = [s.cells.lifted(s.binned.reshape(len(first), -1)[:, ::stride]) for s in (*crops, *examples)]
+    colours = [s.binning.lifted(s.binned.reshape(len(first), -1)[:, ::stride]) for s in (*crops, *examples)]
     rest = np.hstack([u - u.mean(axis=1, keepdims=True) for u in colours]).astype(np.float64)
     rest -= np.outer(first, first @ rest)
     others = np.linalg.eigh(rest @ rest.T)[1].T[::-1][: min(len(first), _MOST_MIXTURES) - 1]

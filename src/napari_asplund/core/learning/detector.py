@@ -19,7 +19,7 @@ Array = NDArray[Any]
 
 _ROWS, _FIRST_CENTRES, _CENTRES = 9000, 150, 300
 _RIDGE = 3e-4
-# Kinds are learnt from the cells where the bump is this high. The ridge on colour and strength is far lower
+# Kinds are learnt from the bins where the bump is this high. The ridge on colour and strength is far lower
 # than on the many features of shape, so that they decide where they can.
 _ON_OBJECT, _RIDGE_ON_SHAPE, _RIDGE_ON_LEVELS = 0.6, 3000.0, 6.0
 
@@ -67,7 +67,7 @@ def fit_detector(
         for number, other in enumerate(others):
             heights[fold == number] = other.of_squashed(squashed[fold.ravel() == number], engine)
     least_peak, spacing, counts = validated(left_out, crops, extractor.size)
-    return Model(crops[0].cells.grid.stride, extractor, function, least_peak, spacing, sorter), counts
+    return Model(crops[0].binning.grid.stride, extractor, function, least_peak, spacing, sorter), counts
 
 
 def _sorter(rows: Rows, kinds: int, of_shape: Array) -> Array:

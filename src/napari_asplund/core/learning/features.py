@@ -1,7 +1,7 @@
-"""Features of each cell's surroundings that ignore lighting and, unless objects share one, direction.
+"""Features of each bin's surroundings that ignore lighting and, unless objects share one, direction.
 
 Nearly all are differences of lifted values, in which a change of lighting cancels. Each depends only on
-nearby cells, so tiling does not change one bit.
+nearby bins, so tiling does not change one bit.
 """
 
 import itertools
@@ -31,7 +31,7 @@ _FAINTEST = 0.3
 class FeatureExtractor:
     """Computes the features for one detector. Its field names are keys in probe files."""
 
-    size: Array  # an object's, in cells; 0 on the axes of a stack
+    size: Array  # an object's, in bins; 0 on the axes of a stack
     mixtures: Array  # of the channels, one to a row: first that in which objects stand out
     contrast: float  # the objects', in the first mixture
     directed: bool  # whether the marked objects all lie one way
@@ -42,10 +42,10 @@ class FeatureExtractor:
     def margin(self) -> Array:
         return margin_for(self.size)
 
-    def features(self, cells: Array, engine: str) -> Array:
-        """Shaped (cells, features), for lifted cells that come with a margin."""
-        filters = _TileFilters(self.size, np.subtract(cells.shape[1:], 2 * self.margin), engine)
-        mixed: list[Any] = [sum(map(np.multiply, cells, weights.astype("f4"))) for weights in self.mixtures]
+    def features(self, bins: Array, engine: str) -> Array:
+        """Shaped (bins, features), for lifted bins that come with a margin."""
+        filters = _TileFilters(self.size, np.subtract(bins.shape[1:], 2 * self.margin), engine)
+        mixed: list[Any] = [sum(map(np.multiply, bins, weights.astype("f4"))) for weights in self.mixtures]
         features = [*self._of_shape(filters, mixed[0])]
         for other in mixed[1:]:
             middle = filters.blurred(other, 0.18)
@@ -83,19 +83,19 @@ class FeatureExtractor:
 
 
 def margin_for(size: Array) -> Array:
-    """The cells that features need round those that they describe."""
+    """The bins that features need round those that they describe."""
     return _radii(size, _WIDE) + _radii(size, _SCALES[1])
 
 
-def looks_of(cells: Array, size: Array, points: Any, engine: str) -> tuple[Array, Array]:
-    """For these points of cells that have a margin: how each channel differs between the middle and the rim.
+def looks_of(bins: Array, size: Array, points: Any, engine: str) -> tuple[Array, Array]:
+    """For these points of bins that have a margin: how each channel differs between the middle and the rim.
 
     Also the direction of the edges there, as a complex number whose angle is doubled, and whose length is 0
     for edges that run every way and 1 for parallel ones.
     """
-    filters = _TileFilters(size, np.subtract(cells.shape[1:], 2 * margin_for(size)), engine)
-    steps = [filters.blurred(channel, 0.12) - filters.ring(channel, 0.6).mean(axis=0) for channel in cells]
-    down, right = (np.gradient(cells.sum(axis=0), axis=axis) for axis in np.flatnonzero(size)[-2:][[0, -1]])
+    filters = _TileFilters(size, np.subtract(bins.shape[1:], 2 * margin_for(size)), engine)
+    steps = [filters.blurred(channel, 0.12) - filters.ring(channel, 0.6).mean(axis=0) for channel in bins]
+    down, right = (np.gradient(bins.sum(axis=0), axis=axis) for axis in np.flatnonzero(size)[-2:][[0, -1]])
     parts = down**2 - right**2, 2 * down * right, down**2 + right**2
     upright, slanted, total = (filters.blurred(part, 0.3)[*points] for part in parts)
     return np.array(steps)[:, *points].T, (upright + 1j * slanted) / (total + 1e-12)
@@ -113,7 +113,7 @@ def _gaussian(sigma: float, radius: int, axis: int, ndim: int, engine: str) -> W
 
 
 class _TileFilters:
-    """Filters for the cells of one tile. Arrays may come with any margin, as long as it is enough."""
+    """Filters for the bins of one tile. Arrays may come with any margin, as long as it is enough."""
 
     def __init__(self, size: Array, shape: Array, engine: str) -> None:
         self._size, self._shape, self._engine = size, shape, engine

@@ -1,13 +1,13 @@
 """Fit a model of each kind to a probe's lessons."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Refusal
+from ..arrays import Progress, Refusal
 from ..metric import choose_lift
 from ..probes import (
     Estimate,
@@ -27,7 +27,7 @@ from ..probes import (
 )
 from ..scoring import variants_of
 from .answers import ThresholdBelief
-from .cells import bins_for, object_size
+from .binning import bin_shape_for, object_size
 from .crops import PreparedLesson, example_crops, extractor_for, training_crops
 from .detector import fit_detector
 from .judging import judged_matches, trust
@@ -81,7 +81,7 @@ def fitted(
     lessons: Sequence[Lesson],
     settings: Settings,
     engine: str = "numba",
-    progress: Callable[[float], None] = lambda share: None,
+    progress: Progress = lambda share: None,
 ) -> Teaching:
     kinds, settings = list(dict.fromkeys(probe.labels)), replace(settings, method="robust")
     ndim = max(len(lesson.shape) for lesson in lessons)
@@ -105,7 +105,7 @@ def fitted(
     for done, (group, size, own) in enumerate(zip(groups, sizes, crops, strict=True)):
         drawn = example_crops(marked[0], names[done], size)
         how = {"any_way": len(settings.rotations) > 1, "with_levels": len(group) > 1}
-        extractor = extractor_for(own, drawn, size / bins_for(size), engine, **how)
+        extractor = extractor_for(own, drawn, size / bin_shape_for(size), engine, **how)
         marks = np.bincount(np.concatenate([c.kinds[c.holds(c.accepted)] for c in own]), minlength=len(group))
         extra = [crop for crop in drawn if marks[crop.kinds[0]] < _ENOUGH_WITHOUT_EXAMPLES]
         report = partial(progress, (done + 0.5) / len(groups))

@@ -19,7 +19,7 @@ from ..scoring import (
     scoring_of,
     variants_of,
 )
-from .cells import object_size
+from .binning import object_size
 from .crops import PreparedLesson
 from .lessons import in_sizes
 from .model import THRESHOLD

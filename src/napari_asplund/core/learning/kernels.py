@@ -87,7 +87,7 @@ class KernelSum:
 
     def of_squashed(self, squashed: Array, engine: str) -> Array:
         factors = _factors(self.embedding.embedded(squashed), self.centres)
-        return load_engine(engine).decayed(*factors, self.weights.astype(np.float32))
+        return load_engine(engine).kernel_sums(*factors, self.weights.astype(np.float32))
 
 
 def informative_axes(function: KernelSum, squashed: Array) -> Array:

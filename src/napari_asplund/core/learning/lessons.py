@@ -17,9 +17,9 @@ from ..arrays import (
     box_shape,
     box_start,
     grown,
+    intersection,
     moved,
     relative,
-    shared,
     window,
 )
 from ..probes import Crop, Lesson
@@ -149,9 +149,9 @@ def _crops(
     def known(box: Tile) -> Mask:
         mask = np.zeros(box_shape(box), bool)
         for crop in lesson.crops:
-            if part := shared(box, crop.box):
+            if part := intersection(box, crop.box):
                 mask[relative(part, box)] |= crop.known[relative(part, crop.box)]
-        if region is not None and (part := shared(box, region.box)):
+        if region is not None and (part := intersection(box, region.box)):
             mask[relative(part, box)] |= True if region.inside is None else region.inside(part)
         return mask
 

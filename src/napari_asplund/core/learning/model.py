@@ -19,7 +19,7 @@ THRESHOLD = 0.5
 class Model:
     """A detector, whose function peaks at about 1 on objects, and how far the examples are trusted."""
 
-    bins: Array
+    bin_shape: Array
     extractor: FeatureExtractor
     function: KernelSum
     least_peak: float  # the lowest that counts as an object
@@ -28,7 +28,7 @@ class Model:
     sorter: Array
     #: The first of the kinds that share this detector.
     leader: int = 0
-    #: As in `MarksSay`.
+    #: As in `AreaEvidence`.
     trusted: float = 0.0
     precision: float = 0.0
 
@@ -38,12 +38,18 @@ class Model:
 
     def for_axes(self, count: int) -> Self:
         """Adapted to an image with more or fewer leading stack axes than the marked ones."""
-        extra = max(count - len(self.bins), 0)
-        size, bins = np.pad(self.extractor.size, (extra, 0)), np.pad(self.bins, (extra, 0), constant_values=1)
-        return replace(self, bins=bins[-count:], extractor=replace(self.extractor, size=size[-count:]))
+        extra = max(count - len(self.bin_shape), 0)
+        size, bin_shape = (
+            np.pad(self.extractor.size, (extra, 0)),
+            np.pad(self.bin_shape, (extra, 0), constant_values=1),
+        )
+        return replace(
+            self, bin_shape=bin_shape[-count:], extractor=replace(self.extractor, size=size[-count:])
+        )
 
     def arrays(self) -> dict[str, Array]:
         parts = vars(self) | vars(self.extractor) | vars(self.function) | vars(self.function.embedding)
+        parts["bins"] = parts.pop("bin_shape")  # its name in probe files
         nested = FeatureExtractor, KernelSum, Embedding
         return {name: np.asarray(part) for name, part in parts.items() if not isinstance(part, nested)}
 

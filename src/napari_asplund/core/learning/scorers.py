@@ -16,14 +16,14 @@ from scipy.spatial import KDTree
 from ..arrays import Block, Patch, Region, Shape, Tile, box_shape, window
 from ..metric import Lift
 from ..probes import Teaching
-from ..scoring import MarksSay, Scan, ScanRequest, Scorer, Scoring, Variant, candidate_type
-from .cells import CellBinning
+from ..scoring import AreaEvidence, Scan, ScanRequest, Scorer, Scoring, Variant, candidate_type
+from .binning import ModelBinning
 from .model import THRESHOLD, Model, as_scores
 from .peaks import peaks_of, room_in_pixels, smoothed
 
 Array = NDArray[Any]
 
-# Cells beyond a tile whose heights decide where its peaks are: one to smooth, and three to break ties.
+# Bins beyond a tile whose heights decide where its peaks are: one to smooth, and three to break ties.
 _CONTEXT = 4
 # The automatic threshold looks no further than this, where it matters beside a detector.
 _WORST_NEEDED = 0.65
@@ -50,8 +50,10 @@ def taught_scoring(
         detectors.append(_DetectorScorer(models[leader], list(group.values()), of_group, lift, engine))
     kinds = [[first.label for first in firsts].index(variant.label) for variant in variants]
     each = [models[kind] for kind in kinds]
-    sides = np.array([room_in_pixels(model.spacing * model.extractor.size, model.bins) for model in each])
-    marks = MarksSay(
+    sides = np.array(
+        [room_in_pixels(model.spacing * model.extractor.size, model.bin_shape) for model in each]
+    )
+    marks = AreaEvidence(
         np.array([model.trusted for model in each], np.float32),
         np.array([model.precision for model in each]),
         np.stack([-(sides // 2), sides], axis=1),
@@ -62,7 +64,7 @@ def taught_scoring(
     return replace(own, scorers=[*scorers, *detectors], marks=marks)
 
 
-def with_trusted(peaks: Array, matches: Array, marks: MarksSay) -> Array:
+def with_trusted(peaks: Array, matches: Array, marks: AreaEvidence) -> Array:
     """A detector's peaks, and those of the examples' matches that stand, on one scale of scores."""
     matches = matches[matches["score"] < marks.trusted[matches["variant"]]]
     matches["score"] = matches["score"] * THRESHOLD / marks.trusted[matches["variant"]]
@@ -73,17 +75,17 @@ def with_trusted(peaks: Array, matches: Array, marks: MarksSay) -> Array:
     return np.concatenate([peaks, matches])
 
 
-def is_unlike(matches: Array, peaks: Array, marks: MarksSay) -> bool:
+def is_unlike(matches: Array, peaks: Array, marks: AreaEvidence) -> bool:
     """Whether the detector bears out far fewer of the examples' matches than the marks did."""
     borne_out = np.sum(_variants_of_peaks_at(matches, peaks, marks) >= 0)
     return bool(marks.precision[matches["variant"]].sum() > max(2 * borne_out, _FEWEST_TO_COMPARE))
 
 
-def _variants_of_peaks_at(matches: Array, peaks: Array, marks: MarksSay) -> Array:
+def _variants_of_peaks_at(matches: Array, peaks: Array, marks: AreaEvidence) -> Array:
     """For each match, that of the counted peak on the same object, or -1."""
     peaks, room = peaks[peaks["score"] <= THRESHOLD], marks.rooms[:, 1].max(axis=0)
-    apart, nearest = KDTree(peaks["position"] / room).query(matches["position"] / room)
-    return np.where(apart <= 0.5, np.append(peaks["variant"], -1)[nearest], -1)
+    distances, nearest = KDTree(peaks["position"] / room).query(matches["position"] / room)
+    return np.where(distances <= 0.5, np.append(peaks["variant"], -1)[nearest], -1)
 
 
 class _TrustedScorer:
@@ -114,20 +116,20 @@ class _DetectorScorer:
         """`variants` has one for each of the detector's kinds."""
         self._model, self._engine, self._long = model, engine, model.extractor.size > 0
         self._variants, self.variant = np.array(variants), variants[0]
-        self._cells = CellBinning.for_examples(examples, model.bins, lift)
-        self.halo = self._long * (model.extractor.margin + _CONTEXT + 2) * model.bins
+        self._binning = ModelBinning.for_examples(examples, model.bin_shape, lift)
+        self.halo = self._long * (model.extractor.margin + _CONTEXT + 2) * model.bin_shape
         self.reach = 0 * self.halo
-        self.cost = 5e-9 + (2e-6 if engine == "numba" else 3e-6) / model.bins.prod()
-        self.samples = 16 / len(examples[0].pixels) / model.bins.prod()
+        self.cost = 5e-9 + (2e-6 if engine == "numba" else 3e-6) / model.bin_shape.prod()
+        self.samples = 16 / len(examples[0].pixels) / model.bin_shape.prod()
 
     def scan(self, block: Block, tile: Tile, shape: Shape, request: ScanRequest) -> Scan:
-        model, cells, long = self._model, self._cells, self._long
-        (first, last), count = cells.grid.over(tile), cells.count(shape)
+        model, binning, long = self._model, self._binning, self._long
+        (first, last), count = binning.grid.over(tile), binning.count(shape)
         first = np.clip(first - (_CONTEXT - 1) * long, 0, count - 1)
         stop = np.clip(last + 1 + (_CONTEXT - 1) * long, 1, count)
         margin = model.extractor.margin + long
-        binned = cells.binned(block, first - margin, stop + margin, shape)
-        features = model.extractor.features(cells.lifted(binned), self._engine)
+        binned = binning.binned(block, first - margin, stop + margin, shape)
+        features = model.extractor.features(binning.lifted(binned), self._engine)
         squashed, sides = model.function.embedding.squashed(features), stop - first + 2 * long
         heights = model.function.of_squashed(squashed, self._engine).reshape(sides)
         heights = smoothed(heights, model.extractor.size)
@@ -137,9 +139,9 @@ class _DetectorScorer:
         found = np.zeros(len(points), candidate_type(len(shape)))
         found["score"], found["learnt"] = as_scores(peaks, model.least_peak), True
         found["variant"] = variants[*np.rint(points).astype(int).clip(0, np.subtract(heights.shape, 1)).T]
-        found["position"] = np.floor(cells.places(points + first) + 0.5).clip(0, np.subtract(shape, 1))
+        found["position"] = np.floor(binning.places(points + first) + 0.5).clip(0, np.subtract(shape, 1))
         found = found[Region(tile).contains(found["position"])]
         if not request.paint:
             return Scan(found)
-        scores = cells.grid.spread(as_scores(heights, model.least_peak), first, tile)
-        return Scan(found, scores, cells.grid.spread(variants, first, tile))
+        scores = binning.grid.spread(as_scores(heights, model.least_peak), first, tile)
+        return Scan(found, scores, binning.grid.spread(variants, first, tile))

@@ -28,11 +28,11 @@ _NEAR_ENOUGH = 0.5
 def checked_marks(crop: TrainingCrop) -> Array:
     """The crop's own marks that lie where every object is marked."""
     marks = crop.accepted[crop.holds(crop.accepted)]
-    return marks[crop.known[crop.nearest_cells(marks)]]
+    return marks[crop.known[crop.nearest_bins(marks)]]
 
 
 def folds_of(crops: Sequence[TrainingCrop]) -> list[Array]:
-    """For each crop, each cell's fold: whole images, or quarters if one image holds most of the marks."""
+    """For each crop, each bin's fold: whole images, or quarters if one image holds most of the marks."""
     counts = np.bincount([crop.image for crop in crops], [len(checked_marks(crop)) for crop in crops])
     if counts.max() < 0.8 * counts.sum():
         by_image = np.argsort(np.argsort(-counts, kind="stable")) % FOLDS
@@ -50,7 +50,7 @@ def folds_of(crops: Sequence[TrainingCrop]) -> list[Array]:
 def validated(unseen: list[Array], crops: Sequence[TrainingCrop], size: Array) -> tuple[float, float, Array]:
     """The least peak and the spacing with the best F1; and their right matches, all matches and objects.
 
-    `unseen` has each crop's heights, every cell's from the fit that left it out.
+    `unseen` has each crop's heights, every bin's from the fit that left it out.
     """
     trials, marked, tried = np.arange(0.12, 0.8, 0.02), sum(len(checked_marks(crop)) for crop in crops), []
     usual = _USUAL_PEAK if np.count_nonzero(size) < 3 else _USUAL_PEAK_IN_A_VOLUME
@@ -70,14 +70,14 @@ def _verdicts(heights: Array, crop: TrainingCrop, size: Array, spacing: float) -
     heights = smoothed(np.pad(heights, [(n, n) for n in (size > 0) * 1], "edge"), size)
     points, found = peaks_of(heights, size, 0 * size, 0.1)
     kept = np.argsort(-found, kind="stable")
-    kept = kept[crop.known[crop.nearest_cells(points[kept])]]
-    pixels = np.rint(crop.cells.places(points[kept])).astype(int)
-    sides = np.broadcast_to(room_in_pixels(spacing * size, crop.cells.grid.stride), pixels.shape)
+    kept = kept[crop.known[crop.nearest_bins(points[kept])]]
+    pixels = np.rint(crop.binning.places(points[kept])).astype(int)
+    sides = np.broadcast_to(room_in_pixels(spacing * size, crop.binning.grid.stride), pixels.shape)
     kept = kept[spaced(pixels, sides, DEFAULT_OVERLAP, None)]
     away, nearest = KDTree(in_sizes(crop.accepted, size)).query(in_sizes(points[kept], size))
     hits = np.flatnonzero(away <= _NEAR_ENOUGH)
     hits = hits[np.unique(nearest[hits], return_index=True)[1]]
     marks = crop.accepted[nearest[hits]]
     # A match on a mark that lies just outside counts neither way.
-    outside = hits[~(crop.holds(marks) & crop.known[crop.nearest_cells(marks)])]
+    outside = hits[~(crop.holds(marks) & crop.known[crop.nearest_bins(marks)])]
     return np.delete(found[kept], outside), np.delete(np.isin(np.arange(len(kept)), hits), outside)

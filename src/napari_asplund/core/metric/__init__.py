@@ -15,7 +15,7 @@ from .lift import (
     needs_maximum,
     warn_if_clipped,
 )
-from .maps import TILE_SECONDS, TileMapper, distance_map, map_in_memory
+from .maps import TILE_SECONDS, TileMapper, distance_map, fill_map
 from .minima import DEFAULT_OVERLAP, find_minima, spaced
 from .parameters import MapOptions, Metric
 from .sliding import FixedPoint, Slider, covering
@@ -44,13 +44,13 @@ __all__ = [
     "distance",
     "distance_map",
     "explain",
+    "fill_map",
     "find_minima",
     "finite_maximum",
     "full_scale",
     "is_neighbour",
     "log_bounds",
     "looked_up",
-    "map_in_memory",
     "needs_maximum",
     "pointwise_distance",
     "spaced",

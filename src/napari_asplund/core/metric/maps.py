@@ -12,21 +12,26 @@ from ..arrays import (
     Compute,
     Layout,
     Patch,
+    Shape,
     Tile,
     as_array,
     as_patch,
+    box_shape,
+    box_start,
     channels_first,
+    intersection,
     is_lazy,
     lazy_map,
     moved,
+    on_blocks,
     placements,
     probe_channel_axis,
+    relative,
     require_memory,
     require_searchable,
-    run_all,
     takes_options,
     tile_shape,
-    tiles,
+    tiles_of,
     window,
 )
 from .lift import Lift, choose_lift, finite_maximum, looked_up, needs_maximum, tabulable, warn_if_clipped
@@ -63,30 +68,35 @@ class TileMapper:
         distances[covering(bad, self.probe.mask, self.engine)] = np.nan
         return distances
 
-    def fill(self, image: NDArray[Any], out: Map, compute: Compute) -> None:
-        """Write into `out` the distance of every window that fits in `image`, tile by tile."""
-        halo = tuple(size - 1 for size in self.probe.shape)
-        positions = min(TILE_SECONDS / self.slider.cost, _TILE_POSITIONS)
-        # Keep tiles several times the probe's size, or they would be nearly all halo.
-        pixels = max(TILE_SAMPLES / len(image), 4 * self.probe.mask.size)
 
-        def map_tile(tile: Tile) -> None:
-            reach = (slice(part.start, part.stop + extra) for part, extra in zip(tile, halo, strict=True))
-            out[tile] = self(image[:, *reach])
+def fill_map(out: Map, origin: Shape, image: Any, mapper: TileMapper, compute: Compute) -> Map:
+    """Fill `out` with the map of a channels-first image from `origin` on, tile by tile.
 
-        parts = tiles(out.shape, tile_shape(out.shape, halo, positions, pixels))
-        for _ in run_all(map_tile, parts, compute.threads, compute.progress):
-            pass
-
-
-def map_in_memory(image: NDArray[Any], probe: Patch, lift: Lift, metric: Metric, compute: Compute) -> Map:
-    """The map of a channels-first image and a probe with as many axes."""
-    shape = image.shape[1:]
-    require_memory(4 * math.prod(shape))
-    out = np.full(shape, np.nan, np.float32)
-    valid = window(probe.anchor, placements(shape, probe.shape))
-    if out[valid].size:
-        TileMapper(probe, lift, metric, compute.engine).fill(image, out[valid], compute)
+    This is `distance_map`, and the widget's map. The image may be lazy.
+    """
+    probe, box = mapper.probe, window(origin, out.shape)
+    out[...] = np.nan
+    valid = intersection(box, window(probe.anchor, placements(image.shape[1:], probe.shape)))
+    if valid is None:
+        return out
+    halo = tuple(size - 1 for size in probe.shape)
+    positions = min(TILE_SECONDS / mapper.slider.cost, _TILE_POSITIONS)
+    # Keep tiles several times the probe's size, or they would be nearly all halo.
+    pixels = max(TILE_SAMPLES / len(image), 4 * probe.mask.size)
+    parts = tiles_of(valid, tile_shape(box_shape(valid), halo, positions, pixels))
+    jobs = [
+        (window(np.subtract(box_start(part), probe.anchor), np.add(box_shape(part), halo)), None)
+        for part in parts
+    ]
+    mapped = on_blocks(
+        image,
+        lambda block, _: mapper(block.pixels),
+        jobs,
+        compute.threads,
+        compute.progress or (lambda _: None),
+    )
+    for part, distances in zip(parts, mapped, strict=True):
+        out[relative(part, box)] = distances
     return out
 
 
@@ -126,7 +136,9 @@ def distance_map(image: ArrayLike, probe: ArrayLike, **options: Unpack[MapOption
         return _lazy_distance_map(pixels, patch, metric, compute)
     lift, (patch,) = choose_lift(pixels, [patch], metric)
     warn_if_clipped([patch], lift)
-    return map_in_memory(pixels, patch, lift, metric, compute)
+    require_memory(4 * math.prod(shape := pixels.shape[1:]))
+    mapper = TileMapper(patch, lift, metric, compute.engine)
+    return fill_map(np.empty(shape, np.float32), (0,) * len(shape), pixels, mapper, compute)
 
 
 def _lazy_distance_map(image: Any, probe: Patch, metric: Metric, compute: Compute) -> Any:
@@ -142,4 +154,5 @@ def _lazy_distance_map(image: Any, probe: Patch, metric: Metric, compute: Comput
 
 def _distances(probe: Patch, metric: Metric, compute: Compute, block: Block, tile: Tile, maximum: Any) -> Map:
     lift, (probe,) = choose_lift(block.pixels, [probe], metric, float(maximum))
-    return map_in_memory(block.pixels, probe, lift, metric, compute)[moved(tile, np.negative(block.origin))]
+    out, origin = np.empty(box_shape(tile), np.float32), box_start(moved(tile, np.negative(block.origin)))
+    return fill_map(out, origin, block.pixels, TileMapper(probe, lift, metric, compute.engine), compute)

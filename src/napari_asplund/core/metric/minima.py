@@ -139,4 +139,4 @@ def spaced(
     if overlap >= 1 or not len(positions):
         return np.arange(len(positions))[:limit]
     limit = len(positions) if limit is None else limit
-    return load_engine(engine).apart(positions - sizes // 2, sizes, overlap, limit)
+    return load_engine(engine).suppress_non_maxima(positions - sizes // 2, sizes, overlap, limit)

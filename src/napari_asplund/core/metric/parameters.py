@@ -2,14 +2,13 @@
 
 import math
 import numbers
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Checked, Setting, SettingError, option
+from ..arrays import Checked, Progress, Setting, SettingError, option
 
 Level = tuple[float, ...] | None
 
@@ -83,7 +82,7 @@ class MapOptions(MetricOptions, total=False):
 
     engine: str
     threads: int | None
-    progress: Callable[[float], None] | None
+    progress: Progress | None
 
 
 def _level(name: str, value: Any) -> Level:

@@ -9,15 +9,29 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from ..arrays import Tile, box_start, groups, grown, moved, shared
+from ..arrays import (
+    Progress,
+    Shape,
+    Tile,
+    box_start,
+    groups,
+    grown,
+    intersection,
+    moved,
+    run_all,
+    tiles_of,
+    window,
+)
 from ..metric import Lift
-from .shapes import NAMES, of_shape
+from .canvas import Canvas
+from .painting import Drawing, painted
 
 Array = NDArray[Any]
 
 # The background lies between these distances from an object, in the finest pixels.
 _GAP, _RING = 2, 8
 _SIZES = {1: "length", 2: "area", 3: "volume"}
+NAMES = ("perimeter", "circularity", "feret")
 
 
 @dataclass(frozen=True)
@@ -73,7 +87,7 @@ class Measurer:
     def _shapes(self, ranks: Array, core: Tile, corner: Sequence[int], present: Array) -> list[Any]:
         boxes, shapes = ndimage.find_objects(ranks), []
         for rank in present.tolist():
-            own = shared(boxes[rank - 1], core) or ()
+            own = intersection(boxes[rank - 1], core) or ()
             pixels = (np.argwhere(ranks[own] == rank) + box_start(own) + corner)[:, self.axes]
             shapes.append(
                 (of_shape(pixels, self.spacing) if own == boxes[rank - 1] else None, pixels.astype("i4"))
@@ -118,7 +132,7 @@ class Measurer:
         clear = ~ndimage.maximum_filter(ranks > 0, 2 * self.margin(ranks.ndim, _GAP) + 1)
         for rank, box in enumerate(ndimage.find_objects(ranks), 1):
             around = grown(box, margin, ranks.shape)
-            if (own := shared(around, core)) is None:
+            if (own := intersection(around, core)) is None:
                 continue
             near = ndimage.maximum_filter(ranks[around] == rank, 2 * margin + 1)
             samples = pixels[:, *own][:, near[moved(own, np.negative(box_start(around)))] & clear[own]]
@@ -217,3 +231,49 @@ def _backgrounds(rings: list[tuple[int, Array, int]], numbers: Array, channels: 
                 np.hstack([np.repeat(samples, times, axis=1) for samples, times in pieces]), 1
             )
     return medians
+
+
+def of_shape(pixels: Array, spacing: Array) -> tuple[float, float, float]:
+    """Of the object that has these (n, 2) pixels. The first two are defined only for square pixels."""
+    from skimage.measure import regionprops
+
+    mask = np.zeros(np.ptp(pixels, axis=0) + 1, np.uint8)
+    mask[*(pixels - pixels.min(axis=0)).T] = 1
+    is_square = math.isclose(spacing[0], spacing[1], rel_tol=1e-3)
+    (region,) = regionprops(mask, spacing=tuple(spacing.tolist()) if not is_square else float(spacing[1]))
+    perimeter = float(region.perimeter) if is_square else math.nan
+    circularity = 4 * math.pi * region.area / perimeter**2 if perimeter else math.nan
+    return perimeter, circularity, float(region.feret_diameter_max)
+
+
+def measure_tiles(
+    image: Any,
+    labels: Any,
+    drawings: Sequence[Drawing],
+    tile: Shape,
+    measurer: Measurer,
+    threads: int | None,
+    progress: Progress,
+) -> tuple[list[PartialMeasures], Array]:
+    """The parts of all objects, and the labels whose pixels are not as drawn. `labels` None is as drawn."""
+    shape = image.shape[1:]
+    margin = measurer.reach(len(shape))
+    canvas = Canvas(shape, tile, [grown(drawing.span, margin, shape) for drawing in drawings])
+
+    def visit(core: Tile) -> tuple[PartialMeasures | None, Array]:
+        box = grown(core, margin, shape)
+        near = canvas.reaching.get(tuple(np.floor_divide(box_start(core), tile).tolist()), ())
+        drawn = painted(box, [drawings[number] for number in near])
+        given = drawn if labels is None else np.asarray(labels[box])
+        changed = given != drawn
+        edited = np.union1d(given[changed], drawn[changed])
+        if given.max() <= 0:
+            return None, edited
+        inner = moved(core, np.negative(box_start(box)))
+        return measurer.parts(np.asarray(image[:, *box]), given, inner, box_start(box)), edited
+
+    cores = tiles_of(window((0,) * len(shape), shape), tile)
+    if labels is None:
+        cores = [c for c in cores if tuple(np.floor_divide(box_start(c), tile).tolist()) in canvas.reaching]
+    results = list(run_all(visit, cores, threads, progress))
+    return [parts for parts, _ in results if parts], np.concatenate([[], *(edited for _, edited in results)])

@@ -1,7 +1,7 @@
 """The outlines of one image's points. The API, the widget and the command line all use this."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from ..arrays import (
     Compute,
     Layout,
     Patch,
+    Progress,
     Shape,
     Tile,
     as_array,
@@ -32,11 +33,10 @@ from ..probes import Probe, Settings, as_probe, patches_of, settings_for
 from .arguments import as_channel_names, as_labels, lift_of_all, object_axes, searched
 from .canvas import Canvas
 from .height_map import blur_reach
-from .measuring import Measurer
+from .measuring import Measurer, measure_tiles
 from .painting import Drawing
-from .points import apart, as_points, neighbours
+from .points import as_points, neighbours, without_repeats
 from .priors import outline_priors
-from .tile_measuring import measure_tiles
 from .tracer import Batch, Tracer
 
 if TYPE_CHECKING:
@@ -84,11 +84,11 @@ class Outlines:
         self.axes = object_axes(self._examples, len(self.shape))
         self.spacing = as_spacing(spacing, len(self.shape), settings.pixel_aspect)
         self._points = as_points(points, self.shape)
-        self.pixels = apart(self._points.pixels, self.shape, self.axes)
+        self.pixels = without_repeats(self._points.pixels, self.shape, self.axes)
         self._tracer, self._kinds = self._tracer_for(probe.labels)
         self._drawings: list[Drawing] | None = None
 
-    def trace(self, progress: Callable[[float], None] | None = None) -> None:
+    def trace(self, progress: Progress | None = None) -> None:
         """Read the image round the points and find their boundaries, unless that is done."""
         report = progress or self.compute.progress or _ignore
         if self._drawings is None:
@@ -134,7 +134,7 @@ class Outlines:
         units: str | None = None,
         channel_names: Sequence[str] | None = None,
         ring: float | None = None,
-        progress: Callable[[float], None] | None = None,
+        progress: Progress | None = None,
     ) -> "pd.DataFrame":
         """A row for each point, in order, and then one for each higher label that `labels` holds.
 
@@ -176,7 +176,7 @@ class Outlines:
         white, black = (tuple(level[channel] for channel in channels) for level in (lift.white, lift.black))
         return Lift(lift.model, white, black), examples
 
-    def _maximum(self, progress: Callable[[float], None]) -> float:
+    def _maximum(self, progress: Progress) -> float:
         """The image's maximum, if needed: it sets the white level, which only optical densities use."""
         if self._settings.model != "thickness" or not needs_maximum(
             self.image, self._examples, self._settings, self._probes_levels

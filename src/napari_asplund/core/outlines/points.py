@@ -74,7 +74,7 @@ def _positions(points: Any, ndim: int) -> Array:
     return positions
 
 
-def apart(pixels: Array, shape: Shape, axes: list[int]) -> Array:
+def without_repeats(pixels: Array, shape: Shape, axes: list[int]) -> Array:
     """`pixels`, with each repeat moved along `axes` to a free pixel nearby, so that every label has one."""
     first = np.unique(pixels, axis=0, return_index=True)[1]
     if len(first) == len(pixels):

@@ -1,7 +1,6 @@
 """A probe and its settings; its examples merged and posed."""
 
-from .adapting import examples_for, lesson_for, patch_for, reordered
-from .channels import chosen_channels
+from .adapting import chosen_channels, examples_for, lesson_for, patch_for, reordered
 from .depth import depth_of
 from .gates import MOST_GATES, SIZES, WIDEST_RING, Gate, Gating, column_for
 from .imaging import Imaging, zoomed

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Patch
+from ..arrays import Patch, Setting, SettingError
 from .imaging import Imaging, zoomed
 from .poses import filled
 from .probe import Probe, imaging_of, patches_of, settings_for, taught, teaching_of, with_examples
@@ -98,3 +98,26 @@ def reordered(settings: Settings, order: Sequence[int]) -> Settings:
             at for at, old in enumerate(order) if old in settings.use_channels
         ] or settings.use_channels
     return replace(settings, **changes)
+
+
+def chosen_channels(
+    image: Any, examples: Sequence[Patch], settings: Settings
+) -> tuple[Any, Sequence[Patch], Settings]:
+    count, chosen = image.shape[0], settings.use_channels
+    if chosen is None:
+        return image, examples, settings
+    if chosen[-1] >= count:
+        raise SettingError(
+            Setting("use_channels"), f" names channel {chosen[-1]}, but they run from 0 to {count - 1}."
+        )
+    levels: dict[str, Any] = {
+        name: np.take(level, chosen)
+        for name in ("white", "black")
+        if (level := getattr(settings, name)) is not None and len(level) == count
+    }
+    steps = set(np.diff(chosen).tolist()) or {1}
+    # A slice spares a copy of the image.
+    index: Any = slice(chosen[0], chosen[-1] + 1, steps.pop()) if len(steps) == 1 else list(chosen)
+    # A probe may hold the chosen channels only.
+    examples = [Patch(e.pixels[index], e.mask) if len(e.pixels) == count else e for e in examples]
+    return image[index], examples, replace(settings, use_channels=None, **levels)

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Mask, Tile, window
+from ..arrays import Mask, Tile, number_of, window
 from .imaging import Imaging
 
 Array = NDArray[Any]
@@ -62,7 +62,7 @@ class Estimate:
     images: int
 
     def __str__(self) -> str:
-        objects = f"{self.marks} marked object{'s' * (self.marks != 1)}"
+        objects = number_of(self.marks, "marked object")
         if self.precision is None or self.recall is None:
             return (
                 f"Too few marks to say how accurate the count is ({objects} in checked areas). Mark every "

@@ -1,9 +1,9 @@
 """How well a window fits a probe, and where to cut."""
 
+from .binning import Binning
 from .grid import LOOKS_ALIKE, Grid, Scan, ScanRequest, Scorer, between_points, candidate_type, lowest_points
-from .plan import MarksSay, Scoring, scoring_of
-from .sampling import Sampling
-from .scale import WORST_CONSIDERED
+from .plan import AreaEvidence, Scoring, scoring_of
+from .terms import WORST_CONSIDERED
 from .threshold import DOUBT, automatic_threshold, doubtful
 from .variants import Variant, variants_of
 
@@ -11,9 +11,9 @@ __all__ = [
     "DOUBT",
     "LOOKS_ALIKE",
     "WORST_CONSIDERED",
+    "AreaEvidence",
+    "Binning",
     "Grid",
-    "MarksSay",
-    "Sampling",
     "Scan",
     "ScanRequest",
     "Scorer",

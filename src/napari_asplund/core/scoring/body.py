@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from ..arrays import Mask, Patch, bounding_box, box_shape
 from ..probes import filled
-from .sampling import LEAST_DESPECKLED, Sampling, despeckled_axes
+from .binning import LEAST_DESPECKLED, Binning, despeckled_axes
 
 Array = NDArray[Any]
 
@@ -86,7 +86,7 @@ def _middle(mask: Mask) -> Mask:
 def _on_plain_background(probe: Patch) -> tuple[Mask, Mask] | None:
     """The object at half its contrast, and with its faint fringe. None unless it stands alone."""
     despeckled = despeckled_axes(probe)
-    pixels = Sampling((1,) * len(despeckled), (0,) * len(despeckled), despeckled).cells(filled(probe))
+    pixels = Binning((1,) * len(despeckled), (0,) * len(despeckled), despeckled).bins(filled(probe))
     rim = np.zeros(pixels.shape[1:], bool)
     for axis in np.flatnonzero(np.array(rim.shape) > 3):
         rim[(slice(None),) * axis + ([0, -1],)] = True

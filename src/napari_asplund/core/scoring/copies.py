@@ -1,6 +1,6 @@
 """Find exact copies of the probe to the pixel, at full resolution.
 
-The score forgives what tells one cell from the next, and so also what tells a patch from its look-alikes.
+The score forgives what tells one bin from the next, and so also what tells a patch from its look-alikes.
 So the few best candidates are correlated with the probe pixel by pixel, which a camera's offset and tone
 curve hardly change.
 """
@@ -16,8 +16,7 @@ from ..arrays import Block, Shape, bounding_box, box_start
 from ..probes import filled
 from .noise import distrusted
 from .sampled_probe import SampledProbe, View
-from .scale import as_score
-from .terms import Fit, WindowCells
+from .terms import Fit, WindowBins, as_score
 from .variants import Variant
 
 Array = NDArray[Any]
@@ -57,9 +56,9 @@ class CopyFinder:
             batch = found[start : start + at_once]
             positions, alike = self._most_alike(block, batch["position"], shape)
             corners = self._sampled.start(self._view, positions)
-            cells = self._sampled.cells(block.boxes(corners, self._sampled.extent(self._view)))
+            bins = self._sampled.bins(block.boxes(corners, self._sampled.extent(self._view)))
             unlike = ((_FOR_AN_OBJECT if self._is_object else _STEEPNESS) * (1 - alike)).astype(np.float32)
-            scores = self._fit(WindowCells.of(cells), at_most=unlike)
+            scores = self._fit(WindowBins.of(bins), at_most=unlike)
             if not self._is_object:
                 scores = np.minimum(scores, unlike)
             scores = distrusted(as_score(scores), batch["trust"])

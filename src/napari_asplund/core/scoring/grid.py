@@ -87,9 +87,9 @@ class Scorer(Protocol):
         ...
 
 
-def spacing_radius(cells: Any, overlap: float) -> Array:
+def spacing_radius(bins: Any, overlap: float) -> Array:
     """A candidate is the best within this many points: well inside what `overlap` forbids."""
-    return np.maximum(np.floor((1 - overlap) * np.asarray(cells) / 3.4), np.asarray(cells) > 1).astype(int)
+    return np.maximum(np.floor((1 - overlap) * np.asarray(bins) / 3.4), np.asarray(bins) > 1).astype(int)
 
 
 def lowest_points(

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Positions, Tile, flat_steps, window
 from ..engines import load_engine
-from .sampling import Sampling
+from .binning import Binning
 from .screening import Screen, thinned
 
 Array = NDArray[Any]
@@ -24,25 +24,27 @@ _QUANTILE = 0.6
 class NoiseGuard:
     """Estimates the local noise, to demote windows whose correlation it could explain."""
 
-    def __init__(self, sampling: Sampling, screen: Screen, engine: str) -> None:
+    def __init__(self, binning: Binning, screen: Screen, engine: str) -> None:
         self._engine = engine
         long = np.array(screen.mask.shape) > 1
         self._axes = np.flatnonzero(long)[-2:].tolist()
-        #: The noise is measured within this many cells.
+        #: The noise is measured within this many bins.
         self.radius = long * round(_SAMPLES ** (1 / max(long.sum(), 1)) / 2)
         self._offsets = np.argwhere(thinned(np.ones(2 * self.radius + 1, bool), _SAMPLES)) - self.radius
-        # Sampling correlates neighbouring cells, so calibrate roughness against response on simulated noise.
+        # Binning correlates neighbouring bins, so calibrate roughness against response on simulated noise.
         points = np.where(long, round(_SIMULATED ** (1 / max(long.sum(), 1))), 1)
-        small = Sampling(tuple(np.minimum(sampling.bins, 2).tolist()), sampling.overlaps, sampling.despeckled)
+        small = Binning(
+            tuple(np.minimum(binning.bin_shape, 2).tolist()), binning.overlaps, binning.despeckled
+        )
         size = small.extent(points + screen.mask.shape - 1)
-        cells = small.cells(np.random.default_rng(0).standard_normal((1, *size), np.float32))[0].astype("f4")
-        whole = window(0 * points, cells.shape)
-        response = screen(cells, window(-screen.corner, points), whole)[0][0].std()
-        rough = self.roughness(cells, whole)
+        bins = small.bins(np.random.default_rng(0).standard_normal((1, *size), np.float32))[0].astype("f4")
+        whole = window(0 * points, bins.shape)
+        response = screen(bins, window(-screen.corner, points), whole)[0][0].std()
+        rough = self.roughness(bins, whole)
         self._gain = np.float32(response / np.quantile(rough[np.isfinite(rough)], _QUANTILE))
 
     def roughness(self, mixed: Array, seen: Tile) -> Array:
-        """The size of the mixed difference over each 2 x 2 block of cells; infinite off the image."""
+        """The size of the mixed difference over each 2 x 2 block of bins; infinite off the image."""
         rough, steps = np.full(mixed.shape, np.inf, np.float32), mixed[seen]
         for axis in self._axes:
             steps = np.diff(steps, axis=axis)

@@ -86,7 +86,7 @@ class FlatScorer(_PlainScorer):
         grid = Grid(stride, sampled.grid.origin - own.corner * stride)
         super().__init__(probe, variant, grid, sampled.extent(own), settings.overlap)
         self._sampled, self._settings, self._engine = sampled, settings, engine
-        u = Patch(hue_stretched(own.cells, settings), evenly_sampled(own.mask))
+        u = Patch(hue_stretched(own.bins, settings), evenly_sampled(own.mask))
         # Add a stricter distance, or the tolerance would let the probe overhang its patch at no cost.
         metrics = settings, replace(settings, keep=1 - (1 - settings.keep) / 6)
         contrasts = [float(contrast(u.samples, metric)) for metric in metrics]
@@ -96,7 +96,7 @@ class FlatScorer(_PlainScorer):
         self.cost = (1e-7 + sum(slider.cost for slider in self._sliders)) / stride.prod()
 
     def _scores(self, pixels: Array) -> Array:
-        u = hue_stretched(self._sampled.cells(pixels), self._settings)
+        u = hue_stretched(self._sampled.bins(pixels), self._settings)
         bad = np.isnan(u)
         steps = self._fixed(np.where(bad, self._fixed.origin, u))
         apart: Any = sum(slider.distances(steps) for slider in self._sliders)

@@ -41,11 +41,11 @@ class Scoring:
     #: For each of the other kinds, the misfit to expect of a typical object.
     expected: list[float] = field(default_factory=list)
     #: Set if a detector adds to what the examples find.
-    marks: "MarksSay | None" = None
+    marks: "AreaEvidence | None" = None
 
 
 @dataclass(frozen=True)
-class MarksSay:
+class AreaEvidence:
     """What marked areas add to the examples' scoring. Each array has an entry for each variant."""
 
     #: The examples' matches stand up to this score, since in the marked areas such were right.
@@ -87,7 +87,8 @@ def scoring_of(
                 waiting = [variant for variant in waiting if variant.index not in scoring.copies]
                 continue
             scoring.scorers.append(plain)
-            scoring.fixed += [plain.threshold] * leader.first
+            if leader.first:
+                scoring.fixed.append(plain.threshold)
     return scoring
 
 

@@ -23,7 +23,7 @@ from .noise import NoiseGuard
 from .sampled_probe import SampledProbe
 from .screening import Mixture, Screen
 from .terms import Fit
-from .windows import UNRELATED, TileCells, ViewGroup, Windows
+from .windows import UNRELATED, TileBins, ViewGroup, Windows
 
 Array = NDArray[Any]
 
@@ -44,7 +44,7 @@ class RobustScorer:
         places = {id(view): (i, j) for i, group in enumerate(groups) for j, view in enumerate(group)}
         self._places = [[places[id(view)] for view in view_group.views] for view_group in view_groups]
         self.fits = [[Fit(view, settings, engine) for view in view_group.views] for view_group in view_groups]
-        self._guard = NoiseGuard(sampled.sampling, self._screens[0], engine)
+        self._guard = NoiseGuard(sampled.binning, self._screens[0], engine)
         self._engine, self._tables = engine, dict[int, Array]()
         self._radius = spacing_radius(sampled.own.mask.shape, settings.overlap)
         self._before = np.max([self._guard.radius, *(-view.corner for view in views)], axis=0)
@@ -52,9 +52,9 @@ class RobustScorer:
         self._after = np.max([noise_reach, *(view.corner + view.mask.shape - 1 for view in views)], axis=0)
         stride, long = sampled.grid.stride, np.array(sampled.own.mask.shape) > 1
         self.reach = np.maximum(2 * stride, 8 + stride) * long
-        cells = 3 * self._radius + np.maximum(self._before, self._after) + 1
-        self.halo = long * (cells * stride + sampled.sampling.footprint)
-        self.samples = (2 + len(views) / len(sampled.own.cells)) / stride.prod()
+        bins = 3 * self._radius + np.maximum(self._before, self._after) + 1
+        self.halo = long * (bins * stride + sampled.binning.footprint)
+        self.samples = (2 + len(views) / len(sampled.own.bins)) / stride.prod()
         self.cost = 5e-9 + (1e-7 + 2e-8 * len(views)) / stride.prod() * (1 if engine == "numba" else 10)
 
     def scan(self, block: Block, tile: Tile, shape: Shape, request: ScanRequest) -> Scan:
@@ -62,13 +62,13 @@ class RobustScorer:
         (first, last), (lowest, highest) = grid.over(tile), grid.over(window([0] * len(shape), shape))
         first = np.maximum(first - 3 * self._radius, lowest)
         last = np.minimum(last + 3 * self._radius, highest)
-        cells = self._cells(block, first - self._before, last + self._after, shape)
+        bins = self._bins(block, first - self._before, last + self._after, shape)
         points = window(self._before, last - first + 1)
-        screened = [screen(cells.mixed, points, cells.seen) for screen in self._screens]
+        screened = [screen(bins.mixed, points, bins.seen) for screen in self._screens]
         found, maps = [], []
         for view_group, fits, places in zip(self.view_groups, self.fits, self._places, strict=True):
             responses = [(screened[screen][0][view], screened[screen][1]) for screen, view in places]
-            windows_at = partial(Windows, view_group, fits, self._guard, cells, responses, self._before)
+            windows_at = partial(Windows, view_group, fits, self._guard, bins, responses, self._before)
             # The best correlation with any view, negated so that lower is better.
             unlike = -reduce(np.maximum, (response / spread for response, spread in responses))
             # Most peaks are background, which scores 1.
@@ -97,21 +97,21 @@ class RobustScorer:
 
     def _lifted(self, pixels: Array) -> Array:
         """Small whole sums are looked up, which is cheaper than two logarithms."""
-        sampling, soft = self.sampled.sampling, self.sampled.soft
-        sums = sampling.sums(pixels)
+        binning, soft = self.sampled.binning, self.sampled.soft
+        sums = binning.sums(pixels)
         if sums.dtype.kind != "u" or sums.itemsize > 2:
-            return soft(sampling.means(sums))
-        size = np.iinfo(pixels.dtype).max * sampling.count + 1
+            return soft(binning.means(sums))
+        size = np.iinfo(pixels.dtype).max * binning.count + 1
         if size not in self._tables:
-            self._tables[size] = soft(sampling.means(np.tile(np.arange(size).astype("u2"), (len(sums), 1))))
+            self._tables[size] = soft(binning.means(np.tile(np.arange(size).astype("u2"), (len(sums), 1))))
         return looked_up(list(self._tables[size]), sums, self._engine)
 
-    def _cells(self, block: Block, first: Array, last: Array, shape: Shape) -> TileCells:
-        sampling, stride, count = self.sampled.sampling, self.sampled.grid.stride, last - first + 1
-        lifted = self._lifted(block.cut(first * stride, sampling.extent(count)))
-        # A cell is on the image if its middle is.
-        middle = sampling.footprint // 2
+    def _bins(self, block: Block, first: Array, last: Array, shape: Shape) -> TileBins:
+        binning, stride, count = self.sampled.binning, self.sampled.grid.stride, last - first + 1
+        lifted = self._lifted(block.cut(first * stride, binning.extent(count)))
+        # A bin is on the image if its middle is.
+        middle = binning.footprint // 2
         start, stop = np.clip(-((middle - np.outer([0, 1], shape)) // stride) - first, 0, count)
         mixed, seen = np.zeros(lifted.shape[1:], np.float32), window(start, stop - start)
         mixed[seen] = self._mixture(lifted[:, *seen])
-        return TileCells(lifted, mixed, self._guard.roughness(mixed, seen), seen)
+        return TileBins(lifted, mixed, self._guard.roughness(mixed, seen), seen)

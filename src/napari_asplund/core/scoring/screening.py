@@ -15,7 +15,7 @@ from .sampled_probe import View
 
 Array = NDArray[Any]
 
-# Above this many cells, use every other one: large probes are smooth, but faint small ones need all.
+# Above this many bins, use every other one: large probes are smooth, but faint small ones need all.
 _MOST_UNTHINNED = 125
 _MOST_REMEMBERED = 1 << 16
 
@@ -34,27 +34,27 @@ class Mixture:
     """The one channel, mixed from all, in which a view varies most."""
 
     def __init__(self, view: View) -> None:
-        samples, level = view.pattern.astype(np.float64), view.cells[:, view.mask].mean(axis=1)
+        samples, level = view.pattern.astype(np.float64), view.bins[:, view.mask].mean(axis=1)
         samples -= samples.mean(axis=1, keepdims=True)
         self._weights = np.linalg.svd(samples, full_matrices=False)[0][:, 0].astype(np.float32)
         # Near 0, float32 sums of squares keep the digits that a faint pattern needs.
         self._level = np.float32(self._weights @ level)
 
-    def __call__(self, cells: Array) -> Array:
-        mixed = cells[0] * self._weights[0] - self._level
-        for channel, weight in zip(cells[1:], self._weights[1:], strict=True):
+    def __call__(self, bins: Array) -> Array:
+        mixed = bins[0] * self._weights[0] - self._level
+        for channel, weight in zip(bins[1:], self._weights[1:], strict=True):
             mixed += channel * weight
         return mixed
 
 
 class Screen:
-    """Correlates a tile with views that share a mask. Cells that lie off the image are left out."""
+    """Correlates a tile with views that share a mask. Bins that lie off the image are left out."""
 
     def __init__(self, views: Sequence[View], mixture: Mixture, engine: str) -> None:
         mask = views[0].mask
         count, self.corner = int(mask.sum()), views[0].corner
         self.mask = mask if count <= _MOST_UNTHINNED else thinned(mask, count // 2)
-        patterns = np.array([mixture(view.cells)[self.mask] for view in views], np.float64)
+        patterns = np.array([mixture(view.bins)[self.mask] for view in views], np.float64)
         patterns -= patterns.mean(axis=1, keepdims=True)
         self.patterns = patterns / (np.linalg.norm(patterns, axis=1, keepdims=True) + 1e-20)
         ones = np.ones((1, patterns.shape[1]))
@@ -64,15 +64,15 @@ class Screen:
         self._rims: dict[Any, list[tuple[Tile, Array, Array, Array]]] = {}
 
     def __call__(self, mixed: Array, points: Tile, seen: Tile) -> tuple[list[Array], Array]:
-        """At these `points` of the cells `mixed`: each view's response, and the spread of the window.
+        """At these `points` of the bins `mixed`: each view's response, and the spread of the window.
 
-        The correlation is response / spread. `seen` is the box of cells on the image; the others must be 0.
+        The correlation is response / spread. `seen` is the box of bins on the image; the others must be 0.
         """
-        cells = window(box_start(points) + self.corner, np.add(box_shape(points), self.mask.shape) - 1)
-        part = np.ascontiguousarray(mixed[cells])
+        bins = window(box_start(points) + self.corner, np.add(box_shape(points), self.mask.shape) - 1)
+        part = np.ascontiguousarray(mixed[bins])
         first, totals, squares, spread = self._first.moments(part)
         responses = [first, *(() if self._others is None else self._others.sums(part))]
-        for rim, sums, norms, count in self._rims_of(part.shape, relative(seen, cells)):
+        for rim, sums, norms, count in self._rims_of(part.shape, relative(seen, bins)):
             means = totals[rim] / count
             for response, own, norm in zip(responses, sums, norms, strict=True):
                 response[rim] = (response[rim] - own * means) / norm

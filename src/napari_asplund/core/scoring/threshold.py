@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from ..arrays import Mask, Patch, window
 from ..probes import warped
 from .sampled_probe import SampledProbe
-from .scale import as_score
-from .terms import Fit, WindowCells
+from .terms import Fit, WindowBins, as_score
 
 Array = NDArray[Any]
 
@@ -37,12 +36,12 @@ def expected_misfit(
     """
     own, ndim = sampled.own, probe.mask.ndim
     plane = tuple(axis - ndim for axis in probe.plane)
-    mirrored = [np.flip(own.cells, axes) for axes in (plane[:1], plane[-1:], plane)]
-    expected = _MIRROR_DISCOUNT * fits[0](WindowCells.of(np.stack(mirrored, 1))).mean()
+    mirrored = [np.flip(own.bins, axes) for axes in (plane[:1], plane[-1:], plane)]
+    expected = _MIRROR_DISCOUNT * fits[0](WindowBins.of(np.stack(mirrored, 1))).mean()
     if len(examples) > 1:
         box = window(sampled.start(own, probe.anchor), sampled.extent(own))
         resized = (warped(e, np.diag(np.divide(probe.shape, e.shape)), probe.shape) for e in examples)
-        windows = WindowCells.of(np.stack([sampled.cells(example.pixels[:, *box]) for example in resized], 1))
+        windows = WindowBins.of(np.stack([sampled.bins(example.pixels[:, *box]) for example in resized], 1))
         expected = max(expected, np.min([fit(windows) for fit in fits[1:] or fits], axis=0).mean())
     return float(expected)
 

@@ -11,8 +11,7 @@ from ..arrays import Positions, Tile, flat_steps
 from .grid import LOOKS_ALIKE
 from .noise import NoiseGuard, distrusted
 from .sampled_probe import View
-from .scale import WORST_CONSIDERED, as_score
-from .terms import Fit, WindowCells, least_misfit
+from .terms import WORST_CONSIDERED, Fit, WindowBins, as_score, least_misfit
 
 Array = NDArray[Any]
 #: For each view, its response at every point and the spread of the window there.
@@ -39,8 +38,8 @@ class ViewGroup:
 
 
 @dataclass(frozen=True)
-class TileCells:
-    """A tile's lifted cells, with their margin."""
+class TileBins:
+    """A tile's lifted bins, with their margin."""
 
     lifted: Array
     mixed: Array
@@ -56,14 +55,14 @@ class Windows:
         view_group: ViewGroup,
         fits: Sequence[Fit],
         guard: NoiseGuard,
-        cells: TileCells,
+        bins: TileBins,
         responses: Responses,
         margin: Array,
         points: Positions,
     ) -> None:
-        self._view_group, self._fits, self._guard, self._cells = view_group, fits, guard, cells
+        self._view_group, self._fits, self._guard, self._bins = view_group, fits, guard, bins
         at, self._points = tuple(points.T), points + margin
-        self._steps = flat_steps(cells.mixed.shape)
+        self._steps = flat_steps(bins.mixed.shape)
         found, spreads = (np.array([pair[part][at] for pair in responses]) for part in (0, 1))
         self._views = np.argmax(found / spreads, axis=0)
         self._responses, spread = (np.take_along_axis(a, self._views[None], 0)[0] for a in (found, spreads))
@@ -94,7 +93,7 @@ class Windows:
         return likeness, trust
 
     def _trust(self, rows: Positions) -> Array:
-        return self._guard.trust(self._responses[rows], self._cells.rough, self._points[rows])
+        return self._guard.trust(self._responses[rows], self._bins.rough, self._points[rows])
 
     def _fit(self, scores: Array, rows: Positions) -> None:
         """Raise the floors of these rows to their scores."""
@@ -109,17 +108,17 @@ class Windows:
     def _batches(self, rows: Positions) -> list[tuple[View, Fit, Positions]]:
         batches = []
         for number, (view, fit) in enumerate(zip(self._view_group.views, self._fits, strict=True)):
-            own, at_once = rows[self._views[rows] == number], max(_SAMPLES_AT_ONCE // view.cells.size, 1)
+            own, at_once = rows[self._views[rows] == number], max(_SAMPLES_AT_ONCE // view.bins.size, 1)
             batches += [(view, fit, own[start : start + at_once]) for start in range(0, len(own), at_once)]
         return batches
 
-    def _windows(self, view: View, rows: Positions) -> WindowCells:
-        flat = self._cells.lifted.reshape(len(view.cells), -1)
-        return WindowCells(flat, self._points[rows] @ self._steps, self._steps @ view.offsets)
+    def _windows(self, view: View, rows: Positions) -> WindowBins:
+        flat = self._bins.lifted.reshape(len(view.bins), -1)
+        return WindowBins(flat, self._points[rows] @ self._steps, self._steps @ view.offsets)
 
     def _fitted(self, view: View, fit: Fit, rows: Positions) -> Array:
         points, colours = self._points[rows], self._colours[rows]
-        start, stop = np.array([(part.start, part.stop) for part in self._cells.seen]).T
+        start, stop = np.array([(part.start, part.stop) for part in self._bins.seen]).T
         cut = ((points + view.corner < start) | (points + view.corner + view.mask.shape > stop)).any(axis=1)
         places = points[cut, :, None] + view.offsets
         seen: Any = ((places >= start[:, None]) & (places < stop[:, None])).all(axis=1)

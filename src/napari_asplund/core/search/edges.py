@@ -22,7 +22,7 @@ def cut_by(variant: Variant, positions: Positions, shape: Shape) -> tuple[Any, M
     return (near | far).any(axis=1), near[:, -1] | far[:, :-1].any(axis=1)
 
 
-def counted(matches: Array, edges: str) -> Mask:
+def passes_edge_rule(matches: Array, edges: str) -> Mask:
     return (
         np.ones(len(matches), bool)
         if edges == "all"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Region, Tile, available_memory, box_shape, box_start, shared, window
+from ..arrays import Region, Tile, available_memory, box_shape, box_start, intersection, window
 
 Array = NDArray[Any]
 
@@ -55,7 +55,7 @@ class Overview:
         return max(self.pooling.factors) == 1
 
     def add(self, tile: Tile, pooled: Array) -> None:
-        tile = shared(tile, self.region.box) or tile
+        tile = intersection(tile, self.region.box) or tile
         if self.region.inside is not None:
             pooled = pooled + self.pooling(np.where(self.region.inside(tile), 0, np.nan), tile)
         part = self.scores[self.pooling.place(tile, pooled)]

@@ -13,6 +13,7 @@ from ..arrays import (
     Block,
     Compute,
     Positions,
+    Progress,
     Region,
     Shape,
     Tile,
@@ -30,7 +31,7 @@ from ..learning import THRESHOLD, is_unlike, object_size, with_trusted
 from ..metric import TILE_SECONDS, spaced
 from ..scoring import DOUBT, LOOKS_ALIKE, WORST_CONSIDERED, automatic_threshold, candidate_type
 from .binding import Binding
-from .edges import counted
+from .edges import passes_edge_rule
 from .measuring import match_table, measured_type
 from .overview import Overview
 from .scanner import Scanner
@@ -41,7 +42,7 @@ if TYPE_CHECKING:
 Array = NDArray[Any]
 
 _TILE_SAMPLES = 1 << 22
-_TILE_CELLS = 1 << 21
+_TILE_BINS = 1 << 21
 _SAMPLES_PER_JOB = 1 << 20
 # The best-correlated candidates are rechecked at full resolution: a pixel budget, and limits on the count.
 _PIXELS_COMPARED, _FEWEST_COMPARED, _MOST_COMPARED = 40_000, 2, 24
@@ -157,7 +158,7 @@ class Search:
             found[part] = rows
         return self._measured(found, 0, 0)
 
-    def _report(self, start: float, stop: float) -> Callable[[float], None]:
+    def _report(self, start: float, stop: float) -> Progress:
         progress = self.compute.progress or (lambda share: None)
 
         def report(share: float) -> None:
@@ -182,7 +183,7 @@ class Search:
         one_threads = 1.1 * math.prod(shape) / (self.compute.threads or available_cores())
         # A tile much smaller than its halo would spend its time there.
         least = float(np.minimum(halo + 1, shape).prod())
-        positions = max(min(2 * TILE_SECONDS / per_pixel, _TILE_CELLS / held, one_threads), least)
+        positions = max(min(2 * TILE_SECONDS / per_pixel, _TILE_BINS / held, one_threads), least)
         return tile_shape(
             shape, tuple(halo), positions, max(_TILE_SAMPLES / channels, 2 ** np.sum(halo > 0) * least)
         )
@@ -234,7 +235,9 @@ class Search:
             wanted = None if limit is None else limit + spare
             chosen = self._spaced(candidates, wanted)
             matches = self._measured(chosen, 0.99 if spare else _REFINED, 0.99)
-            matches = matches[np.isfinite(matches["distance"]) & counted(matches, self.settings.edges)]
+            matches = matches[
+                np.isfinite(matches["distance"]) & passes_edge_rule(matches, self.settings.edges)
+            ]
             if limit is None or len(matches) >= limit or len(chosen) != wanted:
                 return matches[:limit]
             spare = 2 * (len(chosen) - len(matches)) + 4

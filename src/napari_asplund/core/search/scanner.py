@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Block, Shape, Tile, box_start, relative, shared, window
+from ..arrays import Block, Shape, Tile, box_start, intersection, relative, window
 from ..metric import Lift
 from ..probes import Settings
 from ..scoring import LOOKS_ALIKE, ScanRequest, Scoring, Variant, candidate_type
@@ -33,7 +33,7 @@ class Scanner:
 
     def scan(self, block: Block, tile: Tile) -> tuple[Array, Array | None]:
         """The candidates anchored in `tile` and, if there is a `pooling`, the part of its map in the box."""
-        shown = self.pooling and shared(tile, self.pooling.box)
+        shown = self.pooling and intersection(tile, self.pooling.box)
         request = ScanRequest(bool(shown), self.ceiling)
         scans = [scorer.scan(block, tile, self.shape, request) for scorer in self.scoring.scorers]
         found = np.concatenate([scan.candidates for scan in scans])

@@ -2,13 +2,25 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arrays import Refusal, Setting, SettingError, Shape, as_places, as_region, as_spacing, require_count
+from ..arrays import (
+    Progress,
+    Refusal,
+    Setting,
+    SettingError,
+    Shape,
+    as_places,
+    as_region,
+    as_spacing,
+    require_count,
+    require_one_file,
+    spelt_as,
+)
 from .region_image import RegionImage
 
 if TYPE_CHECKING:
@@ -65,18 +77,19 @@ def count_by(
     pixel = float(as_spacing(spacing, len(shape), 1)[frame_axes:].prod())
     if pixel != 1 and not units:
         raise SettingError(Setting("spacing"), " needs its unit. Give ", Setting("units", "µm"), ", for one.")
-    # A time-lapse may have a file for each frame.
-    frames = [name for axis in range(frame_axes) if (name := f"axis-{axis}") in table]
-    if "file" in table and np.any((table.groupby(frames) if frames else table)["file"].nunique() > 1):
-        raise Refusal(
-            f"The table holds the objects of {table['file'].nunique()} files, which would be counted as one "
-            "image. Call count_by for each part of table.groupby('file'), or drop that column if "
-            "they are one image."
-        )
+    require_one_file(
+        table,
+        [name for axis in range(frame_axes) if (name := f"axis-{axis}") in table],
+        "Call count_by for each part of table.groupby('file'), or drop that column if they are one image.",
+    )
     places, labels = as_places(table, "matches", tuple(shape))
     classes = table["class"].astype("category").array if "class" in table else None
     kinds = table["label"].astype("category").cat.categories if "label" in table else []
-    kinds, labels = _merged_kinds([str(kind) for kind in kinds], labels)
+    spellings = sorted({*map(str, kinds), *np.unique(labels).tolist()})
+    kinds, labels = (
+        list(dict.fromkeys(spelt_as(spellings, map(str, kinds)).tolist())),
+        spelt_as(spellings, labels),
+    )
     return tallied(
         np.rint(places).astype(np.int64),
         splits_of(labels, kinds, classes),
@@ -85,14 +98,6 @@ def count_by(
         None if regions is None else RegionImage(regions, shape),
         (pixel, units or "pixel"),
     )
-
-
-def _merged_kinds(kinds: list[str], labels: Array) -> tuple[list[str], Array]:
-    """Joined tables can spell one kind as 1 and as 1.0."""
-    names = {*kinds, *np.unique(labels).tolist()}
-    whole = {f"{name}.0": name for name in names if name.isdigit()}
-    merged = np.array([whole.get(label, label) for label in labels.tolist()], str)
-    return list(dict.fromkeys(whole.get(kind, kind) for kind in kinds)), merged
 
 
 def splits_of(labels: Array, kinds: Sequence[str], classes: Any) -> dict[tuple[str, str], Array]:
@@ -116,7 +121,7 @@ def tallied(
     frame_axes: list[int],
     regions: RegionImage | None,
     pixel: tuple[float, str],
-    progress: Callable[[float], None] = lambda share: None,
+    progress: Progress = lambda share: None,
 ) -> "pd.DataFrame":
     """`within` is the `Region` that was searched, and `pixel` a pixel's area or volume with its unit."""
     import pandas as pd

@@ -2,13 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import (
+    Progress,
     Refusal,
     Region,
     Shape,
@@ -59,7 +59,7 @@ class RegionImage:
     def within(self, box: Tile) -> Array:
         return np.broadcast_to(np.asarray(self.labels[box[-self.labels.ndim :]]), box_shape(box))
 
-    def sizes(self, frame_axes: list[int], within: Region, progress: Callable[[float], None]) -> Counter[Any]:
+    def sizes(self, frame_axes: list[int], within: Region, progress: Progress) -> Counter[Any]:
         """The pixels of each region in each frame, by the frame's indices and then the label."""
         sizes, shape = Counter[Any](), box_shape(within.box)
         one_frame = tuple(1 if axis in frame_axes else size for axis, size in enumerate(shape))

@@ -2,7 +2,7 @@
 
 from .axes import parse_axes
 from .discovery import find_images, is_thumbnail
-from .image_file import ImageFile, ImageFileError, Series
+from .image_file import ImageFile, ImageFileError, LevelSampling, Series
 from .joined import ChannelFiles, is_channel_of, join_files, parse_pattern
 from .opening import list_series, open_image
 from .units import conversion, unit_named
@@ -11,6 +11,7 @@ __all__ = [
     "ChannelFiles",
     "ImageFile",
     "ImageFileError",
+    "LevelSampling",
     "Series",
     "conversion",
     "find_images",

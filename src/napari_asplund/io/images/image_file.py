@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,43 +17,39 @@ UNLABELLED = "?"
 MICROMETRE = "µm"
 _MOST_IMAGES = 10**6
 
-Sampling = dict[str, tuple[float, float]]
+LevelSampling = dict[str, tuple[float, float]]
 
 
 class ImageFileError(SettingError):
     """An image cannot be read; the message gives the cause and the remedy."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Description:
-    """What a file states about its pixels, by axis letter. What it does not state is left out.
+@dataclass(frozen=True)
+class ImageFile:
+    """A NumPy or Dask array with a letter for each axis, and what its file states about it.
+
+    A format's reader may leave SAMPLES and UNLABELLED among the `axes`, and alpha among the samples. After
+    `open_image` they are letters of TZCYX in the order that napari shows, and alpha is apart.
 
     Pixel i lies at ``origin + i * spacing`` in the world, or at ``origin - i * spacing`` along
     `reversed_axes`. In a pyramid it lies at ``i * factor + offset`` on the finest level; `sampling` has
-    those two.
-    """
-
-    spacing: dict[str, float] = field(default_factory=dict)
-    origin: dict[str, float] = field(default_factory=dict)
-    units: dict[str, str] = field(default_factory=dict)
-    reversed_axes: str = ""
-    sampling: Sampling = field(default_factory=dict)
-    channel_names: tuple[str, ...] = ()
-    has_print_size: bool = False  # a resolution that is no pixel size to us, but is one to ImageJ
-    notes: tuple[str, ...] = ()  # what a user should know of how it was read
-
-
-@dataclass(frozen=True)
-class ImageFile(Description):
-    """An image, its axes in the order napari shows them.
-
-    `data` is a NumPy or Dask array without alpha, and `axes` has a letter of TZCYX for each of its axes.
-    `alpha` is True where a pixel is at least half opaque, and lacks the channel axis.
+    those two. All are by axis letter, and what the file does not state is left out.
     """
 
     data: Any
     axes: str
-    alpha: np.ndarray | None = None
+    _: KW_ONLY
+    spacing: dict[str, float] = field(default_factory=dict)
+    origin: dict[str, float] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    reversed_axes: str = ""
+    sampling: LevelSampling = field(default_factory=dict)
+    channel_names: tuple[str, ...] = ()
+    has_print_size: bool = False  # a resolution that is no pixel size to us, but is one to ImageJ
+    notes: tuple[str, ...] = ()  # what a user should know of how it was read
+    alpha_sample: int | None = None
+    premultiplied: bool = False
+    alpha: np.ndarray | None = None  # True where a pixel is at least half opaque; it lacks the channel axis
 
     @property
     def channel_axis(self) -> int | None:
@@ -105,21 +101,11 @@ class ImageFile(Description):
 
 
 @dataclass(frozen=True)
-class StoredImage(Description):
-    """An image as its file describes it: `axes` may hold SAMPLES and UNLABELLED, and alpha is a sample."""
-
-    data: Any
-    axes: str
-    alpha_sample: int | None = None
-    premultiplied: bool = False
-
-
-@dataclass(frozen=True)
 class Series:
     """One of the images in a file. `read` takes the pyramid's level; `files` are others that it draws on."""
 
     name: str
-    read: Callable[[int], StoredImage]
+    read: Callable[[int], ImageFile]
     files: frozenset[Path] = frozenset()
 
 
@@ -144,7 +130,7 @@ def stopped_early(held: int, planned: int) -> tuple[str, ...]:
     )
 
 
-def sampling_between(axes: str, finest: Sequence[int], coarse: Sequence[int]) -> Sampling:
+def sampling_between(axes: str, finest: Sequence[int], coarse: Sequence[int]) -> LevelSampling:
     """How a level lies on the finest, by their shapes alone. Writers bin by whole numbers, and round."""
     sampling = {}
     for letter, many, few in zip(axes, finest, coarse, strict=True):

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.arrays import Setting, SettingError
 from .discovery import natural_key
-from .image_file import SAMPLES, ImageFileError, Series, StoredImage
+from .image_file import SAMPLES, ImageFile, ImageFileError, Series
 from .opening import list_series
 from .refusals import describe_shape
 
@@ -114,7 +114,7 @@ def _beside(first: Path, name: str) -> Path:
     return Path(os.path.normpath(first.parent / name))
 
 
-def _read(first: Path, joined: ChannelFiles, level: int) -> StoredImage:
+def _read(first: Path, joined: ChannelFiles, level: int) -> ImageFile:
     parts = [_channel(first, channel, names, level) for channel, names in joined.files]
     if len({(part.axes, part.data.shape) for part in parts}) > 1:
         sizes = ", ".join(describe_shape(part.data.shape) for part in parts)
@@ -128,7 +128,7 @@ def _read(first: Path, joined: ChannelFiles, level: int) -> StoredImage:
     )
 
 
-def _channel(first: Path, channel: str, names: Sequence[str], level: int) -> StoredImage:
+def _channel(first: Path, channel: str, names: Sequence[str], level: int) -> ImageFile:
     if not names:
         raise ImageFileError(f"it lacks channel {channel}, which other images have; copy that file too")
     if len(names) > 1:

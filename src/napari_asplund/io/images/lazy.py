@@ -10,29 +10,29 @@ from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Tile
 from .refusals import refusing_failures, require_memory
 
 LAZY_ABOVE_BYTES = 512 * 2**20
 
-Region = tuple[slice, ...]
 Read = Callable[[Any], np.ndarray]
-Opener = Callable[[], AbstractContextManager[Read]]
+Opening = Callable[[], AbstractContextManager[Read]]
 
 
 class OpenedOnDemand:
     """Reads through a file that each process opens for itself, since an open file cannot go to a cluster."""
 
-    def __init__(self, opener: Opener, *, thread_safe: bool = False) -> None:
+    def __init__(self, opener: Opening, *, thread_safe: bool = False) -> None:
         self._opener, self._thread_safe, self._lock = opener, thread_safe, threading.Lock()
         self._read: Read | None = None
 
-    def __getstate__(self) -> tuple[Opener, bool]:
+    def __getstate__(self) -> tuple[Opening, bool]:
         return self._opener, self._thread_safe
 
-    def __setstate__(self, state: tuple[Opener, bool]) -> None:
+    def __setstate__(self, state: tuple[Opening, bool]) -> None:
         OpenedOnDemand.__init__(self, state[0], thread_safe=state[1])
 
-    def __call__(self, region: Region) -> np.ndarray:
+    def __call__(self, region: Tile) -> np.ndarray:
         with self._lock:
             if self._read is None:
                 stack = ExitStack()
@@ -84,7 +84,7 @@ def lazy_array(
     return da.from_array(_Pixels(read, shape, dtype), chunks=merged, name=False, fancy=False, meta=meta)
 
 
-def pixels_of(opener: Opener, shape: tuple[int, ...], dtype: Any, chunks: tuple[int, ...]) -> Any:
+def pixels_of(opener: Opening, shape: tuple[int, ...], dtype: Any, chunks: tuple[int, ...]) -> Any:
     """The pixels that `opener` gives access to: in memory, or if they are many, lazily."""
     dtype = np.dtype(dtype)
     if math.prod(shape) * dtype.itemsize > LAZY_ABOVE_BYTES:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from .image_file import UNLABELLED, ImageFileError, Series, StoredImage, sampling_between
+from .image_file import UNLABELLED, ImageFile, ImageFileError, Series, sampling_between
 from .lazy import lazy_array
 from .refusals import absurd_size, fits_in_memory, require_level
 
@@ -52,13 +52,13 @@ def _images_below(store: Path, name: str) -> Iterator[str]:
         yield from _images_below(store, f"{name}/{member}" if name else member)
 
 
-def _read(path: Path, level: int) -> StoredImage:
+def _read(path: Path, level: int) -> ImageFile:
     if not path.is_dir():
         raise ImageFileError("the store lists this image, but does not hold it; copy the store again")
     node, metadata = _node(path)
     if isinstance(node, zarr.Array):
         require_level(level, 1)
-        return StoredImage(_open_lazily(node, path), _plain_axes(node))
+        return ImageFile(_open_lazily(node, path), _plain_axes(node))
     multiscale = metadata["multiscales"][0]
     if "coordinateSystems" in multiscale:
         raise ImageFileError("OME-Zarr newer than 0.5 is not supported; export it as version 0.4 or 0.5")
@@ -74,7 +74,7 @@ def _read(path: Path, level: int) -> StoredImage:
     letters = _letters(axes)
     if len(letters) != data.ndim:
         letters = UNLABELLED * (data.ndim - 2) + "YX"
-        return StoredImage(
+        return ImageFile(
             data, letters, sampling=sampling_between(letters, node[finest["path"]].shape, data.shape)
         )
 
@@ -91,7 +91,7 @@ def _read(path: Path, level: int) -> StoredImage:
         factors, offsets = np.transpose([sampling.get(letter, (1, 0)) for letter in letters])
         scale, shift = scale * factors, shift + offsets * scale
     stated = any(owner.get("coordinateTransformations") for owner in (dataset, multiscale))
-    return StoredImage(
+    return ImageFile(
         data,
         letters,
         spacing=dict(zip(letters, np.abs(scale).tolist(), strict=True)) if stated else {},

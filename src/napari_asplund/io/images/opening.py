@@ -10,7 +10,7 @@ import numpy as np
 from . import colour
 from .axes import parse_axes, settle_axes
 from .formats import series_in
-from .image_file import SAMPLES, UNLABELLED, ImageFile, ImageFileError, Series, StoredImage
+from .image_file import SAMPLES, UNLABELLED, ImageFile, ImageFileError, Series
 from .refusals import refusing_failures
 
 
@@ -57,7 +57,7 @@ def open_image(source: Path | Series, *, axes: str | None = None, level: int = 0
     return ImageFile(
         data,
         letters,
-        alpha,
+        alpha=alpha,
         spacing=by_letter(stored.spacing),
         origin=by_letter(stored.origin),
         units=by_letter(stored.units),
@@ -69,7 +69,7 @@ def open_image(source: Path | Series, *, axes: str | None = None, level: int = 0
     )
 
 
-def _upright_scan_as_plane(stored: StoredImage) -> StoredImage:
+def _upright_scan_as_plane(stored: ImageFile) -> ImageFile:
     """A confocal microscope can scan one line through depth, or through time."""
     sizes = dict(zip(stored.axes, stored.data.shape, strict=False))
     down = next((letter for letter in "ZT" if sizes.get(letter, 1) > 1), None)
@@ -103,7 +103,7 @@ def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:
     )
 
 
-def _split_alpha(stored: StoredImage, override: str | None) -> tuple[Any, str, np.ndarray | None]:
+def _split_alpha(stored: ImageFile, override: str | None) -> tuple[Any, str, np.ndarray | None]:
     """Return the pixels less alpha, their axes, and where they are opaque."""
     if stored.alpha_sample is None:
         return stored.data, stored.axes, None

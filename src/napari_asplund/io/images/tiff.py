@@ -15,7 +15,7 @@ from xml.sax.saxutils import unescape
 import numpy as np
 import tifffile
 
-from .image_file import Series, StoredImage, positions_along, stopped_early
+from .image_file import ImageFile, Series, positions_along, stopped_early
 from .lazy import LAZY_ABOVE_BYTES, OpenedOnDemand, Read, lazy_array
 from .refusals import require_level, tifffile_log
 from .tiff_checks import (
@@ -62,7 +62,7 @@ def series_in(path: Path) -> list[Series]:
     return found
 
 
-def _refuse_as_missing(level: int) -> StoredImage:
+def _refuse_as_missing(level: int) -> ImageFile:
     raise missing_planes()
 
 
@@ -94,9 +94,7 @@ def _files_of(series: Any, tiff: Any) -> frozenset[Path]:
     return frozenset(Path(os.path.realpath(parent.filehandle.path)) for parent in parents)
 
 
-def _read(
-    path: Path, opener: Callable[[], Any], number: int, index: dict[str, int], level: int
-) -> StoredImage:
+def _read(path: Path, opener: Callable[[], Any], number: int, index: dict[str, int], level: int) -> ImageFile:
     with tifffile_log() as log, opener() as tiff:
         levels = tiff.series[number].levels
         require_level(level, len(levels))

@@ -20,7 +20,7 @@ _parsed = lru_cache(maxsize=1)(ElementTree.fromstring)
 
 
 def describe(tiff: Any, number: int, level: Any) -> _Fields:
-    """The fields of a Description, for one level of the series with this number."""
+    """What the file states, as fields of an ImageFile, for one level of the series with this number."""
     finest = tiff.series[number]
     fields: _Fields = {"spacing": {}, "origin": {}}
     with suppress(*_UNSTATED):
@@ -109,7 +109,11 @@ def _imagej(tiff: Any, series: Any) -> _Fields:
         zeros["Y"] = -(zeros["Y"] or page.imagelength - 1)
     sizes = dict.fromkeys("YX", 1.0) | fields["spacing"]
     origin = {a: -zeros[a] * size for a, size in sizes.items() if zeros.get(a)}
-    return fields | {"origin": origin, "reversed_axes": "Y" * inverted, "channel_names": _labels(metadata)}
+    return fields | {
+        "origin": origin,
+        "reversed_axes": ("Y" if inverted else ""),
+        "channel_names": _labels(metadata),
+    }
 
 
 def _labels(metadata: dict[str, Any]) -> tuple[str, ...]:

@@ -1,14 +1,25 @@
 """Labelled objects as polygons along the edges of their pixels, so that both have the same area."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from ...core.arrays import Mask, Tile, box_shape, box_start, grown, moved, shared, tiles, window
+from ...core.arrays import (
+    Mask,
+    Progress,
+    Tile,
+    box_shape,
+    box_start,
+    grown,
+    intersection,
+    moved,
+    tiles,
+    window,
+)
 
 Array = NDArray[Any]
 #: The outer ring and then any holes, each as (corners, 2) of x and y. The image's first corner is (0, 0).
@@ -18,7 +29,7 @@ Piece = tuple[Tile, Mask]
 _TILE = (1024, 1024)
 
 
-def polygons(labels: Any, progress: Callable[[float], None]) -> Iterator[tuple[int, int, int, list[Polygon]]]:
+def polygons(labels: Any, progress: Progress) -> Iterator[tuple[int, int, int, list[Polygon]]]:
     """Yield (label, t, z, polygons) for each object in each plane of a TZYX label image."""
     shape, parts = labels.shape[2:], tiles(labels.shape[2:], _TILE)
     for plane, (t, z) in enumerate(np.ndindex(labels.shape[:2])):
@@ -26,7 +37,7 @@ def polygons(labels: Any, progress: Callable[[float], None]) -> Iterator[tuple[i
         unfinished: dict[int, list[Piece]] = defaultdict(list)
         for done, tile in enumerate(parts, 1):
             for label, (box, mask) in _pieces(np.asarray(labels[t, z, *tile]), tile):
-                if shared(around := grown(box, 1, shape), tile) == around:
+                if intersection(around := grown(box, 1, shape), tile) == around:
                     found[label] += _polygons_of(box, mask)
                 else:
                     unfinished[label] = _joined(unfinished[label], (box, mask), shape)
@@ -46,7 +57,7 @@ def _pieces(labels: Array, tile: Tile) -> Iterator[tuple[int, Piece]]:
 
 def _joined(pieces: list[Piece], new: Piece, shape: tuple[int, ...]) -> list[Piece]:
     """`pieces` and `new`, which is made one with those whose boxes it touches."""
-    touches = [shared(grown(new[0], 1, shape), box) is not None for box, _ in pieces]
+    touches = [intersection(grown(new[0], 1, shape), box) is not None for box, _ in pieces]
     group = [new, *(piece for piece, touching in zip(pieces, touches, strict=True) if touching)]
     start = np.min([box_start(box) for box, _ in group], axis=0)
     whole = window(start, np.max([[part.stop for part in box] for box, _ in group], axis=0) - start)

@@ -8,20 +8,19 @@ offset by which each axis letter's pixels lie on the finest.
 import json
 import math
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...core.arrays import Progress
 from ..atomic import replacing
+from ..images import LevelSampling
 from ..rendering import numbered_colour
 from .planes import as_tzyx
 from .polygons import Polygon, polygons
-
-Sampling = Mapping[str, tuple[float, float]]
-Progress = Callable[[float], None]
 
 # The steps of a path in a composite ROI.
 _MOVE, _LINE, _CLOSE = 0, 1, 4
@@ -33,7 +32,7 @@ def write_rois(
     axes: str,
     *,
     table: pd.DataFrame | None = None,
-    sampling: Sampling | None = None,
+    sampling: LevelSampling | None = None,
     progress: Progress | None = None,
 ) -> None:
     """A zip for ImageJ's ROI Manager. A ROI is named by its label, its kind, its class and its plane."""
@@ -57,7 +56,7 @@ def write_geojson(
     axes: str,
     *,
     table: pd.DataFrame | None = None,
-    sampling: Sampling | None = None,
+    sampling: LevelSampling | None = None,
     progress: Progress | None = None,
 ) -> None:
     """Detections for QuPath, in pixels, with their kind as their class and the table's numbers."""
@@ -114,7 +113,7 @@ class _LabelProperties:
 
 
 def _shapes(
-    labels: Any, axes: str, sampling: Sampling | None, progress: Progress | None
+    labels: Any, axes: str, sampling: LevelSampling | None, progress: Progress | None
 ) -> Iterator[tuple[int, dict[str, int], list[Polygon]]]:
     factors, offsets = np.transpose([(sampling or {}).get(letter, (1, 0)) for letter in "XYZ"])
     for label, t, z, shapes in polygons(as_tzyx(labels, axes), progress or (lambda share: None)):

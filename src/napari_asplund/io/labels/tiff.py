@@ -1,14 +1,14 @@
 """A label image as a calibrated TIFF."""
 
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
 
-from ...core.arrays import Refusal
+from ...core.arrays import Progress, Refusal
 from ..atomic import replacing
 from .planes import as_tzyx
 
@@ -25,7 +25,7 @@ def write_labels(
     units: Mapping[str, str] | None = None,
     origin: Mapping[str, float] | None = None,
     highest: int | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> None:
     """A 16-bit ImageJ TIFF or, where ImageJ could not hold the labels, a 32-bit OME-TIFF.
 
@@ -53,9 +53,7 @@ def write_labels(
         tifffile.imwrite(draft, pieces, shape=labels.shape, dtype=dtype, **options)
 
 
-def _pieces(
-    labels: Any, rows: int, columns: int, dtype: Any, report: Callable[[float], None]
-) -> Iterator[Any]:
+def _pieces(labels: Any, rows: int, columns: int, dtype: Any, report: Progress) -> Iterator[Any]:
     counts = (*labels.shape[:2], -(-labels.shape[2] // rows), -(-labels.shape[3] // columns))
     for done, (t, z, y, x) in enumerate(np.ndindex(counts), 1):
         piece = np.asarray(labels[t, z, y * rows : (y + 1) * rows, x * columns : (x + 1) * columns])

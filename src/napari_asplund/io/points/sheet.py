@@ -13,7 +13,7 @@ from pathlib import Path
 from bs4 import UnicodeDammit
 
 from ...core.arrays import Refusal, Setting, SettingError
-from ..csv_files import as_meant
+from ..csv_files import unescaped
 from .marks import MOST_MARKS, too_many
 
 # A few names are too little for a statistical detector, which misreads even Western ones. Digits are the same
@@ -112,7 +112,7 @@ def _text_of(path: Path, content: bytes, given: str | None) -> tuple[str, bool]:
 def _records(text: str, separator: str, path: Path) -> dict[int, list[str]]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
-        rows = [(reader.line_num, [as_meant(cell.strip()) for cell in row]) for row in reader]
+        rows = [(reader.line_num, [unescaped(cell.strip()) for cell in row]) for row in reader]
     except csv.Error as error:
         raise Refusal(f"{path} is no table ({error}). Save it as CSV.") from error
     return {line: row for line, row in rows if any(row) and not (row[0].startswith("#") and not any(row[1:]))}

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from ...core.arrays import Refusal, number_of
+from ...core.arrays import Progress, Refusal, number_of
 from ...core.colours import Palette
 from ...io import PALETTE_ENDING, data_folder, load_palette, remove_abandoned_drafts, save_palette
-from ..common.tasks.scheduler import Progress, Task
+from ..common.tasks.scheduler import Task
 from .draft import PaletteDraft
 
 _MOST_KEPT = 100

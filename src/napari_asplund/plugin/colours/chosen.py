@@ -7,7 +7,7 @@ from napari.layers import Shapes
 
 from ...core.arrays import Refusal
 from ..common.inputs.chosen_image import ChosenImage
-from ..common.inputs.file_layers import with_channels_apart
+from ..common.inputs.file_layers import split_into_channels
 from ..common.inputs.label_layers import as_labels, labels_on
 from ..common.inputs.layer_image import LayerImage
 from ..common.inputs.search_regions import current_plane
@@ -91,7 +91,7 @@ class ChosenLayers:
     def split_channels(self) -> None:
         layer, axis = self.image.layer, self.image.require_view().channel_slider
         assert axis is not None
-        made = with_channels_apart(layer, axis)
+        made = split_into_channels(layer, axis)
         self._viewer.layers.remove(layer)
         first, *_ = [self._viewer.add_image(data, **options) for data, options, _ in made]
         self.image.turn_to(first)

@@ -1,7 +1,5 @@
-"""Tell Colours of the viewer's layers, sliders and mouse."""
+"""What Colours does about the viewer's layers, sliders and mouse."""
 
-import weakref
-from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -9,46 +7,32 @@ from napari.layers import Image
 from psygnal import Signal
 
 from ..common.inputs.label_layers import could_be_labels
-from ..common.inputs.layer_image import LayerImage
-from ..common.viewer import transforms
-from ..common.viewer.companions import Companions
-from ..common.viewer.events import is_edit, layer_of, until_release
+from ..common.listener import Change, Follower, Release
 from ..common.viewer.result_layer import image_layers
-from ..common.viewer.style import RESULT_KEY
-from ..common.viewer.versions import camera
 from .chosen import CELLS, REGIONS
+from .folder_run import FolderRun
 from .live import LiveColours
 from .measuring import ColourNumbers
 
 
-class ColoursFollower:
+class ColoursFollower(Follower):
     """Owns a viewer's `LiveColours`. With no panel open, its layers stay as they are."""
 
     #: The mouse has moved to this place in the world.
     hovered = Signal(object)
 
     def __init__(self, viewer: Any) -> None:
-        self._viewer = viewer = weakref.proxy(viewer)
-        self.live = live = LiveColours(viewer)
-        self.numbers, self.scheduler = ColourNumbers(live), live.scheduler
+        super().__init__(viewer)
+        self.live = live = LiveColours(viewer, self.panels)
+        self.numbers, self.scheduler, self.status = ColourNumbers(live), live.scheduler, live.status
+        self.folder_run = FolderRun(live, self.numbers)
         self._arriving = self.scheduler.task()
-        viewer.layers.events.connect(self._on_layer_event)
-        viewer.mouse_drag_callbacks.append(self._on_mouse)
-        viewer.mouse_move_callbacks.append(self._on_move)
-        for event in (viewer.dims.events.point, viewer.dims.events.order):
-            event.connect(live.refresh)
-        for event in (camera(viewer).events.center, camera(viewer).events.zoom):
-            event.connect(live.on_panning)
-
-    def close(self) -> None:
-        self.live.close()
 
     def attend(self, panel: Any) -> None:
-        """A panel has opened. Catch up with the layers."""
-        live, images = self.live, image_layers(self._viewer)
-        live.panels.add(panel)
+        live, images = self.live, image_layers(self.viewer)
+        self.panels.add(panel)
         if live.image.layer is None and images:
-            active = self._viewer.layers.selection.active
+            active = self.viewer.layers.selection.active
             coloured = [
                 own for own in images if own.rgb or own.ndim > 2 or own.blending == "additive"
             ] or images
@@ -56,67 +40,61 @@ class ColoursFollower:
         live.warm_up()
         live.refresh()
 
-    def _on_layer_event(self, event: Any) -> None:
-        layer, live = layer_of(event), self.live
-        if RESULT_KEY in getattr(layer, "metadata", ()):
-            return
-        is_changed = is_edit(event) or event.type in transforms.FRAME
-        with live.status.reporting():
-            if event.type == "inserted" and isinstance(layer, Image) and live.panels:
-                # A file's other channels may still be on their way.
-                self._arriving.later(partial(self._on_new, layer))
-            elif event.type == "removed":
-                self._on_removed(layer)
-            elif isinstance(layer, Image) and (is_changed or event.type == "name"):
-                if is_edit(event):
-                    live.image.note_edit(layer)
-                live.image.refresh()
-            elif is_changed or (event.type == "set_data" and layer in (live.shapes.own, live.shapes.chosen)):
-                if layer is live.inputs.layer(REGIONS):
-                    self.numbers.forget()
-                if layer is live.inputs.layer(CELLS):
-                    live.inputs.forget_cells()
-                live.refresh()
-            if event.type in ("inserted", "removed", "moved", "name"):
-                live.changed.emit()
+    def on_new(self, layer: Any) -> None:
+        if isinstance(layer, Image):
+            # A file's other channels may still be on their way.
+            self._arriving.later(partial(self._turn_to, layer))
 
-    def _on_new(self, layer: Any) -> None:
-        image = self.live.image
-        if layer in self._viewer.layers and not self._is_mask(layer, image.view):
+    def _turn_to(self, layer: Any) -> None:
+        image, view = self.live.image, self.live.image.view
+        if layer in self.viewer.layers and not (
+            view is not None and view.geometry.channels > 1 and could_be_labels(self.viewer, layer, view)
+        ):
             image.follow(layer)
 
-    def _is_mask(self, layer: Any, view: LayerImage | None) -> bool:
-        return view is not None and view.geometry.channels > 1 and could_be_labels(self._viewer, layer, view)
+    def on_removed(self, layer: Any) -> None:
+        self.live.shapes.on_removed(layer)
+        self.live.refresh()
+        self.live.image.on_removed(layer)
 
-    def _on_removed(self, layer: Any) -> None:
+    def on_changed(self, layer: Any, change: Change) -> None:
         live = self.live
-        live.shapes.on_removed(layer)
-        live.refresh()
-        live.image.on_removed(layer)
+        if change is Change.EDITING:
+            if layer in (live.shapes.own, live.shapes.chosen):
+                live.refresh()
+        elif isinstance(layer, Image):
+            if change is Change.EDITED:
+                live.image.note_edit(layer)
+            live.image.refresh()
+        elif change is not Change.RENAMED:
+            if layer is live.inputs.layer(REGIONS):
+                self.numbers.forget()
+            if layer is live.inputs.layer(CELLS):
+                live.inputs.forget_cells()
+            live.refresh()
 
-    @property
-    def _is_in_front(self) -> bool:
-        """A panel whose rows are out of sight leaves the mouse to others. Without a window, none is."""
-        return any(
-            panel.window().isHidden() or not panel.visibleRegion().isEmpty() for panel in self.live.panels
-        )
+    def on_listed(self) -> None:
+        self.live.changed.emit()
 
-    def _on_mouse(self, viewer: Any, event: Any) -> Iterator[None]:
-        live, button = self.live, getattr(event, "button", 1)
-        live.is_dragging = True
-        try:
-            is_click = yield from until_release(event)
-        finally:
-            live.is_dragging = False
-        live.refresh()
-        # In any other mode than this, the mouse draws or selects.
-        is_free = getattr(viewer.layers.selection.active, "mode", "pan_zoom") == "pan_zoom"
-        if is_click and is_free and button == 1 and viewer.dims.ndisplay == 2 and self._is_in_front:
-            self.scheduler.call(partial(live.click, event.position))
+    def on_sliders(self) -> None:
+        self.live.refresh()
 
-    def _on_move(self, viewer: Any, event: Any) -> None:
-        if self.live.panels and viewer.dims.ndisplay == 2:
-            self.hovered.emit(event.position)
+    def on_panning(self) -> None:
+        self.live.on_panning()
 
+    def on_button(self, *, is_down: bool) -> None:
+        self.live.is_dragging = is_down
+        if not is_down:
+            self.live.refresh()
 
-follower_of = Companions(ColoursFollower)
+    def on_release(self, release: Release) -> None:
+        # A panel whose rows are out of sight leaves the mouse to others. Without a window, none is.
+        is_in_front = any(own.window().isHidden() or not own.visibleRegion().isEmpty() for own in self.panels)
+        if release.is_click and release.mode == "pan_zoom" and is_in_front:
+            self.scheduler.call(partial(self.live.click, release.world))
+
+    def on_hover(self, world: Any) -> None:
+        self.hovered.emit(world)
+
+    def on_closed(self) -> None:
+        self.live.save_at_closing()

@@ -1,8 +1,7 @@
 """The state of a viewer's Colours, and all that the user can do to it. Panels only show this."""
 
 import itertools
-import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -12,13 +11,13 @@ from typing import Any
 import numpy as np
 from psygnal import Signal
 
-from ...core.arrays import Compute, Refusal
+from ...core.arrays import Compute, Progress, Refusal
 from ...core.colours import FINE, Levels, Palette
 from ...io import load_palette, save_palette
 from ..common.inputs.chosen_image import ChosenImage
 from ..common.inputs.drawing import start_drawing
 from ..common.inputs.shown_part import shown_part
-from ..common.tasks.scheduler import Progress, Scheduler
+from ..common.tasks.scheduler import Scheduler
 from ..common.tasks.status import Status
 from ..common.tasks.warming import warm_up_drawing
 from .autosave import Autosave
@@ -37,7 +36,8 @@ class LiveColours:
 
     changed = Signal()
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Any, panels: Collection[Any]) -> None:
+        """Nothing is worked out while there are no open `panels`."""
         self.viewer, self.status = viewer, Status()
         self.scheduler = scheduler = Scheduler(self.status)
         self.image = ChosenImage(viewer, scheduler, joins_layers=True)
@@ -50,7 +50,7 @@ class LiveColours:
             scheduler.task() for _ in range(5)
         )
         self.autosave = Autosave(scheduler.task())
-        self.panels: weakref.WeakSet[Any] = weakref.WeakSet()
+        self.panels = panels
         self.draft, self._earlier = PaletteDraft(), list[PaletteDraft]()
         #: The key of the class that clicks go to; and CLASSES, DISTANCE, AMOUNT or NOTHING.
         self.chosen, self.shown = 0, CLASSES
@@ -67,9 +67,7 @@ class LiveColours:
         self.image.changed.connect(self._on_image)
         self.image.first_seen.connect(lambda is_dark: setattr(self, "_is_dark", is_dark))
 
-    def close(self) -> None:
-        self.panels.clear()
-        self.scheduler.close()
+    def save_at_closing(self) -> None:
         with suppress(Refusal, OSError):
             self.autosave.write()
             # A click that has only just been made is worth the wait.
@@ -78,11 +76,11 @@ class LiveColours:
     def warm_up(self) -> None:
         warm_up_drawing(self._warming)
 
-    def refresh(self, _: Any = None) -> None:
+    def refresh(self) -> None:
         if self.panels:
             self.updating.later(self._update)
 
-    def on_panning(self, _: Any) -> None:
+    def on_panning(self) -> None:
         if self.panels and self._asked is not None:
             self.updating.later(self._update, _PANNING_MILLISECONDS)
 
@@ -257,12 +255,15 @@ class LiveColours:
     def _follow_shapes(self) -> None:
         new, gone = self.shapes.changes(self.draft.marks)
         draft, fault = self.draft.without_marks(gone), None
-        for shape in new:
-            key = self.chosen if shape.moved is None else shape.moved.key
-            if shape.name.strip() and shape.home and shape.moved is None:
-                draft, key = draft.with_class_named(shape.name.strip())
+        for shape, moved in new.items():
+            key, home = (
+                self.chosen if moved is None else moved.key,
+                None if shape.layer is self.shapes.own else shape.key,
+            )
+            if shape.label.strip() and home and moved is None:
+                draft, key = draft.with_class_named(shape.label.strip())
             try:
-                draft = draft.with_mark(self._marker().shape(shape, key))
+                draft = draft.with_mark(self._marker().shape(shape, key, home, moved))
             except Refusal as refusal:
                 fault = refusal
         self.edit(draft)

@@ -11,10 +11,10 @@ import numpy as np
 from ...core.arrays import Refusal
 from ..common.inputs.drawn_shapes import figure_on
 from ..common.inputs.layer_image import LayerImage
+from ..common.inputs.shape_tracker import DrawnShape
 from ..common.viewer import transforms
 from .draft import ColourMark, Footing
 from .reading import CellSource, ImageReading
-from .shapes import NewShape
 
 # In pixels of the screen: the radius of a click's dot, and the size under which a drawn shape is a click.
 _DOT, _SPECK = 5, 4
@@ -37,24 +37,24 @@ class Marker:
         read = partial(self.reading.sample_at, self.view.geometry.positions(place), self.cells, self.ticked)
         return ColourMark(key, read, Footing(weakref.ref(self.view.layer), corners, "ellipse", True, home))
 
-    def shape(self, shape: NewShape, key: int) -> ColourMark:
+    def shape(
+        self, shape: DrawnShape, key: int, home: Hashable | None, moved: ColourMark | None
+    ) -> ColourMark:
         view = self.view
         corners = view.to_places(shape.world, self.viewer.dims.point)
         is_speck = (np.ptp(corners, axis=0) < np.maximum(_SPECK * self._screen_pixel, 2)).all()
-        was_click = shape.moved is not None and shape.moved.footing and shape.moved.footing.is_click
+        was_click = moved is not None and moved.footing and moved.footing.is_click
         try:
             if is_speck or was_click:
                 if not view.geometry.holds(place := np.rint(corners.mean(axis=0)).astype(int)):
                     raise Refusal(f"lies off the image '{view.name}'")
-                return self.click(place, key, shape.home)
+                return self.click(place, key, home)
             read = partial(
                 self.reading.sample_within, figure_on(view, corners, shape.shape_type), self.ticked
             )
         except Refusal as fault:
             raise Refusal(f"The shape {fault}.") from None
-        return ColourMark(
-            key, read, Footing(weakref.ref(view.layer), corners, shape.shape_type, False, shape.home)
-        )
+        return ColourMark(key, read, Footing(weakref.ref(view.layer), corners, shape.shape_type, False, home))
 
     @property
     def _screen_pixel(self) -> Any:

@@ -10,14 +10,13 @@ from napari.layers import Labels
 from psygnal import Signal
 
 from ...batch import colour_table
-from ...core.arrays import Compute, Refusal
+from ...core.arrays import Compute, Progress, Refusal
 from ...core.tallying import RegionImage
 from ...images import NamedRegions
 from ...io import in_microns
 from ..common.inputs.drawn_shapes import regions_drawn
 from ..common.inputs.label_layers import labels_on
 from ..common.inputs.layer_image import LayerImage
-from ..common.tasks.scheduler import Progress
 from ..common.tasks.status import Status
 from .chosen import REGIONS
 from .live import LiveColours

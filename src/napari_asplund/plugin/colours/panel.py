@@ -15,7 +15,6 @@ from ...io import PALETTE_ENDING
 from ..common.inputs.label_layers import label_images
 from ..common.tasks.wording import MODELS
 from ..common.viewer.style import CLICKS_KEY
-from ..common.viewer.versions import unwrapped
 from ..common.widgets.controls import (
     Words,
     action,
@@ -35,7 +34,8 @@ from ..common.widgets.controls import (
 )
 from .autosave import recent_palettes
 from .chosen import CELLS
-from .following import follower_of
+from .folder_run import FolderDialog
+from .following import ColoursFollower
 from .numbers_tab import NumbersTab
 from .plot import PlotTab
 from .rows import ClassRows
@@ -57,7 +57,7 @@ class ColoursWidget(Container):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(labels=False)
-        self._follower = follower_of(unwrapped(napari_viewer))
+        self._follower = ColoursFollower.of(napari_viewer)
         self.live = live = self._follower.live
         self._last = next(recent_palettes(1), None)
         self._listed: object = None
@@ -74,10 +74,10 @@ class ColoursWidget(Container):
         ):
             on_change(live.status, control, act)
         follow([live.changed], self.native, lambda: self._refresh())
-        follow([live.status.changed, live.work.changed], self.native, lambda: self._show_status())
-        # Closing a dock takes the widget out of it, and does not destroy it.
-        self.native_parent_changed.connect(self._on_parent)
-        self._follower.attend(self.rows)
+        run = self._follower.folder_run
+        signals = [live.status.changed, live.work.changed, run.status.changed, run.task.changed]
+        follow(signals, self.native, lambda: self._show_status())
+        self._follower.attend_while_docked(self, self.rows)
         self._refresh()
         self._show_status()
 
@@ -153,6 +153,10 @@ class ColoursWidget(Container):
         )
         self.load = action(status, "Load", "Use a saved palette, or a recent one.", self._offer_palettes)
         self.new = action(status, "New", "Start a palette with no class.", self._start_anew)
+        self.run = action(
+            status, "Run on a folder…", "Measure every image of a folder with this palette.", self._ask_to_run
+        )
+        self.stop = action(status, "Stop", "The finished images stay saved.", self._follower.folder_run.stop)
         self.cancel = action(status, "Cancel", "Stop computing.", live.cancel)
 
     def _lay_out(self) -> None:
@@ -171,7 +175,10 @@ class ColoursWidget(Container):
         ):
             layout.insertWidget(len(inputs), part)
         files = line(self.save, self.load, self.new, self.keep)
-        column(self._form.native, files, self.status, self._busy, self.tabs, stretching=self.tabs)
+        self.run_status, self.run_progress = Words(), QProgressBar()
+        self._running = line(self.stop, self.run_progress, stretching=self.run_progress)
+        column(self._form.native, files, self.run, self._running, self.run_status)
+        column(self._form.native, self.status, self._busy, self.tabs, stretching=self.tabs)
         self._form.margins, self.margins = (6, 4, 6, 4), (0, 0, 0, 0)
         column(self.native, scrolling(self._form.native))
         let_the_wheel_scroll(self.native)
@@ -187,6 +194,11 @@ class ColoursWidget(Container):
     def _ask_to_save(self) -> None:
         if path := ask_where_to_save(self.native, "Save the palette", f"colours{PALETTE_ENDING}", _PALETTES):
             self.live.save(path)
+
+    def _ask_to_run(self) -> None:
+        has_cells = self.live.inputs.layer(CELLS) is not None
+        self.dialog = FolderDialog(self.native, self._follower.folder_run, has_cells=has_cells)
+        self.dialog.open()
 
     def _start_anew(self) -> None:
         self.live.start_anew()
@@ -235,15 +247,15 @@ class ColoursWidget(Container):
         if self._last is not None:
             self.take_up.text = f"Take up {self._last[0]}"
         self.undo.enabled, self.save.enabled = live.can_undo, bool(draft.marks)
+        self.run.enabled = bool(draft.marks)
         self.keep.enabled = live.painting is not None
 
     def _show_status(self) -> None:
         self.status.say(self.live.status.text, error=self.live.status.is_error)
         self._busy.setVisible(self.live.work.is_slow)
         show_progress(self.progress, self.live.work, "Comparing colours…")
-
-    def _on_parent(self) -> None:
-        if self.native.parent() is None:
-            self.live.panels.discard(self.rows)
-        else:
-            self._follower.attend(self.rows)
+        run = self._follower.folder_run
+        self.run_status.say(run.status.text, error=run.status.is_error)
+        self.run.visible = not run.task.is_active
+        self._running.setVisible(run.task.is_active)
+        show_progress(self.run_progress, run.task, "Measuring the folder…")

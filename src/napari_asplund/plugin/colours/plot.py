@@ -32,7 +32,7 @@ _MOST_NAMED, _SHARE_NAMED, _LEAST_CONTRAST = 3, 0.25, 0.02
 class PlotTab(QWidget):
     """What sets the chosen class apart, in words and in one plot."""
 
-    def __init__(self, follower: ColoursFollower, *, is_apart: bool = False) -> None:
+    def __init__(self, follower: ColoursFollower, *, is_own_window: bool = False) -> None:
         super().__init__()
         self._live = live = follower.live
         self.words, self.plot = Words(), ThemedPlot(live.viewer, _LINES_HEIGHT)
@@ -40,17 +40,17 @@ class PlotTab(QWidget):
         self._hovering = live.scheduler.task(self, Status())
         self._shown: Any = None
         self._show_mouse: Any = None
-        self.apart = button(
+        self.pop_out = button(
             "In a window", "Show the plot by itself, as large as you like.", lambda: self._open(follower)
         )
-        self.apart.visible = not is_apart
-        column(self, line(self.words, self.apart, stretching=self.words), self.plot)
+        self.pop_out.visible = not is_own_window
+        column(self, line(self.words, self.pop_out, stretching=self.words), self.plot)
         self.layout().addStretch(1)
         follow([live.changed], self, lambda: self.refresh() if self.isVisible() else None)
         follow([follower.hovered], self, lambda world: self._on_hover(world) if self.isVisible() else None)
 
     def _open(self, follower: ColoursFollower) -> None:
-        window = scrolling(PlotTab(follower, is_apart=True))
+        window = scrolling(PlotTab(follower, is_own_window=True))
         window.setParent(self.window(), Qt.WindowType.Tool)
         window.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         window.setWindowTitle("Classes and channels")

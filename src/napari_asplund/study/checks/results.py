@@ -84,10 +84,10 @@ class SpotResults:
     def headline(self) -> str:
         if self.has_interval:
             share = (self.total.high - self.total.low) / 2 / (self.total.value or math.nan)
-            return f"{self.total}" + f", ±{100 * share:.0f} %" * (share > 0)
-        each = " in each group" * (len(self.groups) > 1)
-        return "No interval yet" + f": it takes {FEWEST_AREAS} areas{each}" * (
-            self.checked == self.estimates.sampled
+            return f"{self.total}" + (f", ±{100 * share:.0f} %" if share > 0 else "")
+        each = " in each group" if len(self.groups) > 1 else ""
+        return "No interval yet" + (
+            f": it takes {FEWEST_AREAS} areas{each}" if self.checked == self.estimates.sampled else ""
         )
 
     def progress(self) -> str:
@@ -95,7 +95,7 @@ class SpotResults:
         words = [f"The search itself found {number_of(sum(self.estimates.found), 'object')}."]
         words += [
             f"Areas checked: {self.checked}"
-            + f", and {self.unjudged} that could not be judged" * bool(self.unjudged)
+            + (f", and {self.unjudged} that could not be judged" if self.unjudged else "")
             + "."
         ]
         if waiting := self.checked - self.estimates.sampled:
@@ -104,9 +104,8 @@ class SpotResults:
                 f"for new "
                 "images or groups to catch up."
             )
-        words += [f"Left out, as not counted: {number_of(self.images_left_out, 'image')}."] * bool(
-            self.images_left_out
-        )
+        if self.images_left_out:
+            words.append(f"Left out, as not counted: {number_of(self.images_left_out, 'image')}.")
         if self.areas_left_out:
             words.append(
                 f"Left out, as the image or the kinds have changed since: "
@@ -116,7 +115,7 @@ class SpotResults:
 
     def advice(self) -> str:
         more = [f"{n:,} more for ±{p} %" for n, p in zip(self.estimates.more, (10, 5), strict=True) if n]
-        return f"Check about {', or '.join(more)}." * bool(more)
+        return f"Check about {', or '.join(more)}." if more else ""
 
     def methods(self) -> str:
         """A sentence or two for a methods section."""
@@ -125,7 +124,7 @@ class SpotResults:
         whole, found = self.totals.iloc[0], sum(self.estimates.found)
         if self.total.low == self.total.high:
             return f"Every part of the counted images was checked by eye: {self.total.value:,.0f} objects."
-        spread = f", spread over {len(self.groups)} groups" * (len(self.groups) > 1)
+        spread = f", spread over {len(self.groups)} groups" if len(self.groups) > 1 else ""
         figures = [
             f"{name} {whole[name]:.2f}" for name in ("precision", "recall") if whole[name] == whole[name]
         ]
@@ -133,12 +132,14 @@ class SpotResults:
             f"Every object was identified by eye in {number_of(self.estimates.sampled, 'area')} drawn at "
             f"random "
             f"with equal probabilities{spread}"
-            + f" ({', '.join(figures)})"
-            * bool(figures)
+            + (f" ({', '.join(figures)})" if figures else "")
             + f". Regressing the true counts on the automatic ones corrected the total from {found:,} to "
             f"{self.total.value:,.0f} (95 % interval {self.total.low:,.0f} to {self.total.high:,.0f}). "
-            + f"Another {self.unjudged} could not be judged, and were taken to be like the rest. "
-            * bool(self.unjudged)
+            + (
+                f"Another {self.unjudged} could not be judged, and were taken to be like the rest. "
+                if self.unjudged
+                else ""
+            )
             + CAVEAT
         )
 

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Refusal, Region, Shape, Tile, box_shape, box_start, shared, window
+from ...core.arrays import Progress, Refusal, Region, Shape, Tile, box_shape, box_start, intersection, window
 from ...core.checking import AreaKey, Frame, Survey, area_for, in_turn
 from ..contents import Contents, StudyImage
-from ..counts import CheckedArea, Count, Matches, Progress, SpotPlan
+from ..counts import CheckedArea, Count, Matches, SpotPlan
 from ..examples import key_of
 from .grouping import groups_of
 
@@ -63,7 +63,7 @@ class AreaToCheck:
             _key_of(self.count.matches),
             self.counted,
             self.edges,
-            any(shared(box, self.box) for box in _learnt_boxes(self.image)),
+            any(intersection(box, self.box) for box in _learnt_boxes(self.image)),
         )
 
 
@@ -188,7 +188,7 @@ class StudySurvey:
         known, holding = {}, grid.numbers(count.geometry.positions(count.places))
         for box in learnt:
             for at in grid.touching(box):
-                part, true = shared(grid.box(at), box), self._checked.get((number, at))
+                part, true = intersection(grid.box(at), box), self._checked.get((number, at))
                 if part is not None and true is not None and not self.areas[number, at].was_learnt:
                     known[number, at] = true
                 elif part == grid.box(at):

@@ -2,13 +2,12 @@
 
 from .corrections import Area, Corrections, Mark, Verdict
 from .count import Count, Summary, shows_same_objects
-from .counting import RUNNERS_UP, BoundProbe, Counted, Progress, count_image
+from .counting import RUNNERS_UP, BoundProbe, FinishedSearch, ScoreMap, count_image
 from .editing import answered, corrected, relabelled, repainted, vouched, with_area
 from .matches import Footprint, Matches, ScoredPlace, SearchRecord, row_type
 from .measurements import Measurements
 from .own_marks import Agreement, areas_round, compared, doubts, marked_image
 from .questions import belief_from, is_settled, next_questions
-from .score_map import ScoreMap
 from .spots import CheckedArea, SpotPlan
 from .wording import details, expectation, search_notes, verdict
 
@@ -20,12 +19,11 @@ __all__ = [
     "CheckedArea",
     "Corrections",
     "Count",
-    "Counted",
+    "FinishedSearch",
     "Footprint",
     "Mark",
     "Matches",
     "Measurements",
-    "Progress",
     "ScoreMap",
     "ScoredPlace",
     "SearchRecord",

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.arrays import Progress
 from ...core.learning import adapted
 from ...core.metric import clipping_notes
 from ...core.probes import Probe
@@ -19,8 +20,6 @@ from ..examples import Cutoff, ProbeDraft
 from .corrections import Corrections, Mark
 from .count import Count
 from .matches import Footprint, Matches, ScoredPlace, SearchRecord, row_type
-
-Progress = Callable[[float], None]
 
 #: So many matches beyond the threshold are kept, so that it can be raised without another search.
 RUNNERS_UP = 500
@@ -93,7 +92,7 @@ def _known(value: float) -> float | None:
 
 
 @dataclass(frozen=True)
-class Counted:
+class FinishedSearch:
     """An image that has just been searched. Unlike its `count`, this holds the pixels."""
 
     count: Count
@@ -113,7 +112,7 @@ def count_image(
     runners_up: int = RUNNERS_UP,
     with_map: bool = False,
     compute: Mapping[str, Any] | None = None,
-) -> Counted:
+) -> FinishedSearch:
     """Search an image, and add up its matches and its corrections. By default the cutoff is the probe's."""
     geometry, bound, cutoff = raster.geometry, BoundProbe(raster, draft, compute), cutoff or draft.cutoff
     whole = SearchRegion.whole(geometry.shape)
@@ -161,9 +160,33 @@ def count_image(
         assert overview is not None
         return score_levels(search, overview, geometry.positions(count.places), count.rows["score"])[0]
 
-    return Counted(
+    return FinishedSearch(
         count,
         bound,
         [*clipping_notes(search.examples, search.lift), *record.notes],
         score_map if with_map else None,
     )
+
+
+class ScoreMap:
+    """Making one takes several times as long as the search did."""
+
+    def __init__(
+        self, count: Count, bound: BoundProbe, progress: Progress, *, threads: int | None = None
+    ) -> None:
+        matches = count.matches
+        search = bound.search(matches.region, Cutoff(0, 0), progress, threads=threads)
+        overview = search.overview()
+        search.run(overview)
+        positions, scores = count.geometry.positions(matches.rows["place"]), matches.rows["score"]
+        overview.stamp(positions, scores)
+        self.levels = score_levels(search, overview, positions, scores)
+        self.is_distance = search.settings.method == "paper"
+        sample = overview.scores.ravel()[:: max(overview.scores.size // 200_000, 1) | 1]
+        sample = sample[np.isfinite(sample)]
+        best, usual = (float(sample.min()), float(np.median(sample))) if sample.size else (0.0, 1.0)
+        # Start from the second best score: the example's own 0 would leave every other match dim.
+        low = min([best, *scores[1:2]][-1], 0.8 * matches.automatic_threshold)
+        high = min(usual, 1.3 * matches.automatic_threshold)
+        #: The scores to spread the colours over.
+        self.limits = (best, usual) if self.is_distance or low >= high else (low, high)

@@ -37,7 +37,7 @@ def corrected(count: Count, add: Any = (), reject: Any = (), kind: int | None = 
 
 def answered(count: Count, place: Place, is_object: bool) -> Corrections:
     """The user's answer about one of the candidates."""
-    after = corrected(count, [place] * is_object, [place] * (not is_object))
+    after = corrected(count, ([place] if is_object else []), ([place] if not is_object else []))
     return replace(
         after, marks=tuple(replace(m, is_answer=True) if m.place == place else m for m in after.marks)
     )

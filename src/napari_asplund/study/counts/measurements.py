@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.arrays import Progress
 from ...core.outlines import prepare_outlines
 from ...core.probes import Gate, Gating, column_for
 from ..examples import Cutoff
 from .count import Count
-from .counting import BoundProbe, Progress
+from .counting import BoundProbe
 
 _ENOUGH_PAINTED = 3
 

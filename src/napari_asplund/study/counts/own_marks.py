@@ -101,16 +101,20 @@ def compared(count: Count, places: Array, areas: Sequence[Area]) -> Agreement:
 
 def areas_round(count: Count, places: Array, *, whole: bool) -> list[Area]:
     """The box round the marks, or all that was searched. Planes that are searched apart need a mark."""
-    region, factors, is_apart = count.matches.region, count.geometry.factors, count.matches.probe_shape == 1
+    region, factors, is_stack_axis = (
+        count.matches.region,
+        count.geometry.factors,
+        count.matches.probe_shape == 1,
+    )
     low, high = (
         np.rint(np.multiply(at, factors)) for at in (region.start, np.add(region.start, region.shape))
     )
     areas, rim = [], np.ceil(REACH * count.size / 2)
-    for plane in np.unique(places[:, is_apart], axis=0):
-        own = places[(places[:, is_apart] == plane).all(axis=1)]
+    for plane in np.unique(places[:, is_stack_axis], axis=0):
+        own = places[(places[:, is_stack_axis] == plane).all(axis=1)]
         start, stop = own.min(axis=0) - rim, own.max(axis=0) + rim + 1
         start, stop = (low.copy(), high.copy()) if whole else (start.clip(low), stop.clip(None, high))
-        start[is_apart], stop[is_apart] = plane, plane + 1
+        start[is_stack_axis], stop[is_stack_axis] = plane, plane + 1
         areas.append(Area(tuple(map(int, start)), tuple(map(int, stop))))
     return areas
 
@@ -145,15 +149,15 @@ def doubts(agreement: Agreement) -> list[SettingError]:
     words = (
         "The marks fit the examples' matches no better than chance. Check that they are this image's, and "
     )
-    return [SettingError(words, Setting("units"), ".")] * agreement.is_chance
+    return [SettingError(words, Setting("units"), ".")] if agreement.is_chance else []
 
 
 def marked_image(source: ImageSource, name: str, geometry: Geometry) -> tuple[ImageFile, str]:
     """The image as the program that marked it knew it, and its name. Its pixels may be blank."""
     if source.path is not None and source.stamp() is not None:
         image = open_image(source.own_series(), axes=source.axes, level=source.level)
-        return image, (source.named_path or source.path).as_posix() + f"/{source.series}" * bool(
-            source.series
+        return image, (source.named_path or source.path).as_posix() + (
+            f"/{source.series}" if source.series else ""
         )
     axes, shape = geometry.axes, geometry.shape
     sides = {letter: side for letter, side in zip(axes, geometry.spacing, strict=True) if side}

@@ -7,7 +7,7 @@ from ...core.probes import Estimate
 from ...images import Place
 from .corrections import REACH, Verdict
 from .count import Count, nearest
-from .counting import Counted
+from .counting import FinishedSearch
 
 
 def details(count: Count, *, is_guess: bool = False) -> str:
@@ -30,7 +30,7 @@ def details(count: Count, *, is_guess: bool = False) -> str:
     return text
 
 
-def search_notes(done: Counted) -> list[str]:
+def search_notes(done: FinishedSearch) -> list[str]:
     """What a user should know of a search that has just ended."""
     geometry, matches = done.count.geometry, done.count.matches
     notes = list(done.notes)
@@ -61,7 +61,9 @@ def verdict(count: Count, place: Place, score: float) -> str:
         if not count.is_added[row]:
             return f"Counted. {scored}"
         mark = count.marks[count.row_marks[row]]
-        return f"Counted, because you {'added' if mark.verdict is Verdict.ADDED else 'kept'} it. {scored}"
+        return (
+            f"FinishedSearch, because you {'added' if mark.verdict is Verdict.ADDED else 'kept'} it. {scored}"
+        )
     rejections = np.concatenate([count.mark_places[count.marks_are(Verdict.REJECTED)], count.rejected_places])
     neighbour, rejection = nearest(place, count.places, count.size), nearest(place, rejections, reach)
     if rejection == place or (rejection and not nearest(place, count.places, reach)):

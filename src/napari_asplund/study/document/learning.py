@@ -10,14 +10,15 @@ import pandas as pd
 
 from ...core.arrays import (
     Mask,
+    Progress,
     Refusal,
     Region,
     Setting,
     SettingError,
     Tile,
     box_shape,
+    intersection,
     relative,
-    shared,
     window,
 )
 from ...core.learning import fitted
@@ -26,7 +27,7 @@ from ...core.search import learn
 from ...images import Raster
 from ...io import in_agreement
 from ..contents import Contents, StudyImage
-from ..counts import Area, Corrections, Count, Progress, Verdict, vouched
+from ..counts import Area, Corrections, Count, Verdict, vouched
 from ..examples import LessonSource, Taught, key_of, probe_fingerprint
 from ..files import Opener
 
@@ -217,7 +218,7 @@ def _region(count: Count, areas: Sequence[Area]) -> Region | None:
 
 def _in_any(boxes: list[Tile], searched: Callable[[Tile], Mask] | None, tile: Tile) -> Mask:
     inside = np.zeros(box_shape(tile), bool)
-    for part in filter(None, (shared(box, tile) for box in boxes)):
+    for part in filter(None, (intersection(box, tile) for box in boxes)):
         inside[relative(part, tile)] = True
     return inside if searched is None else inside & searched(tile)
 

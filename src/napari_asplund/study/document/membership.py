@@ -117,7 +117,7 @@ def _named(contents: Contents) -> Contents:
     for image in sorted(contents.in_order(), key=lambda image: image.source.path is None):
         source, name = image.source, image.name
         if source.named_path is not None:
-            name = files[source.named_path] + f"/{source.series}" * bool(source.series)
+            name = files[source.named_path] + (f"/{source.series}" if source.series else "")
             name += f" (channel {', '.join(map(str, source.channels))})" if source.channels else ""
         while name in taken:
             name += f" ({image.number})"

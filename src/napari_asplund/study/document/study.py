@@ -8,11 +8,11 @@ from typing import Any
 
 from psygnal import Signal
 
-from ...core.arrays import Refusal
+from ...core.arrays import Progress, Refusal
 from ...core.probes import Probe
 from ...images import FoundImage, Geometry, ImageSource, NamedRegions, Place, is_same_extent
-from ..contents import Contents, Problem, StudyImage, edited, sorted_out
-from ..counts import Corrections, Count, Progress, SpotPlan, answered, shows_same_objects, vouched
+from ..contents import Contents, Problem, StudyImage, edited, split_corrections
+from ..counts import Corrections, Count, SpotPlan, answered, shows_same_objects, vouched
 from ..examples import Cutoff, Example, ProbeDraft, with_names
 from ..files import Finding, Opener, Recount
 from ..store import Store
@@ -245,7 +245,7 @@ class Study:
         judged = image
         if before and image.corrections and self._is_another_picture(image, count, recount.stamp):
             judged = replace(image, corrections=replace(image.corrections, picture=before.fingerprint))
-        corrections, set_aside = sorted_out(judged, recount.probe, search.geometry, search.fingerprint)
+        corrections, set_aside = split_corrections(judged, recount.probe, search.geometry, search.fingerprint)
         if set_aside != image.set_aside or (
             before and not is_same_extent(before.geometry.extent, search.geometry.extent)
         ):

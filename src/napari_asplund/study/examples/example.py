@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Mask, Patch, Refusal, Tile, bounding_box
+from ...core.arrays import Mask, Patch, Tile
 from ...images import Raster
 
 # An example this many times smaller than another of its kind cannot be merged with it.
@@ -46,12 +46,7 @@ def example_of(patch: Patch, **about: Any) -> Example:
 
 
 def cut_example(raster: Raster, box: Tile, mask: Mask, label: str = "") -> Example:
-    pixels = raster.read(box)
-    mask = mask & np.isfinite(pixels).all(axis=0)
-    tight = bounding_box(mask)
-    if tight is None or mask.sum() < 2:
-        raise Refusal(f"covers next to no usable pixels of '{raster.name}'")
-    patch = Patch(pixels[:, *tight].copy(), mask[tight])
+    patch = raster.patch(box, mask)
     sides, unit = raster.geometry.pixel_size(patch.plane)
     aspect = round(sides[patch.plane[0]] / sides[patch.plane[1]], 6)
     return example_of(

@@ -14,14 +14,13 @@ from ...batch import (
     ImageResult,
     ImageViews,
     Mention,
-    Progress,
     RunOptions,
     level_to_show,
     noted_in,
     write_label_image,
     writing,
 )
-from ...core.arrays import Compute, Refusal
+from ...core.arrays import Compute, Progress, Refusal
 from ...core.probes import Gating
 from ...core.search import match_table, measured_type
 from ...images import NamedRegions
@@ -49,14 +48,14 @@ class CountAnalysis:
 
     @property
     def columns(self) -> tuple[list[str], list[str]]:
-        by_kind = [f"count {kind}" for kind in self._kinds_apart]
+        by_kind = [f"count {kind}" for kind in self._counted_kinds]
         return (
             list(match_table(np.empty(0, measured_type(2)), []).columns),
             ["count", *by_kind, "axes", "threshold", "white", "black", "error", "doubtful"],
         )
 
     @property
-    def _kinds_apart(self) -> Sequence[str]:
+    def _counted_kinds(self) -> Sequence[str]:
         return self.kinds if len(self.kinds) > 1 else []
 
     def __call__(self, job: ImageJob, threads: int, progress: Progress) -> ImageResult:
@@ -93,7 +92,7 @@ class CountAnalysis:
             with noted_in(errors, self.mention), writing(path):
                 self._write(kind, path, found, measured, classes, heartbeat)
         table, summary = image_rows(
-            count, self._kinds_apart, measured, classes=classes, regions=in_regions, **found.states
+            count, self._counted_kinds, measured, classes=classes, regions=in_regions, **found.states
         )
         notes, remarks = (found.search.notes, found.search.bound.raster.notes) if found.search else ((), ())
         error = " ".join(errors)

@@ -1,6 +1,6 @@
 """The window's work on all of a study's images: Count the rest, and Export."""
 
-from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -12,7 +12,6 @@ from ...batch import (
     Mention,
     Outputs,
     Plan,
-    Progress,
     ReportText,
     Run,
     RunOptions,
@@ -21,7 +20,7 @@ from ...batch import (
     record_of,
     usual_folders,
 )
-from ...core.arrays import Refusal, available_cores
+from ...core.arrays import Progress, Refusal, available_cores
 from ...io import save_probe
 from ..checks import SpotResults, StudySurvey, groups_of
 from ..contents import Contents, StudyImage
@@ -32,6 +31,8 @@ from .analysis import CountAnalysis
 from .methods import methods_paragraph
 from .report import counts_text
 from .sources import StudyCounts, StudySearch
+
+_OWN_FILES = ("rois", "geojson", "labels", "overlays")
 
 
 def count_many(
@@ -55,8 +56,8 @@ def count_many(
 class Export(Run):
     """Every image's rows, with its corrections. Tables that exist stay whole until the new ones are.
 
-    `own_files` are the kinds of file to write for each image, such as "rois". An image that cannot be read
-    keeps its rows, and gets an error.
+    The study's `choices` say what else is written. An image that cannot be read keeps its rows, with an
+    error.
     """
 
     def __init__(
@@ -64,7 +65,6 @@ class Export(Run):
         contents: Contents,
         path: Path,
         opener: Opener,
-        own_files: Collection[str] = (),
         mention: Mention = str,
         progress: Progress = lambda share: None,
     ) -> None:
@@ -73,7 +73,7 @@ class Export(Run):
             raise Refusal("No image has been counted yet. Press Run.")
         earlier = contents.probe_of(searched[0]).renamed(contents.draft.names)
         self._probe = probe = contents.probe if contents.probe.examples else earlier
-        folders: Any = usual_folders(path, own_files)
+        folders: Any = usual_folders(path, [kind for kind in _OWN_FILES if getattr(choices, kind)])
         options = RunOptions(
             csv=choices.csv,
             measure=choices.measure,

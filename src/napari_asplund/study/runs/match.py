@@ -15,7 +15,6 @@ from ...batch import (
     Mention,
     Outputs,
     Plan,
-    Progress,
     ReportText,
     Run,
     RunOptions,
@@ -24,7 +23,7 @@ from ...batch import (
     cannot_resume,
     record_of,
 )
-from ...core.arrays import Compute, Refusal, Setting, SettingError
+from ...core.arrays import Compute, Progress, Refusal, Setting, SettingError
 from ...core.probes import Probe, Settings, patches_of
 from ...io import save_probe
 from ..document import Study

@@ -6,12 +6,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ...batch import ImageJob, Mention, Progress, RunOptions, noted_in
-from ...core.arrays import Refusal, Shape, as_region
+from ...batch import ImageJob, Mention, RunOptions, noted_in
+from ...core.arrays import Progress, Refusal, Shape, as_region
 from ...core.tallying import RegionImage
 from ...images import NamedRegions, Raster, read_regions, regions_file
 from ..contents import Contents, Problem, StudyImage
-from ..counts import RUNNERS_UP, BoundProbe, Count, Counted, count_image
+from ..counts import RUNNERS_UP, BoundProbe, Count, FinishedSearch, count_image
 from ..examples import ProbeDraft
 from ..files import Opener, Recount, recount
 from .tables import CountLayout
@@ -25,7 +25,7 @@ class Objects:
     bound: BoundProbe | None
     #: What a study is to take of a new search.
     recount: Recount | None = None
-    search: Counted | None = None
+    search: FinishedSearch | None = None
     errors: Sequence[str] = ()
     states: Mapping[str, bool] = field(default_factory=dict)
 

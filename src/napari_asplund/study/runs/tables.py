@@ -8,8 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ...batch import Progress
-from ...core.arrays import Region
+from ...core.arrays import Progress, Region
 from ...core.tallying import RegionImage, shares, splits_of, tallied
 from ...images import Geometry
 from ...io import positions_in

@@ -84,6 +84,6 @@ def _earlier_work() -> list[EarlierWork]:
             else "examples only"
         )
         (slight if is_slight else found).append(
-            EarlierWork(path, f"{when}: {what}" + f", {number_of(marks, 'correction')}" * bool(marks))
+            EarlierWork(path, f"{when}: {what}" + (f", {number_of(marks, 'correction')}" if marks else ""))
         )
     return found + slight

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..lazy import Read, Region, pixels_of
+from ..lazy import Read, Tile, pixels_of
 
 Frame = Callable[[dict[str, int]], np.ndarray]
 FrameOpener = Callable[[], AbstractContextManager[Frame]]
@@ -36,7 +36,7 @@ def stacked(
 
 @contextmanager
 def _boxes(opener: FrameOpener, leading: str, index: dict[str, int], dtype: Any) -> Iterator[Read]:
-    def read(region: Region) -> np.ndarray:
+    def read(region: Tile) -> np.ndarray:
         box = np.empty([part.stop - part.start for part in region], dtype)
         for steps in np.ndindex(box.shape[: len(leading)]):
             place = {

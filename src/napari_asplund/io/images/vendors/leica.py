@@ -9,7 +9,7 @@ from typing import Any
 
 import liffile
 
-from ..image_file import MICROMETRE, ImageFileError, Series, StoredImage, calibrated, positions_along
+from ..image_file import MICROMETRE, ImageFile, ImageFileError, Series, calibrated, positions_along
 from ..refusals import absurd_size, damaged, require_level
 from .frames import Frame, stacked
 
@@ -53,7 +53,7 @@ def _channel_axis(image: Any) -> str:
     return next((letter for letter in _SPECTRAL if letter in image.dims), "C")
 
 
-def _read(path: Path, number: int, index: dict[str, int], level: int) -> StoredImage:
+def _read(path: Path, number: int, index: dict[str, int], level: int) -> ImageFile:
     require_level(level, 1)
     with _opened(path) as file:
         image = file.images[number]
@@ -77,7 +77,7 @@ def _read(path: Path, number: int, index: dict[str, int], level: int) -> StoredI
     data, axes = stacked(
         partial(_frames, path, number, is_mapped), sizes, frame_axes, index, dtype, is_mapped=is_mapped
     )
-    return StoredImage(data, axes.replace(channels, "C"), channel_names=names, **calibrated(stated))
+    return ImageFile(data, axes.replace(channels, "C"), channel_names=names, **calibrated(stated))
 
 
 def _channel_names(image: Any, axis: str) -> tuple[str, ...]:

@@ -8,8 +8,8 @@ from pathlib import Path
 import mrcfile
 import numpy as np
 
-from ..image_file import Series, StoredImage, calibrated
-from ..lazy import Read, Region, pixels_of
+from ..image_file import ImageFile, Series, calibrated
+from ..lazy import Read, Tile, pixels_of
 from ..refusals import require_level
 
 
@@ -17,7 +17,7 @@ def series_in(path: Path) -> list[Series]:
     return [Series("", partial(_read, path))]
 
 
-def _read(path: Path, level: int) -> StoredImage:
+def _read(path: Path, level: int) -> ImageFile:
     require_level(level, 1)
     with mrcfile.mmap(path) as file, np.errstate(all="ignore"):
         shape, dtype, header = file.data.shape, file.data.dtype, file.header
@@ -27,12 +27,12 @@ def _read(path: Path, level: int) -> StoredImage:
     stated = {letter: (f"{sizes.get(axis, 0):.7g}", "Å") for letter, axis in along.items()}
     chunks = (1,) * (len(shape) - 1) + shape[-1:]
     data = pixels_of(partial(_boxes, path), shape, np.float32 if dtype.char == "e" else dtype, chunks)
-    return StoredImage(data, "TZYX"[-len(shape) :], **calibrated(stated))
+    return ImageFile(data, "TZYX"[-len(shape) :], **calibrated(stated))
 
 
 @contextmanager
 def _boxes(path: Path) -> Iterator[Read]:
-    def read(region: Region) -> np.ndarray:
+    def read(region: Tile) -> np.ndarray:
         # The file is mapped afresh, or all that has been read of it would count as our memory.
         with mrcfile.mmap(path) as file:
             return np.array(file.data[region])

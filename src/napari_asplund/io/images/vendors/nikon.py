@@ -11,9 +11,9 @@ import numpy as np
 
 from ..image_file import (
     MICROMETRE,
+    ImageFile,
     ImageFileError,
     Series,
-    StoredImage,
     calibrated,
     positions_along,
     stopped_early,
@@ -38,7 +38,7 @@ def series_in(path: Path) -> list[Series]:
     ]
 
 
-def _read(path: Path, index: dict[str, int], level: int) -> StoredImage:
+def _read(path: Path, index: dict[str, int], level: int) -> ImageFile:
     require_level(level, 1)
     with nd2.ND2File(path) as file:
         sizes, dtype, fields = (
@@ -49,7 +49,7 @@ def _read(path: Path, index: dict[str, int], level: int) -> StoredImage:
         is_mapped = not file.is_legacy and file.attributes.compressionType != "lossless"
         notes = stopped_early(sizes.get("T", 1), file.sizes.get("T", 1))
     frame_axes = "".join(letter for letter in sizes if letter in _IN_A_FRAME)
-    return StoredImage(
+    return ImageFile(
         *stacked(partial(_frames, path), sizes, frame_axes, index, dtype, is_mapped=is_mapped),
         notes=notes,
         **fields,

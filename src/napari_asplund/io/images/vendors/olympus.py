@@ -11,7 +11,7 @@ from typing import Any
 
 import oiffile
 
-from ..image_file import MICROMETRE, Series, StoredImage, calibrated, positions_along
+from ..image_file import MICROMETRE, ImageFile, Series, calibrated, positions_along
 from ..refusals import damaged, require_level
 from .frames import Frame, stacked
 
@@ -51,7 +51,7 @@ def _channel_axis(numbers: dict[str, list[int]]) -> str:
     return "C" if "C" in numbers else _WAVELENGTH
 
 
-def _read(path: Path, index: dict[str, int], level: int) -> StoredImage:
+def _read(path: Path, index: dict[str, int], level: int) -> ImageFile:
     require_level(level, 1)
     with oiffile.OifFile(path) as file:
         numbers, planes = _planes(file)
@@ -65,7 +65,7 @@ def _read(path: Path, index: dict[str, int], level: int) -> StoredImage:
         str(item.get("CH Name", "") if item.get("DyeName") in (None, "", "None") else item["DyeName"])
         for item in channels
     )
-    return StoredImage(data, axes.replace(_WAVELENGTH, "C"), channel_names=names, **_sizes(settings))
+    return ImageFile(data, axes.replace(_WAVELENGTH, "C"), channel_names=names, **_sizes(settings))
 
 
 def _sizes(settings: Any) -> dict[str, Any]:

@@ -13,8 +13,8 @@ import czifile
 import imagecodecs
 import numpy as np
 
-from ..image_file import MICROMETRE, SAMPLES, ImageFileError, Series, StoredImage, calibrated
-from ..lazy import Read, Region, pixels_of
+from ..image_file import MICROMETRE, SAMPLES, ImageFile, ImageFileError, Series, calibrated
+from ..lazy import Read, Tile, pixels_of
 from ..refusals import absurd_size, damaged, require_level
 
 _AXES = "TZCYX"
@@ -101,7 +101,7 @@ def _from_zstd(stored: bytes, entry: Any, tile: _Tile) -> np.ndarray:
     return raw.view(tile.dtype).reshape(entry.stored_shape)[..., 2::-1]  # Colour is stored blue first.
 
 
-def _read(path: Path, tiles: Sequence[_Tile], fields: dict[str, Any], level: int) -> StoredImage:
+def _read(path: Path, tiles: Sequence[_Tile], fields: dict[str, Any], level: int) -> ImageFile:
     finest = [tile for tile in tiles if tile.shrunk == 1]
     # A level that lacks planes or channels would show them blank.
     planes = Counter(shrunk for shrunk, _ in {(tile.shrunk, tile.start[:3]) for tile in tiles})
@@ -130,7 +130,7 @@ def _read(path: Path, tiles: Sequence[_Tile], fields: dict[str, Any], level: int
             "origin": {letter: side * (factor - 1) / 2 for letter, side in sides.items()},
             "sampling": dict.fromkeys("YX", (float(factor), (factor - 1) / 2)),
         }
-    return StoredImage(data, "".join(filter(kept.get, kept)), **fields | {"channel_names": names})
+    return ImageFile(data, "".join(filter(kept.get, kept)), **fields | {"channel_names": names})
 
 
 @contextmanager
@@ -140,7 +140,7 @@ def _boxes(
     # Where nothing was scanned, a colour camera would have seen empty glass.
     blank = np.iinfo(dtype).max if tiles[0].samples > 1 and dtype.kind == "u" else 0
 
-    def read(region: Region) -> np.ndarray:
+    def read(region: Tile) -> np.ndarray:
         first, last = np.array([(part.start, part.stop) for part in region[:-1]]).T
         box = np.full([part.stop - part.start for part in region], blank, dtype)
         low, high = np.maximum(starts, first), np.minimum(starts + shapes, last)

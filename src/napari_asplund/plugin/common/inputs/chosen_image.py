@@ -10,13 +10,12 @@ import numpy as np
 from napari.layers import Image
 from psygnal import Signal
 
-from ....core.arrays import Refusal
+from ....core.arrays import Progress, Refusal
 from ....images import Geometry, ImageSource, Raster, real_path, source_holding
-from ..tasks.scheduler import Progress, Scheduler
+from ..tasks.scheduler import Scheduler
 from ..viewer import transforms
 from ..viewer.result_layer import image_layers
 from ..viewer.style import SERIES_KEY
-from .file_axes import FileAxes, read_file_axes
 from .file_layers import series_of
 from .layer_image import LayerImage, is_unnamed, layer_image, lines_up, shape_of
 from .layouts import (
@@ -24,11 +23,13 @@ from .layouts import (
     LAYERS,
     OWN,
     THIS_PLANE,
+    FileAxes,
     LayerLayout,
     could_join,
     family_of,
     first_layout,
     layers_of,
+    read_file_axes,
     split_from_one_file,
     suited_to_probe,
 )
@@ -218,7 +219,7 @@ class ChosenImage:
     def inputs(self) -> list[Any]:
         """The layers that a search reads."""
         layers = [] if self.layer is None else self.layers_of(self.layer)
-        return layers + [self.region] * (not isinstance(self.region, str))
+        return layers + ([self.region] if not isinstance(self.region, str) else [])
 
     @property
     def scope(self) -> Hashable:

@@ -1,6 +1,5 @@
 """Drawn shapes, in an image's pixels."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -37,14 +36,8 @@ def as_figure(pixels: Array, shape_type: str) -> Figure:
     return Figure(as_matrix(corners), shape_type == "ellipse", plane, place)
 
 
-def lying_on(views: Sequence[LayerImage], world: Array, position: Any) -> tuple[LayerImage, Array]:
-    """The first of `views` that a shape touches, or else the first; and its corners in that one's pixels."""
-    view = next((v for v in views if v.geometry.holds(v.to_places(world, position)).any()), views[0])
-    return view, view.to_layer(world, position)
-
-
 def what_to_draw_on(view: LayerImage) -> str:
-    return WHAT_TO_DRAW + " Or pick a finer Level." * bool(max(view.geometry.factors) > 1)
+    return WHAT_TO_DRAW + (" Or pick a finer Level." if max(view.geometry.factors) > 1 else "")
 
 
 def labels_of(shapes: Any) -> list[str]:

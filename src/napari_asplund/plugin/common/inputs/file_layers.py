@@ -60,7 +60,7 @@ def layers_from(series: Series, title: str, part: str) -> list[LayerData]:
     return _channel_layers(arrays, names, title, common | _frame(image, image.position_axes))
 
 
-def with_channels_apart(layer: Any, axis: int) -> list[LayerData]:
+def split_into_channels(layer: Any, axis: int) -> list[LayerData]:
     """An open layer's pixels, laid out as a file's would be: a layer for each channel, or else a slider."""
     levels, axes = layer.data if layer.multiscale else [layer.data], list(range(layer.ndim))
     channels = axes.pop(axis)

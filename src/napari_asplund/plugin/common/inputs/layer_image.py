@@ -137,7 +137,11 @@ def layer_image(
     units = tuple(f"{first.units[each]:~}".replace(" ", "") or "pixel" for each in axes)
     is_plain = np.array_equal(own, np.eye(len(own))) and set(units) == {"pixel"}
     calibration = None if is_plain else Calibration(as_matrix(own), units)
-    notes = (f"The alpha channel of '{first.name}' was left out.",) * (first.rgb and arrays[0].shape[-1] == 4)
+    notes = (
+        (f"The alpha channel of '{first.name}' was left out.",)
+        if first.rgb and arrays[0].shape[-1] == 4
+        else ()
+    )
     raster = Raster(
         first.name, geometry.calibrated(calibration), cache(partial(_parts, arrays, first.rgb, slider)), notes
     )

@@ -1,18 +1,21 @@
 """Which of an image's axes and layers are its channels, and how its planes are searched."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ....core.arrays import Refusal
+from ....io import open_image
 from ..viewer.result_layer import image_layers
 from ..viewer.style import SERIES_KEY
-from .file_axes import FileAxes
 from .layer_image import TIME_NAMES, axis_names, lines_up, shape_of
 
 OWN, LAYERS = "own", "layers"
 EVERY_PLANE, THIS_PLANE, VOLUME = "Every plane", "This plane", "The volume"
 _CHANNEL_NAMES = ("c", "ch", "channel", "channels")
+_STATE_NOTHING = (".png", ".jpg", ".jpeg", ".bmp", ".gif")
 
 
 @dataclass(frozen=True)
@@ -107,3 +110,25 @@ def layers_of(viewer: Any, layer: Any, layout: LayerLayout) -> list[Any]:
 def _of_one_shape(viewer: Any, layer: Any) -> list[Any]:
     alike = [other for other in image_layers(viewer) if not other.rgb and shape_of(other) == shape_of(layer)]
     return alike if layer in alike else [layer]
+
+
+@dataclass(frozen=True)
+class FileAxes:
+    """Over a layer's axes."""
+
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+
+
+def read_file_axes(path: str | None, shape: tuple[int, ...], rgb: bool) -> FileAxes | None:
+    """None unless the file names its axes, and holds a stack of this shape."""
+    if len(shape) < 3 or not path or Path(path).suffix.lower() in _STATE_NOTHING:
+        return None
+    try:
+        image = open_image(Path(path))
+    except Refusal:
+        return None
+    letters = image.position_axes if rgb else image.axes
+    if tuple(image.sizes[letter] for letter in letters) != shape:
+        return None
+    return FileAxes(tuple(letters.lower()), tuple(image.units.get(letter, "pixel") for letter in letters))

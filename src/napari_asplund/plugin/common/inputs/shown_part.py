@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ....core.arrays import Refusal, Tile, box_shape, centred, shared, window
+from ....core.arrays import Refusal, Tile, box_shape, centred, intersection, window
 from .layer_image import LayerImage
 from .search_regions import CURRENT_VIEW, current_plane, make_region
 
@@ -19,7 +19,7 @@ def shown_part(viewer: Any, view: LayerImage, before: Tile | None) -> Tile:
         return box
     visible = in_view(viewer, view, box)
     wanted = centred(visible, LARGEST_SIDE, visible)
-    if before is not None and shared(before, wanted) == wanted:
+    if before is not None and intersection(before, wanted) == wanted:
         return tuple(part or own for part, own in zip(here, before, strict=True))
     return centred(visible, min(2 * max(box_shape(visible)), LARGEST_SIDE), box)
 

@@ -12,9 +12,8 @@ from psygnal import Signal
 from qtpy import QtCore
 from qtpy.QtCore import QCoreApplication, QObject, Qt, QTimer
 
+from ....core.arrays import Progress
 from .status import Status
-
-Progress = Callable[[float], None]
 
 _POLL_MILLISECONDS, _SLOW_SECONDS = 100, 0.7
 

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from napari.layers import Image, Shapes
 
-from .scheduler import Progress, Task
+from ....core.arrays import Progress
+from .scheduler import Task
 
 
 def warm_up_drawing(task: Task, then: Callable[[], None] = lambda: None) -> None:

@@ -31,8 +31,12 @@ CONTROLS: dict[str, tuple[str, str | None]] = {
     "probe_axes": ("Axes", "Files"),
     "series": ("Series", "Files"),
     "join": ("Join channels", "Files"),
-    "csv": ("Tables", "Files"),
-    "overwrite": ("Export", None),
+    "csv": ("Written with", None),
+    "objects": ("Cells", None),
+    "regions": ("Regions", None),
+    "scheduler": ("Cluster", None),
+    "overwrite": ("Replace", None),
+    "resume": ("Carry on", None),
 }
 
 
@@ -46,7 +50,7 @@ def mention(setting: Setting) -> str:
     if setting.name not in CONTROLS:
         return str(setting)
     told = setting.has_value and setting.value is not True
-    return f"'{CONTROLS[setting.name][0]}'" + f" ({setting.value})" * told
+    return f"'{CONTROLS[setting.name][0]}'" + (f" ({setting.value})" if told else "")
 
 
 def advice(error: BaseException) -> str | None:
@@ -54,5 +58,5 @@ def advice(error: BaseException) -> str | None:
     if isinstance(error, SettingError):
         tabs = dict.fromkeys(filter(None, (CONTROLS.get(name, ("", None))[1] for name in error.settings)))
         text = error.worded(mention).rstrip(".") + "."
-        return text + f" See Settings, {' and '.join(tabs)}." * bool(tabs)
+        return text + (f" See Settings, {' and '.join(tabs)}." if tabs else "")
     return str(error) if isinstance(error, Refusal | MemoryError | OSError) and str(error) else None

@@ -1,0 +1,1 @@
+"""All of the Find objects widget. Its state and actions are in session.py."""

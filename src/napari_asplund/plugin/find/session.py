@@ -1,0 +1,392 @@
+"""All that the plugin knows about one viewer. Panels come and go, and only show it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from psygnal import Signal
+
+from ...core.arrays import Progress, Refusal, number_of
+from ...core.probes import Probe, taught
+from ...core.search import find_matches
+from ...images import listed
+from ...io import is_probe_file, open_probe, outline
+from ...study import (
+    FinishedSearch,
+    Learnt,
+    Measurements,
+    Recount,
+    ScoreMap,
+    Store,
+    Study,
+    new_unnamed_path,
+    recount,
+    search_notes,
+)
+from ..common.inputs.chosen_image import ChosenImage
+from ..common.inputs.drawing import ask_for_box, stop_asking
+from ..common.inputs.drawn_shapes import figures_of
+from ..common.inputs.layouts import THIS_PLANE
+from ..common.inputs.search_regions import AS_BEFORE, make_region
+from ..common.inputs.shape_tracker import DrawnShape
+from ..common.tasks.scheduler import Scheduler
+from ..common.tasks.status import Status
+from ..common.tasks.warming import warm_up_drawing
+from .inputs.drawn_examples import DrawnExamples
+from .inputs.links import Links
+from .inputs.pixel_readings import level_under
+from .layers import segments
+from .layers.correcting import Correcting
+from .layers.count_layers import CountLayers
+from .layers.measuring import Measuring
+from .layers.score_maps import ScoreMaps
+
+_MOST_NEW_EXAMPLES = 10
+
+
+class Session:
+    """A viewer's study, the parts that tie it to the layers, and the actions on the chosen image."""
+
+    #: The layers, or their names.
+    layers_changed = Signal()
+    #: This layer of the user's has other data, features or another place.
+    layer_edited = Signal(object)
+    #: A click on the canvas that neither drew nor corrected, with its position in the world.
+    clicked = Signal(object)
+
+    def __init__(self, viewer: Any) -> None:
+        self.viewer = viewer
+        self.status, self.study = Status(), Study(Store(new_unnamed_path))
+        self.scheduler = scheduler = Scheduler(self.status)
+        self.image = image = ChosenImage(viewer, scheduler)
+        self.links = Links(scheduler, self.study, image)
+        # First, so that the study has turned to an image before anything draws it.
+        image.changed.connect(self._on_image)
+        self.examples = DrawnExamples(viewer, scheduler, self.study, image, self.status)
+        self.layers = CountLayers(viewer, scheduler, self.study, image)
+        self.maps = ScoreMaps(viewer, scheduler, self.study, image, self.links)
+        self.correcting = Correcting(
+            viewer, scheduler, self.study, image, self.links, self.layers, self.status
+        )
+        self.measuring = Measuring(viewer, scheduler, self.study, image, self.links, self.status)
+        self.layers.classes = lambda: self.measuring.classes
+        self.measuring.changed.connect(self.layers.refresh)
+        #: The one long job on the chosen image, which has a progress bar; what it does; and the layers it
+        #: reads.
+        self.work, self.doing, self.in_use = scheduler.task(), "", list[Any]()
+        #: What is wrong with the text in a field, by the setting's name.
+        self.unreadable: dict[str, str] = {}
+        self.last_directory: Path | None = None
+        self._loading, self._picking, self._warming_shapes, self._warming_search = (
+            scheduler.task() for _ in range(4)
+        )
+        self._requests = 0
+        self._is_dark: bool | None = None
+        self._guessed_model: str | None = self.study.probe.settings.model
+        self._shown_for: Any = None
+        image.first_seen.connect(self._guess_model)
+
+    def warm_up(self) -> None:
+        warm_up_drawing(
+            self._warming_shapes, lambda: self._warming_search.start(_warm_up_search, lambda _: None)
+        )
+
+    @property
+    def directory(self) -> str:
+        """Where a dialog for files starts."""
+        paths = [None if self.study.image is None else self.study.image.source.path]
+        paths += [None if self.image.layer is None else self.image.layer.source.path]
+        return str(self.last_directory or next((Path(path).parent for path in paths if path), ""))
+
+    def when_ready(self, action: Callable[[], None]) -> None:
+        """Act once the study has all that the user has just done: examples cut, points scored, paint read."""
+        self.measuring.read_paint()
+        inputs = (
+            self._loading,
+            self.image.looking,
+            self.links.recognising,
+            self.examples.syncing,
+            self.examples.cutting,
+        )
+        self.scheduler.after(
+            [*inputs, self.correcting.reading, self.correcting.scoring, self.measuring.reading], action
+        )
+
+    def request(self, action: Callable[[], None]) -> None:
+        """`when_ready`, unless it is cancelled or another long job is asked for first."""
+        self.work.cancel()
+        self._requests = mine = self._requests + 1
+        self.when_ready(lambda: action() if mine == self._requests else None)
+
+    def start(self, doing: str, work: Callable[[Progress], Any], then: Callable[[Any], None]) -> None:
+        """A long job on the chosen image, which stops if that changes."""
+        self.doing, self.in_use = doing, [*self.image.inputs, *self.examples.homes]
+        self.status.say(doing)
+        self.work.start(work, then)
+
+    def cancel(self, why: str = "Cancelled.") -> None:
+        self.request(lambda: None)
+        self.status.say(why)
+
+    def require_probe(self) -> None:
+        for fault in self.unreadable.values():
+            raise Refusal(fault)
+        self.examples.require_some()
+        self.study.require_examples()
+
+    # Find
+
+    def choose_model(self, model: str) -> None:
+        self._guessed_model = None
+        self.study.set(model=model)
+
+    def lay_out(self, **changes: Any) -> None:
+        if changes.get("channels", self.image.layout.channels) != self.image.layout.channels:
+            self.study.set(use_channels=None)
+        if "level" in changes:
+            self.study.choose(level=changes["level"])
+        self.image.lay_out(**changes)
+
+    def draw(self) -> None:
+        def begin() -> None:
+            self.examples.draw()
+            self.status.say("Drag a box round one object, with a rim of background.")
+
+        stop_asking(self.viewer)
+        self.status.say("Getting ready to draw. This takes some seconds, the first time only…")
+        self.scheduler.after([self._warming_shapes], begin)
+
+    def run(self) -> None:
+        def adopt() -> None:
+            self.examples.adopt_any()
+            self.request(self._search)
+
+        self.image.require_view()
+        if self.study.image is not None and self.study.image.checked and not self.links.is_stale:
+            raise Refusal(
+                "This count is ticked as checked, and so is final. Untick Checked to count it again."
+            )
+        stop_asking(self.viewer)
+        self.examples.stop_drawing()
+        self.request(adopt)
+
+    def has_examples_beside(self, shapes_layer: Any) -> bool:
+        return shapes_layer not in self.examples.homes and not self.examples.are_all_samples
+
+    def take_shapes(
+        self, shapes: Sequence[DrawnShape], image: ChosenImage, model: str, channels: Any
+    ) -> None:
+        """Make examples of another widget's shapes, which are all of one layer, and turn to its image."""
+        layer, layout = shapes[0].layer, image.layout
+        self.image.turn_to(image.layer)
+        # A study that has examples of its own keeps its way of reading images.
+        if not self.has_examples_beside(layer):
+            self.lay_out(channels=layout.channels, layers=layout.layers, level=layout.level)
+            self.choose_model(model)
+            self.study.set(use_channels=channels)
+        if layer not in self.examples.homes:
+            if self.examples.are_all_samples:
+                self.examples.clear()
+            self.examples.add(shapes)
+            layer.visible = False
+
+    def pick_level(self, which: str) -> None:
+        def use(level: tuple[float, ...]) -> None:
+            self.study.set(**{which: tuple(float(f"{value:.5g}") for value in level)})
+            self.status.say(f"The {which} level is set. Press Run.")
+
+        def take(shapes: Any) -> None:
+            view = self.image.require_view()
+            figure = figures_of(self.viewer, shapes, view)[0]
+            self._picking.start(lambda _: level_under(view.raster, figure, which), use)
+
+        ask_for_box(self.viewer, self.image.layer, "Empty region", self._picking, take)
+        self.status.say(f"Drag a box over {'bare glass' if which == 'white' else 'empty, dark background'}.")
+
+    def load_probe(self, path: Path) -> None:
+        """A saved probe, or any cropped picture."""
+        self._loading.start(
+            lambda _: (open_probe(path), is_probe_file(path)),
+            lambda loaded: self.use_probe(loaded[0], path.name, with_settings=loaded[1]),
+        )
+
+    def use_probe(self, probe: Probe, name: str, *, with_settings: bool = True) -> None:
+        self.cancel(f"Loaded {name}. Press Run.")
+        self.examples.detach()
+        own = replace(self.study.probe.settings, threshold=None, pixel_aspect=1.0)
+        self.study.load(probe if with_settings else taught(probe, None, own), name)
+        if with_settings:
+            self.suit_probe()
+
+    def suit_probe(self) -> None:
+        """The study has got a probe from a file. Read layers so that they have its channels."""
+        if examples := self.study.probe.examples:
+            self._guessed_model = None
+            self.image.suit_probe(len(examples[0].patch.pixels), self.study.probe.settings.use_channels)
+
+    # Check
+
+    def accept(self, rows: list[int]) -> None:
+        if not rows:
+            raise Refusal("Select a match in the table first.")
+        bound = self.links.bound()
+        self.examples.accept(rows, lambda: bound().raster, self.run)
+
+    def learn(self) -> None:
+        def take(learnt: Learnt) -> None:
+            if not self.study.take_learnt(learnt):
+                self.status.say("The examples have changed meanwhile, so nothing was learnt.")
+                return
+            said = (
+                "Learnt."
+                if learnt.taught.estimate.marks >= 10
+                else "These marks only moved the threshold. To teach more, mark areas that hold ten objects."
+            )
+            if learnt.skipped:
+                said += f" Left out, as missing or changed: {listed(learnt.skipped)}."
+            self._search_again(said, " In your areas, new matches that you had not marked are crossed out.")
+
+        stop_asking(self.viewer)
+        count, images = self.study.count, self.study.contents.images.values()
+        if (
+            count is not None
+            and self.study.probe.taught is None
+            and not any(i.corrections.areas for i in images)
+        ):
+            # With no area there is no detector to teach, but an object of the wrong kind makes a good
+            # example.
+            rows = [row for row in count.relabelled if not count.rows["cut"][row]][:_MOST_NEW_EXAMPLES]
+            if rows:
+                self.accept(rows)
+                return
+        self.request(lambda: self.start("Learning…", self.study.learning(self.links.opener()), take))
+
+    def forget(self) -> None:
+        was_taught = self.study.probe.taught is not None
+        self.cancel("The marked areas are gone.")
+        self.study.forget()
+        if was_taught:
+            self.request(lambda: self._search_again("Forgot what was learnt."))
+
+    def show_map(self) -> None:
+        def show(made: ScoreMap) -> None:
+            self.maps.take(count, made)
+            self.status.say("This is the map of scores. Click its eye to see the image alone.")
+
+        count, bound = self.correcting.count, self.links.bound()
+        self.start("Computing the map…", lambda progress: ScoreMap(count, bound(), progress), show)
+
+    def measure(self) -> None:
+        def begin() -> None:
+            def tell(measured: Measurements) -> None:
+                show(measured)
+                self.study.choose(measure=True)
+                self.status.say(
+                    "Outlined and measured; Export will do so for every image. To mend an outline, "
+                    "select the layer "
+                    "'Asplund objects' and use its brush."
+                )
+
+            work, show = self.measuring.work()
+            self.start("Outlining…", work, tell)
+
+        self.study.require_count()
+        self.request(begin)
+
+    def _search_again(self, said: str, if_searched: str = "") -> None:
+        image = self.study.image
+        if self.image.view is None or (image is not None and image.checked):
+            self.status.say(
+                said + (" This image is checked, so its count stays." if image is not None else "")
+            )
+        else:
+            self._search(said + if_searched)
+
+    def _search(self, then_say: str = "") -> None:
+        self.require_probe()
+        study, contents, chosen = self.study, self.study.contents, self.image
+        probe, view = contents.probe, chosen.require_searchable(contents.probe.settings.use_channels)
+        image, scope, known = self.links.image_for(view), chosen.scope, chosen.provenance(view)
+        raster = replace(view.raster, geometry=view.geometry.calibrated(image.source.calibration))
+        this_plane = chosen.layout.planes == THIS_PLANE
+        region = (
+            None
+            if chosen.region == AS_BEFORE
+            else make_region(self.viewer, chosen.region, view, this_plane=this_plane)
+        )
+        notes = [*chosen.notes(), *self.examples.notes()]
+
+        def search(progress: Progress) -> FinishedSearch:
+            done = recount(contents, image, raster, None if region is None else region(), progress)
+            segments.outlines(done.count, probe.settings.pixel_aspect)
+            return done
+
+        def show(done: FinishedSearch) -> None:
+            number = self.links.enter(view, image.source, scope)
+            if view.layer.multiscale and view.level != study.contents.choices.level:
+                study.choose(level=view.level)
+            before = study.contents.images[number]
+            self.links.keep(done.count.search.matches, done.bound)
+            self.maps.expect(done.count.search.matches)
+            study.take(Recount(number, probe, done.count, None if known is None else known.stamp))
+            self.links.follow()
+            after = study.contents.images[number]
+            if before.corrections and before.corrections.marks in [c.marks for c in after.set_aside]:
+                notes.insert(
+                    0, "Your corrections were for other examples or another picture, and are set aside."
+                )
+            if before.checked and not after.checked:
+                notes.insert(0, "The count is new, so it is no longer ticked as checked.")
+            notes.extend(search_notes(done))
+            if not (notes or then_say):
+                hint = (
+                    "If it errs here, mark an area of this image too."
+                    if probe.taught
+                    else "Answer a dozen Questions. If it is still far off, mark an area and press Learn."
+                )
+                notes.append(hint)
+            means = "what was learnt" if probe.taught else number_of(len(probe.examples), "example")
+            self.status.say(" ".join([then_say or f"Searched with {means}.", *notes]))
+
+        self.start("Searching…", search, show)
+
+    def _on_image(self) -> None:
+        image = self.image
+        self.links.follow()
+        if image.layer is not self._shown_for:
+            self._shown_for = image.layer
+            self.examples.show_own()
+            if image.layer is not None and self.study.examples and not self.work.is_active:
+                self.status.say(
+                    f"Press Run to count '{image.layer.name}'." if self.study.count is None else ""
+                )
+            elif image.layer is not None and not self.work.is_active:
+                self.status.say("Press Draw, and drag a box round one object.")
+        elif self.study.count is not None and self.status.text.startswith("Press Run to count"):
+            # The layer has been recognised since.
+            self.status.say("")
+        self.examples.sync()
+
+    def guess_model_anew(self) -> None:
+        """For a new study. What was chosen for the last says nothing of this one."""
+        self._guessed_model = self.study.probe.settings.model
+        if self.image.layer is not None and self._is_dark is not None:
+            self._guess_model(self._is_dark)
+
+    def _guess_model(self, dark: bool) -> None:
+        """Only until the user has chosen one, or has a count."""
+        settings, self._is_dark = self.study.probe.settings, dark
+        if settings.model != self._guessed_model or self.study.contents.probes:
+            self._guessed_model = None
+            return
+        self._guessed_model = "exposure" if dark and settings.method != "paper" else "thickness"
+        self.study.set(model=self._guessed_model)
+
+
+def _warm_up_search(progress: Progress) -> None:
+    image = np.random.default_rng(0).integers(50, 200, (48, 48, 3), np.uint8)
+    find_matches(image, image[:30, :30], channel_axis=-1, max_matches=1, threads=1, progress=progress)
+    # What it imports takes a second.
+    outline(np.eye(3, dtype=bool))

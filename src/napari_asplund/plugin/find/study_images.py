@@ -1,0 +1,352 @@
+"""The study's images in the window: add, count and show them, and find those that have moved."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+
+from ...batch import is_result
+from ...core.arrays import Progress, Refusal, SettingError, number_of
+from ...images import Discovery, FoundImage, Raster, discover, listed, real_path
+from ...study import (
+    Finding,
+    Problem,
+    Recount,
+    StudyImage,
+    check_files,
+    count_many,
+    moved_images,
+    refresh_summaries,
+)
+from ..common.inputs.file_layers import series_of
+from ..common.inputs.layer_image import shape_of
+from ..common.inputs.layouts import EVERY_PLANE, OWN, VOLUME, LayerLayout
+from ..common.tasks.wording import mention
+from ..common.viewer import transforms
+from ..common.viewer.result_layer import image_layers
+from .session import Session
+
+
+class StudyImages:
+    """Only one of the layers that this opens stays open, so that a long study does not fill the memory."""
+
+    def __init__(self, session: Session) -> None:
+        self._session, self._study, self._status = session, session.study, session.status
+        self.counting, self.opening, self._adding, self._checking, self._summing = (
+            session.scheduler.task() for _ in range(5)
+        )
+        #: The image that is being opened, or was last asked for. Next and Previous go on from it.
+        self.wanted: int | None = None
+        self._current: int | None = None
+        self._layer: Any = None
+        self._counting_with = ""
+        session.study.changed.connect(self._on_study)
+        session.study.count_changed.connect(self._on_count)
+
+    def add(self, paths: Sequence[Path]) -> None:
+        """Files or folders. They are counted at once if there are examples."""
+
+        def look(progress: Progress) -> tuple[Discovery, dict[FoundImage, int]]:
+            try:
+                found = discover(list(map(str, paths)), series, None, is_result, progress, join)
+            except Refusal:
+                # Conditions are often kept in a folder each, with no image beside them.
+                below = [
+                    each
+                    for path in paths
+                    if path.is_dir()
+                    for each in sorted(path.iterdir())
+                    if each.is_dir()
+                ]
+                if not below:
+                    raise
+                found = discover(list(map(str, below)), series, None, is_result, progress, join)
+            return found, moved_images(contents, found.images, progress)
+
+        def take(seen: tuple[Discovery, dict[FoundImage, int]]) -> None:
+            (found, moved), before = seen, len(study.contents.images)
+            numbers = study.add_files(found.images, moved)
+            self._status.say(f"Added {number_of(len(study.contents.images) - before, 'image')}.")
+            self._check_files()
+            session.links.follow()
+            if study.image is None:
+                self.show(numbers[0])
+            if study.examples:
+                skipped = [Path(name).name for name in found.skipped if name.endswith(("/", "\\"))]
+                self.count_the_rest(f" Subfolders were left out: {listed(skipped)}." if skipped else "")
+
+        session, study, contents = self._session, self._study, self._study.contents
+        series = [name.strip() for name in contents.choices.series.split(",") if name.strip()]
+        join = contents.choices.join.strip()
+        session.last_directory = paths[0] if paths[0].is_dir() else paths[0].parent
+        self._status.say(f"Looking for images in {paths[0].name}…")
+        self._adding.start(look, take)
+
+    def count_the_rest(self, note: str = "") -> None:
+        """Search every image that has no count, or one that is out of date. Corrections hold."""
+
+        def begin() -> None:
+            self._session.require_probe()
+            contents, opener = study.contents, self._session.links.opener()
+            due = contents.due()
+            lost = [
+                i for i in due if contents.problems.get(i.number) is Problem.MISSING or not opener.can_open(i)
+            ]
+            images = [image for image in due if image not in lost] if lost else due
+            self._counting_with = contents.probe.key
+
+            def take(recount: Recount) -> None:
+                now, then = study.contents.images.get(recount.number), contents.images[recount.number]
+                # Meanwhile the user may have counted it, or ticked it as checked.
+                if (
+                    now is not None
+                    and (now.source, now.checked) == (then.source, then.checked)
+                    and _matches(now) == _matches(then)
+                ):
+                    study.take(recount)
+                    failed.extend([f"{now.name}: {recount.error}"] if recount.error else [])
+                    notes.extend(() if recount.count is None else recount.count.search.notes)
+                    empty.append(recount.count is not None and not len(recount.count))
+                    aside.append(len(study.contents.images[now.number].set_aside) > len(now.set_aside))
+
+            def finish() -> None:
+                words = [
+                    f"Counted {number_of(len(images) - len(failed), 'image')}."
+                    if due
+                    else "All counts are up to date."
+                ]
+                words += [*dict.fromkeys(notes)][:2]
+                if any(empty):
+                    words.append(f"Nothing was found in {sum(empty)}: look at those first.")
+                words += [f"{len(failed)} could not be searched, such as {first}" for first in failed[:1]]
+                if lost:
+                    words.append(f"Missing or not open: {listed([image.name for image in lost])}.")
+                if any(aside):
+                    words.append(
+                        f"On {sum(aside)}, corrections for other examples or another picture are set aside."
+                    )
+                self._status.say(" ".join(words) + note, error=bool(failed or lost))
+
+            failed, notes, aside, empty = list[str](), list[str](), list[bool](), list[bool]()
+            self.counting.stream(partial(count_many, contents, images, opener, mention), take, finish)
+
+        study = self._study
+        self._session.when_ready(lambda: self._session.scheduler.after([self._session.work], begin))
+
+    def stop_counting(self) -> None:
+        self.counting.cancel()
+        self._status.say("Stopped. The counts so far are saved; press Count the rest to go on.")
+
+    def show(self, number: int) -> None:
+        """Bring an image into sight with its count, opening its file if no layer shows it."""
+        session, image, self.wanted = self._session, self._study.contents.images[number], number
+        self.opening.cancel()
+        layer = session.links.layer_of(number) or self._likely_layer(image)
+        is_old = (
+            layer is not None
+            and layer is self._layer
+            and self._study.contents.problems.get(number) is Problem.CHANGED
+        )
+        if layer is not None and not is_old:
+            self._bring(layer)
+            return
+        if image.source.path is None:
+            raise Refusal(
+                f"'{image.name}' has no file. Open the same image in napari again, and its count comes back."
+            )
+
+        level = self._study.contents.choices.level
+
+        def read(_: Progress) -> tuple[Sequence[Raster] | None, Any, Problem | None]:
+            if (stamp := image.source.stamp()) is None:
+                return None, None, Problem.MISSING
+            try:
+                levels = image.source.open_pyramid(image.name, level)
+            except Refusal as error:
+                raise SettingError(f"{image.name}: ", *error.args) from error
+            is_same = (
+                image.search is None or levels[image.source.level].fingerprint() == image.search.fingerprint
+            )
+            return levels, stamp, None if is_same else Problem.CHANGED
+
+        def take(opened: tuple[Sequence[Raster] | None, Any, Problem | None]) -> None:
+            levels, stamp, problem = opened
+            self._study.take_findings([Finding(image, problem)])
+            if levels is None:
+                raise Refusal(
+                    f"{image.source.path} is missing. Its count and corrections are kept: press "
+                    "Locate, under Images."
+                )
+            if number in self._study.contents.images:
+                self._add_layer(self._study.contents.images[number], levels, stamp)
+            if problem is Problem.CHANGED:
+                self._status.complain(
+                    f"{image.name} has changed since it was counted. Press Run; your corrections are kept."
+                )
+
+        self.opening.start(read, take)
+
+    def locate(self, number: int, path: Path) -> None:
+        """A missing image's file is at `path`."""
+        before = len(self._missing())
+        self._study.relink(number, path)
+        self._check_files()
+        self.show(number)
+        found = before - len(self._missing())
+        self._session.scheduler.after(
+            [self.opening],
+            lambda: (
+                None
+                if self._status.is_error
+                else self._status.say(f"Found {number_of(found, 'image')} again.")
+            ),
+        )
+
+    def remove(self, numbers: Sequence[int]) -> None:
+        self._study.remove_images(numbers)
+        self._status.say(f"Took {number_of(len(numbers), 'image')} out of the study. No file was deleted.")
+
+    def leave(self) -> None:
+        """Another study is about to take this one's place."""
+        for task in (self.counting, self.opening, self._adding, self._checking, self._summing):
+            task.cancel()
+        self.wanted = None
+        self._close_layer(None)
+
+    def arrive(self) -> None:
+        """A study has been opened. Go to where its user was, and see whether its files are as they were."""
+        contents = self._study.contents
+        self._check_files()
+        images = [contents.images.get(contents.last_seen or 0), *contents.in_order()]
+        if first := next((i for i in images if i and (i.source.path or self._likely_layer(i))), None):
+            self.show(first.number)
+        elif contents.images:
+            self.show(contents.in_order()[0].number)
+
+    def _missing(self) -> list[int]:
+        return [
+            number for number, problem in self._study.contents.problems.items() if problem is Problem.MISSING
+        ]
+
+    def _check_files(self) -> None:
+        def tell() -> None:
+            contents = self._study.contents
+            names = {
+                kind: [i.name for i in contents.in_order() if contents.problems.get(i.number) is kind]
+                for kind in Problem
+            }
+            words = (
+                [f"Missing: {listed(names[Problem.MISSING])}. Press Locate, under Images."]
+                if names[Problem.MISSING]
+                else []
+            )
+            if names[Problem.CHANGED]:
+                words.append(f"Changed since they were counted: {listed(names[Problem.CHANGED])}.")
+            if words:
+                self._status.complain(" ".join([*words, "Their corrections are kept."]))
+
+        scheduler = self._session.scheduler
+        self._checking.stream(
+            partial(check_files, self._study.contents),
+            self._study.take_findings,
+            lambda: scheduler.after([self.opening], tell),
+        )
+
+    def _likely_layer(self, image: StudyImage) -> Any:
+        """An open layer that has not been recognised yet. Choosing it shows whether it is this image."""
+        links, source = self._session.links, image.source
+        for layer in reversed(image_layers(self._session.viewer)):
+            if links.is_linked(layer):
+                continue
+            if source.path is None:
+                if (
+                    image.search
+                    and layer.name == image.name
+                    and set(image.search.geometry.extent) <= set(shape_of(layer))
+                ):
+                    return layer
+            elif (
+                layer.source.path
+                and real_path(Path(layer.source.path)) == source.path
+                and not (source.level or source.axes or source.joined)
+                and source.series == series_of(layer)
+            ):
+                return layer
+        return None
+
+    def _bring(self, layer: Any) -> None:
+        self._session.image.choose(layer)
+        transforms.fit_view(self._session.viewer, layer)
+
+    def _add_layer(self, image: StudyImage, levels: Sequence[Raster], stamp: Any) -> None:
+        session, geometry = self._session, levels[0].geometry
+        arrays, letters = [level.parts()[0] for level in levels], geometry.axes.lower()
+        rgb = geometry.channel_names == ("red", "green", "blue") and arrays[0].dtype == np.uint8
+        if geometry.channels == 1:
+            arrays = [array[0] for array in arrays]
+        else:
+            arrays = [np.moveaxis(array, 0, -1 if rgb else -3) for array in arrays]
+            letters = letters if rgb else f"{letters[:-2]}c{letters[-2:]}"
+        # Its calibration stays out of the layer, which would otherwise lie beside those opened by hand.
+        layer = Image(
+            arrays if len(arrays) > 1 else arrays[0],
+            name=image.name,
+            rgb=rgb,
+            multiscale=len(arrays) > 1,
+            axis_labels=tuple(letters),
+        )
+        examples, level = self._study.probe.examples, self._study.contents.choices.level
+        is_volume = "z" in letters and (
+            any(sum(size > 1 for size in e.patch.shape) > 2 for e in examples)
+            if examples
+            else geometry.spacing[geometry.axes.index("Z")] is not None
+        )
+        layout = LayerLayout(
+            -3 if "c" in letters else OWN,
+            planes=VOLUME if is_volume else EVERY_PLANE,
+            level=image.source.level if image.checked or level >= len(levels) else level,
+        )
+        session.image.introduce(layer, image.source, levels, stamp, layout)
+        session.links.link(layer, image.number)
+        session.viewer.add_layer(layer)
+        if len(letters) > 2:
+            session.viewer.dims.axis_labels = (*session.viewer.dims.axis_labels[: -len(letters)], *letters)
+        self._bring(layer)
+        self._close_layer(layer)
+        session.links.search_as_before(image)
+
+    def _close_layer(self, successor: Any) -> None:
+        old, self._layer = self._layer, successor
+        if old is not None and old in self._session.viewer.layers:
+            self._session.viewer.layers.remove(old)
+
+    def _on_count(self) -> None:
+        if not self.opening.is_active and self._study.contents.current not in (None, self._current):
+            self.wanted = self._study.contents.current
+        self._current = self._study.contents.current
+
+    def _on_study(self) -> None:
+        if self.counting.is_active and self._study.probe.key != self._counting_with:
+            self.counting.cancel()
+            self._status.say(
+                "Stopped counting, since the examples or settings changed. Press Count the rest to go on."
+            )
+        self._summing.later(self._sum_up, 150)
+
+    def _sum_up(self) -> None:
+        """After a change of threshold for all, the other images' counts follow in the background."""
+        contents = self._study.contents
+        stale = [
+            i
+            for i in contents.images.values()
+            if i.search and not contents.summary(i) and contents.problems.get(i.number) is not Problem.DAMAGED
+        ]
+        if stale:
+            self._summing.start(partial(refresh_summaries, contents, stale), self._study.take_findings)
+
+
+def _matches(image: StudyImage) -> str | None:
+    return None if image.search is None else image.search.matches

@@ -1,0 +1,1 @@
+"""All of the Asplund map widget. Start reading at panel.py."""

@@ -1,1 +1,0 @@
-"""The Asplund map of a viewer: its state, its work, and the events that it follows."""

@@ -1,0 +1,1 @@
+"""What happens when a file is dropped on napari."""

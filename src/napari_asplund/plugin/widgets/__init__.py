@@ -1,1 +1,0 @@
-"""The dock widgets. They hold no state, and only show a session."""

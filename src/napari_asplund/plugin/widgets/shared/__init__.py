@@ -1,1 +1,0 @@
-"""Plots and thumbnails that several widgets use."""

@@ -1,0 +1,378 @@
+"""The Asplund map: its layers against the definitions, and how it follows the user."""
+
+import threading
+from types import SimpleNamespace
+
+import dask.array as da
+import numpy as np
+import pytest
+from definitions import searched_bounds, window_by_window
+from drawings import cut, discs, same_places
+from qtpy.QtCore import Qt
+from watched import Watched
+
+from napari_asplund import _scenes as scenes
+from napari_asplund import distance_map, find_minima
+from napari_asplund.plugin.common.inputs import shown_part
+from napari_asplund.plugin.common.viewer.versions import camera
+from napari_asplund.plugin.explain.panel import ExplainWidget
+from napari_asplund.plugin.find.following import FindFollower
+from napari_asplund.plugin.map import first_look, mapper
+from napari_asplund.plugin.map.following import MapFollower
+from napari_asplund.plugin.map.layers import SHOW_NEAREST
+from napari_asplund.plugin.map.panel import MapWidget
+from napari_asplund.plugin.samples import PLUGIN
+
+IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=2)
+BOX = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)])
+
+
+class Explorer:
+    """A viewer with the map's widget open."""
+
+    def __init__(self, viewer, qtbot, widget):
+        self.viewer, self.qtbot, self.widget, self.live = viewer, qtbot, widget, widget.live
+
+    def shapes(self, *centres, reach=4, **options):
+        boxes = [np.pad(BOX * (reach + 0.4), [(0, 0), (len(at) - 2, 0)]) + at for at in centres]
+        shapes = self.viewer.add_shapes(boxes, name="Shapes", **options)
+        self.wait()
+        return shapes
+
+    def settle(self):
+        self.qtbot.wait(1)
+        self.qtbot.waitUntil(lambda: not self.live.scheduler.is_busy, timeout=120_000)
+        return self.live.status.text
+
+    def wait(self):
+        said = self.settle()
+        assert not self.live.status.is_error, said
+        return said
+
+    def set(self, **values):
+        for name, value in values.items():
+            getattr(self.widget, name).value = value
+        return self.wait()
+
+    def press(self, button):
+        button.native.click()
+        return self.wait()
+
+    def click(self, world):
+        """In a drawing mode, napari makes a speck of a click."""
+        layer = self.viewer.layers.selection.active
+        event = SimpleNamespace(pos=np.array([9, 9]), position=tuple(world), type="mouse_release", button=1)
+        for _ in self.viewer.mouse_drag_callbacks[-1](self.viewer, event):
+            if layer.mode.startswith("add"):
+                layer.add_rectangles([np.add(world, 0.2 * BOX)])
+        return self.wait()
+
+    def layer(self, name="map"):
+        return self.viewer.layers[f"Asplund {name}"]
+
+    @property
+    def map(self):
+        return np.asarray(self.layer().data)
+
+    @property
+    def minima(self):
+        return self.layer("minima").data
+
+
+@pytest.fixture
+def explorer(qtbot, manifest):
+    from napari.components import ViewerModel
+
+    viewer = ViewerModel()
+    qtbot.addWidget((widget := MapWidget(viewer)).native)
+    yield Explorer(viewer, qtbot, widget)
+    MapFollower.of(viewer).close()
+    widget.live.scheduler.join()
+
+
+@pytest.fixture
+def docked(make_napari_viewer, qtbot, manifest):
+    viewer = make_napari_viewer(show=True)
+    yield Explorer(viewer, qtbot, viewer.window.add_plugin_dock_widget(PLUGIN, "Asplund map")[1])
+    FindFollower.of(viewer).close()
+    MapFollower.of(viewer).close()
+    MapFollower.of(viewer).live.scheduler.join()
+
+
+def test_the_layers_are_the_definitions_and_are_updated_in_place(explorer, tissue):
+    image = tissue[:30, :40]
+    explorer.viewer.add_image(image, rgb=True)
+    shapes = explorer.shapes((20, 30))
+    layers = list(explorer.viewer.layers)
+    np.testing.assert_allclose(
+        explorer.map, window_by_window(image, cut(image, (20, 30), 4), keep=0.8), atol=2e-3
+    )
+    shapes.data = [shapes.data[0] - 10]
+    explorer.set(keep=100, most=3)
+    probe = cut(image, (10, 20), 4)
+    np.testing.assert_allclose(explorer.map, window_by_window(image, probe), atol=2e-3)
+    assert list(explorer.viewer.layers) == layers
+    assert explorer.minima.tolist() == find_minima(explorer.map, max_matches=3, probe_shape=(9, 9)).tolist()
+    for place, row in zip(
+        explorer.minima.astype(int), explorer.layer("minima").features.itertuples(), strict=True
+    ):
+        mu, lam = searched_bounds(cut(image, place, 4), probe)
+        assert (row.distance, row.factor) == pytest.approx((np.log(lam / mu), np.sqrt(mu * lam)), abs=2e-3)
+    explorer.set(most=0, depth=0.3, within=1.5, model="exposure")
+    np.testing.assert_allclose(explorer.map, window_by_window(image, probe, model="exposure"), atol=2e-3)
+    assert (
+        explorer.minima.tolist()
+        == find_minima(explorer.map, h=0.3, threshold=1.5, probe_shape=(9, 9)).tolist()
+    )
+    assert explorer.layer().opacity == explorer.layer().colormap.colors[:, 3].min() == 1
+
+
+@pytest.mark.parametrize("sample", ["bricks", "balls", "markers"])
+def test_a_sample_shows_its_objects_with_no_further_click(explorer, sample):
+    explorer.viewer.open_sample(PLUGIN, sample)
+    explorer.wait()
+    assert same_places(explorer.minima, getattr(scenes, sample)().targets, 2 if sample == "markers" else 1)
+    assert sample != "bricks" or explorer.widget.keep.value == 98
+
+
+def test_the_map_lies_on_a_transformed_image_and_follows_it(explorer):
+    frame = {"rotate": 30, "scale": (1.5, 0.5), "translate": (4, 9), "units": "um"}
+    image = explorer.viewer.add_image(IMAGE, **frame)
+    explorer.shapes(CENTRES[0], reach=11, **frame)
+    explorer.set(most=3)
+    assert same_places(explorer.minima, CENTRES[::2])
+    image.translate = (5, 9)
+    explorer.wait()
+    for layer in (explorer.layer(), explorer.layer("minima")):
+        assert layer.units == image.units
+        assert layer.data_to_world((17, 90)) == pytest.approx(image.data_to_world((17, 90)))
+
+
+def test_the_newest_request_wins(explorer, monkeypatch):
+    explorer.viewer.add_image(IMAGE)
+    shapes, release, real = explorer.shapes(CENTRES[0]), threading.Event(), mapper.fill_map
+
+    def held_up(*arguments):
+        monkeypatch.setattr(mapper, "fill_map", real)
+        release.wait(60)
+        return real(*arguments[:-1], mapper.Compute())
+
+    monkeypatch.setattr(mapper, "fill_map", held_up)
+    shapes.data = [shapes.data[0] + 3]
+    explorer.qtbot.waitUntil(lambda: mapper.fill_map is real)
+    shapes.data = [CENTRES[1] + 4.4 * BOX]
+    explorer.wait()
+    release.set()
+    explorer.live.scheduler.join()
+    explorer.wait()
+    expected = distance_map(IMAGE, cut(IMAGE, CENTRES[1], 4), channel_axis=-1, keep=0.8)
+    np.testing.assert_array_equal(explorer.map, expected)
+
+
+def test_each_pixel_is_tinted_as_the_shape_that_it_is_most_like(explorer):
+    explorer.viewer.add_image(IMAGE)
+    explorer.shapes(CENTRES[0], CENTRES[1])
+    explorer.set(shown=SHOW_NEAREST, within=0.3)
+    nearest = np.asarray(explorer.layer("nearest").data)
+    assert nearest[*CENTRES.T].tolist() == [1, 2] * 3
+    np.testing.assert_array_equal(nearest > 0, np.fmin(explorer.map, explorer.layer("map 2").data) <= 0.3)
+    assert [layer.name for layer in explorer.viewer.layers if layer.visible and "Asplund" in layer.name] == [
+        "Asplund nearest",
+        "Asplund minima",
+    ]
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_the_map_follows_the_slider_with_the_probe_fixed_and_a_button_maps_all_planes(
+    explorer, monkeypatch, lazy
+):
+    monkeypatch.setattr(mapper, "_MOST_BYTES_IN_MEMORY", 200_000)
+    stack = np.stack([np.roll(IMAGE, 5 * plane, 0) for plane in range(4)]).astype(np.uint16) * 9
+    stack[3] *= 2
+    watched = Watched(stack, (1, 100, 100, 3))
+    explorer.viewer.add_image(watched if lazy else stack, rgb=True)
+    explorer.viewer.dims.set_point(0, 0)
+    explorer.shapes(CENTRES[0], reach=11)
+    explorer.set(most=3, model="thickness")
+    expected = distance_map(stack, cut(stack[0], CENTRES[0], 11), channel_axis=-1, keep=0.8)
+    limits = explorer.layer().contrast_limits
+    explorer.viewer.dims.set_point(0, 2)
+    explorer.wait()
+    np.testing.assert_array_equal(explorer.map[2], expected[2])
+    assert np.isnan(explorer.map[[0, 1, 3]]).all()
+    assert same_places(explorer.minima, [(2, y + 10, x) for y, x in CENTRES[::2]])
+    assert (explorer.layer().contrast_limits, explorer.viewer.dims.point[0]) == (limits, 2)
+    assert "12 minima on 4 planes" in explorer.press(explorer.widget.all_planes)
+    explorer.viewer.dims.set_point(0, 1)
+    explorer.wait()
+    np.testing.assert_array_equal(explorer.map, expected)
+
+
+def test_all_planes_can_be_cancelled(explorer):
+    explorer.viewer.add_image(np.stack([IMAGE] * 3))
+    explorer.shapes(CENTRES[0])
+    before = explorer.map
+    explorer.widget.all_planes.native.click()
+    assert explorer.press(explorer.widget.cancel) == "Cancelled."
+    np.testing.assert_array_equal(explorer.map, before)
+
+
+def test_forty_channels_on_an_axis_are_picked_by_name_or_number(explorer, rng):
+    stack, picker = rng.integers(50, 900, (40, 30, 30), np.uint16), explorer.widget.picker
+    explorer.viewer.add_image(stack, axis_labels=("channel", "y", "x"))
+    explorer.shapes((9, 9), reach=2)
+    explorer.press(picker.none)
+    picker.filter.setText("NEL 3")
+    explorer.press(picker.all)
+    picker.ticks.item(39).setCheckState(Qt.CheckState.Unchecked)
+    explorer.set(model="exposure")
+    chosen = np.moveaxis(stack[[3, *range(30, 39)]], 0, -1)
+    expected = window_by_window(chosen, cut(chosen, (9, 9), 2), keep=0.8, model="exposure", white=1023)
+    explorer.viewer.dims.set_point(0, 7)
+    explorer.wait()
+    np.testing.assert_allclose(explorer.map[7], expected, atol=2e-3)
+    assert explorer.minima[0].tolist() == [7, 9, 9]
+
+
+def test_a_slow_map_is_first_shown_coarser_and_says_so(explorer, monkeypatch):
+    monkeypatch.setattr(first_look, "_QUICK", 5e6)
+    monkeypatch.setattr("napari_asplund.core.metric.maps.TILE_SAMPLES", 20_000)
+    seen = []
+    explorer.live.status.changed.connect(
+        lambda: "coarser" in explorer.live.status.text and seen.append((explorer.map, explorer.layer().scale))
+    )
+    explorer.viewer.add_image(IMAGE)
+    explorer.shapes(CENTRES[0], reach=11)
+    ((coarse, scale),) = seen
+    assert scale[0] > 1
+    best = np.unravel_index(np.nanargmin(coarse), coarse.shape) * scale
+    assert np.abs(best - CENTRES[::2]).max(axis=1).min() <= scale[0]
+    expected = distance_map(IMAGE, cut(IMAGE, CENTRES[0], 11), channel_axis=-1, keep=0.8)
+    np.testing.assert_array_equal(explorer.map, expected)
+    assert explorer.layer().scale.tolist() == [1, 1]
+
+
+def test_of_a_slide_only_the_part_round_the_view_is_mapped(explorer, monkeypatch):
+    monkeypatch.setattr(shown_part, "LARGEST_SIDE", 340)
+    slide = da.tile(da.from_array(np.tile(IMAGE, (20, 20, 1))), (20, 20, 1))
+    explorer.viewer.add_image([slide, np.zeros((68, 68, 3), np.uint8)], multiscale=True, rgb=True)
+    camera(explorer.viewer).center, camera(explorer.viewer).zoom = (170, 170), 1
+    assert "only the part round the view" in (
+        explorer.shapes(CENTRES[0], reach=11) and explorer.set(model="thickness", most=4)
+    )
+    camera(explorer.viewer).center = (34_000, 51_000)
+    explorer.wait()
+    assert explorer.map.shape == (340, 340)
+    assert np.abs(explorer.layer().translate - (33_830, 50_830)).max() <= 1
+    assert (explorer.minima % 170 == CENTRES[0]).all()
+    assert np.abs(explorer.minima - (34_000, 51_000)).max() < 170
+
+
+def test_a_copy_stays_as_it_was_and_the_image_can_be_seen(explorer):
+    explorer.viewer.add_image(IMAGE)
+    explorer.shapes(CENTRES[0])
+    before = explorer.map.copy()
+    explorer.press(explorer.widget.copy)
+    explorer.set(keep=50)
+    np.testing.assert_array_equal(explorer.viewer.layers["Kept map: thickness, 80 %"].data, before)
+    assert np.nanmean(explorer.map) < np.nanmean(before)
+    for is_visible in (False, True):
+        explorer.press(explorer.widget.see)
+        assert explorer.layer().visible == is_visible
+
+
+def test_bad_shapes_and_other_images_are_refused_and_leave_no_stale_map(explorer):
+    image = explorer.viewer.add_image(IMAGE, name="first")
+    shapes = explorer.shapes(CENTRES[0], reach=11)
+    shapes.add_lines([[(5, 5), (20, 20)]])
+    assert "Shape 2 of 'Shapes' is a line" in explorer.settle()
+    assert list(explorer.viewer.layers) == [image, shapes]
+    shapes.data = shapes.data[:1]
+    explorer.wait()
+    grey = explorer.viewer.add_image(IMAGE[..., 0])
+    assert "The probe has 3 channels, from 'first'" in explorer.settle()
+    explorer.viewer.layers.remove(grey)
+    explorer.viewer.add_image(np.roll(IMAGE, 9, 0))
+    explorer.viewer.layers.remove(image)
+    explorer.set(most=1)
+    assert explorer.minima.tolist() == [[9 + CENTRES[0, 0], CENTRES[0, 1]]]
+    explorer.viewer.layers.remove(shapes)
+    explorer.wait()
+    assert len(explorer.viewer.layers) == 1
+
+
+def test_a_fault_in_the_worker_is_told_and_the_next_change_works(explorer, monkeypatch, faults):
+    explorer.viewer.add_image(IMAGE)
+    explorer.shapes(CENTRES[0])
+    with monkeypatch.context() as patch:
+        patch.setattr(mapper, "fill_map", lambda *_: 1 / 0)
+        explorer.widget.keep.value = 70
+        assert "ZeroDivisionError" in explorer.settle()
+    assert isinstance(faults.pop(), ZeroDivisionError)
+    explorer.set(keep=60)
+    assert explorer.map[*CENTRES[0]] == 0
+
+
+def test_a_clicked_minimum_is_explained_by_the_channels_that_set_its_bounds(explorer):
+    stack = np.full((3, 40, 40), 5, np.uint16)
+    stack[:, 5:16, 5:16] = np.reshape([399, 599, 799], (3, 1, 1))
+    stack[:, 22:33, 22:33] = np.reshape([799, 1319, 1439], (3, 1, 1))
+    explorer.viewer.add_image(stack, channel_axis=0, name=["DAPI", "GFP", "RFP"])
+    explorer.shapes((10, 10))
+    explorer.set(model="exposure")
+    explorer.qtbot.addWidget((widget := ExplainWidget(explorer.viewer)).native)
+    explorer.click((28, 26))
+    said = widget.minimum.status.text()
+    assert f"{np.sqrt(2.2 * 1.8):.2f} times as bright" in said
+    assert f"μ = {1 / 2.2:.3f}, set by GFP" in said
+    assert f"λ = {1 / 1.8:.3f}, set by RFP" in said
+    assert widget.minimum.plot.figure.axes
+
+
+@pytest.mark.binding
+def test_drawing_starts_from_a_button_and_the_shapes_go_on_to_a_count(docked):
+    docked.viewer.add_image(IMAGE)
+    docked.wait()
+    docked.press(docked.widget.draw)
+    shapes = docked.viewer.layers.selection.active
+    assert (shapes.name, shapes.mode) == ("Probe", "add_rectangle")
+    shapes.add_rectangles([CENTRES[0] + 11.4 * BOX])
+    docked.wait()
+    assert docked.layer().visible
+    session = FindFollower.of(docked.viewer).session
+    assert not session.study.examples
+    docked.press(docked.widget.count_these)
+    docked.qtbot.waitUntil(lambda: not session.scheduler.is_busy, timeout=120_000)
+    assert same_places(session.study.count.places, CENTRES[::2])
+    assert "Asplund map" not in docked.viewer.layers
+    np.testing.assert_array_equal(session.study.probe.build().examples[0], cut(IMAGE, CENTRES[0], 11))
+
+
+def test_a_click_in_place_of_a_drag_leaves_no_speck_and_points_to_colours(explorer):
+    explorer.viewer.add_image(IMAGE)
+    explorer.wait()
+    explorer.press(explorer.widget.draw)
+    assert "press Colours" in explorer.click(CENTRES[0])
+    assert explorer.viewer.layers["Probe"].data == []
+
+
+def test_a_studys_examples_are_left_alone_and_a_samples_settings_do_not_leak(explorer):
+    session = FindFollower.of(explorer.viewer).session
+    explorer.viewer.open_sample(PLUGIN, "markers")
+    explorer.wait()
+    explorer.viewer.layers.clear()
+    session.image.turn_to(explorer.viewer.add_image(IMAGE))
+    session.examples.draw()
+    explorer.viewer.layers["Examples"].add_rectangles([CENTRES[0] + 11.4 * BOX])
+    explorer.qtbot.addWidget(MapWidget(explorer.viewer).native)
+    assert "Draw a shape" in explorer.wait()
+    assert (explorer.live.shapes.layer, explorer.widget.most.value) == (None, 20)
+    assert explorer.widget.model.value == "thickness"
+
+
+def test_cancel_puts_back_the_settings_of_the_minima_that_are_shown(explorer):
+    explorer.viewer.add_image(IMAGE)
+    explorer.shapes(CENTRES[0])
+    explorer.widget.most.value = 3
+    explorer.press(explorer.widget.cancel)
+    assert explorer.widget.most.value == len(explorer.minima) == 20
