@@ -1,4 +1,4 @@
-"""Tables as CSV that spreadsheets, pandas and napari read."""
+"""Tables as CSV that spreadsheets, pandas and napari read, and their columns of positions."""
 
 import csv
 import io

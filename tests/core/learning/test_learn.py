@@ -124,7 +124,7 @@ def test_a_label_column_teaches_several_kinds(probe):
 def test_tiles_threads_engine_and_laziness_change_no_bit(request, monkeypatch, which):
     image, probe = stained(1).image[:150], request.getfixturevalue(which)
     expected = find_matches(image, probe, max_matches=40, threads=1)
-    monkeypatch.setattr(pipeline, "_TILE_CELLS", 1)
+    monkeypatch.setattr(pipeline, "_TILE_BINS", 1)
     for array, options in (
         (image, {"threads": 3}),
         (image, {"engine": "numpy"}),

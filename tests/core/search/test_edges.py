@@ -40,7 +40,7 @@ def test_the_papers_method_stays_where_the_probe_fits(scene):
 
 def test_tiles_and_threads_change_no_bit(scene, monkeypatch):
     table = find_matches(*scene, threads=1, max_matches=40)
-    monkeypatch.setattr(pipeline, "_TILE_CELLS", 1)
+    monkeypatch.setattr(pipeline, "_TILE_BINS", 1)
     pd.testing.assert_frame_equal(find_matches(*scene, threads=3, max_matches=40), table, check_exact=True)
 
 

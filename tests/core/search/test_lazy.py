@@ -25,7 +25,7 @@ def image(tissue):
 
 @pytest.fixture(autouse=True)
 def small_tiles(monkeypatch):
-    monkeypatch.setattr(pipeline, "_TILE_CELLS", 1)
+    monkeypatch.setattr(pipeline, "_TILE_BINS", 1)
 
 
 @pytest.mark.parametrize("chunks", [(64, 50, 3), (7, 11, 1), (190, 230, 3)])

@@ -247,7 +247,7 @@ def test_results_depend_on_neither_engine_nor_tiles_nor_how_many_are_asked_for(t
     pd.testing.assert_frame_equal(
         find_matches(image, probe, threshold=table["score"][9], **RGB), table.head(10)
     )
-    monkeypatch.setattr(pipeline, "_TILE_CELLS", 1)
+    monkeypatch.setattr(pipeline, "_TILE_BINS", 1)
     pd.testing.assert_frame_equal(find_matches(image, probe, max_matches=30, threads=3, **RGB), table)
 
 

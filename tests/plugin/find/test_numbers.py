@@ -215,7 +215,7 @@ def test_a_time_lapse_has_a_curve_that_follows_the_slider(bench, tmp_path):
         [2, 0],
         [3, 3],
     ]
-    assert "Count by frame" in (tmp_path / "m_report.html").read_text("utf-8")
+    assert "<svg" in (tmp_path / "m_report.html").read_text("utf-8").partition("By frame")[2]
 
 
 def test_outlines_follow_where_the_user_keeps_painting_the_edge(bench):

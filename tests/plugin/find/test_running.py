@@ -30,7 +30,7 @@ class Gate:
             return scan(scanner, block, tile)
 
         monkeypatch.setattr(Scanner, "scan", held)
-        monkeypatch.setattr(pipeline, "_TILE_CELLS", 1)
+        monkeypatch.setattr(pipeline, "_TILE_BINS", 1)
         monkeypatch.setattr("napari_asplund.core.arrays.threads.available_cores", lambda: 2)
 
     def finish(self, qtbot):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from .block_tree import LEAF_SIDE
+from .maxima import LEAF_SIDE
 from .vectors import LANES, Vec, bits, inlined, item, kernel, load, maximum, minimum, put, store
 
 Array = NDArray[Any]

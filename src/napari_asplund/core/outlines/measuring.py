@@ -1,4 +1,7 @@
-"""Measure labelled objects tile by tile. What is found for the parts of an object adds up to the whole."""
+"""Measure labelled objects tile by tile, in images that may be lazy.
+
+An object's parts add up to the whole.
+"""
 
 import math
 from collections.abc import Sequence

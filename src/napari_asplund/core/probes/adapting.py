@@ -1,4 +1,4 @@
-"""Bring a probe, or the marks on an image, to another pixel size and order of channels."""
+"""Bring a probe, or the marks on an image, to another pixel size, and order or choice of channels."""
 
 from collections.abc import Sequence
 from dataclasses import replace

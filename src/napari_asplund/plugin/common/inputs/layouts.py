@@ -19,6 +19,28 @@ _STATE_NOTHING = (".png", ".jpg", ".jpeg", ".bmp", ".gif")
 
 
 @dataclass(frozen=True)
+class FileAxes:
+    """Over a layer's axes."""
+
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+
+
+def read_file_axes(path: str | None, shape: tuple[int, ...], rgb: bool) -> FileAxes | None:
+    """None unless the file names its axes, and holds a stack of this shape."""
+    if len(shape) < 3 or not path or Path(path).suffix.lower() in _STATE_NOTHING:
+        return None
+    try:
+        image = open_image(Path(path))
+    except Refusal:
+        return None
+    letters = image.position_axes if rgb else image.axes
+    if tuple(image.sizes[letter] for letter in letters) != shape:
+        return None
+    return FileAxes(tuple(letters.lower()), tuple(image.units.get(letter, "pixel") for letter in letters))
+
+
+@dataclass(frozen=True)
 class LayerLayout:
     """The user's choices of how to read a layer."""
 
@@ -110,25 +132,3 @@ def layers_of(viewer: Any, layer: Any, layout: LayerLayout) -> list[Any]:
 def _of_one_shape(viewer: Any, layer: Any) -> list[Any]:
     alike = [other for other in image_layers(viewer) if not other.rgb and shape_of(other) == shape_of(layer)]
     return alike if layer in alike else [layer]
-
-
-@dataclass(frozen=True)
-class FileAxes:
-    """Over a layer's axes."""
-
-    names: tuple[str, ...]
-    units: tuple[str, ...]
-
-
-def read_file_axes(path: str | None, shape: tuple[int, ...], rgb: bool) -> FileAxes | None:
-    """None unless the file names its axes, and holds a stack of this shape."""
-    if len(shape) < 3 or not path or Path(path).suffix.lower() in _STATE_NOTHING:
-        return None
-    try:
-        image = open_image(Path(path))
-    except Refusal:
-        return None
-    letters = image.position_axes if rgb else image.axes
-    if tuple(image.sizes[letter] for letter in letters) != shape:
-        return None
-    return FileAxes(tuple(letters.lower()), tuple(image.units.get(letter, "pixel") for letter in letters))

@@ -103,8 +103,13 @@ def _update(layer: Any, data: Any, values: dict[str, Any]) -> None:
     if isinstance(layer, Points):
         _update_points(layer, data, values)
         return
-    if not (isinstance(layer, Vectors) and np.array_equal(layer.data, data)):
+    if not isinstance(layer, Vectors):
         layer.data = data
+    elif not np.array_equal(layer.data, data):
+        # napari does not slice a hidden layer again, and would colour the old lines by the new ones' rows.
+        visible, layer.visible = layer.visible, True
+        layer.data = data
+        layer.visible = visible
     for name, value in values.items():
         if name == "contrast_limits":
             layer.contrast_limits_range = (0, 2 * value[1])
