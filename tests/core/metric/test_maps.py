@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from napari_asplund import ClippedProbeWarning, distance_map
-from napari_asplund.core.arrays import memory
+from napari_asplund.core.arrays import checks
 from napari_asplund.core.metric import maps
 
 RGB = {"channel_axis": -1}
@@ -187,7 +187,7 @@ def test_bad_arrays_name_the_remedy(image, probe, message):
 
 
 def test_a_map_beyond_memory_is_refused_with_its_size(monkeypatch):
-    monkeypatch.setattr(memory, "available_memory", lambda: 10**9)
+    monkeypatch.setattr(checks, "available_memory", lambda: 10**9)
     with pytest.raises(MemoryError, match=r"needs 40\.0 GB.*Dask or Zarr"):
         distance_map(np.broadcast_to(np.uint8(9), (10**5, 10**5)), np.full((3, 3), 9, np.uint8))
 

@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 from watched import Watched
 
 from napari_asplund import distance_map, find_matches
-from napari_asplund.core.arrays import memory
+from napari_asplund.core.arrays import checks
 from napari_asplund.core.search import overview, pipeline, prepare_search
 from napari_asplund.core.search.pyramid import score_levels
 
@@ -96,7 +96,7 @@ def test_on_a_cluster_of_two_processes(image):
 
 
 def test_a_chunk_beyond_memory_is_refused_at_once(image, monkeypatch):
-    monkeypatch.setattr(memory, "available_memory", lambda: 10**9)
+    monkeypatch.setattr(checks, "available_memory", lambda: 10**9)
     with pytest.raises(MemoryError, match=r"90\.0 GB.*smaller chunks"):
         find_matches(da.zeros((10**5, 10**5, 3), dtype=np.uint8, chunks=-1), image[:9, :9], **RGB)
 

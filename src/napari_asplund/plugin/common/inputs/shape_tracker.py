@@ -3,7 +3,7 @@
 import weakref
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,8 @@ from ....images import Figure
 from ..viewer import transforms
 from .drawn_shapes import figure_on, labels_of
 from .layer_image import LayerImage
+
+_trackers: weakref.WeakSet["ShapeTracker"] = weakref.WeakSet()
 
 
 @dataclass(eq=False)
@@ -46,18 +48,16 @@ class DrawnShape:
 class ShapeTracker:
     """Follows one layer. A shape that has not moved stays the same object."""
 
-    _all: ClassVar[weakref.WeakSet["ShapeTracker"]] = weakref.WeakSet()
-
     def __init__(self, viewer: Any, layer: Any) -> None:
         self._viewer, self.layer = viewer, layer
         #: As they were last read.
         self.shapes: list[DrawnShape] = []
-        self._all.add(self)
+        _trackers.add(self)
 
-    @classmethod
-    def follows(cls, layer: Any) -> bool:
+    @staticmethod
+    def follows(layer: Any) -> bool:
         """Whether any widget has a use for this layer's shapes."""
-        return any(tracker.layer is layer for tracker in cls._all)
+        return any(tracker.layer is layer for tracker in _trackers)
 
     def read(self) -> tuple[dict[DrawnShape, DrawnShape | None], list[DrawnShape]]:
         """The shapes that are new, each with the one that it was before a move; and those that are gone."""
