@@ -169,3 +169,65 @@ def test_a_run_resumes_after_the_disk_filled_during_the_studys_first_writes(monk
 def test_any_account_can_open_the_lock_and_so_learn_that_it_is_taken():
     match("in", "--study", "s.asplund")
     assert in_study(lambda _: stat.S_IMODE(Path(".s.asplund.lock").stat().st_mode)) == 0o666
+
+
+def test_a_control_that_two_days_share_costs_the_first_day_nothing():
+    Image.fromarray(IMAGE[:110]).save("in/c.png")
+    match("in", "--rois", "out")
+    Path("day 2").mkdir()
+    shutil.copy("in/b.png", "day 2/b.png")
+    assert match("day 2", "--resume", "--rois", "out") == 0
+    assert (sorted(counts().values()), Path("out/a.rois.zip").exists()) == ([3, 3, 6, 6], True)
+
+
+def test_renumbered_files_keep_their_own_corrections():
+    match("in", "--study", "s.asplund")
+    in_study(correct)
+    Path("in/b.png").rename("in/c.png")
+    Path("in/a.png").rename("in/b.png")
+    Image.fromarray(IMAGE[:110]).save("in/a.png")
+    assert match("in", "--study", "s.asplund", "--resume") == 0
+    assert in_study(Desk.totals) == [6, 7, 3]
+    Path("in/b.png").replace("in/c.png")
+    assert match("in", "--study", "s.asplund", "--resume") == 0
+    assert in_study(Desk.totals) == [6, 7]
+
+
+def test_resuming_removes_only_its_own_stale_results_and_says_so(capsys):
+    match("in", "--report")
+    Path("out/m_areas.csv").write_text("mine")
+    shutil.copy("in/a.png", "in/c.png")
+    assert match("in", "--resume") == 0
+    assert "out of date: m_report.html" in capsys.readouterr().err
+    assert (Path("out/m_areas.csv").read_text(), Path("out/m_report.html").exists()) == ("mine", False)
+
+
+def test_regions_are_of_every_image_in_the_tables_and_follow_their_files():
+    def by_region():
+        return pd.read_csv("out/m_regions.csv")[["file", "region", "count"]].to_numpy().tolist()
+
+    Path("masks").mkdir()
+    for name, rows in (("a", len(IMAGE)), ("b", 56)):
+        Image.fromarray(np.ones((rows, IMAGE.shape[1]), "u1")).save(f"masks/{name}.png")
+    match("in/a.png", "--regions", "masks")
+    match("in/b.png", "--regions", "masks", "--resume")
+    assert by_region() == [["a.png", 1, 6], ["b.png", 1, 3]]
+    Image.fromarray(np.full((56, IMAGE.shape[1]), 2, "u1")).save("masks/b.png")
+    match("in", "--regions", "masks", "--resume")
+    assert by_region() == [["a.png", 1, 6], ["b.png", 2, 3]]
+    assert pd.read_csv("out/m.csv")["region"].tolist() == [1] * 6 + [2] * 3
+
+
+def test_an_export_is_neither_resumed_nor_robbed_of_a_missing_images_outlines():
+    def export(desk):
+        desk.study.choose(rois=True)
+        desk.export(Path("out/m.csv").absolute())
+
+    match("in", "--study", "s.asplund")
+    in_study(correct)
+    in_study(export)
+    assert match("in", "--study", "s.asplund", "--resume") == 2
+    Path("in/b.png").unlink()
+    with pytest.raises(ValueError, match="is missing"):
+        in_study(export)
+    assert (counts()["a.png"], Path("out/m_rois/b.rois.zip").exists()) == (7, True)

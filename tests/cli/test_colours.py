@@ -100,3 +100,10 @@ def test_a_cluster_gives_the_same_tables():
     with LocalCluster(n_workers=1, processes=False, protocol="tcp", dashboard_address=None) as cluster:
         assert colours("--scheduler", cluster.scheduler_address, to="there") == colours() == 1
     assert Path("there/t.csv").read_bytes() == Path("out/t.csv").read_bytes()
+
+
+def test_the_label_images_that_it_reads_are_never_written():
+    Path("masks").mkdir()
+    tifffile.imwrite("masks/a.labels.tif", cells := ndimage.label(LABELS)[0])
+    assert colours("--objects", "masks", "--labels", "masks", "--overwrite") == 2
+    assert np.array_equal(tifffile.imread("masks/a.labels.tif"), cells)

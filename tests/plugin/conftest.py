@@ -152,6 +152,15 @@ def faults(monkeypatch):
         raise received[0]
 
 
+@pytest.fixture(autouse=True)
+def compiled(monkeypatch):
+    """Tests compile what they need as they go, but for those of compiling."""
+    from napari_asplund.plugin.common.tasks.compiling import Kernels
+
+    monkeypatch.setattr(Kernels, "prepare", lambda *_: None)
+    monkeypatch.setattr(Kernels, "are_ready", True)
+
+
 @pytest.fixture
 def manifest(npe2pm):
     from npe2 import PluginManifest
@@ -162,7 +171,7 @@ def manifest(npe2pm):
 
 
 @pytest.fixture
-def new_bench(qtbot, manifest, monkeypatch):
+def new_bench(qtbot, manifest):
     """Makes napari's model of a viewer, with no window: many times quicker."""
     from napari.components import ViewerModel
 
@@ -170,8 +179,6 @@ def new_bench(qtbot, manifest, monkeypatch):
         made.append(Bench(ViewerModel(), qtbot))
         return made[-1]
 
-    # It would only slow the tests, which compile what they need.
-    monkeypatch.setattr("napari_asplund.plugin.find.session.Session.warm_up", lambda _: None)
     made = []
     yield make
     for bench in made:

@@ -10,7 +10,7 @@ from .colours import PaletteRun, colour_table
 from .colours_report import BLIND_TO
 from .jobs import ImageJob, ImageResult, ImageViews, Mention, noted_in
 from .options import RunOptions
-from .outputs import Outputs, ResultsExistError, WritingError, is_result, usual_folders, writing
+from .outputs import Outputs, ResultsExistError, WritingError, has_results, is_result, usual_folders, writing
 from .pictures import level_to_show, write_label_image
 from .plan import Plan
 from .record import cannot_resume, record_of
@@ -37,6 +37,7 @@ __all__ = [
     "WritingError",
     "cannot_resume",
     "colour_table",
+    "has_results",
     "html_legend",
     "html_table",
     "is_result",

@@ -58,6 +58,10 @@ def beside(table: Path, ending: str) -> Path:
     return table.with_name(f"{table.stem}_{ending}")
 
 
+def has_results(table: Path) -> bool:
+    return any(path.exists() for path in (table, beside(table, "counts.csv"), beside(table, "settings.json")))
+
+
 def usual_folders(table: Path, kinds: Iterable[str]) -> dict[str, Path]:
     """Where the window puts each image's own files of these kinds."""
     return {kind: beside(table, kind) for kind in kinds}
@@ -117,25 +121,26 @@ class Outputs:
         """One of the `further` ones."""
         self.write(self.further[name], lambda path: write_table(table, path, self.options.csv))
 
-    def remove_stale(self, own_files: Iterable[Path], keep: Iterable[Path | None] = ()) -> None:
-        """What an earlier run left would pass for this one's.
+    def remove_stale(self, earlier: Iterable[Path], keep: Iterable[Path]) -> list[Path]:
+        """What an earlier run left would pass for this one's. Gives what was removed.
 
-        Of its images' `own_files`, those in folders that are not this run's business stay.
+        Of its images' own files, those in folders that are not this run's business stay.
         """
         folders = [
             os.path.realpath(f)
             for f in (*self.folders.values(), *usual_folders(self.table, ENDINGS).values())
         ]
-        own = [
-            path
-            for path in own_files
-            if path.name.endswith(tuple(ENDINGS.values()))
-            and any(map(Path(os.path.realpath(path)).is_relative_to, folders))
-        ]
-        spared = self._inputs | {os.path.realpath(path) for path in keep if path}
-        for path in [*self._optional, *own] if self.replaces_earlier else ():
-            if os.path.realpath(path) not in spared:
-                self.write(path, lambda path: path.unlink(missing_ok=True))
+        spared, removed = self._inputs | {os.path.realpath(path) for path in keep}, []
+        # The list comes from a file, so only what a run could have written goes.
+        for path in earlier:
+            real = os.path.realpath(path)
+            is_own = path.name.endswith(tuple(ENDINGS.values())) and any(
+                map(Path(real).is_relative_to, folders)
+            )
+            if (is_own or path in self._optional) and real not in spared and path.exists():
+                self.write(path, Path.unlink)
+                removed.append(path)
+        return removed
 
     def prepare(
         self, own_files: Iterable[Path], inputs: Iterable[Path | None], may_replace: Callable[[Path], bool]

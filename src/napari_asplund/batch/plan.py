@@ -1,6 +1,7 @@
 """Which images a run has, and which of them an earlier run has finished. Planning replaces nothing."""
 
 import os
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -9,10 +10,10 @@ from pathlib import Path
 from typing import Self
 
 from ..core.arrays import Progress, Refusal
-from ..images import Discovery, FoundImage, ImageSource, KnownImage, discover, recognise
+from ..images import Discovery, FoundImage, ImageSource, KnownImage, discover, recognise, regions_file
 from .jobs import ImageJob, ImageResult, Mention, reason
 from .outputs import Outputs
-from .record import Record, read_record, require_same, root_entry, root_of
+from .record import Record, read_record, require_same, results_in, root_entry, root_of
 
 
 @dataclass(frozen=True)
@@ -31,15 +32,19 @@ class Plan:
     #: Of the run that is resumed: the images whose files are gone, and the folders that a copy stands in for.
     gone: Sequence[str] = ()
     replaced: Sequence[Path] = ()
-    #: The earlier run's files for single images, by image.
+    #: Its images that this run does not list, whose rows stay.
+    kept: Sequence[ImageJob] = ()
+    #: The earlier run's tables and such that only some runs have; and its files for single images, by image.
+    earlier_results: Sequence[Path] = ()
     earlier_files: dict[str, list[Path]] = field(default_factory=dict)
 
     @classmethod
     def of_jobs(cls, outputs: Outputs, jobs: Sequence[ImageJob], record: Record) -> Self:
         jobs, folder = outputs.with_files(jobs), outputs.table.parent
-        earlier: dict[str, list[Path]] = {}
+        earlier, results = dict[str, list[Path]](), list[Path]()
         with suppress(Refusal, AttributeError, TypeError):  # Nothing can be told from a damaged record.
-            listed = (read_record(outputs.settings) or {}).get("files", {})
+            listed = (before := read_record(outputs.settings) or {}).get("files", {})
+            results = [folder / name for name in results_in(before, outputs.table)]
             earlier = {name: [folder / path for path in paths] for name, paths in listed.items()}
         files = {job.name: list(job.files.values()) for job in jobs if job.files}
         if outputs.options.resume:
@@ -50,6 +55,7 @@ class Plan:
             jobs,
             record | {"files": written},
             [job.source.path for job in jobs],
+            earlier_results=results,
             earlier_files=earlier,
         )
 
@@ -76,7 +82,15 @@ class Plan:
         if not left_out.kept and any(image.name.startswith("../") for image in found.images):
             # Names start where those of one whole run would.
             found = look(root=None)
+        jobs = outputs.with_files([_job(image, outputs, mention) for image in found.images])
+        label_images = {job.name: _label_images(job, outputs) for job in jobs}
         then, now = left_out.stamps, {image.name: image.stamp() for image in found.images}
+        for name, own in label_images.items():
+            if own and now[name]:
+                now[name] = [
+                    *now[name],
+                    *(number for path in own for number in ImageSource(path).stamp() or ()),
+                ]
         paths = {
             i.name: [_from(found.root, i.path), i.part]
             for i in found.images
@@ -97,15 +111,16 @@ class Plan:
                 return row.name in left_out.kept
             return not row.error and then.get(row.name) == now[row.name]
 
-        plan = cls.of_jobs(outputs, [_job(image, outputs, mention) for image in found.images], record)
+        plan = cls.of_jobs(outputs, jobs, record)
         return replace(
             plan,
-            inputs=[tool_path, *plan.inputs],
+            inputs=[tool_path, *plan.inputs, *(path for own in label_images.values() for path in own)],
             is_finished=is_finished,
             found=found.images,
             skipped=found.skipped,
-            gone=[name for name, stamp in then.items() if stamp and name not in record["stamps"]],
+            gone=[name for name in then if name not in record["stamps"]],
             replaced=left_out.replaced,
+            kept=outputs.with_files([ImageJob(name, source) for name, source in left_out.kept.items()]),
         )
 
 
@@ -132,15 +147,20 @@ class _LeftOut:
             path = Path(os.path.normpath(Path(root or "", file)))
             if os.path.lexists(path) and os.path.realpath(path) not in whole:
                 source = ImageSource(path, part, options.axes, options.level)
-                known[name] = KnownImage(source, None, cache(partial(_fingerprint, source)))
+                known[name] = KnownImage(
+                    source, next(iter(self.stamps[name] or ()), None), cache(partial(_fingerprint, source))
+                )
         # Of joined files, the first stands for all.
         new = [replace(image, joined=None) for image in found.images if image.name not in self.stamps]
-        copied = (known[name].source.path for name in recognise(known, new, progress).values())
-        self.replaced = list({path.parent for path in copied if path})
+        copied = set(recognise(known, new, progress).values())
+        folders = {name: image.source.path.parent for name, image in known.items() if image.source.path}
+        # Two folders may share an image, such as a control, without one being a copy of the other.
+        images, copies = Counter(folders.values()), Counter(map(folders.__getitem__, copied))
+        self.replaced = [folder for folder, count in copies.items() if 2 * count > images[folder]]
         self.kept = {
-            name
+            name: image.source
             for name, image in known.items()
-            if image.source.path and image.source.path.parent not in self.replaced
+            if not (name in copied and folders[name] in self.replaced)
         }
 
 
@@ -162,6 +182,15 @@ def _own_files(arguments: Sequence[str], outputs: Outputs, tool_path: Path | Non
         return is_labels or outputs.is_own(path) or os.path.realpath(path) == tool
 
     return is_own
+
+
+def _label_images(job: ImageJob, outputs: Outputs) -> list[Path]:
+    """Those that are read with it. Its row says if one is missing."""
+    paths = []
+    for folder in filter(None, (outputs.options.regions, outputs.options.objects)):
+        with suppress(Refusal):
+            paths.append(regions_file(folder, job.stem, job.source.path))
+    return paths
 
 
 def _job(image: FoundImage, outputs: Outputs, mention: Mention) -> ImageJob:

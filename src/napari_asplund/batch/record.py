@@ -49,6 +49,14 @@ def record_of(
     }
 
 
+def results_in(record: Record, table: Path) -> list[str]:
+    """The names of what a run may have written beside its two tables. Release 0.3 did not list them."""
+    endings = ["regions.csv", "frames.csv", "report.html"]
+    if "corrections" in record:
+        endings += ["totals.csv", "areas.csv", "used.probe.tif"]
+    return record.get("results", [f"{table.stem}_{ending}" for ending in endings] if record else [])
+
+
 def _tool_of(record: Record) -> str:
     return "palette" if "palette" in record else "probe"
 
@@ -77,6 +85,13 @@ def require_same(earlier: Record, record: Record) -> None:
         return {name: of.get(name) for name in _BINDING} | of["settings"]
 
     tool = _tool_of(record)
+    if "corrections" in earlier:
+        raise SettingError(
+            "These tables were exported from a study, with its corrections, which a run would take out. "
+            "Choose another name for the results."
+        )
+    if _tool_of(earlier) != tool:
+        raise cannot_resume(f"it began with a {_tool_of(earlier)}. Use that command")
     if earlier.get(f"{tool}_fingerprint") != record[f"{tool}_fingerprint"]:
         raise cannot_resume(
             f"the {tool} is not the one that it began with, {earlier[_tool_of(earlier)]}. Use that one"

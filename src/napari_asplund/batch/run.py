@@ -40,6 +40,9 @@ class Run:
     Each kind of run says what its report tells, and may add to `_begin` and `_enter`.
     """
 
+    #: The further tables that it may write.
+    _further: tuple[str, ...] = ()
+
     def __init__(
         self,
         plan: Plan,
@@ -50,7 +53,7 @@ class Run:
         """`copies` save what the run was made with, such as its probe, beside its tables."""
         self.plan, self.outputs, self._analysis = plan, plan.outputs, analysis
         self._threads, self._copies = threads or available_cores(), copies or {}
-        self._ledger = Ledger(self.outputs, analysis.columns)
+        self._ledger, self._removed = Ledger(self.outputs, analysis.columns), list[Path]()
         if self.outputs.options.resume:
             self._ledger.take_over(self._is_finished)
         own_files = [*self._copies, *(path for job in plan.jobs for path in job.files.values())]
@@ -66,6 +69,11 @@ class Run:
         """The maps, labels and such that images finished earlier do not have. Resuming does not make them."""
         finished = (job for job in self.plan.jobs if job.name in self._ledger.rows)
         return [path for job in finished for path in job.files.values() if not path.exists()]
+
+    @property
+    def removed(self) -> list[str]:
+        """The names of earlier results that would be out of date, and that this run has not made anew."""
+        return [path.name for path in self._removed if not path.exists()]
 
     @property
     def is_saved(self) -> bool:
@@ -144,10 +152,15 @@ class Run:
             or plan.gone
             or any(job.name not in self._ledger.rows and not job.error for job in plan.jobs)
         ):
-            self.outputs.remove_stale(earlier, [path for job in plan.jobs for path in job.files.values()])
+            own = [path for job in plan.jobs for path in job.files.values()]
+            self._removed = self.outputs.remove_stale([*plan.earlier_results, *earlier], own)
+        results = [*self._copies, *map(self.outputs.further.get, self._further), self.outputs.report]
+        if is_resumed:
+            results += [path for path in plan.earlier_results if path.exists()]
+        record = plan.record | {"results": sorted({path.name for path in results if path})}
         for path, save in self._copies.items():
             self.outputs.write(path, save)
-        self.outputs.write(self.outputs.settings, lambda path: write_record(plan.record, path))
+        self.outputs.write(self.outputs.settings, lambda path: write_record(record, path))
 
     def _enter(self, job: ImageJob, result: ImageResult) -> ImageResult:
         if result.table is not None and not self.is_saved:
@@ -166,7 +179,8 @@ class Run:
             for path in job.files.values() if rows[job.name].count is None else ():
                 with suppress(OSError):
                     path.unlink(missing_ok=True)
-        jobs = [job for job in self.plan.jobs if rows[job.name].count is not None]
+        jobs = [*(job for job in self.plan.kept if job.name in rows), *self.plan.jobs]
+        jobs = [job for job in jobs if rows[job.name].count is not None]
         side = 0 if report is None else _PICTURE_SIDE if len(jobs) <= _MANY_PICTURES else _PICTURE_SIDE // 2
         jobs = [job for job in jobs if side or self._analysis.has_views(rows[job.name])]
         saved = self._ledger.saved() if jobs else pd.DataFrame({"file": []})

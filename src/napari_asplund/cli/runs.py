@@ -68,7 +68,14 @@ def _carry_out(run: Run, what: str, quiet: bool) -> int:
     if run.rows and not quiet:
         print(f"Resuming: {len(run.rows)} images were finished before.", file=sys.stderr)
     if run.plan.gone:
-        print(f"Note: left out, since they are no longer there: {listed(run.plan.gone)}.", file=sys.stderr)
+        kept = (
+            " The study keeps any that it has counted, until you remove them."
+            if run.outputs.options.study
+            else ""
+        )
+        print(
+            f"Note: left out, since they are no longer there: {listed(run.plan.gone)}.{kept}", file=sys.stderr
+        )
     if lacking := run.lacking:
         print(
             f"Note: finished images are not read again, so {len(lacking)} files such as {lacking[0]} "
@@ -117,6 +124,8 @@ def _conclude(run: Run, what: str, quiet: bool) -> int:
     if not run.is_saved:
         complain("no image could be analysed, so the old results are kept.")
         return 1
+    if run.removed:
+        print(f"Note: removed, since they would be out of date: {listed(run.removed)}.", file=sys.stderr)
     counts = [row.count for row in run.rows if row.count is not None]
     if not quiet:
         print(f"{sum(counts)} {what} in {number_of(len(counts), 'image')}: {run.outputs.table}")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import _scenes as scenes
+from .common.tasks.compiling import prepare_drawing
 from .common.viewer.style import PLUGIN, PROBE_STYLE, SETUP_KEY
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -14,6 +15,7 @@ _ROOMY = (1280, 760)
 
 def _probe(centre: Any, reach: Any, shape_type: str, setup: dict[str, Any], **options: Any) -> LayerData:
     """`setup` tells the widgets how the sample is meant to be searched. Its `map` has the map's settings."""
+    prepare_drawing()
     corners = np.tile(np.array(centre, float), (4, 1))
     corners[:, -2:] += np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)]) * np.add(reach, 0.5)
     own = {"name": "Examples", "shape_type": shape_type, "metadata": {SETUP_KEY: setup}}
@@ -42,7 +44,7 @@ def bricks() -> list[LayerData]:
 def balls() -> list[LayerData]:
     scene = scenes.balls()
     setup: dict[str, Any] = {"image": "Dark balls", "cut_from": "Bright balls", "model": "exposure"}
-    setup["map"] = {"keep": 1.0, "most": None, "within": 1.0}
+    setup["map"] = {"keep": 1.0, "most": len(scene.targets)}
     # Side by side, so that both are seen.
     beside = (0, scene.reference.shape[1] + 20)
     return [

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.arrays import Progress, Refusal
-from ..images import FoundImage, KnownImage, Raster, SearchRegion, real_path, recognise
+from ..images import FoundImage, ImageSource, KnownImage, Raster, SearchRegion, real_path, recognise
 from ..io import list_series
 from .contents import Contents, Problem, StudyImage, split_corrections
 from .counts import Count, FinishedSearch, count_image
@@ -26,6 +26,11 @@ class Opener:
 
     def can_open(self, image: StudyImage) -> bool:
         return image.number in self._layers or image.source.path is not None
+
+    def can_read(self, image: StudyImage, problems: Mapping[int, Problem]) -> bool:
+        """As far as can be told without reading it."""
+        is_there = image.number in self._layers or image.source.stamp() is not None
+        return is_there and problems.get(image.number) is not Problem.CHANGED
 
     def open(self, image: StudyImage) -> Raster:
         return self._layers.get(image.number) or image.source.open(image.name, self._lister)
@@ -125,22 +130,39 @@ def moved_images(
 ) -> dict[FoundImage, int]:
     """Which of these files are images of the study under another path, by their numbers.
 
-    An image may have moved if its file is missing, or lies in a folder that a copy has `replaced`.
+    An image may have moved if its file is missing or is another now, or lies in a folder that a copy has
+    `replaced`.
     """
+
+    def place_of(source: ImageSource) -> tuple[Path | None, str]:
+        return source.named_path, source.series
+
+    def is_rewritten(image: StudyImage) -> bool:
+        return image.search is not None and image.source.stamp() != image.stamp
+
     images = [image for image in contents.in_order() if image.source.path is not None]
-    here = {(image.source.named_path, image.source.series) for image in images}
-    new = [
-        each
+    here = {place_of(image.source): image for image in images}
+    holders = {
+        each: here.get(place_of(replace(each.source(), path=real_path(each.path))))
         for each in found
-        if each.path and (replace(each.source(), path=real_path(each.path)).named_path, each.part) not in here
-    ]
+        if each.path
+    }
+    new = [each for each, holder in holders.items() if holder is None or is_rewritten(holder)]
     folders, known = {folder.resolve() for folder in replaced}, {}
     for image in images if new else ():
         assert image.source.path is not None
-        if image.source.stamp() is None or image.source.path.parent in folders:
+        if image.source.stamp() is None or is_rewritten(image) or image.source.path.parent in folders:
             fingerprint = None if image.search is None else partial(getattr, image.search, "fingerprint")
             known[image.number] = KnownImage(image.source, image.stamp and image.stamp[0], fingerprint)
-    return recognise(known, new, progress)
+    moved = recognise(known, new, progress)
+    # An image that takes another's place ends that one, which must cost no manual work.
+    while blocked := [
+        each
+        for each in moved
+        if (holder := holders[each]) and holder.has_manual_work and holder.number not in moved.values()
+    ]:
+        moved = {each: number for each, number in moved.items() if each not in blocked}
+    return moved
 
 
 def refresh_summaries(contents: Contents, images: Sequence[StudyImage], progress: Progress) -> list[Finding]:

@@ -127,7 +127,7 @@ def test_an_image_with_most_of_the_marks_is_not_judged_by_a_fit_to_the_few_other
         learn(scene.image, taught, few, region=np.s_[:44, :80])
     (crops,) = spy.call_args.args
     pairs = zip(crops, detector.folds_of(crops), strict=True)
-    of_marks = np.concatenate([folds[crop.nearest_cells(checked_marks(crop))] for crop, folds in pairs])
+    of_marks = np.concatenate([folds[crop.nearest_bins(checked_marks(crop))] for crop, folds in pairs])
     assert (len(of_marks), np.bincount(of_marks).max() < 19) == (38, True)
 
 

@@ -9,15 +9,17 @@ import pytest
 from definitions import searched_bounds, window_by_window
 from drawings import cut, discs, same_places
 from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QApplication
 from watched import Watched
 
 from napari_asplund import _scenes as scenes
-from napari_asplund import distance_map, find_minima
+from napari_asplund import distance_map, find_minima, load_probe
 from napari_asplund.plugin.common.inputs import shown_part
+from napari_asplund.plugin.common.tasks.compiling import Kernels
 from napari_asplund.plugin.common.viewer.versions import camera
 from napari_asplund.plugin.explain.panel import ExplainWidget
 from napari_asplund.plugin.find.following import FindFollower
-from napari_asplund.plugin.map import first_look, mapper
+from napari_asplund.plugin.map import first_look, mapper, probe_strip
 from napari_asplund.plugin.map.following import MapFollower
 from napari_asplund.plugin.map.layers import SHOW_NEAREST
 from napari_asplund.plugin.map.panel import MapWidget
@@ -235,7 +237,7 @@ def test_forty_channels_on_an_axis_are_picked_by_name_or_number(explorer, rng):
 
 
 def test_a_slow_map_is_first_shown_coarser_and_says_so(explorer, monkeypatch):
-    monkeypatch.setattr(first_look, "_QUICK", 5e6)
+    monkeypatch.setattr(first_look, "_QUICK", 3e6)
     monkeypatch.setattr("napari_asplund.core.metric.maps.TILE_SAMPLES", 20_000)
     seen = []
     explorer.live.status.changed.connect(
@@ -376,3 +378,135 @@ def test_cancel_puts_back_the_settings_of_the_minima_that_are_shown(explorer):
     explorer.widget.most.value = 3
     explorer.press(explorer.widget.cancel)
     assert explorer.widget.most.value == len(explorer.minima) == 20
+
+
+def stages(explorer):
+    """At each change of the words: they, the map, its colour scale and its minima."""
+
+    def note():
+        if explorer.live.maps is not None:
+            minima = explorer.minima.tolist() if "Asplund minima" in explorer.viewer.layers else []
+            seen.append((explorer.live.status.text, explorer.map, explorer.layer().contrast_limits, minima))
+
+    seen = []
+    explorer.live.status.changed.connect(note)
+    return seen
+
+
+def test_a_sampled_map_comes_first_then_the_exact_minima_then_the_exact_map(explorer, tissue):
+    explorer.viewer.add_image(tissue)
+    seen = stages(explorer)
+    explorer.shapes((291, 317), reach=15)
+    options = {"image": tissue, "probe": cut(tissue, (291, 317), 15), "channel_axis": -1, "keep": 0.8}
+    sampled, exact = distance_map(**options, samples=128), distance_map(**options)
+    minima = find_minima(exact, probe_shape=(31, 31), max_matches=20).tolist()
+    first, second, *_, last = seen
+    assert ["128 of the shape's pixels" in stage[0] for stage in (first, second, last)] == [True, True, False]
+    for stage, (expected, marked) in zip(
+        (first, second, last), [(sampled, []), (sampled, minima), (exact, minima)], strict=True
+    ):
+        np.testing.assert_array_equal(stage[1], expected)
+        assert stage[2:] == (first[2], marked)
+
+
+def test_until_the_kernels_are_compiled_numpy_gives_a_map_and_its_minima(explorer, tissue, monkeypatch):
+    def compile_at_last(*_):
+        engines.append("compiled")
+        monkeypatch.setattr(Kernels, "are_ready", True)
+
+    engines, real = [], mapper.TileMapper
+    for name, value in (("are_ready", False), ("are_cached", False), ("wait", compile_at_last)):
+        monkeypatch.setattr(Kernels, name, value)
+    monkeypatch.setattr(mapper, "TileMapper", lambda *how: engines.append(how[-1]) or real(*how))
+    explorer.viewer.add_image(tissue)
+    explorer.set(most=3)
+    seen = stages(explorer)
+    explorer.shapes((291, 317), reach=20)
+    assert "40 of the shape's pixels" in seen[0][0]
+    assert "compiled" in seen[0][0]
+    assert (set(engines[:-2]), engines[-2:]) == ({"numpy"}, ["compiled", "numba"])
+    assert next(stage[3] for stage in seen if stage[3]) == explorer.minima.tolist()
+
+
+def remade(explorer):
+    explorer.press(explorer.widget.python)
+    exec(QApplication.clipboard().text(), names := {"viewer": explorer.viewer})
+    return names
+
+
+@pytest.mark.parametrize("layout", ["rgb", "grey", "layers", "slider", "rolled"])
+def test_the_copied_python_makes_the_same_map_and_minima(explorer, rng, layout):
+    stack = rng.integers(50, 900, (3, 4, 30, 36)).astype("u2")
+    viewer, plane = explorer.viewer, np.s_[...]
+    if layout in ("rgb", "grey"):
+        viewer.add_image(
+            stack[:, 0].transpose(1, 2, 0) if layout == "rgb" else stack[0, 0], rgb=layout == "rgb"
+        )
+    elif layout == "slider":
+        viewer.add_image(stack[:, 0])
+        explorer.wait()
+        explorer.live.image.lay_out(channels=-3)
+    else:
+        viewer.add_image(stack, channel_axis=0, name=["a", "b", "c"])
+        plane = 1
+    if layout == "rolled":
+        viewer.dims.order, plane = (1, 0, 2), np.s_[:, 14]
+        viewer.add_shapes([[(0.6, 14, 9), (0.6, 14, 15), (3.4, 14, 15), (3.4, 14, 9)]])
+    else:
+        explorer.shapes((12, 14), shape_type="ellipse")
+    explorer.wait()
+    explorer.live.set(black=(20.0,), most=5, channels=None if layout == "grey" else (0, 2))
+    explorer.wait()
+    names, shown = remade(explorer), explorer.map[0 if layout == "slider" else plane]
+    np.testing.assert_array_equal(names["distances"], shown)
+    assert names["minima"].tolist() == explorer.minima[:, [0, 2] if layout == "rolled" else [-2, -1]].tolist()
+    assert len(explorer.minima) == 5
+    if layout == "layers":
+        explorer.press(explorer.widget.all_planes)
+        names = remade(explorer)
+        np.testing.assert_array_equal(names["distances"], explorer.map)
+        assert np.vstack(names["minima"]).tolist() == explorer.minima[:, 1:].tolist()
+        assert explorer.layer().rendering == "minip"
+
+
+def test_white_is_typed_and_saved_with_the_probe(explorer, tissue, tmp_path):
+    def type_white(text):
+        explorer.widget.white.value = text
+        explorer.widget.white.native.editingFinished.emit()
+        return explorer.settle()
+
+    explorer.viewer.add_image(image := tissue[:30, :40], rgb=True)
+    explorer.shapes((20, 30))
+    assert "no list of numbers" in type_white("glass")
+    assert "Settings" not in type_white("1, 2")
+    type_white("250, 240, 245")
+    expected = window_by_window(image, cut(image, (20, 30), 4), keep=0.8, white=np.array([250, 240, 245]))
+    np.testing.assert_allclose(explorer.map, expected, atol=2e-3)
+    explorer.live.save_probe(tmp_path / "a.probe.tif")
+    probe = load_probe(tmp_path / "a.probe.tif")
+    np.testing.assert_array_equal(probe.examples[0], cut(image, (20, 30), 4))
+    assert (tuple(probe.settings["white"]), probe.settings["keep"]) == ((250, 240, 245), 0.8)
+
+
+def test_the_balls_are_found_by_thickness_too_and_a_limit_that_hides_all_says_so(explorer):
+    explorer.viewer.open_sample(PLUGIN, "balls")
+    explorer.wait()
+    explorer.set(model="thickness")
+    assert same_places(explorer.minima, scenes.balls().targets, within=3)
+    assert "The least distance is 1." in explorer.set(within=1)
+
+
+def test_markers_with_no_counts_get_no_advice_and_keep_their_layers_colours(explorer):
+    image = np.zeros((2, 40, 40), "u2")
+    image[0, 15:25, 15:25] = 300
+    explorer.viewer.add_image(
+        image, channel_axis=0, colormap=["green", "magenta"], contrast_limits=[(0, 300)] * 2
+    )
+    explorer.shapes((20, 20), reach=8)
+    assert "clipped" not in explorer.set(model="exposure")
+    live = explorer.live
+    assert probe_strip._picture(live.maps.mapper.cuts[0], [0, 1], live.image.view)[8, 8].tolist() == [
+        0,
+        255,
+        0,
+    ]

@@ -2,6 +2,7 @@
 
 import functools
 import warnings
+from pathlib import Path
 from types import ModuleType
 from typing import Any, Protocol
 
@@ -102,6 +103,15 @@ def load_engine(name: str) -> Engine:
         )
         return reference
     return compiled
+
+
+def cache_folder() -> Path | None:
+    """Where the compiled kernels are kept. None if there is no place to write, or no Numba."""
+    if load_engine("numba") is reference:
+        return None
+    from . import vectors
+
+    return Path(folder) if (folder := vectors.cache_folder()) else None
 
 
 def term_kernels(name: str) -> ModuleType | None:

@@ -4,6 +4,7 @@ In a flattened tile, a probe of any shape and dimension is a list of offsets, so
 """
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from . import (
     suppression,
     tolerant,
     top_four,
+    top_sixteen,
     weighted,
 )
 from .block_tree import BlockTree, Leaves, worth_pruning
@@ -73,9 +75,11 @@ class CompiledRange(_Strips):
         super().__init__(probe, mask)
         self.k, self.discard = k, discard
         self.tree = BlockTree(probe, mask) if k == 0 and worth_pruning(self.shape) else None
-        if k:
-            self.leaves = Leaves(self.where, self.samples, self.shape)
-            self.cost += k * (4e-9 if discard == "optimal" else 1e-9)
+        self.cost += k * (4e-9 if discard == "optimal" else 1e-9)
+
+    @cached_property
+    def leaves(self) -> Leaves:
+        return Leaves(self.where, self.samples, self.shape)
 
     def _run(self, flat: Array, strides: Array, corners: Array, out: Array) -> None:
         out[:] = 0
@@ -100,12 +104,16 @@ class CompiledRange(_Strips):
 
     def _balanced(self, flat: Array, strides: Array, corners: Array, out: Array) -> None:
         skips = balanced_split(self.k)
-        if max(skips) < top_four.TRACKED:
-            samples, least = self._all_samples(flat, strides), np.iinfo(flat.dtype).min
-            top_four.balanced_range(samples, corners, len(self.samples), skips, least, out)
+        tracked = top_sixteen.TRACKED if len(self.where) <= top_sixteen.MOST_PIXELS else top_four.TRACKED
+        if max(skips) >= tracked:
+            for sign, skip in zip((1, -1), skips, strict=True):
+                tolerant.add_ranked(self.leaves.side(flat, strides, sign, skip), corners, skip, out)
             return
-        for sign, skip in zip((1, -1), skips, strict=True):
-            tolerant.add_ranked(self.leaves.side(flat, strides, sign, skip), corners, skip, out)
+        job = self._all_samples(flat, strides), corners, len(self.samples), skips, np.iinfo(flat.dtype).min
+        if max(skips) < top_four.TRACKED:
+            top_four.balanced_range(*job, out)
+        else:
+            top_sixteen.balanced_range(*job, aligned(top_sixteen.SCRATCH, flat.dtype), out)
 
     def _optimal(self, flat: Array, strides: Array, corners: Array, out: Array) -> None:
         pixels, k, kind = len(self.where), self.k, flat.dtype

@@ -13,6 +13,7 @@ from . import colour_tables
 from .ranks import balanced_split, extremes
 
 _RESIDUALS_AT_ONCE = 1 << 19
+_FEW_DISCARDED = 30
 _LEAST_BATCH = 256
 LEAST_SHARE, LEAST_SQUARES = 4e-6, 1e-14
 LOG2_E = np.float32(1 / math.log(2))
@@ -30,24 +31,26 @@ class ReferenceRange:
     def __init__(self, probe: NDArray[Any], mask: NDArray[Any], k: int, discard: str) -> None:
         self.mask, self.k, self.discard = mask, k, discard
         self.samples = probe[:, mask]
-        self.cost = self.samples.size * (3e-10 if k == 0 else 4e-9)
+        self._has_few = k == 0 or (discard == "balanced" and k <= _FEW_DISCARDED)
+        self.cost = self.samples.size * (3e-10 + 1e-10 * k if self._has_few else 4e-9)
         if discard == "optimal":
             self.cost += 3e-9 * k * k + 4e-8 * self.samples.shape[1] * (k > 0)
 
     def __call__(self, image: NDArray[Any]) -> NDArray[Any]:
         shape = placements(image.shape[1:], self.mask.shape)
-        return self._strict(image, shape) if self.k == 0 else self._tolerant(image, shape)
+        return self._few_discarded(image, shape) if self._has_few else self._tolerant(image, shape)
 
-    def _strict(self, image: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
-        """A dilation minus an erosion, one probe pixel at a time."""
-        limit = np.iinfo(image.dtype).max
-        hi, lo = np.full(shape, -limit, image.dtype), np.full(shape, limit, image.dtype)
+    def _few_discarded(self, image: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+        """One probe pixel at a time, keeping the most extreme few. With none, a dilation minus an erosion."""
+        limit, (above, below) = np.iinfo(image.dtype).max, balanced_split(self.k)
+        highs = [np.full(shape, -limit, image.dtype) for _ in range(above + 1)]
+        lows = [np.full(shape, limit, image.dtype) for _ in range(below + 1)]
         colours = self.samples.T.astype(image.dtype).reshape(-1, len(image), *(1,) * len(shape))
         for offset, colour in zip(np.argwhere(self.mask), colours, strict=True):
             residuals = image[:, *window(offset, shape)] - colour
-            np.maximum(hi, residuals.max(axis=0), out=hi)
-            np.minimum(lo, residuals.min(axis=0), out=lo)
-        return hi - lo
+            _insert(highs, residuals.max(axis=0), np.maximum, np.minimum)
+            _insert(lows, residuals.min(axis=0), np.minimum, np.maximum)
+        return highs[-1] - lows[-1]
 
     def _tolerant(self, image: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
         """Every residual of a few windows at a time, ranked."""
@@ -58,14 +61,25 @@ class ReferenceRange:
         batch = (*(1,) * (len(shape) - 2), max(1, at_once // shape[-1]), at_once)[-len(shape) :]
         for part in tiles(shape, batch):
             block = windows[:, *part]
-            flat = block.reshape(*block.shape[: image.ndim], -1)
-            residuals = (flat if self.mask.all() else flat.compress(self.mask.ravel(), axis=-1)) - samples
+            under = (
+                block.reshape(*block.shape[: image.ndim], -1) if self.mask.all() else block[..., self.mask]
+            )
+            residuals = under - samples
             lo, hi = extremes(residuals.max(axis=0), residuals.min(axis=0), self.k, self.discard)
             ranges[part] = hi - lo
         return ranges
 
 
 prepare_range = ReferenceRange
+
+
+def _insert(ranked: list[NDArray[Any]], value: NDArray[Any], winner: Any, loser: Any) -> None:
+    """Put `value` in its place among `ranked`, best first, at each position. The last drops out."""
+    for held in ranked[:-1]:
+        beaten = loser(held, value)
+        winner(held, value, out=held)
+        value = beaten
+    winner(ranked[-1], value, out=ranked[-1])
 
 
 def fill_weighted(

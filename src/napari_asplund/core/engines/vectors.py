@@ -47,6 +47,11 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(**options)(function)
 
 
+def cache_folder() -> str | None:
+    """Where Numba keeps the kernels, if anywhere."""
+    return kernel(aligned).stats.cache_path
+
+
 #: Compiles a part of a kernel.
 inlined = numba.njit(_nrt=False, error_model="numpy", forceinline=True, no_cpython_wrapper=True)
 
@@ -85,7 +90,7 @@ class _VectorModel(models.PrimitiveModel):
 _FLAGS = Vector(1)
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any, count: int) -> Any:
+def address(context: Any, builder: Any, signature: Any, args: Any, count: int) -> Any:
     """The address of args[0][args[1]], where `count` elements must exist."""
     array = context.make_array(signature.args[0])(context, builder, args[0])
     index = context.cast(builder, args[1], signature.args[1], types.intp)
@@ -106,7 +111,7 @@ def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: Vector
 @intrinsic
 def item(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args, 1))
+        return builder.load(address(context, builder, signature, args, 1))
 
     return array.dtype(array, index), emit
 
@@ -115,7 +120,7 @@ def item(_: Any, array: Any, index: Any) -> Any:
 def put(_: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         element = context.cast(builder, args[2], signature.args[2], array.dtype)
-        builder.store(element, _address(context, builder, signature, args, 1))
+        builder.store(element, address(context, builder, signature, args, 1))
 
     return types.void(array, index, value), emit
 
@@ -125,8 +130,8 @@ def load(_: Any, array: Any, index: Any) -> Any:
     vector = Vector.of(array)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, signature, args, LANES)
-        return builder.load(builder.bitcast(address, vector.llvm.as_pointer()), align=1)
+        first = address(context, builder, signature, args, LANES)
+        return builder.load(builder.bitcast(first, vector.llvm.as_pointer()), align=1)
 
     return vector(array, index), emit
 
@@ -134,8 +139,8 @@ def load(_: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, signature, args, LANES)
-        builder.store(args[2], builder.bitcast(address, vector.llvm.as_pointer()), align=1)
+        first = address(context, builder, signature, args, LANES)
+        builder.store(args[2], builder.bitcast(first, vector.llvm.as_pointer()), align=1)
 
     return (types.void(array, index, vector), emit) if vector == Vector.of(array) else None
 

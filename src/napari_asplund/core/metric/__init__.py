@@ -18,6 +18,8 @@ from .lift import (
 from .maps import TILE_SECONDS, TileMapper, distance_map, fill_map
 from .minima import DEFAULT_OVERLAP, find_minima, spaced
 from .parameters import MapOptions, Metric
+from .samples import sample_of
+from .settling import settled_minima
 from .sliding import FixedPoint, Slider, covering
 from .tolerance import log_bounds, windows_log_bounds
 
@@ -53,6 +55,8 @@ __all__ = [
     "looked_up",
     "needs_maximum",
     "pointwise_distance",
+    "sample_of",
+    "settled_minima",
     "spaced",
     "warn_if_clipped",
     "windows_log_bounds",

@@ -194,13 +194,17 @@ def _per_channel(name: str, given: Level, gain: float, default: float, channels:
     return levels * (channels // len(levels))
 
 
-def clipping_notes(patches: Sequence[Patch], lift: Lift) -> list[str]:
-    """A warning, if much of any patch is clipped."""
+def clipping_notes(patches: Sequence[Patch], lift: Lift, *, dark_is_normal: bool = False) -> list[str]:
+    """A warning, if much of any patch is clipped. In a marker that is absent, no light is normal."""
     white, black = lift.levels(2)
     floor = black + (white - black) * LEAST_TRANSMITTANCE
     # The default black of integers lies one step below the 0 at which a camera clips.
     share = max(
-        np.mean((samples >= white) | (samples < floor) | ((samples == 0) & (black < 0)))
+        np.mean(
+            samples >= white
+            if dark_is_normal
+            else (samples >= white) | (samples < floor) | ((samples == 0) & (black < 0))
+        )
         for samples in (patch.samples for patch in patches)
     )
     if share < _MUCH_CLIPPED:
@@ -214,10 +218,10 @@ def clipping_notes(patches: Sequence[Patch], lift: Lift) -> list[str]:
 
 def warn_if_clipped(patches: Sequence[Patch], lift: Lift) -> None:
     for note in clipping_notes(patches, lift):
-        warnings.warn(note, ClippedProbeWarning, stacklevel=_callers_depth())
+        warnings.warn(note, ClippedProbeWarning, stacklevel=callers_depth())
 
 
-def _callers_depth() -> int:
+def callers_depth() -> int:
     """How far up the stack the user's own line is."""
     package = __name__.partition(".")[0] + "."
     frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))

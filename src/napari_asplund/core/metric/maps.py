@@ -27,6 +27,7 @@ from ..arrays import (
     placements,
     probe_channel_axis,
     relative,
+    require_count,
     require_memory,
     require_searchable,
     takes_options,
@@ -36,6 +37,7 @@ from ..arrays import (
 )
 from .lift import Lift, choose_lift, finite_maximum, looked_up, needs_maximum, tabulable, warn_if_clipped
 from .parameters import MapOptions, Metric
+from .samples import sample_of, warn_if_too_few
 from .sliding import Slider, covering
 
 Map = NDArray[np.float32]
@@ -58,7 +60,7 @@ class TileMapper:
             if pixels.dtype not in self._tables:
                 steps = self.slider.fixed(np.array(self.lift.tables(pixels.dtype)))
                 self._tables[pixels.dtype] = list(self.slider.narrowed(steps))
-            return self.slider.distances(looked_up(self._tables[pixels.dtype], pixels))
+            return self.slider.distances(looked_up(self._tables[pixels.dtype], pixels, self.engine))
         u = self.lift(pixels)
         bad = np.isnan(u)
         if not bad.any():
@@ -101,7 +103,9 @@ def fill_map(out: Map, origin: Shape, image: Any, mapper: TileMapper, compute: C
 
 
 @takes_options(Layout, Metric, Compute)
-def distance_map(image: ArrayLike, probe: ArrayLike, **options: Unpack[MapOptions]) -> Any:
+def distance_map(
+    image: ArrayLike, probe: ArrayLike, *, samples: int | None = None, **options: Unpack[MapOptions]
+) -> Any:
     """Asplund's distance between the probe and the window at each position of the image.
 
     Parameters
@@ -110,6 +114,10 @@ def distance_map(image: ArrayLike, probe: ArrayLike, **options: Unpack[MapOption
         Intensities, bright being large: NumPy, Dask, Zarr or xarray.
     probe : array_like
         With fewer axes than the image, it is searched in each plane of the image's leading axes.
+    samples : int, optional
+        Compare only so many of the probe's pixels, spread evenly in its mask and the same each time. With
+        128 and ``keep=0.8`` the map is nearly the same, and its time no longer grows with the probe. It warns
+        if they are too few for `keep`.
     {options}
 
     Returns
@@ -117,7 +125,7 @@ def distance_map(image: ArrayLike, probe: ArrayLike, **options: Unpack[MapOption
     ndarray of float32
         With the image's shape less the channel axis; a lazy Dask array if the image is lazy. The value
         of a window stands at its anchor, index ``size // 2`` of the probe on each axis. It is NaN where
-        the probe does not fit or covers a sample that is not finite. It may be off by 0.002 or by 1 % of
+        the probe does not fit, or compares a value that is not finite. It may be off by 0.002 or by 1 % of
         the probe's own range of u, whichever is smaller; an exact copy gives 0.
 
     Examples
@@ -131,17 +139,21 @@ def distance_map(image: ArrayLike, probe: ArrayLike, **options: Unpack[MapOption
     pixels = channels_first(array, layout.channel_axis, "image")
     patch = as_patch(example, layout.mask, probe_channel_axis(layout.channel_axis, array.ndim, example.ndim))
     require_searchable(pixels, patch)
+    require_count("samples", samples, least=2)
+    warn_if_too_few(patch, samples, metric)
     patch = patch.with_axes(pixels.ndim - 1)
     if is_lazy(pixels):
-        return _lazy_distance_map(pixels, patch, metric, compute)
+        return _lazy_distance_map(pixels, patch, samples, metric, compute)
     lift, (patch,) = choose_lift(pixels, [patch], metric)
     warn_if_clipped([patch], lift)
     require_memory(4 * math.prod(shape := pixels.shape[1:]))
-    mapper = TileMapper(patch, lift, metric, compute.engine)
+    mapper = TileMapper(sample_of(patch, samples), lift, metric, compute.engine)
     return fill_map(np.empty(shape, np.float32), (0,) * len(shape), pixels, mapper, compute)
 
 
-def _lazy_distance_map(image: Any, probe: Patch, metric: Metric, compute: Compute) -> Any:
+def _lazy_distance_map(
+    image: Any, probe: Patch, samples: int | None, metric: Metric, compute: Compute
+) -> Any:
     unknown = needs_maximum(image, [probe], metric)
     # Bad levels are reported at once, as far as they can be told without reading the image.
     lift, rescaled = choose_lift(image, [probe], metric, maximum=2.0**62 if unknown else -math.inf)
@@ -149,10 +161,19 @@ def _lazy_distance_map(image: Any, probe: Patch, metric: Metric, compute: Comput
         warn_if_clipped(rescaled, lift)
     maximum = finite_maximum(image) if unknown else -math.inf
     serial = Compute(engine=compute.engine, threads=compute.threads or 1)
-    return lazy_map(image, probe.anchor, partial(_distances, probe, metric, serial), maximum)
+    return lazy_map(image, probe.anchor, partial(_distances, probe, samples, metric, serial), maximum)
 
 
-def _distances(probe: Patch, metric: Metric, compute: Compute, block: Block, tile: Tile, maximum: Any) -> Map:
+def _distances(
+    probe: Patch,
+    samples: int | None,
+    metric: Metric,
+    compute: Compute,
+    block: Block,
+    tile: Tile,
+    maximum: Any,
+) -> Map:
     lift, (probe,) = choose_lift(block.pixels, [probe], metric, float(maximum))
     out, origin = np.empty(box_shape(tile), np.float32), box_start(moved(tile, np.negative(block.origin)))
-    return fill_map(out, origin, block.pixels, TileMapper(probe, lift, metric, compute.engine), compute)
+    mapper = TileMapper(sample_of(probe, samples), lift, metric, compute.engine)
+    return fill_map(out, origin, block.pixels, mapper, compute)

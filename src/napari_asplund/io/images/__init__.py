@@ -1,7 +1,7 @@
 """Find image files and open them, whatever their format, with the axes that napari would show."""
 
 from .axes import parse_axes
-from .discovery import find_images, is_thumbnail
+from .folders import find_images, is_thumbnail
 from .image_file import ImageFile, ImageFileError, LevelSampling, Series
 from .joined import ChannelFiles, is_channel_of, join_files, parse_pattern
 from .opening import list_series, open_image

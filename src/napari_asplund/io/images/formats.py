@@ -64,7 +64,8 @@ def _reader_of(path: Path) -> str:
     kind = next((kind for kind in _FORMATS if re.match(kind.signature, head, re.DOTALL)), None)
     if kind is None:
         raise ImageFileError(
-            "it is not a PNG, JPEG, BMP, TIFF, Zarr, ND2, CZI, LIF, OIB or MRC image; export it as OME-TIFF"
+            f"it is not a Zarr store, nor of these formats: {', '.join(kind.name for kind in _FORMATS)}; "
+            "export it as OME-TIFF"
         )
     if kind.package and importlib.util.find_spec(kind.package) is None:
         raise ImageFileError(

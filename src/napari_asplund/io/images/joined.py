@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ...core.arrays import Setting, SettingError
-from .discovery import natural_key
+from .folders import natural_key
 from .image_file import SAMPLES, ImageFile, ImageFileError, Series
 from .opening import list_series
 from .refusals import describe_shape

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ...core.arrays import Refusal, Setting, SettingError
 from ..archives import read_entry, require_safe_to_unpack
 from ..images import ImageFile, conversion
-from .columns import PointTable
+from .headings import PointTable
 from .imagej import read_cell_counter, read_rois
 from .marks import MOST_BYTES, MarkedPoints, MarksOptions, PixelMarks, fitting_titles, too_many
 from .qupath import read_geojson

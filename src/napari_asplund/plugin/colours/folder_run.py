@@ -10,7 +10,7 @@ from typing import Any
 from magicgui.widgets import LineEdit
 from qtpy.QtWidgets import QWidget
 
-from ...batch import PaletteRun, Run, RunOptions, usual_folders
+from ...batch import PaletteRun, Run, RunOptions, has_results, usual_folders
 from ...core.arrays import Progress, Refusal, number_of
 from ...images import listed
 from ..common.tasks.status import Status
@@ -32,15 +32,19 @@ class FolderRun:
     """It has a status line of its own, since the user can go on clicking meanwhile."""
 
     def __init__(self, live: LiveColours, numbers: ColourNumbers) -> None:
-        self._live, self._numbers, self.status = live, numbers, Status()
+        self._live, self._numbers, self.status = live, numbers, Status(names_tabs=False)
         self.task = live.scheduler.task(status=self.status)
-        #: The folder, the table and the options of the last run.
-        self.last: tuple[Path, Path, RunOptions] | None = None
+        #: A run's folder, table and options, by the folder of the image that was open then.
+        self._earlier: dict[Path | None, tuple[Path, Path, RunOptions]] = {}
 
     @property
-    def image_path(self) -> Path | None:
+    def image_folder(self) -> Path | None:
         layer = self._live.image.layer
-        return Path(layer.source.path) if layer is not None and layer.source.path else None
+        return Path(layer.source.path).parent if layer is not None and layer.source.path else None
+
+    @property
+    def last(self) -> tuple[Path, Path, RunOptions] | None:
+        return self._earlier.get(self.image_folder)
 
     def start(self, folder: Path, table: Path, options: RunOptions) -> None:
         """Files are read and measured as the open image is."""
@@ -53,8 +57,8 @@ class FolderRun:
             by_plane=live.inputs.by_plane,
             pixel_size=self._numbers.typed_size or None,
         )
-        self.last = folder, table, options
-        live.scheduler.after([live.updating, live.work], partial(self._begin, *self.last))
+        self._earlier[self.image_folder] = folder, table, options
+        live.scheduler.after([live.updating, live.work], partial(self._begin, folder, table, options))
 
     def stop(self) -> None:
         self.task.cancel()
@@ -65,6 +69,7 @@ class FolderRun:
             run = PaletteRun(
                 [folder], palette, table, options, mention=mention, progress=lambda _: progress(0)
             )
+            lacking.extend(run.lacking)
             with closing(run.steps()) as steps:
                 for step in steps:
                     progress(step.share)
@@ -73,11 +78,11 @@ class FolderRun:
 
         if self._live.palette is None:
             raise Refusal("There is no colour to measure yet. Click one first.")
-        palette, notes = self._live.palette, list[str]()
+        palette, notes, lacking = self._live.palette, list[str](), list[Path]()
         self.status.say("")
-        self.task.stream(work, partial(self._tell, notes))
+        self.task.stream(work, partial(self._tell, notes, lacking))
 
-    def _tell(self, notes: list[str], run: Run) -> None:
+    def _tell(self, notes: list[str], lacking: list[Path], run: Run) -> None:
         outputs, failed = run.outputs, [row for row in run.rows if row.error]
         finished = sum(row.count is not None for row in run.rows)
         words = [
@@ -92,6 +97,11 @@ class FolderRun:
             )
         if run.plan.gone:
             words.append(f"Left out, since they are no longer there: {listed(run.plan.gone)}.")
+        if lacking:
+            words.append(
+                f"Images that were finished before have no {lacking[0].name} and the like. Replace makes "
+                "them."
+            )
         if subfolders := [name for name in run.plan.skipped if name[-1] in "/\\"]:
             words.append(f"Subfolders were left out: {listed(subfolders)}")
         self.status.say(" ".join([*words, *notes[:2]]), error=bool(failed))
@@ -100,12 +110,12 @@ class FolderRun:
 class FolderDialog(ResultsDialog):
     """The flags of ``napari-asplund colours`` that the panel does not have."""
 
-    def __init__(self, parent: QWidget, run: FolderRun, *, has_cells: bool) -> None:
-        here = run.image_path.parent if run.image_path else None
+    def __init__(self, parent: QWidget, run: FolderRun, *, has_cells: bool, has_regions: bool) -> None:
+        here = run.image_folder
         name = "cells.csv" if has_cells else "areas.csv"
         folder, table, options = run.last or (here, here and here / "results" / name, RunOptions(report=True))
         super().__init__(parent, "Run on a folder", str(table or ""), _EXTRAS)
-        self._run, self._has_cells = run, has_cells
+        self._run, self._has_cells, self._has_regions = run, has_cells, has_regions
         paired = "A folder with a label image for each image, named as that is."
         self.images = folder_field(self, "Images", "The folder of images.", str(folder or ""))
         self.objects = folder_field(self, "Cells", paired, str(options.objects or ""))
@@ -136,8 +146,14 @@ class FolderDialog(ResultsDialog):
         if self._has_cells and self.objects.path is None:
             raise Refusal(
                 "The panel names cells. Choose the folder of their label images as Cells; or, to measure "
-                "areas, set the panel's Cells to None."
+                "areas, choose no Cells in the panel."
             )
+        if self._has_regions and self.regions.path is None:
+            question = (
+                "The panel's regions are of its own image alone. Measure each image of the folder whole?"
+            )
+            if not self.ask(question, "Measure them whole"):
+                return False
         folders: Any = usual_folders(table, {*self.ticked} - {"report"})
         options = RunOptions(
             objects=self.objects.path,
@@ -148,8 +164,8 @@ class FolderDialog(ResultsDialog):
             report="report" in self.ticked,
             **folders,
         )
-        if table.exists():
-            question = f"{table.name} exists. Carry on with the images that it lacks, or replace it?"
+        if has_results(table):
+            question = f"{table.name} has results already. Carry on with the rest, or replace them?"
             if (answer := self.ask(question, _CARRY_ON, _REPLACE)) is None:
                 return False
             options = replace(options, resume=answer == _CARRY_ON, overwrite=answer == _REPLACE)

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels, Points
-from napari.utils import DirectLabelColormap
 from napari.utils.colormaps.standardize_color import transform_color
 from numpy.typing import NDArray
 
@@ -13,7 +12,7 @@ from ..common.inputs.layer_image import LayerImage
 from ..common.rasters import on_image
 from ..common.viewer import transforms
 from ..common.viewer.result_layer import ResultLayer
-from ..common.viewer.style import SELECTED_COLOUR, distance_colormap
+from ..common.viewer.style import SELECTED_COLOUR, distance_colormap, label_colormap
 from ..common.viewer.versions import camera, show_colour_bar
 from .work import DISTANCE, Painting
 
@@ -45,8 +44,7 @@ class ColourLayers:
             "visible": visible,
         }
         if self.classes.layer is None or paints != self._paints:
-            colours: dict[Any, str] = {0: "transparent", **dict(enumerate(paints, 1))}
-            style["colormap"] = DirectLabelColormap(color_dict=colours | {None: "transparent"})
+            style["colormap"] = label_colormap(paints)
             if self.classes.layer is not None:
                 self.classes.layer.colormap = style["colormap"]
         self._paints = paints

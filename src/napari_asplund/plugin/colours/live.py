@@ -17,14 +17,15 @@ from ...io import load_palette, save_palette
 from ..common.inputs.chosen_image import ChosenImage
 from ..common.inputs.drawing import start_drawing
 from ..common.inputs.shown_part import shown_part
+from ..common.tasks.compiling import prepare_drawing
 from ..common.tasks.scheduler import Scheduler
 from ..common.tasks.status import Status
-from ..common.tasks.warming import warm_up_drawing
 from .autosave import Autosave
 from .chosen import ChosenLayers
 from .draft import ColourMark, PaletteDraft
 from .layers import ColourLayers
 from .marking import Marker
+from .reading import KERNELS
 from .shapes import MarkShapes
 from .work import AMOUNT, CLASSES, DISTANCE, ColoursRequest, Painting, class_map, describe, paint
 
@@ -38,7 +39,7 @@ class LiveColours:
 
     def __init__(self, viewer: Any, panels: Collection[Any]) -> None:
         """Nothing is worked out while there are no open `panels`."""
-        self.viewer, self.status = viewer, Status()
+        self.viewer, self.status = viewer, Status(names_tabs=False)
         self.scheduler = scheduler = Scheduler(self.status)
         self.image = ChosenImage(viewer, scheduler, joins_layers=True)
         self.inputs, self.shapes, self.layers = (
@@ -46,9 +47,7 @@ class LiveColours:
             MarkShapes(viewer),
             ColourLayers(viewer),
         )
-        self.work, self.updating, self._warming, self._drawing, self._errand = (
-            scheduler.task() for _ in range(5)
-        )
+        self.work, self.updating, self._drawing, self._errand = (scheduler.task() for _ in range(4))
         self.autosave = Autosave(scheduler.task())
         self.panels = panels
         self.draft, self._earlier = PaletteDraft(), list[PaletteDraft]()
@@ -74,7 +73,8 @@ class LiveColours:
             self.autosave.keep(self.draft, self.draft.palette(), at_once=True)
 
     def warm_up(self) -> None:
-        warm_up_drawing(self._warming)
+        KERNELS.prepare()
+        prepare_drawing()
 
     def refresh(self) -> None:
         if self.panels:
@@ -204,8 +204,7 @@ class LiveColours:
             self.status.say("Drag a box over the colour, or take another tool from the layer's controls.")
 
         self._marker()
-        self.status.say("Getting ready to draw. This takes some seconds, the first time only…")
-        self.scheduler.after([self._warming, self.updating, self.work], begin)
+        self.scheduler.after([self.updating, self.work], begin)
 
     def choose_shapes(self, layer: Any) -> None:
         self.shapes.choose(layer)
@@ -403,7 +402,7 @@ class LiveColours:
                 self.shapes.draw(self.draft, None if self.inputs.needs_splitting else self.image.view)
 
         # After the result, which should not wait for them.
-        self.scheduler.after([self._warming], lambda: self._drawing.later(draw, 1))
+        self._drawing.later(draw, 1)
 
     def _drop(self) -> None:
         self.painting = None

@@ -52,7 +52,6 @@ class NumbersTab(QWidget):
             "Regions",
             "Measure each shape or label of this layer apart. Shapes take their names from a feature 'name'.",
             lambda _: self._layers(),
-            nullable=True,
         )
         self.pixel_size = number(
             "Pixel size",

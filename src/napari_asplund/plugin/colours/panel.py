@@ -33,7 +33,7 @@ from ..common.widgets.controls import (
     tip,
 )
 from .autosave import recent_palettes
-from .chosen import CELLS
+from .chosen import CELLS, REGIONS
 from .folder_run import FolderDialog
 from .following import ColoursFollower
 from .numbers_tab import NumbersTab
@@ -92,7 +92,6 @@ class ColoursWidget(Container):
                 ("Clicks alone", None),
                 *(own for own in named(viewer, Shapes) if CLICKS_KEY not in own[1].metadata),
             ],
-            nullable=True,
         )
         self.cells = combo(
             "Cells",
@@ -102,7 +101,6 @@ class ColoursWidget(Container):
                 *named(viewer, Labels),
                 *label_images(viewer, live.image.view),
             ],
-            nullable=True,
         )
         self.model = combo(
             "What varies",
@@ -196,8 +194,10 @@ class ColoursWidget(Container):
             self.live.save(path)
 
     def _ask_to_run(self) -> None:
-        has_cells = self.live.inputs.layer(CELLS) is not None
-        self.dialog = FolderDialog(self.native, self._follower.folder_run, has_cells=has_cells)
+        has_cells, has_regions = (self.live.inputs.layer(role) is not None for role in (CELLS, REGIONS))
+        self.dialog = FolderDialog(
+            self.native, self._follower.folder_run, has_cells=has_cells, has_regions=has_regions
+        )
         self.dialog.open()
 
     def _start_anew(self) -> None:

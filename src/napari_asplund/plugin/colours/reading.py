@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ...core.arrays import Compute, Refusal, Tile, box_shape, run_all
 from ...core.colours import (
     Cells,
@@ -16,8 +18,10 @@ from ...core.colours import (
     Levels,
     Palette,
     Softened,
+    classify_colours,
     needed_channels,
     on_tiles,
+    pick_colours,
     read_cells,
     read_levels,
     spectra_at,
@@ -28,11 +32,20 @@ from ...core.tallying import RegionImage
 from ...images import Figure
 from ..common.inputs.file_layers import series_of
 from ..common.inputs.layer_image import LayerImage
+from ..common.tasks.compiling import Kernels
 from .draft import Sampled
 
 Value = TypeVar("Value")
 
 _MOST_BYTES_KEPT = 1 << 30
+
+
+def _classify_a_toy() -> None:
+    image = np.random.default_rng(0).integers(30, 200, (40, 40, 3), np.uint8)
+    classify_colours(image, pick_colours(image, [(9, 9)], ["a"], channel_axis=-1), channel_axis=-1)
+
+
+KERNELS = Kernels(_classify_a_toy)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +81,7 @@ class ImageReading:
 
     def classifier(self, palette: Palette, levels: Levels) -> Classifier:
         self.require_channels_of(palette, palette.settings.use_channels)
-        return Classifier(palette, levels, self.channel_names, Compute().engine)
+        return Classifier(palette, levels, self.channel_names, KERNELS.engine)
 
     def require_channels_of(self, palette: Palette, needed: Any = None) -> list[int]:
         """Gives the image's channel for each of the palette's."""

@@ -31,9 +31,9 @@ from ..common.inputs.drawn_shapes import figures_of
 from ..common.inputs.layouts import THIS_PLANE
 from ..common.inputs.search_regions import AS_BEFORE, make_region
 from ..common.inputs.shape_tracker import DrawnShape
+from ..common.tasks.compiling import Kernels, prepare_drawing
 from ..common.tasks.scheduler import Scheduler
 from ..common.tasks.status import Status
-from ..common.tasks.warming import warm_up_drawing
 from .inputs.drawn_examples import DrawnExamples
 from .inputs.links import Links
 from .inputs.pixel_readings import level_under
@@ -79,9 +79,7 @@ class Session:
         #: What is wrong with the text in a field, by the setting's name.
         self.unreadable: dict[str, str] = {}
         self.last_directory: Path | None = None
-        self._loading, self._picking, self._warming_shapes, self._warming_search = (
-            scheduler.task() for _ in range(4)
-        )
+        self._loading, self._picking = scheduler.task(), scheduler.task()
         self._requests = 0
         self._is_dark: bool | None = None
         self._guessed_model: str | None = self.study.probe.settings.model
@@ -89,9 +87,8 @@ class Session:
         image.first_seen.connect(self._guess_model)
 
     def warm_up(self) -> None:
-        warm_up_drawing(
-            self._warming_shapes, lambda: self._warming_search.start(_warm_up_search, lambda _: None)
-        )
+        _search_kernels.prepare()
+        prepare_drawing()
 
     @property
     def directory(self) -> str:
@@ -150,13 +147,9 @@ class Session:
         self.image.lay_out(**changes)
 
     def draw(self) -> None:
-        def begin() -> None:
-            self.examples.draw()
-            self.status.say("Drag a box round one object, with a rim of background.")
-
         stop_asking(self.viewer)
-        self.status.say("Getting ready to draw. This takes some seconds, the first time only…")
-        self.scheduler.after([self._warming_shapes], begin)
+        self.examples.draw()
+        self.status.say("Drag a box round one object, with a rim of background.")
 
     def run(self) -> None:
         def adopt() -> None:
@@ -319,6 +312,7 @@ class Session:
         notes = [*chosen.notes(), *self.examples.notes()]
 
         def search(progress: Progress) -> FinishedSearch:
+            _search_kernels.wait(progress)
             done = recount(contents, image, raster, None if region is None else region(), progress)
             segments.outlines(done.count, probe.settings.pixel_aspect)
             return done
@@ -350,7 +344,10 @@ class Session:
             means = "what was learnt" if probe.taught else number_of(len(probe.examples), "example")
             self.status.say(" ".join([then_say or f"Searched with {means}.", *notes]))
 
-        self.start("Searching…", search, show)
+        is_compiling = not (_search_kernels.are_ready or _search_kernels.are_cached)
+        self.start(
+            "Compiling the search, the first time only…" if is_compiling else "Searching…", search, show
+        )
 
     def _on_image(self) -> None:
         image = self.image
@@ -385,8 +382,11 @@ class Session:
         self.study.set(model=self._guessed_model)
 
 
-def _warm_up_search(progress: Progress) -> None:
+def _search_a_toy() -> None:
     image = np.random.default_rng(0).integers(50, 200, (48, 48, 3), np.uint8)
-    find_matches(image, image[:30, :30], channel_axis=-1, max_matches=1, threads=1, progress=progress)
+    find_matches(image, image[:30, :30], channel_axis=-1, max_matches=1, threads=1)
     # What it imports takes a second.
     outline(np.eye(3, dtype=bool))
+
+
+_search_kernels = Kernels(_search_a_toy)

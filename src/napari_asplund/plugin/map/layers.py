@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from napari.layers import Image, Labels, Points
-from napari.utils import DirectLabelColormap
 from napari.utils.colormaps.standardize_color import transform_color
 
 from ...io import numbered_colour
@@ -13,7 +12,7 @@ from ..common.inputs.layer_image import LayerImage
 from ..common.rasters import on_image
 from ..common.viewer import transforms
 from ..common.viewer.result_layer import ResultLayer
-from ..common.viewer.style import MINIMUM_COLOUR, SELECTED_COLOUR, distance_colormap
+from ..common.viewer.style import MINIMUM_COLOUR, SELECTED_COLOUR, distance_colormap, label_colormap
 from ..common.viewer.versions import show_colour_bar
 from .mapper import Maps
 from .shapes import MOST_SHAPES
@@ -64,7 +63,8 @@ class MapLayers:
             data, frame = on_image(distances, maps.box, maps.mapper.plane, view, np.nan, maps.mapper.steps)
             is_new, name = slot.layer is None, f"{MAP} {number + 1}" if number else MAP
             style = {"colormap": distance_colormap(), "rgb": False, "cache": False, "multiscale": False}
-            style["visible"] = self._shown == number
+            # In 3-D the least distance along each ray shows, which is the best match.
+            style |= {"visible": self._shown == number, "rendering": "minip"}
             slot.show(
                 Image,
                 name,
@@ -98,10 +98,7 @@ class MapLayers:
             self.nearest.remove()
             return
         data, frame = on_image(summary.nearest, maps.box, maps.mapper.plane, view, 0, maps.mapper.steps)
-        colours: dict[Any, str] = {number + 1: numbered_colour(number) for number in range(MOST_SHAPES)}
-        style = {
-            "colormap": DirectLabelColormap(color_dict={None: "transparent", 0: "transparent", **colours})
-        }
+        style = {"colormap": label_colormap([numbered_colour(number) for number in range(MOST_SHAPES)])}
         style |= {"opacity": 0.55, "visible": self._shown == SHOW_NEAREST, "cache": False}
         self.nearest.show(Labels, NEAREST, data, frame, style)
 

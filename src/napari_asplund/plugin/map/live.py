@@ -1,28 +1,33 @@
 """The state of a viewer's Asplund map, and all that the user can do to it. Panels only show this."""
 
+import time
+import uuid
 from collections.abc import Collection, Iterator
 from dataclasses import fields, replace
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from psygnal import Signal
 
 from ...core.arrays import Refusal, Tile, intersection, window
+from ...io import data_folder, save_probe
 from ..common.inputs.chosen_image import ChosenImage
 from ..common.inputs.search_regions import current_plane
 from ..common.inputs.shown_part import in_view, shown_part
+from ..common.tasks.compiling import prepare_drawing
 from ..common.tasks.scheduler import Scheduler
 from ..common.tasks.status import Status
-from ..common.tasks.warming import warm_up_drawing
 from ..common.viewer import transforms
 from ..common.viewer.result_layer import bring_into_sight
 from ..common.viewer.versions import is_being_drawn
 from .layers import SHOW_IMAGE, SHOW_NEAREST, Limits, MapLayers, limits_of
-from .mapper import Maps, MapSettings, brightest
+from .mapper import KERNELS, Maps, MapSettings, brightest
+from .remaking import as_python, probe_of
 from .shapes import ProbeShapes
 from .summaries import MapSummary, SummarySettings, spacing, summarised
-from .work import MapRequest, describe, map_work
+from .work import MapRequest, describe, describe_stand_in, map_work
 
 _HOW_TO_START = "Draw a shape, to see where else the image looks like that."
 _PANNING_MILLISECONDS = 200
@@ -36,7 +41,7 @@ class LiveMap:
 
     def __init__(self, viewer: Any, panels: Collection[Any]) -> None:
         """Nothing is worked out while there are no open `panels`."""
-        self.viewer, self.status = viewer, Status()
+        self.viewer, self.status = viewer, Status(names_tabs=False)
         self.scheduler = scheduler = Scheduler(self.status)
         self.image = ChosenImage(viewer, scheduler, joins_layers=True)
         self.shapes, self.layers = ProbeShapes(viewer, self.image), MapLayers(viewer)
@@ -45,13 +50,14 @@ class LiveMap:
         self.shown, self.shows_image = 0, False
         self.maps: Maps | None = None
         self.summary: MapSummary | None = None
-        self.work, self.updating, self._warming = (scheduler.task() for _ in range(3))
+        self.work, self.updating = scheduler.task(), scheduler.task()
         self.panels = panels
         self._asked: tuple[MapRequest, SummarySettings] | None = None
         self._mapped: MapRequest | None = None  # what `maps` are of, once they are exact
         self._limits: tuple[MapRequest | None, Limits] = None, []
         self._maxima: tuple[Any, Any] = None, None
         self._row: int | None = None
+        self._saved: tuple[Any, Path] | None = None  # the probes that were last saved, and where
         self._summarised_with = self.summary_settings
         self.is_dragging = self._owes_a_map = self._is_model_chosen = self._needs_redrawing = False
         self._channel_titles: tuple[str, ...] = ()
@@ -59,7 +65,8 @@ class LiveMap:
         self.image.first_seen.connect(self._guess_model)
 
     def warm_up(self) -> None:
-        warm_up_drawing(self._warming)
+        KERNELS.prepare()
+        prepare_drawing()
 
     def refresh(self) -> None:
         if self.panels:
@@ -98,16 +105,12 @@ class LiveMap:
         self.refresh()
 
     def draw(self) -> None:
-        def begin() -> None:
-            self.shapes.draw()
-            self._drop()
-            self.refresh()
-            self.show(image=True)
-            self.status.say("Drag a box round something.")
-
         self.image.require_view()
-        self.status.say("Getting ready to draw. This takes some seconds, the first time only…")
-        self.scheduler.after([self._warming], begin)
+        self.shapes.draw()
+        self._drop()
+        self.refresh()
+        self.show(image=True)
+        self.status.say("Drag a box round something.")
 
     def clear(self) -> None:
         self.shapes.clear()
@@ -128,6 +131,34 @@ class LiveMap:
         self.layers.release(f"{self.settings.model}, {100 * self.settings.keep:g} %")
         self._draw()
         self.status.say("A hidden copy is in the list of layers. Use File, Save Selected Layers to write it.")
+
+    def save_probe(self, path: Path) -> None:
+        save_probe(probe_of(self._require_maps().mapper), path, overwrite=True)
+        self._saved = self._require_maps().mapper.cuts, path
+        self.status.say(f"Saved {path.name}. Find objects, the command and load_probe all take it.")
+
+    def python(self) -> str:
+        """The lines that make the map that is shown.
+
+        A probe that has no file yet gets one in the data folder.
+        """
+        maps = self._require_maps()
+        if self._saved is None or self._saved[0] is not maps.mapper.cuts:
+            (folder := data_folder() / "probes").mkdir(parents=True, exist_ok=True)
+            self.save_probe(folder / f"{time.strftime('%Y-%m-%d %H%M%S')} {uuid.uuid4().hex[:4]}.probe.tif")
+        assert self._saved is not None
+        assert self._asked is not None
+        # What is shown may still be a stand-in for the maps that were asked for.
+        maps, view = replace(maps, box=self._asked[0].box), self.image.require_view()
+        self.status.say(f"Copied. Paste it into napari's console. It reads the probe from {self._saved[1]}.")
+        return as_python(maps, max(self.shown, 0), self.summary_settings, view, self._saved[1])
+
+    def _require_maps(self) -> Maps:
+        if self.maps is None:
+            raise Refusal(f"There is no map yet. {_HOW_TO_START}")
+        if self._owes_a_map or self.updating.is_active or self.maps.mapper.steps.max() > 1:
+            raise Refusal("The map is still being made. Try again in a moment.")
+        return self.maps
 
     def map_all_planes(self) -> None:
         if (request := self._request()) is None:
@@ -247,8 +278,13 @@ class LiveMap:
         def take(made: Maps | MapSummary) -> None:
             self._owes_a_map = False
             if isinstance(made, MapSummary):
-                self.summary, self._summarised_with, self._row = made, wanted, None
+                # The minimum that was chosen among the first ones stays chosen.
+                chosen = (
+                    [] if self.selected is None else np.flatnonzero(made.minima == self.selected).tolist()
+                )
+                self.summary, self._summarised_with, self._row = made, wanted, next(iter(chosen), None)
                 self._draw(maps=False)
+                self._announce()
                 self.selection_changed.emit()
             else:
                 self._take_maps(made, request)
@@ -277,18 +313,22 @@ class LiveMap:
         self.work.stream(run, take, self._announce)
 
     def _take_maps(self, maps: Maps, request: MapRequest) -> None:
-        is_exact = maps.box == request.box and maps.mapper.steps.max() == 1
-        self.maps, self.summary, self._mapped = maps, None, request if is_exact else None
-        # The limits hold from plane to plane, so that planes can be compared.
+        is_whole = maps.box == request.box and maps.mapper.steps.max() == 1
+        is_exact = is_whole and maps.mapper.is_exact
+        # Minima that were settled on a sampled map of the same probes stay until the exact map has its own.
+        is_settled = is_exact and self.maps is not None and self.maps.mapper.probes is maps.mapper.probes
+        self.summary = self.summary if is_settled else None
+        self.maps, self._mapped = maps, request if is_exact else None
+        # The limits hold from plane to plane, so that planes can be compared; and from a sample to its exact
+        # map.
         if is_new := not request.has_probes_of(self._limits[0]):
-            self._limits = request if is_exact else None, limits_of(maps)
+            self._limits = request if is_whole else None, limits_of(maps)
         self.layers.draw_maps(maps, self._limits[1], self.image.view or request.view, rescale=is_new)
         if self.shapes.layer is not None:
             bring_into_sight(self.viewer, self.shapes.layer)
         if not is_exact:
             self.layers.hide_summary()
-            how = "a coarser map" if maps.mapper.steps.max() > 1 else "the part in view"
-            self.status.say(f"This is {how}. The exact, whole one follows.")
+            self.status.say(describe_stand_in(request, maps))
 
     def _draw(self, *, maps: bool = True) -> None:
         view, self._needs_redrawing = self.image.view, False
@@ -311,14 +351,14 @@ class LiveMap:
         self.selection_changed.emit()
 
     def _announce(self) -> None:
-        if self._mapped is not None and self.maps is not None and self.summary is not None:
-            said = describe(self._mapped, self.maps, self.summary, is_labelled=self.shown == SHOW_NEAREST)
-            self.status.say(said)
+        if self._asked is not None and self.maps is not None and self.summary is not None:
+            made = self._mapped or self._asked[0], self.maps, self.summary, self._summarised_with.within
+            self.status.say(describe(*made, is_labelled=self.shown == SHOW_NEAREST))
 
     def _on_image(self) -> None:
         titles = () if self.image.view is None else self.image.view.geometry.channel_titles
         if titles != self._channel_titles:
-            self.settings = replace(self.settings, channels=None)
+            self.settings = replace(self.settings, channels=None, white=None, black=None)
         self._channel_titles, self._needs_redrawing = titles, True
         self.changed.emit()
         self.refresh()

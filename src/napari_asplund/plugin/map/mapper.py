@@ -4,9 +4,9 @@ import copy
 import math
 import shutil
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any, Self
 
 import numpy as np
@@ -23,6 +23,7 @@ from ...core.arrays import (
     grown,
     is_lazy,
     relative,
+    run_all,
     window,
 )
 from ...core.metric import (
@@ -31,15 +32,30 @@ from ...core.metric import (
     TileMapper,
     choose_lift,
     clipping_notes,
+    distance_map,
     explain,
     fill_map,
     finite_maximum,
+    sample_of,
 )
 from ...images import Raster, spread_samples
+from ..common.tasks.compiling import Kernels
 
 Array = NDArray[Any]
 
 _MOST_BYTES_IN_MEMORY = 1 << 28
+
+
+def _map_toys() -> None:
+    noise = np.random.default_rng(0).integers(30, 200, (40, 40, 3), np.uint8)
+    # A nearly flat probe, like a very large one, takes the kernels for wider integers.
+    flat = np.where(np.indices(noise.shape).sum(axis=0) > 60, 0, 100 + noise // 100).astype(np.uint8)
+    for image in (noise, flat):
+        for side, keep in ((11, 0.8), (21, 0.8), (5, 0.8), (5, 1), (31, 1)):
+            distance_map(image, image[:side, :side], channel_axis=-1, keep=keep)
+
+
+KERNELS = Kernels(_map_toys)
 
 
 @dataclass(frozen=True)
@@ -49,6 +65,9 @@ class MapSettings:
     model: str = "thickness"
     keep: float = 0.8
     channels: tuple[int, ...] | None = None
+    #: One number, or one for each channel that is compared; None is automatic.
+    white: tuple[float, ...] | None = None
+    black: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -76,13 +95,28 @@ class Mapper:
         self.shape, self.channels = raster.geometry.shape, list(settings.channels or range(len(maxima)))
         #: A coarser mapper looks at every so many pixels along each axis.
         self.steps = np.ones(len(self.shape), int)
-        self.metric = Metric(model=settings.model, keep=settings.keep)
+        #: A sampled mapper compares only so many of each probe's pixels.
+        self.samples: int | None = None
+        self.cuts = cuts
+        self.metric = Metric(
+            model=settings.model, keep=settings.keep, white=settings.white, black=settings.black
+        )
         like = np.empty((len(self.channels), 0), np.result_type(*(part.dtype for part in raster.parts())))
         chosen = [Patch(cut.pixels[self.channels], cut.mask) for cut in cuts]
         self.lift, self.probes = choose_lift(like, chosen, self.metric, float(maxima[self.channels].max()))
         if any(np.greater(probe.shape, self.shape).any() for probe in self.probes):
             raise Refusal(f"The probe is larger than '{raster.name}'. Draw a smaller shape.")
-        self.notes = clipping_notes(self.probes, self.lift)
+        self.notes = clipping_notes(self.probes, self.lift, dark_is_normal=settings.model == "exposure")
+
+    @property
+    def is_exact(self) -> bool:
+        return self.samples is None and self.steps.max() == 1
+
+    def sampled(self, samples: int | None) -> Self:
+        other = copy.copy(self)
+        is_all = samples is None or all(probe.mask.sum() <= samples for probe in self.probes)
+        other.samples = None if is_all else samples
+        return other
 
     def coarser(self, step: int) -> Self:
         """For a quick look: it compares every `step`-th pixel of the probes, at every `step`-th place."""
@@ -101,10 +135,26 @@ class Mapper:
         around = grown(box, reach, self.shape)
         pixels = self.raster.pixels(self._stepped(around), self.settings.channels)
         for number, (probe, out) in enumerate(zip(self.probes, distances, strict=True)):
-            compute = Compute(progress=partial(report, number))
-            mapper = TileMapper(probe, self.lift, self.metric, compute.engine)
+            compute = Compute(engine=KERNELS.engine, progress=partial(report, number))
+            mapper = TileMapper(sample_of(probe, self.samples), self.lift, self.metric, compute.engine)
             fill_map(out, box_start(relative(box, around)), pixels, mapper, compute)
         return Maps(self, box, distances)
+
+    def exact_parts(
+        self, number: int, check_cancelled: Callable[[], None]
+    ) -> Callable[[list[Tile]], Iterator[Array]]:
+        """Gives a probe's exact map over any small boxes."""
+
+        def map_part(box: Tile) -> Array:
+            around, out = grown(box, probe.anchor, self.shape), np.empty(box_shape(box), np.float32)
+            compute = Compute(engine=KERNELS.engine, threads=1, progress=lambda _: check_cancelled())
+            return fill_map(
+                out, box_start(relative(box, around)), self.read(around), mapper(compute.engine), compute
+            )
+
+        probe = self.probes[number]
+        mapper = cache(partial(TileMapper, probe, self.lift, self.metric))
+        return partial(run_all, map_part, threads=None)
 
     def read(self, box: Tile) -> Array:
         """The pixels that the probes are compared with."""

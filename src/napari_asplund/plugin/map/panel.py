@@ -3,16 +3,22 @@
 The widget holds no state. Each control tells the viewer's `LiveMap`, and `_refresh` shows what that holds.
 """
 
-from magicgui.widgets import Container
+from functools import partial
+from typing import Any
+
+from magicgui.widgets import Container, LineEdit
 from napari import Viewer
 from napari.layers import Image, Shapes
-from qtpy.QtWidgets import QProgressBar
+from qtpy.QtWidgets import QApplication, QProgressBar
+from superqt import QCollapsible
 
+from ...core.probes import parse_numbers
 from ..common.tasks.wording import MODELS
 from ..common.widgets.channels import ChannelPicker
 from ..common.widgets.controls import (
     Words,
     action,
+    ask_where_to_save,
     column,
     combo,
     follow,
@@ -25,9 +31,11 @@ from ..common.widgets.controls import (
     scrolling,
     show_progress,
     show_value,
+    tip,
 )
 from .following import MapFollower
 from .layers import SHOW_NEAREST
+from .mapper import KERNELS
 from .other_widgets import count_these, explain_minimum, open_colours
 from .probe_strip import ProbeStrip
 
@@ -53,6 +61,9 @@ class MapWidget(Container):
             (self.shown, live.show),
         ):
             on_change(live.status, control, act)
+        for name in ("white", "black"):
+            # Only when the typing is done: "2" on the way to "240" is no white.
+            getattr(self, name).native.editingFinished.connect(partial(self._set_level, name))
         follow([live.changed], self.native, lambda: self._refresh())
         follow([live.status.changed, live.work.changed], self.native, lambda: self._show_status())
         self._follower.attend_while_docked(self, self.native)
@@ -66,7 +77,6 @@ class MapWidget(Container):
             "Shapes",
             "Each shape of this layer is a probe.",
             lambda _: [("None", None), *named(viewer, Shapes)],
-            nullable=True,
         )
         self.model = combo(
             "What varies",
@@ -99,6 +109,8 @@ class MapWidget(Container):
             "Farther than this, no minimum is marked, and no shape counts as the nearest.",
             zero="no limit", decimals=2, step=0.05, max=99,
         )  # fmt: skip
+        self.white = _level_field("White", "The value of bare glass, or of full light.")
+        self.black = _level_field("Black", "The value of no light, such as the camera's offset.")
 
     def _make_buttons(self) -> None:
         live, status = self.live, self.live.status
@@ -130,24 +142,46 @@ class MapWidget(Container):
             "Give the shapes to Find objects.",
             lambda: count_these(live, self.native),
         )
+        self.save = action(
+            status, "Save probe…", "Write the shapes' pixels and these settings to a file.", self._ask_to_save
+        )
+        self.python = action(
+            status,
+            "Copy as Python",
+            "A few lines that make the same map and minima.",
+            lambda: QApplication.clipboard().setText(live.python()),
+        )
         self.cancel = action(status, "Cancel", "Stop computing.", live.cancel)
 
     def _lay_out(self) -> None:
         self.status, self.progress, self.probes = Words(), QProgressBar(), ProbeStrip(self._remove)
         self._busy, self._form = line(self.cancel, self.progress, stretching=self.progress), Container()
         inputs = [self.image, self.picker.channels, self.picker.level, self.shapes]
-        options = [self.model, self.keep, self.most, self.within, self.depth]
+        options = [self.model, self.keep, self.most]
         panel(self._form, [*inputs, *options, self.shown])
         layout = self._form.native.layout()
         layout.insertWidget(len(inputs), self.probes)
         layout.insertWidget(len(inputs), line(self.draw, self.colours, self.start_over))
         layout.insertWidget(2, self.picker)
+        self._rare, self.more = Container(), QCollapsible("More")
+        panel(self._rare, [self.within, self.depth, self.white, self.black])
+        self.more.addWidget(self._rare.native)
+        self.more.layout().setContentsMargins(0, 0, 0, 0)
         below = line(self.see, self.copy, self.all_planes), line(self.explain, self.count_these)
-        column(self._form.native, *below, self.status, self._busy)
+        column(self._form.native, self.more, *below, line(self.save, self.python), self.status, self._busy)
         layout.addStretch(1)
         self._form.margins, self.margins = (6, 4, 6, 4), (0, 0, 0, 0)
         column(self.native, scrolling(self._form.native))
         let_the_wheel_scroll(self.native)
+
+    def _set_level(self, name: str) -> None:
+        text = getattr(self, name).value.strip()
+        with self.live.status.reporting():
+            self.live.set(**{name: parse_numbers(text) if text else None})
+
+    def _ask_to_save(self) -> None:
+        if path := ask_where_to_save(self.native, "Save probe", "shape.probe.tif", "Probes (*.probe.tif)"):
+            self.live.save_probe(path)
 
     def _remove(self, number: int) -> None:
         with self.live.status.reporting():
@@ -171,16 +205,38 @@ class MapWidget(Container):
             (self.shown, live.shown),
         ):
             show_value(control, value)
+        for name in ("white", "black"):
+            field, level = getattr(self, name), getattr(settings, name)
+            if not field.native.hasFocus():
+                show_value(field, ", ".join(f"{value:g}" for value in level or ()))
+            used = "" if live.maps is None else f" ({getattr(live.maps.mapper.lift, name)[0]:g})"
+            field.native.setPlaceholderText(f"automatic{used}")
         self.picker.refresh(settings.channels)
-        self.probes.show_probes([] if live.maps is None else live.maps.mapper.probes)
+        self.probes.show_probes(None if live.maps is None else live.maps.mapper, live.image.view)
         self.picker.channels.visible = len(self.picker.channels.choices) > 1
         self.shown.visible = live.maps is not None and len(live.maps.distances) > 1
         self.all_planes.visible = layer is not None and live.image.layout.is_stack(layer)
         self.see.text = "See the map" if live.shows_image else "See the image"
-        for push in (self.see, self.copy, self.all_planes, self.explain, self.count_these):
+        for push in (
+            self.see,
+            self.copy,
+            self.all_planes,
+            self.explain,
+            self.count_these,
+            self.save,
+            self.python,
+        ):
             push.enabled = live.maps is not None
 
     def _show_status(self) -> None:
         self.status.say(self.live.status.text, error=self.live.status.is_error)
-        self._busy.setVisible(self.live.work.is_active)
-        show_progress(self.progress, self.live.work, "Mapping…")
+        self._busy.setVisible(self.live.work.is_slow)
+        show_progress(
+            self.progress, self.live.work, "Mapping…" if KERNELS.are_ready else "Getting the exact map ready…"
+        )
+
+
+def _level_field(label: str, meaning: str) -> Any:
+    return LineEdit(
+        label=label, tooltip=tip(f"{meaning} Give one number, or one for each channel that is compared.")
+    )

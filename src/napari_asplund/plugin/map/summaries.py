@@ -1,6 +1,6 @@
 """What is read off maps: their minima, and which probe is nearest at each pixel."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Progress, box_shape, box_start, grown, relative, tiles, window
-from ...core.metric import find_minima, log_bounds
+from ...core.arrays import Progress, Tile, box_shape, box_start, grown, relative, tiles, window
+from ...core.metric import find_minima, log_bounds, settled_minima
 from .mapper import Mapper, Maps, blank
 
 Array = NDArray[Any]
 
 # The pixels under minima are read in squares of this side.
 _SIDE = 512
+_MOST_SETTLED = 100
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,11 @@ class SummarySettings:
     depth: float = 0.0
     #: A pixel that is farther than this from every probe is also nearest to none.
     within: float | None = None
+
+    @property
+    def can_be_settled(self) -> bool:
+        """Whether the minima can be found without the whole exact map."""
+        return not self.depth and self.most is not None and self.most <= _MOST_SETTLED
 
 
 @dataclass(frozen=True)
@@ -46,25 +52,58 @@ def summarised(maps: Maps, settings: SummarySettings, progress: Progress) -> Map
         distances = maps.distances[:, *plane]
         for number, values in enumerate(distances):
             progress(done / len(planes))
-            places = find_minima(
+            corner, values = (
+                np.add(box_start(plane), box_start(maps.box)),
                 values.reshape(np.take(shape, mapper.plane)),
-                h=settings.depth,
-                threshold=settings.within,
-                max_matches=settings.most,
-                probe_shape=spacing(mapper, number),
+            )
+            places, least = _minima(
+                mapper, number, values, corner, settings, partial(progress, done / len(planes))
             )
             rows = np.zeros(len(places), fields)
             rows["position"][:, mapper.plane] = places
-            rows["probe"], rows["distance"] = number, values[*rows["position"].T]
-            rows["position"] += np.add(box_start(plane), box_start(maps.box))
+            rows["probe"], rows["distance"] = number, least
+            rows["position"] += corner
             rows["factor"] = _factors(mapper, number, rows["position"], partial(progress, done / len(planes)))
             found.append(rows)
         if nearest is not None:
-            least = np.fmin.reduce(distances)
+            lowest = np.fmin.reduce(distances)
             nearest[plane] = np.where(
-                least <= (settings.within or np.inf), (distances == least).argmax(axis=0) + 1, 0
+                lowest <= (settings.within or np.inf), (distances == lowest).argmax(axis=0) + 1, 0
             )
     return MapSummary(np.concatenate(found), nearest)
+
+
+def _minima(
+    mapper: Mapper,
+    number: int,
+    values: Array,
+    corner: Array,
+    settings: SummarySettings,
+    check_cancelled: Callable[[], None],
+) -> tuple[Array, Array]:
+    """Those of one plane's map, which starts at `corner` in the image, and their distances."""
+
+    def in_image(box: Tile) -> Tile:
+        start, size = corner.copy(), np.ones_like(corner)
+        start[mapper.plane] += box_start(box)
+        size[mapper.plane] = box_shape(box)
+        return window(start, size)
+
+    def exact(boxes: list[Tile]) -> Iterator[Array]:
+        return map(np.reshape, parts(list(map(in_image, boxes))), map(box_shape, boxes))
+
+    probe_shape = spacing(mapper, number)
+    if mapper.samples is not None and settings.most is not None:
+        parts = mapper.exact_parts(number, check_cancelled)
+        return settled_minima(values, exact, probe_shape, settings.most, settings.within)
+    places = find_minima(
+        values,
+        h=settings.depth,
+        threshold=settings.within,
+        max_matches=settings.most,
+        probe_shape=probe_shape,
+    )
+    return places, values[*places.T]
 
 
 def spacing(mapper: Mapper, probe: int) -> tuple[int, ...]:

@@ -16,9 +16,10 @@ def with_files(
 ) -> tuple[Contents, list[int]]:
     """The contents with these images in this order, and their numbers.
 
-    One that is there already keeps all it has. `moved` says which missing image each of some files is.
+    One that is there already keeps all it has. `moved` says which image each of some files is.
     """
-    known = {image.source.identity: image for image in contents.images.values()}
+    moving, displaced = set(moved.values()), set[int]()
+    known = {image.source.identity: image for image in contents.images.values() if image.number not in moving}
     axes, level = contents.choices.axes.strip() or None, contents.choices.level
     channels = _chosen_channels(contents)
     rank, number, images = _last_rank(contents), contents.next_number, []
@@ -28,8 +29,9 @@ def with_files(
         # A file that could not be read stood as one image, though it may hold several.
         unread = known.get(replace(source, series="").identity)
         image = known.pop(source.identity, None) or known.pop(replace(source, channels=None).identity, None)
-        if image is None and each in moved:
-            image = contents.images.get(moved[each])
+        if moved.get(each) in contents.images and not (image and image.has_manual_work):
+            displaced |= {image.number} if image else set()
+            image = contents.images[moved[each]]
         if image is None and unread is not None and unread.search is None:
             image = known.pop(unread.source.identity)
         if image is None:
@@ -47,7 +49,8 @@ def with_files(
     rest = {
         key: image
         for key, image in contents.images.items()
-        if image.source.joined or image.source.path not in parts or image.has_manual_work
+        if key not in displaced
+        and (image.source.joined or image.source.path not in parts or image.has_manual_work)
     }
     contents = replace(contents, images=rest, current=contents.current if contents.current in rest else None)
     return _named(replace(contents.with_images(*images), next_number=number)), [

@@ -17,6 +17,7 @@ from ...batch import (
     RunOptions,
     Step,
     Workers,
+    has_results,
     record_of,
     usual_folders,
 )
@@ -60,6 +61,8 @@ class Export(Run):
     error.
     """
 
+    _further = ("regions", "frames", "totals", "areas")
+
     def __init__(
         self,
         contents: Contents,
@@ -90,12 +93,19 @@ class Export(Run):
             "corrections": {image.name: _corrections(image) for image in images if image.corrections},
         }
         # Whoever chose an existing table's name has agreed to replace it, and so what was written with it.
-        self._is_replacing = path.exists()
+        self._is_replacing = has_results(path)
         super().__init__(
             Plan.of_jobs(outputs, source.jobs(images), record),
             CountAnalysis(source, contents.kinds(), mention, options, contents.draft.gating),
             copies={outputs.probe: partial(save_probe, built, overwrite=True)},
         )
+        for job in self.plan.jobs:
+            image = source.images[job.name]
+            if not opener.can_read(image, contents.problems) and any(map(Path.exists, job.files.values())):
+                raise Refusal(
+                    f"'{job.name}' is missing or has changed, so the outlines that were exported for it "
+                    "could not be written again. Locate it or count it again, or export under another name."
+                )
         has_check = contents.spot_plan is not None
         self.spots = SpotResults(StudySurvey(contents, {}, lambda _: progress(0))) if has_check else None
 
@@ -126,7 +136,7 @@ class Export(Run):
                 [[name, *own] for name, own in sums.items()], columns=["group", "images", "count"]
             )
             return totals.assign(
-                state="exact" if all(row.summary["checked"] for row in rows) else "unchecked"
+                state="exact" if all(row.summary.get("checked") for row in self.rows) else "unchecked"
             )
         totals = self.spots.totals.copy()
         own = [

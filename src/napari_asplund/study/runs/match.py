@@ -48,6 +48,8 @@ class MatchRun(Run):
     progress : called while the headers are read. An exception raised in it stops that.
     """
 
+    _further = ("regions", "frames")
+
     def __init__(
         self,
         images: Sequence[str | Path],

@@ -14,7 +14,9 @@ class Status:
 
     changed = Signal()
 
-    def __init__(self) -> None:
+    def __init__(self, *, names_tabs: bool = True) -> None:
+        """With `names_tabs`, advice says which tab of the settings of Find objects has a control."""
+        self._names_tabs = names_tabs
         self.text, self.is_error = "", False
 
     def say(self, text: str, *, error: bool = False) -> None:
@@ -36,7 +38,7 @@ class Status:
         """A refusal is advice. Anything else is a bug of ours, and goes to napari's error log whole."""
         while isinstance(error, EmitLoopError) and error.__cause__ is not None:
             error = error.__cause__
-        words = advice(error)
+        words = advice(error, names_tabs=self._names_tabs)
         self.complain(
             words
             or f"Something went wrong in the plugin ({type(error).__name__}: {error}). Your work is kept."

@@ -53,10 +53,10 @@ def mention(setting: Setting) -> str:
     return f"'{CONTROLS[setting.name][0]}'" + (f" ({setting.value})" if told else "")
 
 
-def advice(error: BaseException) -> str | None:
+def advice(error: BaseException, *, names_tabs: bool = True) -> str | None:
     """What to tell the user of an error that they can mend; None for any other."""
     if isinstance(error, SettingError):
         tabs = dict.fromkeys(filter(None, (CONTROLS.get(name, ("", None))[1] for name in error.settings)))
         text = error.worded(mention).rstrip(".") + "."
-        return text + (f" See Settings, {' and '.join(tabs)}." if tabs else "")
+        return text + (f" See Settings, {' and '.join(tabs)}." if tabs and names_tabs else "")
     return str(error) if isinstance(error, Refusal | MemoryError | OSError) and str(error) else None

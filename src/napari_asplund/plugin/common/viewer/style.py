@@ -1,9 +1,10 @@
 """How the plugin's layers look, and how they are marked."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from napari.utils import Colormap
+from napari.utils import Colormap, CyclicLabelColormap
 from napari.utils.colormaps import ensure_colormap
 
 PLUGIN = "napari-asplund"
@@ -29,6 +30,11 @@ def distance_colormap() -> Any:
     """Opaque, and brightest where the distance is least. Where there is none, it is grey."""
     colours = ensure_colormap("viridis").map(np.linspace(1, 0, 256))
     return Colormap(colours, name="asplund distance", display_name="asplund distance", nan_color="#5a5a5a")
+
+
+def label_colormap(colours: Sequence[str]) -> Any:
+    """For labels from 1. A direct colormap would make napari compile a kernel while the window waits."""
+    return CyclicLabelColormap(colors=["transparent", *colours])
 
 
 def map_colormap() -> Any:

@@ -1,6 +1,7 @@
 """What differs between the releases of napari that are supported, and every use of its private names."""
 
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from napari.utils.theme import get_theme
@@ -28,6 +29,28 @@ def simplify_thumbnail(vectors: Any) -> None:
 def is_being_drawn(shapes: Any) -> bool:
     """Whether its last shape is not finished yet."""
     return bool(shapes._is_creating)
+
+
+def drawing_without_numba() -> ExitStack:
+    """Until this is closed, Shapes layers use the plain Python twins of napari's kernels."""
+    undo = ExitStack()
+
+    def swap(module: Any, name: str, twin: Any) -> None:
+        undo.callback(setattr, module, name, getattr(module, name))
+        setattr(module, name, twin)
+
+    # A release that keeps them elsewhere only makes the first shape wait.
+    with suppress(ImportError, AttributeError):
+        from napari.layers.shapes import _accelerated_triangulate_dispatch as dispatch
+        from napari.layers.shapes import _accelerated_triangulate_python as twins
+        from napari.layers.shapes import shapes
+        from napari.layers.shapes._shapes_models import _polygon_base, shape
+
+        swap(shapes, "warmup_numba_cache", lambda: None)
+        for module in (dispatch, shape, _polygon_base):
+            for name in [name for name in vars(module) if hasattr(twins, f"{name}_py")]:
+                swap(module, name, getattr(twins, f"{name}_py"))
+    return undo
 
 
 def show_colour_bar(image: Any) -> None:

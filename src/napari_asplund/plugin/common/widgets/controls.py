@@ -122,10 +122,9 @@ def line(*parts: Any, stretching: Any = None) -> QWidget:
 
 def show_progress(bar: QProgressBar, task: Task, doing: str) -> None:
     share, seconds = task.progress
-    # With no maximum the bar shows that something is going on, before there is a share to show.
-    bar.setMaximum(100 if share or not task.is_active else 0)
+    # A bar with no maximum would show no words, and repaint without end.
     bar.setValue(round(100 * share))
-    bar.setFormat(f"{doing} %p %{time_left(seconds)}")
+    bar.setFormat(f"{doing} %p %{time_left(seconds)}" if share else doing)
 
 
 def heading(text: str) -> QLabel:

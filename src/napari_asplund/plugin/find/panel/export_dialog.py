@@ -4,6 +4,7 @@ from pathlib import Path
 
 from qtpy.QtWidgets import QWidget
 
+from ....batch import has_results
 from ....study import Study
 from ...common.widgets.results_dialog import ResultsDialog
 from ..study_files import StudyFiles
@@ -30,7 +31,7 @@ class ExportDialog(ResultsDialog):
         self.lay_out()
 
     def _begin(self, table: Path) -> bool:
-        if table.exists() and not self.ask(
+        if has_results(table) and not self.ask(
             f"Replace {table.name}, and all that was written with it?", "Replace"
         ):
             return False
