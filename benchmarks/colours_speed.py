@@ -86,6 +86,7 @@ def in_a_window(image: Array, model: str) -> dict[str, float]:
 
     viewer, firsts, further = napari.Viewer(), [], []
     live = viewer.window.add_plugin_dock_widget("napari-asplund", "Colours")[1].live
+    KERNELS.wait(lambda _: None)
     for _ in range(3):
         viewer.layers.clear()
         live.start_anew()

@@ -26,7 +26,7 @@ from napari_asplund import Probe, distance_map, find_matches, learn
 from napari_asplund.core.engines import compiled
 
 Array = np.ndarray
-SIDES = (15, 31, 63, 127)
+SIDES = (15, 31, 63, 127, 255)
 RGB = {"channel_axis": -1}
 # A nucleus with its surroundings, a face, and retinal vessels.
 PROBE_CENTRES = ((291, 317), (120, 736), (760, 200))
@@ -40,7 +40,7 @@ def mosaic() -> Array:
 
 
 def probes(image: Array, side: int) -> list[Array]:
-    return [image[y - side // 2 :, x - side // 2 :][:side, :side].copy() for y, x in PROBE_CENTRES]
+    return [image[max(y - side // 2, 0) :, x - side // 2 :][:side, :side].copy() for y, x in PROBE_CENTRES]
 
 
 def seconds(call: Callable[[], Any], budget: float = 0.6) -> float:
@@ -84,6 +84,7 @@ OURS = {
     "`distance_map`, strict": (partial(distance_map, **RGB), 127),
     "`distance_map`, keep=0.7": (partial(distance_map, keep=0.7, **RGB), 127),
     "`distance_map`, keep=0.8": (partial(distance_map, keep=0.8, **RGB), 127),
+    "`distance_map`, keep=0.8, samples=128": (partial(distance_map, keep=0.8, samples=128, **RGB), 255),
     "`distance_map`, keep=0.98": (partial(distance_map, keep=0.98, **RGB), 127),
     "`distance_map`, keep=0.98, optimal": (partial(distance_map, keep=0.98, discard="optimal", **RGB), 127),
     "`distance_map`, strict, round mask": (lambda i, p: distance_map(i, p, mask=disc(len(p)), **RGB), 127),
@@ -104,7 +105,7 @@ def ratio(call: Callable[[Array, Array], Any], image: Array, probe: Array) -> fl
 
 
 def print_ratios(image: Array, quick: bool) -> None:
-    print("| call |", " | ".join(f"{side} px" for side in SIDES), "|\n|" + " --- |" * 5)
+    print("| call |", " | ".join(f"{side} px" for side in SIDES), "|\n|" + " --- |" * 6)
     times = (seconds(partial(opencv, image, probes(image, side)[0])) for side in SIDES)
     print("| `cv2.matchTemplate`, in seconds |", " | ".join(f"{t:.3f}" for t in times), "|")
     for name, (call, largest) in (OURS if quick else OURS | OTHERS).items():
@@ -149,12 +150,12 @@ def print_scaling(image: Array) -> None:
     def timed(image: Array, probe: Array, **options: Any) -> float:
         return seconds(partial(distance_map, image, probe, **RGB, **options), 1.5)
 
-    def line(name: str, strict: float, tolerant: float) -> None:
-        print(f"| {name} | {strict:.2f} | {tolerant:.2f} |", flush=True)
+    def line(name: str, *ratios: float) -> None:
+        print(f"| {name} |", " | ".join(f"{ratio:.2f}" for ratio in ratios), "|", flush=True)
 
-    probe, rules = probes(image, 31)[0], ({}, {"keep": 0.7})
+    probe, rules = probes(image, 31)[0], ({}, {"keep": 0.7}, {"keep": 0.8, "samples": 128})
     plain = [timed(image, probe, **rule) for rule in rules]
-    print("\n| time over that of the 31 px map | strict | keep=0.7 |\n| --- | --- | --- |")
+    print("\n| time over that of the 31 px map | strict | keep=0.7 | sampled |\n| --- | --- | --- | --- |")
     rng, large = np.random.default_rng(0), np.tile(image, (2, 5, 1))
     many = np.concatenate([np.roll(image, shift, 0) for shift in range(14)], axis=-1)[..., :40]
     volume = np.stack([np.roll(image[:256, 256:512], shift, 0) for shift in range(20)])
@@ -178,9 +179,9 @@ def print_scaling(image: Array) -> None:
         )
 
     noise = rng.integers(1, 255, image.shape, np.uint8)
-    pruned, worth = [timed(noise, probes(noise, side)[0]) for side in SIDES[1:]], compiled.worth_pruning
+    pruned, worth = [timed(noise, probes(noise, side)[0]) for side in SIDES[1:4]], compiled.worth_pruning
     compiled.worth_pruning = lambda shape: False
-    unpruned = [timed(noise, probes(noise, side)[0]) for side in SIDES[1:]]
+    unpruned = [timed(noise, probes(noise, side)[0]) for side in SIDES[1:4]]
     compiled.worth_pruning = worth
     print(
         "\nWhite noise over the unpruned kernel, at 31, 63 and 127 px:", np.divide(pruned, unpruned).round(2)
@@ -211,6 +212,34 @@ def print_start_up() -> None:
         print(f"Import and first `{function}`: {first} s after installing, {later} s in a later process")
 
 
+def print_command() -> None:
+    """On one small image, beside importing the libraries that a search needs."""
+    with tempfile.TemporaryDirectory() as folder:
+        tissue = data.immunohistochemistry()
+        for name, pixels in (("a", tissue), ("p", tissue[276:307, 302:333])):
+            cv2.imwrite(f"{folder}/{name}.png", pixels)
+        run = partial(subprocess.run, cwd=folder, check=True)
+        match = [
+            "-m",
+            "napari_asplund",
+            "match",
+            "a.png",
+            "--probe",
+            "p.png",
+            "--output",
+            "m.csv",
+            "--overwrite",
+            "--quiet",
+        ]
+        libraries = "import numba, numpy, pandas, PIL.Image, scipy.ndimage, scipy.spatial, tifffile"
+        ours, theirs = (
+            seconds(partial(run, [sys.executable, *words]), 6) for words in (match, ["-c", libraries])
+        )
+    print(
+        f"The command on one image of 512 x 512: {ours:.2f} s, {ours / theirs:.2f} of importing its libraries"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="only our own calls, and no large tolerant maps")
@@ -220,6 +249,7 @@ def main() -> None:
     if not quick:
         print_scaling(image)
         print_start_up()
+        print_command()
 
 
 if __name__ == "__main__":

@@ -71,22 +71,9 @@ class Stopwatch:
 
 
 def time_the_map(viewer: Any, watch: Stopwatch) -> None:
-    """Until the layers hold the new map and its minima; the last row is until they are painted too."""
     from skimage import data
 
     from napari_asplund.plugin.samples import PLUGIN
-
-    def until_updated(name: str, act: Callable[[], Any]) -> None:
-        seconds = []
-        for _ in range(9):
-            old, start = live.summary, time.perf_counter()
-            ends: list[float] = []
-            live.selection_changed.connect(note := lambda ends=ends: ends.append(time.perf_counter()))
-            act()
-            watch.spin(lambda old=old: live.summary is old or live.scheduler.is_busy, 0.3)
-            live.selection_changed.disconnect(note)
-            seconds.append(ends[-1] - start)
-        print(f"| {name} | {statistics.median(seconds):.2f} | | |", flush=True)
 
     def move() -> None:
         shapes.data = [shapes.data[0] + (3, 5)]
@@ -96,11 +83,11 @@ def time_the_map(viewer: Any, watch: Stopwatch) -> None:
     shapes = viewer.add_shapes([np.array([(275.5, 301.5), (306.5, 332.5)])])
     dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Asplund map", tabify=True)
     dock.raise_()
-    live, keeps = widget.live, itertools.cycle((0.79, 0.8))
+    live = widget.live
     watch.spin(lambda: live.scheduler.is_busy, 1)
-    until_updated("The map of 512 x 512 RGB follows a 31 px shape", move)
-    until_updated("It follows a control", lambda: live.set(keep=next(keeps)))
-    watch.time("It follows a shape, with painting", move, lambda: live.scheduler.is_busy, 9)
+    watch.time(
+        "The exact map of 512 x 512 RGB follows a 31 px shape", move, lambda: live.scheduler.is_busy, 9
+    )
     viewer.add_image(np.tile(data.immunohistochemistry(), (8, 8, 1)))
     viewer.reset_view()
     watch.spin(lambda: live.scheduler.is_busy, 1)
@@ -116,6 +103,7 @@ def main() -> None:
 
     from napari_asplund.plugin.common.viewer.versions import camera
     from napari_asplund.plugin.find.following import FindFollower
+    from napari_asplund.plugin.find.session import KERNELS
     from napari_asplund.plugin.samples import PLUGIN
 
     def busy() -> bool:
@@ -156,13 +144,13 @@ def main() -> None:
         viewer.layers.pop()
     watch.time("Open the panel", lambda: viewer.window.add_plugin_dock_widget(PLUGIN, "Find objects"), never)
     session = FindFollower.of(viewer).session
-    watch.time("The first Draw, while napari compiles", session.draw, lambda: "Examples" not in viewer.layers)
+    watch.time("The first Draw", session.draw, lambda: "Examples" not in viewer.layers)
     watch.time(
         "The first box",
         lambda: viewer.layers["Examples"].add_rectangles([[(1, 1), (15, 15)]]),
         lambda: not session.study.examples,
     )
-    watch.time("Compile the search, in the background", lambda: None, busy)
+    watch.time("Compile the search, in the background", lambda: None, lambda: not KERNELS.are_ready)
     watch.time("The first Run", session.run, lambda: session.layers.points.layer is None)
     watch.spin(busy)
 

@@ -87,7 +87,7 @@ class Session:
         image.first_seen.connect(self._guess_model)
 
     def warm_up(self) -> None:
-        _search_kernels.prepare()
+        KERNELS.prepare()
         prepare_drawing()
 
     @property
@@ -312,7 +312,7 @@ class Session:
         notes = [*chosen.notes(), *self.examples.notes()]
 
         def search(progress: Progress) -> FinishedSearch:
-            _search_kernels.wait(progress)
+            KERNELS.wait(progress)
             done = recount(contents, image, raster, None if region is None else region(), progress)
             segments.outlines(done.count, probe.settings.pixel_aspect)
             return done
@@ -344,7 +344,7 @@ class Session:
             means = "what was learnt" if probe.taught else number_of(len(probe.examples), "example")
             self.status.say(" ".join([then_say or f"Searched with {means}.", *notes]))
 
-        is_compiling = not (_search_kernels.are_ready or _search_kernels.are_cached)
+        is_compiling = not (KERNELS.are_ready or KERNELS.are_cached)
         self.start(
             "Compiling the search, the first time only…" if is_compiling else "Searching…", search, show
         )
@@ -389,4 +389,4 @@ def _search_a_toy() -> None:
     outline(np.eye(3, dtype=bool))
 
 
-_search_kernels = Kernels(_search_a_toy)
+KERNELS = Kernels(_search_a_toy)

@@ -22,6 +22,8 @@ MAP, MINIMA, NEAREST = "Asplund map", "Asplund minima", "Asplund nearest"
 #: In place of a probe's number: the Labels layer is shown, or the image alone.
 SHOW_NEAREST, SHOW_IMAGE = -1, -2
 
+_BLOCK = 4
+
 Limits = list[tuple[float, float]]
 
 
@@ -29,6 +31,9 @@ def limits_of(maps: Maps) -> Limits:
     """For each map, the distances to spread the colours over: those of its better part."""
     limits = []
     for distances in maps.distances:
+        if maps.mapper.samples is not None:
+            # The scale is kept for the exact map, which would not reach the lows of a sample's noise.
+            distances = _block_means(distances.squeeze())
         sample = distances.ravel()[:: max(distances.size // 50_000, 1) | 1]
         sample = sample[np.isfinite(sample)]
         low, high = np.percentile(sample, [0.05, 70]).tolist() if sample.size else (0, 1)
@@ -38,6 +43,25 @@ def limits_of(maps: Maps) -> Limits:
         # Equal limits would raise.
         limits.append((low, max(high, low + 1e-3)))
     return limits
+
+
+def _are_alike(one: Any, other: Any) -> bool:
+    """A scale that followed every move of a shape would flicker, and napari is slow to redraw its bar."""
+    return bool(np.abs(np.subtract(one, other)).max() <= 0.1 * np.ptp(other))
+
+
+def _block_means(plane: Any) -> Any:
+    if plane.ndim != 2 or min(plane.shape) < 16 * _BLOCK:
+        return np.atleast_2d(plane)
+    rows, columns = np.floor_divide(plane.shape, _BLOCK)
+    # Every other block each way is plenty.
+    return (
+        sum(
+            plane[y : rows * _BLOCK : 2 * _BLOCK, x : columns * _BLOCK : 2 * _BLOCK]
+            for y, x in np.ndindex(_BLOCK, _BLOCK)
+        )
+        / _BLOCK**2
+    )
 
 
 class MapLayers:
@@ -65,13 +89,9 @@ class MapLayers:
             style = {"colormap": distance_colormap(), "rgb": False, "cache": False, "multiscale": False}
             # In 3-D the least distance along each ray shows, which is the best match.
             style |= {"visible": self._shown == number, "rendering": "minip"}
-            slot.show(
-                Image,
-                name,
-                data,
-                frame | ({"contrast_limits": limits[number]} if rescale or is_new else {}),
-                style,
-            )
+            if is_new or (rescale and not _are_alike(slot.layer.contrast_limits, limits[number])):
+                frame |= {"contrast_limits": limits[number]}
+            slot.show(Image, name, data, frame, style)
             if is_new:
                 show_colour_bar(slot.layer)
 

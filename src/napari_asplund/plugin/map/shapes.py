@@ -121,7 +121,7 @@ class ProbeShapes:
                 "most."
             )
         images = [image for image in (self.source, self._image.layer) if image in self._viewer.layers]
-        views = list(map(self._image.view_of, images))
+        views = list(map(self._image.known_view_of, images))
         for shape in tracker.read()[0]:
             shape.lay_on(views, self._viewer.dims.point)
         cuts = self._cuts = {shape: self._cuts[shape] for shape in tracker.shapes if shape in self._cuts}
@@ -131,7 +131,7 @@ class ProbeShapes:
                 continue
             layout = self._image.layout_of(shape.image).cutting
             if shape not in cuts or cuts[shape].layout != layout:
-                cuts[shape] = ProbeCut(shape, self._image.view_of(shape.image), layout)
+                cuts[shape] = ProbeCut(shape, self._image.known_view_of(shape.image), layout)
         return [cuts[shape] for shape in tracker.shapes if shape in cuts]
 
     def colour(self) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from ...core.arrays import Region, number_of
@@ -156,9 +155,11 @@ class SpotResults:
         )
         near = Region(around).contains(found.positions)
         size = np.where(found.size > 1, found.size, 1e-3)
-        apart = cdist(found.positions[near] / size, objects / size)
-        matches, paired = linear_sum_assignment(np.where(apart <= _NEAR_ENOUGH, apart, 1e6))
-        matches = matches[apart[matches, paired] <= _NEAR_ENOUGH]
+        from scipy.optimize import linear_sum_assignment  # Slow to import, and few runs have a spot check.
+
+        distances = cdist(found.positions[near] / size, objects / size)
+        matches, paired = linear_sum_assignment(np.where(distances <= _NEAR_ENOUGH, distances, 1e6))
+        matches = matches[distances[matches, paired] <= _NEAR_ENOUGH]
         return {
             "found": inside.sum(),
             "true": len(objects),

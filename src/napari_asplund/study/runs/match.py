@@ -1,7 +1,8 @@
 """The command's count of many files, and the study that it may write as it goes."""
 
+import math
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -34,6 +35,9 @@ from .analysis import CountAnalysis
 from .methods import methods_paragraph
 from .report import counts_text
 from .sources import FileSearch
+
+# Bytes of a file, and pixels times poses.
+_SLIGHT = 1_500_000
 
 
 class MatchRun(Run):
@@ -75,8 +79,11 @@ class MatchRun(Run):
         record = record_of(
             options, "probe", probe_path or outputs.probe, probe_fingerprint(probe), draft.settings.as_dict()
         )
-        record |= {"probe_axes": probe_axes, "engine": compute.engine, **vars(draft.gating)}
+        record |= {"probe_axes": probe_axes, **vars(draft.gating)}
         plan = Plan.of_files(images, outputs, record, probe_path, mention, progress)
+        if "engine" not in overrides and _is_slight(plan, draft):
+            compute = replace(compute, engine="numpy")
+        plan = replace(plan, record=plan.record | {"engine": compute.engine})
         self._study = (
             None
             if options.study is None
@@ -220,6 +227,17 @@ def _saving() -> Iterator[None]:
         yield
     except OSError as error:
         raise WritingError(str(error)) from error
+
+
+def _is_slight(plan: Plan, draft: ProbeDraft) -> bool:
+    """Whether NumPy is done before the compiled kernels would have loaded. Both give the same rows."""
+    settings, job = draft.settings, plan.jobs[0]
+    poses = len(draft.kinds) * len(settings.rotations) * len(settings.scales) * (2 if settings.flips else 1)
+    if len(plan.jobs) > 1 or settings.method == "paper" or not 0 < job.stored_bytes <= _SLIGHT:
+        return False
+    with suppress(Refusal, OSError):
+        return poses * math.prod(job.open().geometry.shape) <= _SLIGHT
+    return False
 
 
 def _require_fitting_channels(probe: Probe, settings: Settings) -> None:

@@ -243,6 +243,10 @@ class ChosenImage:
     def require_view(self) -> LayerImage:
         return self.view or self.view_of(self.layer)
 
+    def known_view_of(self, layer: Any) -> LayerImage:
+        """Quicker than `view_of` for the chosen layer, if its changes have been told."""
+        return self.require_view() if layer is self.layer else self.view_of(layer)
+
     def view_of(self, layer: Any) -> LayerImage:
         if layer is None:
             raise Refusal("There is no image to search. Open one, add a folder, or try File, Open Sample.")
