@@ -22,6 +22,7 @@ from skimage import data
 from speed import seconds
 
 from napari_asplund import measure_colours
+from napari_asplund.plugin.colours.reading import KERNELS
 
 Array = np.ndarray
 RNG = np.random.default_rng(0)

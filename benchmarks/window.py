@@ -73,6 +73,7 @@ class Stopwatch:
 def time_the_map(viewer: Any, watch: Stopwatch) -> None:
     from skimage import data
 
+    from napari_asplund.plugin.map.mapper import KERNELS
     from napari_asplund.plugin.samples import PLUGIN
 
     def move() -> None:
@@ -84,7 +85,7 @@ def time_the_map(viewer: Any, watch: Stopwatch) -> None:
     dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Asplund map", tabify=True)
     dock.raise_()
     live = widget.live
-    watch.spin(lambda: live.scheduler.is_busy, 1)
+    watch.spin(lambda: live.scheduler.is_busy or not KERNELS.are_ready, 1)
     watch.time(
         "The exact map of 512 x 512 RGB follows a 31 px shape", move, lambda: live.scheduler.is_busy, 9
     )

@@ -61,9 +61,7 @@ def verdict(count: Count, place: Place, score: float) -> str:
         if not count.is_added[row]:
             return f"Counted. {scored}"
         mark = count.marks[count.row_marks[row]]
-        return (
-            f"FinishedSearch, because you {'added' if mark.verdict is Verdict.ADDED else 'kept'} it. {scored}"
-        )
+        return f"Counted, because you {'added' if mark.verdict is Verdict.ADDED else 'kept'} it. {scored}"
     rejections = np.concatenate([count.mark_places[count.marks_are(Verdict.REJECTED)], count.rejected_places])
     neighbour, rejection = nearest(place, count.places, count.size), nearest(place, rejections, reach)
     if rejection == place or (rejection and not nearest(place, count.places, reach)):
