@@ -14,7 +14,7 @@ from .outputs import Outputs, ResultsExistError, WritingError, has_results, is_r
 from .pictures import level_to_show, write_label_image
 from .plan import Plan
 from .record import cannot_resume, record_of
-from .report import ReportText, html_legend, html_table
+from .report import ReportText, html_legend, html_plot, html_table
 from .run import Run, Step, joined
 from .workers import Workers
 
@@ -39,6 +39,7 @@ __all__ = [
     "colour_table",
     "has_results",
     "html_legend",
+    "html_plot",
     "html_table",
     "is_result",
     "joined",

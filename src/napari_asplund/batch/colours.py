@@ -25,7 +25,7 @@ from ..core.colours import (
     read_levels,
 )
 from ..core.tallying import RegionImage
-from ..images import Geometry, Raster, read_regions, regions_file
+from ..images import Geometry, Raster
 from ..io import as_jpeg, in_microns, palette_fingerprint, save_palette, tinted, write_overlay
 from .colours_report import colours_text, paints_of
 from .jobs import ImageJob, ImageResult, ImageViews, Mention, noted_in
@@ -152,7 +152,7 @@ class PaletteAnalysis:
     def _label_image(self, job: ImageJob, geometry: Geometry, what: str) -> RegionImage | None:
         if (folder := getattr(self.options, what)) is None:
             return None
-        return read_regions(regions_file(folder, job.stem, job.source.path, what), geometry.shape, what)
+        return job.labels(folder, geometry.shape, what)
 
 
 def colour_table(

@@ -10,8 +10,9 @@ from typing import Any, Protocol, Self
 
 import pandas as pd
 
-from ..core.arrays import Progress, Refusal, Setting, SettingError
-from ..images import ImageSource, Raster
+from ..core.arrays import Progress, Refusal, Setting, SettingError, Shape
+from ..core.tallying import RegionImage
+from ..images import ImageSource, Raster, label_file, read_labels
 from ..io import Series, list_series
 
 #: How an error names a setting: as a flag, or as a control.
@@ -37,6 +38,10 @@ class ImageJob:
         source = replace(self.source, path=self.source.path and self.source.path.absolute())
         files = {kind: path.absolute() for kind, path in self.files.items()}
         return replace(self, source=source, series=None, files=files)
+
+    def labels(self, folder: Path, shape: Shape, what: str) -> RegionImage:
+        """Its label image of objects or regions."""
+        return read_labels(label_file(folder, self.name, self.source, what), shape, what)
 
     def open(self, coarser: int = 0) -> Raster:
         """Its pixels, so many levels further up a pyramid."""

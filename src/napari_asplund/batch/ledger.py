@@ -15,7 +15,7 @@ from .record import cannot_resume
 
 Rows = list[list[str]]
 
-_TEXT = ("file", "label", "class", "axes", "world-units", "size-units", "error", "notes")
+_TEXT = ("file", "label", "class", "axes", "world-units", "size-units", "error", "notes", "group")
 
 
 class Ledger:

@@ -28,6 +28,7 @@ class RunOptions:
     objects: Path | None = None
     by_plane: bool = False
     pixel_size: float | None = None
+    groups: str = ""
     report: Path | bool = False  # True puts it beside the tables
     study: Path | None = None
     scheduler: str | None = None

@@ -1,7 +1,6 @@
 """Where a run's results go, checked before any is written."""
 
 import os
-import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ from pathlib import Path, PurePosixPath
 import pandas as pd
 
 from ..core.arrays import Refusal, Setting, SettingError
+from ..images import fit_for_a_name, series_ending
 from ..io import PALETTE_ENDING, remove_abandoned_drafts, try_writing_in, write_table
 from .jobs import ImageJob
 from .options import RunOptions
@@ -23,8 +23,6 @@ ENDINGS = {
     "rois": ".rois.zip",
     "geojson": ".objects.geojson",
 }
-_UNFIT_FOR_A_NAME = re.compile(r'[\x00-\x1f<>:"/\\|?*]')
-_LONGEST_PART = 80
 
 
 class ResultsExistError(SettingError, FileExistsError):
@@ -183,7 +181,7 @@ def _stems(jobs: Sequence[ImageJob]) -> list[str]:
 
     def file_of(job: ImageJob) -> PurePosixPath:
         if job.source.path is None:
-            return PurePosixPath(_UNFIT_FOR_A_NAME.sub("_", job.name).strip(".") or "image")
+            return PurePosixPath(fit_for_a_name(job.name).strip(".") or "image")
         return PurePosixPath(job.name.removesuffix(f"/{job.source.series}"))
 
     files = list(map(file_of, jobs))
@@ -193,8 +191,7 @@ def _stems(jobs: Sequence[ImageJob]) -> list[str]:
         short = file.with_suffix("")
         parts = (short if shared[str(short).casefold()] == 1 else file).parts
         stem = "/".join("_" if part == ".." else part for part in parts if part != "/")
-        if job.source.series:
-            stem += "_" + _UNFIT_FOR_A_NAME.sub("_", job.source.series)[-_LONGEST_PART:]
+        stem += series_ending(job.source)
         while stem.casefold() in taken:
             stem += "_"
         taken.add(stem.casefold())

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Self
 
 from ..core.arrays import Progress, Refusal
-from ..images import Discovery, FoundImage, ImageSource, KnownImage, discover, recognise, regions_file
+from ..images import Discovery, FoundImage, ImageSource, KnownImage, discover, label_file, recognise
 from .jobs import ImageJob, ImageResult, Mention, reason
 from .outputs import Outputs
 from .record import Record, read_record, require_same, results_in, root_entry, root_of
@@ -189,7 +189,7 @@ def _label_images(job: ImageJob, outputs: Outputs) -> list[Path]:
     paths = []
     for folder in filter(None, (outputs.options.regions, outputs.options.objects)):
         with suppress(Refusal):
-            paths.append(regions_file(folder, job.stem, job.source.path))
+            paths.append(label_file(folder, job.name, job.source, "labels"))
     return paths
 
 

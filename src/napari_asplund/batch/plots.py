@@ -33,6 +33,31 @@ def bars(
     return _svg(axes)
 
 
+def dots(groups: Mapping[str, Sequence[float]], unit: str) -> str:
+    """A dot for each image in its group's column, and a bar at their mean."""
+    axes = _axes(min(10, 1.8 + 0.9 * len(groups)), 3.4)
+    for at, values in enumerate(groups.values()):
+        if len(values):
+            # Golden steps to the side keep dots of like height off one another.
+            aside = (np.arange(len(values)) * 0.618 + 0.5) % 1 - 0.5
+            axes.scatter(
+                at + 0.45 * aside,
+                np.sort(values),
+                26,
+                BLUE,
+                alpha=0.7,
+                linewidths=0,
+                clip_on=False,
+                gid=f"dots-{at}",
+            )
+            axes.hlines(np.mean(values), at - 0.33, at + 0.33, INK)
+    slant = {"rotation": 45, "ha": "right"} if len(groups) > 6 or max(map(len, groups)) > 10 else {}
+    axes.set_xticks(range(len(groups)), list(groups), parse_math=False, **slant)
+    axes.set(xlim=(-0.6, len(groups) - 0.4), ylim=(0, None))
+    axes.set_ylabel(unit, parse_math=False)
+    return _svg(axes)
+
+
 def curves(frames: Sequence[str], counts: Mapping[str, Sequence[float]], paints: Sequence[str]) -> str:
     axes = _axes(3.6, 1.7)
     for own, paint in zip(counts.values(), paints, strict=True):

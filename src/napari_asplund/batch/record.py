@@ -26,6 +26,8 @@ _BINDING = (
     "by_plane",
     "pixel_size",
     "gates",
+    "groups",
+    "kinds_palette",
     "ring",
 )
 _AFRESH = (", choose another name for the results, or start afresh with ", Setting("overwrite"), ".")
@@ -36,7 +38,11 @@ def record_of(
 ) -> Record:
     """`tool` is "probe" or "palette"."""
     folders = {name: folder.name for name in ("regions", "objects") if (folder := getattr(options, name))}
-    chosen = {name: getattr(options, name) for name in ("by_plane", "pixel_size") if getattr(options, name)}
+    chosen = {
+        name: getattr(options, name)
+        for name in ("by_plane", "pixel_size", "groups")
+        if getattr(options, name)
+    }
     return {
         "version": __version__,
         tool: str(path),

@@ -93,6 +93,13 @@ def html_table(table: pd.DataFrame) -> str:
     return f"<table>{''.join(lines)}</table>{more}"
 
 
+def html_plot(svg: str, caption: str, file_name: str) -> str:
+    """With a link that saves it."""
+    source = f"data:image/svg+xml;base64,{base64.b64encode(svg.encode('utf-8', 'replace')).decode()}"
+    link = f'<a download="{escape(file_name)}" href="{source}">Save as SVG</a>'
+    return f'<figure>{svg}<figcaption class="quiet">{escape(caption)} {link}</figcaption></figure>'
+
+
 def html_legend(words: Iterable[str], paints: Iterable[str]) -> str:
     keys = zip(words, paints, strict=True)
     return "".join(

@@ -54,7 +54,21 @@ def _add_match(commands: Any) -> None:
     )
     match.set_defaults(usage_error=match.error)
     match.add_argument("images", nargs="+", metavar="IMAGE", help="a file, a folder or a pattern")
-    _add_shared(match)
+    _add_shared(match, needs_probe=False)
+    match.add_argument(
+        "--objects",
+        type=Path,
+        metavar="FOLDER",
+        help="take each file's objects from its label image, as from Cellpose, in place of a probe",
+    )
+    match.add_argument("--palette", type=Path, help="name the objects' kinds by the classes of this palette")
+    match.add_argument(
+        "--groups",
+        default="",
+        metavar="RULE",
+        help="group the images by 'folder', 'well', or a part of the name: 'part2'",
+    )
+    _add_pixel_size(match)
     match.add_argument(
         "--output", type=_file, metavar="CSV", help="the table of matches; by default beside the study"
     )
@@ -116,9 +130,7 @@ def _add_colours(commands: Any) -> None:
     ):
         colours.add_argument(flag, type=Path, metavar="FOLDER", help=meaning)
     colours.add_argument("--by-plane", action="store_true", help="measure each plane of a stack apart")
-    colours.add_argument(
-        "--pixel-size", type=float, metavar="X", help="a pixel's width in µm, for files that state none"
-    )
+    _add_pixel_size(colours)
     for item in fields(ColourSettings):
         if item.name in ("channels", "strictness"):
             choices = item.metadata["choices"] or None
@@ -128,6 +140,12 @@ def _add_colours(commands: Any) -> None:
     colours.add_argument("--threads", type=int, metavar="N", help="by default one per core")
     _add_reading(colours)
     _add_run(colours)
+
+
+def _add_pixel_size(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--pixel-size", type=float, metavar="X", help="a pixel's width in µm, for files that state none"
+    )
 
 
 def _add_run(command: argparse.ArgumentParser) -> None:
@@ -208,10 +226,12 @@ def _add_learn(commands: Any) -> None:
     learn.add_argument("--overwrite", action="store_true", help="replace the output if it exists")
 
 
-def _add_shared(command: argparse.ArgumentParser, without: tuple[str, ...] = ()) -> None:
+def _add_shared(
+    command: argparse.ArgumentParser, without: tuple[str, ...] = (), *, needs_probe: bool = True
+) -> None:
     command.add_argument(
         "--probe",
-        required=True,
+        required=needs_probe,
         type=Path,
         help="a saved probe, or a cropped picture whose alpha is its mask",
     )

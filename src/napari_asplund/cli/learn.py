@@ -17,7 +17,7 @@ from ..batch import writing
 from ..core.arrays import Refusal, Setting, SettingError, as_region, channels_first
 from ..core.probes import Probe, settings_for
 from ..core.search import learn
-from ..images import Geometry, ImageSource, SearchRegion, one_series
+from ..images import Geometry, ImageSource, SearchRegion, may_hold_labels, one_series, read_labels
 from ..io import (
     ImageFile,
     ImageFileError,
@@ -32,7 +32,7 @@ from ..io import (
     save_probe,
     try_writing_in,
 )
-from ..study import Area, ProbeDraft, compared, count_image, doubts
+from ..study import Area, ProbeDraft, compared, count_image, doubts, marks_in
 from .arguments import settings_among
 from .marks import region_of
 from .wording import as_flag
@@ -126,7 +126,11 @@ def _marks(
     tables = []
     for path, are_objects in ((arguments.points, True), (arguments.rejected, False)):
         if path is not None:
-            marked = read_points(path, image, name, options)
+            if may_hold_labels(path):
+                geometry = Geometry.of_file(image)
+                marked = marks_in(read_labels(path, geometry.shape, "objects"), geometry)
+            else:
+                marked = read_points(path, image, name, options)
             for warning in marked.warnings:
                 print(f"Warning: {warning}", file=sys.stderr)
             if not arguments.quiet:

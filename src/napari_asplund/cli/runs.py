@@ -25,18 +25,21 @@ def run_match(arguments: argparse.Namespace) -> int:
 
     if arguments.output is None and arguments.study is None:
         arguments.usage_error("say where the results go, with --output, --study or both")
+    if (arguments.probe is None) == (arguments.objects is None):
+        arguments.usage_error("give either --probe, to search with, or --objects, to take")
     options = _options(arguments)
     run = MatchRun(
         arguments.images,
-        open_probe(arguments.probe, arguments.probe_axes),
+        arguments.probe and open_probe(arguments.probe, arguments.probe_axes),
         arguments.output or arguments.study.with_suffix(".csv"),
         options,
         settings_among(arguments),
         probe_path=arguments.probe,
         probe_axes=arguments.probe_axes,
+        palette_path=arguments.palette,
         mention=as_flag,
     )
-    return _carry_out(run, "matches", arguments.quiet)
+    return _carry_out(run, "objects" if options.objects else "matches", arguments.quiet)
 
 
 def run_colours(arguments: argparse.Namespace) -> int:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..core.arrays import Progress, Refusal, Setting, SettingError
 from ..io import ChannelFiles, ImageFileError, Series, find_images, is_probe_file, join_files, list_series
+from .label_files import is_label_image
 from .sources import ImageSource
 
 _NAMES_SHOWN = 8
@@ -62,11 +63,18 @@ def discover(
     progress: Progress,
     join: str | None = None,
 ) -> Discovery:
-    """A folder may also hold probes and results. Those, which `is_own` tells, are searched only if named."""
+    """A folder may also hold probes, label images, and the results that `is_own` tells.
+
+    Those must be named.
+    """
+
+    def is_no_image(path: Path) -> bool:
+        return is_own(path) or is_label_image(path)
+
     paths, fruitless, others = find_images(arguments)
     named = set(map(Path, arguments))
-    paths = [path for path in paths if path in named or not (is_own(path) or _is_probe(path))]
-    skipped = [_printable(str(path) + os.sep * path.is_dir()) for path in others if not is_own(path)]
+    paths = [path for path in paths if path in named or not (is_no_image(path) or _is_probe(path))]
+    skipped = [_printable(str(path) + os.sep * path.is_dir()) for path in others if not is_no_image(path)]
     if not paths:
         rest = f" Skipped, as no images: {listed(skipped)}." if skipped else ""
         raise Refusal(f"No image was found in {', '.join(arguments)}. Check the path or pattern.{rest}")

@@ -97,6 +97,16 @@ class Geometry:
         )
         return replace(self, to_world=as_matrix(matrix), units=calibration.units, spacing=spacing)
 
+    def with_pixel_size(self, microns: float | None) -> Self:
+        """With the width that the user has typed for the finest pixels, if it states none of its own."""
+        if not microns or in_microns(self.spacing[-1], self.unit):
+            return self
+        plane = [letter in "YX" for letter in self.axes]
+        matrix = np.diag([*np.where(plane, microns, 1), 1])
+        return self.calibrated(
+            Calibration(as_matrix(matrix), tuple("µm" if own else "pixel" for own in plane))
+        )
+
     @property
     def unit(self) -> str:
         return _spelt(self.units[-1])

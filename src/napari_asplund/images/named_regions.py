@@ -4,7 +4,6 @@ import base64
 import math
 import zlib
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +11,6 @@ from numpy.typing import NDArray
 
 from ..core.arrays import Refusal, Shape, box_shape, intersection, relative
 from ..core.tallying import RegionImage
-from ..io import open_image
 from .regions import Figure
 
 _MOST_PIXELS, _CHUNK = 1 << 28, 2048
@@ -40,6 +38,8 @@ class NamedRegions:
             raise Refusal(
                 "A study keeps label images of up to 268 million pixels. Draw shapes, or use a coarser level."
             )
+        if labels.max() >= 2**32:
+            raise Refusal("A study keeps labels of up to 4,294,967,295. Number them afresh.")
         packed = zlib.compress(np.ascontiguousarray(np.asarray(labels).clip(0), "<u4").data, 3)
         return cls(shape, labels=base64.b64encode(packed).decode(), axes=labels.ndim, from_file=from_file)
 
@@ -83,26 +83,3 @@ class NamedRegions:
             if (box := figure.box(self.shape, every_plane=True)) and (part := intersection(box, tile)):
                 labels[relative(part, tile)][figure.mask(part)] = titles.index(name) + 1
         return labels
-
-
-def regions_file(folder: Path, stem: str, image: Path | None, what: str = "regions") -> Path:
-    """The label image that goes with an image, whose own results are called `stem`."""
-    names = [folder / (stem + end) for end in (".labels.tif", ".tif", ".tiff", ".png")]
-    names = [name for name in names if image is None or name.resolve() != image.resolve()]
-    if (found := next(filter(Path.is_file, names), None)) is None:
-        raise Refusal(
-            f"It has no {what}: none of {', '.join(name.name for name in names)} is in {names[0].parent}."
-        )
-    return found
-
-
-def read_regions(path: Path, shape: Shape, what: str = "regions") -> RegionImage:
-    labels = open_image(path, axes=None).data
-    wanted = [size for size in shape if size > 1]
-    flat = labels.squeeze()
-    if list(flat.shape) == wanted:
-        labels = flat.reshape(shape)
-    try:
-        return RegionImage(labels, shape, what=what)
-    except Refusal as error:
-        raise Refusal(f"Its {what}, {path}: {error}") from None

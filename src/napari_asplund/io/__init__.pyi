@@ -19,7 +19,14 @@ from .images import (
 from .images.units import in_microns
 from .labels import write_geojson, write_labels, write_rois
 from .overlays import as_jpeg, outlined, ringed, tinted, write_map, write_overlay
-from .palettes import PALETTE_ENDING, load_palette, palette_fingerprint, save_palette
+from .palettes import (
+    PALETTE_ENDING,
+    load_palette,
+    palette_fingerprint,
+    palette_text,
+    read_palette,
+    save_palette,
+)
 from .picture_probes import in_agreement, open_probe, require_chosen_channel
 from .points import MarkedPoints, MarksOptions, kinds_of, read_points
 from .probes import append_probe, is_probe_file, load_probe, read_probe, save_probe
@@ -71,10 +78,12 @@ __all__ = [
     "outline",
     "outlined",
     "palette_fingerprint",
+    "palette_text",
     "parse_axes",
     "parse_pattern",
     "positions_in",
     "read_archive",
+    "read_palette",
     "read_points",
     "read_probe",
     "remove_abandoned_drafts",

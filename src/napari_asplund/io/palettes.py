@@ -40,14 +40,14 @@ def save_palette(palette: Palette, path: str | os.PathLike[str], *, overwrite: b
     if path.exists() and not overwrite:
         raise FileExistsError(f"{path} exists. Choose another name, or pass overwrite=True.")
     with replacing(path) as draft:
-        draft.write_text(_as_text(palette), "utf-8")
+        draft.write_text(palette_text(palette), "utf-8")
 
 
 def palette_fingerprint(palette: Palette) -> str:
-    return hashlib.sha256(_as_text(palette).encode()).hexdigest()[:32]
+    return hashlib.sha256(palette_text(palette).encode()).hexdigest()[:32]
 
 
-def _as_text(palette: Palette) -> str:
+def palette_text(palette: Palette) -> str:
     images = list(dict.fromkeys(pick.levels for pick in palette.picks))
     contents = {
         "format": FORMAT,
@@ -87,14 +87,19 @@ def load_palette(path: str | os.PathLike[str]) -> Palette:
     ValueError
         If the file is no palette, is damaged, or comes from a later release.
     """
-    # Importing pydantic takes longer than importing this whole package.
-    from .palette_schema import PaletteFile, first_fault
-
     path = Path(path)
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist. Check the palette's path.")
+    return read_palette(path.read_bytes(), str(path))
+
+
+def read_palette(text: bytes, path: str) -> Palette:
+    """`path` is what to call it."""
+    # Importing pydantic takes longer than importing this whole package.
+    from .palette_schema import PaletteFile, first_fault
+
     try:
-        contents = json.loads(path.read_bytes())
+        contents = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise Refusal(f"{path} is damaged, or is no palette ({error}). Use another copy of it.") from None
     if not isinstance(contents, dict) or contents.get("format") != FORMAT:

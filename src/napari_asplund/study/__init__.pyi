@@ -4,6 +4,7 @@ from .checks import (
     FrameCache,
     SpotResults,
     StudySurvey,
+    group_of,
     groupings,
     new_plan,
     with_interval,
@@ -33,6 +34,7 @@ from .counts import (
     expectation,
     is_settled,
     marked_image,
+    marks_in,
     next_questions,
     relabelled,
     repainted,
@@ -41,8 +43,19 @@ from .counts import (
     with_area,
 )
 from .document import Learnt, Study, belief_for, follows_answers
-from .examples import Cutoff, Example, ProbeDraft, cut_example, example_of, far_smaller
-from .files import Finding, Opener, Recount, check_files, moved_images, recount, refresh_summaries
+from .examples import Cutoff, Example, KindsPalette, ProbeDraft, cut_example, example_of, far_smaller
+from .files import (
+    Finding,
+    Opener,
+    Recount,
+    check_files,
+    check_objects,
+    counted_objects,
+    moved_images,
+    objects_stamp,
+    recount,
+    refresh_summaries,
+)
 from .runs import CountLayout, Export, MatchRun, breakdown, count_many, has_frames
 from .store import (
     SUFFIX,
@@ -75,6 +88,7 @@ __all__ = [
     "FinishedSearch",
     "Footprint",
     "FrameCache",
+    "KindsPalette",
     "Learnt",
     "Mark",
     "MatchRun",
@@ -97,10 +111,12 @@ __all__ = [
     "belief_for",
     "breakdown",
     "check_files",
+    "check_objects",
     "compared",
     "corrected",
     "count_image",
     "count_many",
+    "counted_objects",
     "cut_example",
     "details",
     "doubts",
@@ -109,15 +125,18 @@ __all__ = [
     "expectation",
     "far_smaller",
     "follows_answers",
+    "group_of",
     "groupings",
     "has_frames",
     "is_settled",
     "is_unnamed",
     "marked_image",
+    "marks_in",
     "moved_images",
     "new_plan",
     "new_unnamed_path",
     "next_questions",
+    "objects_stamp",
     "recount",
     "refresh_summaries",
     "relabelled",

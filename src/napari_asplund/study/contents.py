@@ -6,9 +6,13 @@ It never changes, so a worker or the store can take its time with it.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from pathlib import Path
 from typing import Any, Self
 
-from ..images import Geometry, ImageSource, NamedRegions, is_same_extent
+from ..core.arrays import Refusal, Shape
+from ..core.tallying import RegionImage
+from ..images import Geometry, ImageSource, NamedRegions, is_same_extent, label_file, read_labels
+from ..io import numbered_colour
 from .counts import Corrections, Count, Matches, SearchRecord, SpotPlan, Summary
 from .examples import Cutoff, ProbeDraft
 
@@ -18,6 +22,7 @@ class Problem(StrEnum):
 
     MISSING = "missing"
     CHANGED = "changed"
+    OBJECTS_CHANGED = "labels changed"
     DAMAGED = "matches unreadable"
 
 
@@ -38,17 +43,19 @@ class StudyImage:
     summary: Summary | None = None
     regions: NamedRegions | None = None
     error: str = ""  # why the last search failed
+    own_objects: NamedRegions | None = None  # a copy of the Labels layer that gave its objects
+    objects_stamp: tuple[int, int] | None = None  # of the file that did, when it last held those
 
     @property
     def has_manual_work(self) -> bool:
         """Whether it holds anything that no new search would bring back."""
         has_own_regions = self.regions is not None and not self.regions.from_file
-        return bool(self.corrections or self.set_aside or self.checked or has_own_regions)
+        return bool(self.corrections or self.set_aside or self.checked or has_own_regions or self.own_objects)
 
 
 @dataclass(frozen=True)
 class Choices:
-    """How files are read and results are written. But for `grouping`, each is the flag of that name."""
+    """How files are read and results are written. Most are the flags of those names."""
 
     axes: str = ""
     series: str = ""
@@ -61,7 +68,12 @@ class Choices:
     geojson: bool = False
     labels: bool = False
     overlays: bool = False
+    pixel_size: float = 0
     grouping: str = ""
+    #: The kind whose share the spot check is after; None for the total.
+    aim: int | None = None
+    #: Each kind's colour, by its number; empty until one has been chosen for it.
+    paints: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -78,6 +90,8 @@ class Contents:
     next_number: int = 1
     #: A spot check for each kind of object that the study has been about.
     spot_plans: tuple[SpotPlan, ...] = ()
+    #: Where the label images lie, if objects are given.
+    objects_folder: Path | None = None
     #: These two are not saved.
     problems: Mapping[int, Problem] = field(default_factory=dict)
     current: int | None = None
@@ -93,7 +107,7 @@ class Contents:
 
     @property
     def is_empty(self) -> bool:
-        return not (self.images or self.draft.examples)
+        return not (self.images or self.draft.can_count)
 
     @property
     def has_manual_work(self) -> bool:
@@ -127,7 +141,14 @@ class Contents:
         """This may read the study's file."""
         assert image.search is not None
         matches = self.load_matches(image.search.matches)
-        return Count(image.search, matches, image.corrections, self.cutoff_of(image), self.draft.names)
+        return Count(
+            image.search,
+            matches,
+            image.corrections,
+            self.cutoff_of(image),
+            self.draft.names,
+            self.choices.pixel_size,
+        )
 
     def summary(self, image: StudyImage) -> Summary | None:
         """None if the image has no count, or if that has to be added up anew."""
@@ -141,10 +162,10 @@ class Contents:
         """
         if image.search is None:
             return False
-        if self.problems.get(image.number) in (Problem.CHANGED, Problem.DAMAGED):
+        if self.problems.get(image.number) in (Problem.CHANGED, Problem.OBJECTS_CHANGED, Problem.DAMAGED):
             return True
         if image.checked:
-            return bool(self.probe.examples) and self.probe_of(image).lineage.isdisjoint(self.probe.lineage)
+            return self.probe.can_count and self.probe_of(image).lineage.isdisjoint(self.probe.lineage)
         if image.source.path is not None and image.source.level != self.choices.level:
             return True
         summary = self.summary(image)
@@ -157,13 +178,41 @@ class Contents:
     @property
     def is_first_guess(self) -> bool:
         """Whether the user has not yet answered, marked or checked anything."""
-        return self.probe.taught is None and not any(i.corrections or i.checked for i in self.images.values())
+        return (
+            not self.probe.is_given
+            and self.probe.taught is None
+            and not any(i.corrections or i.checked for i in self.images.values())
+        )
 
     def kinds(self) -> list[str]:
         """The probe's, and then any others that a count holds."""
         searched = {image.search.probe for image in self.images.values() if image.search is not None}
         earlier = [self.probes[key].renamed(self.draft.names).kinds for key in sorted(searched)]
         return list(dict.fromkeys(kind for kinds in (self.probe.kinds, *earlier) for kind in kinds))
+
+    def paint(self, kind: str) -> str:
+        """A kind keeps its colour while others come and go."""
+        names, paints = self.draft.names, self.choices.paints
+        number = names.index(kind) if kind in names else len(names)
+        return (number < len(paints) and paints[number]) or numbered_colour(number)
+
+    def objects_file(self, image: StudyImage) -> Path | None:
+        """None if its objects came from a layer."""
+        if image.own_objects is not None:
+            return None
+        if self.objects_folder is None:
+            raise Refusal(
+                "It has no objects. Under My own objects, choose its Labels layer, or a folder of label "
+                "images."
+            )
+        return label_file(self.objects_folder, image.name, image.source, "objects")
+
+    def given_objects(self, image: StudyImage, shape: Shape) -> RegionImage:
+        """This may read a file."""
+        if (path := self.objects_file(image)) is not None:
+            return read_labels(path, shape, "objects")
+        assert image.own_objects is not None
+        return image.own_objects.image(shape)
 
     def with_images(self, *images: StudyImage) -> Self:
         return replace(self, images={**self.images, **{image.number: image for image in images}})

@@ -4,16 +4,18 @@ Nothing here changes the study: it takes what these give.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 from ..core.arrays import Progress, Refusal
+from ..core.tallying import RegionImage
 from ..images import FoundImage, ImageSource, KnownImage, Raster, SearchRegion, real_path, recognise
 from ..io import list_series
 from .contents import Contents, Problem, StudyImage, split_corrections
-from .counts import Count, FinishedSearch, count_image
+from .counts import BoundProbe, Count, FinishedSearch, count_image, labels_fingerprint
 from .examples import ProbeDraft
 
 
@@ -30,7 +32,7 @@ class Opener:
     def can_read(self, image: StudyImage, problems: Mapping[int, Problem]) -> bool:
         """As far as can be told without reading it."""
         is_there = image.number in self._layers or image.source.stamp() is not None
-        return is_there and problems.get(image.number) is not Problem.CHANGED
+        return is_there and problems.get(image.number) not in (Problem.CHANGED, Problem.OBJECTS_CHANGED)
 
     def open(self, image: StudyImage) -> Raster:
         return self._layers.get(image.number) or image.source.open(image.name, self._lister)
@@ -42,11 +44,35 @@ class Opener:
             raise Refusal("it has changed since it was counted. Count it again")
         return raster
 
+    def bound(
+        self, contents: Contents, image: StudyImage, compute: Mapping[str, Any] | None = None
+    ) -> BoundProbe:
+        """Those pixels, with the probe or the label image that gave the matches."""
+        raster = self.searched(image)
+        return BoundProbe(raster, contents.probe_of(image), compute, counted_objects(contents, image))
+
     def stored_bytes(self, image: StudyImage) -> float:
         """Enough to tell a small image from a large one."""
         if image.number in self._layers:
             return sum(part.nbytes for part in self._layers[image.number].parts())
         return (image.source.stamp() or (0, 0))[0]
+
+
+def counted_objects(contents: Contents, image: StudyImage) -> RegionImage | None:
+    """The very label image that gave the image's objects, if one did."""
+    if image.search is None or not image.search.objects:
+        return None
+    given = contents.given_objects(image, image.search.geometry.shape)
+    if labels_fingerprint(given) != image.search.objects:
+        raise Refusal("its label image has changed since it was counted. Count it again")
+    return given
+
+
+def objects_stamp(contents: Contents, image: StudyImage) -> tuple[int, int] | None:
+    """That of the file that its objects are now given in, if there is one."""
+    with suppress(Refusal):
+        return ImageSource(contents.objects_file(image)).stamp() if contents.probe.is_given else None
+    return None
 
 
 @dataclass(frozen=True)
@@ -59,6 +85,7 @@ class Recount:
     stamp: tuple[int, int] | None = None
     error: str = ""
     level: int | None = None  # of the pyramid, if it may differ from the image's so far
+    objects_stamp: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -98,6 +125,8 @@ def recount(
         cutoff=contents.cutoff_of(image) if contents.is_on_scale(image) else None,
         corrections=split_corrections(image, probe, raster.geometry)[0],
         compute={"threads": threads},
+        given=contents.given_objects(image, raster.geometry.shape) if probe.is_given else None,
+        pixel_size=contents.choices.pixel_size,
     )
 
 
@@ -123,6 +152,29 @@ def check_files(contents: Contents, progress: Progress) -> Iterator[list[Finding
                 yield [Finding(image, None, {"stamp": stamp})]
         elif stamp is not None and problem is Problem.MISSING:
             yield [Finding(image, None)]
+    yield from check_objects(contents, progress)
+
+
+def check_objects(contents: Contents, progress: Progress) -> Iterator[list[Finding]]:
+    """Which label images are no longer those that were counted."""
+    images = [image for image in contents.in_order() if image.search and image.search.objects]
+    for done, image in enumerate(images if contents.probe.is_given else ()):
+        progress(done / len(images))
+        stamp, problem = objects_stamp(contents, image), contents.problems.get(image.number)
+        if problem is not Problem.MISSING and (stamp is None or stamp != image.objects_stamp or problem):
+            try:
+                counted_objects(contents, image)
+            except Refusal:
+                yield [Finding(image, Problem.OBJECTS_CHANGED)]
+            else:
+                if problem is Problem.OBJECTS_CHANGED or stamp != image.objects_stamp:
+                    yield [
+                        Finding(
+                            image,
+                            None if problem is Problem.OBJECTS_CHANGED else problem,
+                            {"objects_stamp": stamp},
+                        )
+                    ]
 
 
 def moved_images(

@@ -65,6 +65,8 @@ class Estimates:
     sampled: int  # checked areas that are in the sample
     #: About how many more areas would give 10 % and 5 % either way.
     more: tuple[int | None, int | None]
+    #: For each kind, about how many more would give its share to 5 and to 2 points either way.
+    more_for_shares: tuple[tuple[int | None, ...], ...]
 
 
 class Survey:
@@ -122,10 +124,11 @@ class Survey:
         strata = [self._stratum(name) for name in names]
         kinds = np.eye(len(strata[0].known))
         total = total_of(strata, kinds.sum(axis=0))
+        shares = tuple(share_of(strata, kind) for kind in range(len(kinds)))
         return Estimates(
             total,
             tuple(total_of(strata, weights) for weights in kinds),
-            tuple(share_of(strata, kind) for kind in range(len(kinds))),
+            shares,
             tuple(
                 np.sum(
                     [self.frames[i].counts.sum(axis=0) for n in names for i in self.members[n]], 0
@@ -133,6 +136,10 @@ class Survey:
             ),
             sum(stratum.judged for stratum in strata),
             (more_areas(strata, total, 0.1), more_areas(strata, total, 0.05)),
+            tuple(
+                tuple(more_areas(strata, own, points / (own.value or 1)) for points in (0.05, 0.02))
+                for own in shares
+            ),
         )
 
     def _turns_of(self, image: int) -> Iterator[tuple[float, int, int]]:

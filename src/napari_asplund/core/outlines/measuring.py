@@ -109,26 +109,22 @@ class Measurer:
         return np.transpose([np.bincount(owners, row, count) for row in (None, *values)])
 
     def _moments(self, pixels: Array, ranks: Array) -> tuple[Array, ...]:
-        from skimage.measure import regionprops_table
-
-        ndim, inside = ranks.ndim, ranks > 0
-        # scikit-image takes two or three axes, and tiles are one pixel thick along any others.
-        spanned = self.axes if len(self.axes) > 1 else [*self.axes, None]
-        flat = ranks.reshape([1 if axis is None else ranks.shape[axis] for axis in spanned])
-        found = regionprops_table(flat, properties=("label", "num_pixels", "centroid", "inertia_tensor"))
-        present, count = found["label"], len(spanned)
-        inertia = np.array([[found[f"inertia_tensor-{i}-{j}"] for j in range(count)] for i in range(count)])
-        spreads = np.eye(count)[..., None] * np.trace(inertia) / (count - 1) - inertia
-        centres = np.zeros((len(present), ndim))
-        centres[:, self.axes] = np.transpose([found[f"centroid-{i}"] for i in range(len(self.axes))])
+        inside = ranks > 0
+        owners, places = ranks[inside], np.array(np.nonzero(inside))
+        counts = np.bincount(owners)
+        present = np.flatnonzero(counts)
+        centres = np.array([np.bincount(owners, along) for along in places]) / np.maximum(counts, 1)
+        off = (places - centres[:, owners])[self.axes]
+        spreads = (
+            np.array([[np.bincount(owners, a * b)[present] for a in off] for b in off]) / counts[present]
+        )
         values = pixels[:, inside]
         rows = [
             *values,
             *(-np.log(self.lift.transmittance(values)) if self.lift.model == "thickness" else ()),
         ]
-        sums = np.transpose([np.bincount(ranks[inside], row)[present] for row in rows])
-        kept = slice(len(self.axes))
-        return present, found["num_pixels"], centres, spreads[kept, kept].transpose(2, 0, 1), sums
+        sums = np.transpose([np.bincount(owners, row)[present] for row in rows])
+        return present, counts[present], centres.T[present], spreads.transpose(2, 0, 1), sums
 
     def _rings(self, pixels: Array, ranks: Array, core: Tile) -> list[tuple[int, Array, int]]:
         margin, rings = self.margin(ranks.ndim), []
@@ -211,6 +207,15 @@ class Measurer:
                 np.vstack([pieces[at][1] for at in members]), self.spacing
             )
         return shapes
+
+
+def as_table(columns: dict[str, Array], boundary: Array, units: str | None) -> Any:
+    import pandas as pd
+
+    table = pd.DataFrame(columns)
+    table.insert(1, "boundary", pd.Series(boundary, dtype="str"))
+    table.insert(5, "size-units", pd.Series([units or "pixel"] * len(table), dtype="str"))
+    return table
 
 
 def _ranked(labels: Array) -> tuple[Array, Array]:

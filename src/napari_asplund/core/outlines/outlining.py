@@ -33,7 +33,7 @@ from ..probes import Probe, Settings, as_probe, patches_of, settings_for
 from .arguments import as_channel_names, as_labels, lift_of_all, object_axes, searched
 from .canvas import Canvas
 from .height_map import blur_reach
-from .measuring import Measurer, measure_tiles
+from .measuring import Measurer, as_table, measure_tiles
 from .painting import Drawing
 from .points import as_points, neighbours, without_repeats
 from .priors import outline_priors
@@ -140,8 +140,6 @@ class Outlines:
 
         `labels` is by default as traced. `units` is that of `spacing`.
         """
-        import pandas as pd
-
         names = as_channel_names(channel_names, self.image.shape[0])
         labels = None if labels is None else as_labels(labels, self.shape)
         report, traced = progress or self.compute.progress or _ignore, 0.4 * (self._drawings is None)
@@ -163,11 +161,8 @@ class Outlines:
         boundary = np.full(len(columns["object"]), "painted", object)
         boundary[: len(self.pixels)] = np.where(self.seen, "seen", "probe")
         boundary[np.isin(columns["object"], edited)] = "painted"
-        table = pd.DataFrame(columns)
-        table.insert(1, "boundary", pd.Series(boundary, dtype="str"))
-        table.insert(5, "size-units", pd.Series([units or "pixel"] * len(table), dtype="str"))
         report(1)
-        return table
+        return as_table(columns, boundary, units)
 
     def _lift(self, channels: Sequence[int], maximum: float) -> tuple[Lift, list[Patch]]:
         lift, examples = lift_of_all(

@@ -32,17 +32,22 @@ def write_rois(
     axes: str,
     *,
     table: pd.DataFrame | None = None,
+    numbers: Any = None,
     sampling: LevelSampling | None = None,
     progress: Progress | None = None,
 ) -> None:
     """A zip for ImageJ's ROI Manager. A ROI is named by its label, its kind, its class and its plane."""
-    rows = _LabelProperties(table)
+    rows = _LabelProperties(table, numbers)
     long = [letter for letter, size in zip("tz", as_tzyx(labels, axes).shape, strict=False) if size > 1]
     with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
         for label, plane, shapes in _shapes(labels, axes, sampling, progress):
             place = {letter.lower(): at for letter, at in plane.items() if letter in axes}
             names = ("".join(c if c.isalnum() else "_" for c in word) for word in rows.kind_and_class(label))
-            words = [f"{label:05}", *names, *(f"{letter}{at + 1}" for letter, at in place.items())]
+            words = [
+                f"{rows.shown(label):05}",
+                *names,
+                *(f"{letter}{at + 1}" for letter, at in place.items()),
+            ]
             name = "-".join(filter(None, words))
             rings = [ring for shape in shapes for ring in shape]
             archive.writestr(
@@ -56,11 +61,12 @@ def write_geojson(
     axes: str,
     *,
     table: pd.DataFrame | None = None,
+    numbers: Any = None,
     sampling: LevelSampling | None = None,
     progress: Progress | None = None,
 ) -> None:
     """Detections for QuPath, in pixels, with their kind as their class and the table's numbers."""
-    rows = _LabelProperties(table)
+    rows = _LabelProperties(table, numbers)
     with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
         file.write('{"type": "FeatureCollection", "features": [')
         for count, (label, plane, shapes) in enumerate(_shapes(labels, axes, sampling, progress)):
@@ -70,7 +76,11 @@ def write_geojson(
                 geometry = {"type": "Polygon", "coordinates": closed[0]}
             if any(plane.values()):
                 geometry["plane"] = {"c": -1, "z": plane["Z"], "t": plane["T"]}
-            properties = {"objectType": "detection", "name": str(label), "measurements": rows.numbers(label)}
+            properties = {
+                "objectType": "detection",
+                "name": str(rows.shown(label)),
+                "measurements": rows.numbers(label),
+            }
             if classification := rows.classification(label):
                 properties["classification"] = classification
             feature = {"type": "Feature", "geometry": geometry, "properties": properties}
@@ -81,7 +91,9 @@ def write_geojson(
 class _LabelProperties:
     """What a table says of each label."""
 
-    def __init__(self, table: pd.DataFrame | None) -> None:
+    def __init__(self, table: pd.DataFrame | None, numbers: Any) -> None:
+        """`numbers` are what labels 1, 2, ... are called, if not that."""
+        self._shown = numbers
         table = pd.DataFrame() if table is None else table
         self.row = {label: row for row, label in enumerate(table.get("object", range(1, len(table) + 1)))}
         kinds = table["label"].fillna("").tolist() if "label" in table else [""] * len(table)
@@ -95,6 +107,9 @@ class _LabelProperties:
         self.colours = {names: numbered_colour(at) for at, names in enumerate(sorted(set(self.classes)))}
         numeric = table.drop(columns=["label", "object"], errors="ignore").select_dtypes(["number", "bool"])
         self.names, self.values = list(map(str, numeric.columns)), numeric.to_numpy(float, na_value=np.nan)
+
+    def shown(self, label: int) -> int:
+        return label if self._shown is None else int(self._shown[label - 1])
 
     def kind_and_class(self, label: int) -> tuple[str, str]:
         return self._names[self.row[label]] if label in self.row else ("", "")

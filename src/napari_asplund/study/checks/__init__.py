@@ -1,7 +1,7 @@
 """A study's spot check: its groups, its next area, and what the checked areas say."""
 
-from .grouping import groupings, groups_of
-from .results import CAVEAT, SpotResults, with_interval
+from .grouping import as_grouping, group_of, groupings, groups_of
+from .results import CAVEAT, SpotResults, with_interval, with_span
 from .study_survey import AreaToCheck, FrameCache, StudySurvey, new_plan
 
 __all__ = [
@@ -10,8 +10,11 @@ __all__ = [
     "FrameCache",
     "SpotResults",
     "StudySurvey",
+    "as_grouping",
+    "group_of",
     "groupings",
     "groups_of",
     "new_plan",
     "with_interval",
+    "with_span",
 ]

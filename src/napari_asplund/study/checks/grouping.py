@@ -3,14 +3,29 @@
 import re
 from collections.abc import Sequence
 
+from ...core.arrays import Setting, SettingError
+
 NO_GROUP = "(other)"
 # As in B03, B3, Opera's r02c03, and the B/3 of an OME-Zarr plate.
 _WELL = re.compile(r"(?<![A-Za-z0-9])(?:([A-P])/?(\d\d?)(?!\d)|r(\d\d)c(\d\d))")
 _MOST_PARTS = 12
 
 
+def as_grouping(rule: str) -> str:
+    """From what a user has typed."""
+    if not (found := re.fullmatch(r"folder|well|part[ :=-]?([1-9]\d?)", rule.strip().lower())):
+        raise SettingError(
+            Setting("groups", rule), " is unknown. Use folder, well, or a part of the name such as part2."
+        )
+    return f"part {found[1]}" if found[1] else found[0]
+
+
+def group_of(name: str, rule: str) -> str:
+    return (_group(name, rule) or NO_GROUP) if rule else ""
+
+
 def groups_of(names: Sequence[str], rule: str) -> list[str]:
-    return [(_group(name, rule) or NO_GROUP) if rule else "" for name in names]
+    return [group_of(name, rule) for name in names]
 
 
 def groupings(names: Sequence[str]) -> dict[str, list[str]]:

@@ -80,7 +80,17 @@ class SpotResults:
             dict.fromkeys(columns[4:-1], "Int64") | {"sampled": bool}
         )
 
+    @property
+    def aim(self) -> str | None:
+        """The kind whose share the check is after, if it is not after the total."""
+        contents = self._study.contents
+        kind = None if contents.choices.aim is None else contents.draft.names[contents.choices.aim]
+        return kind if kind in self._study.kinds and len(self._study.kinds) > 1 else None
+
     def headline(self) -> str:
+        if self.has_interval and self.aim is not None:
+            own = self.estimates.shares[self._study.kinds.index(self.aim)]
+            return f"{own.value:.1%} {self.aim or 'unnamed'} ({own.low:.1%} to {own.high:.1%})"
         if self.has_interval:
             share = (self.total.high - self.total.low) / 2 / (self.total.value or math.nan)
             return f"{self.total}" + (f", ±{100 * share:.0f} %" if share > 0 else "")
@@ -91,8 +101,7 @@ class SpotResults:
 
     def progress(self) -> str:
         """What the figures rest on."""
-        words = [f"The search itself found {number_of(sum(self.estimates.found), 'object')}."]
-        words += [
+        words = [
             f"Areas checked: {self.checked}"
             + (f", and {self.unjudged} that could not be judged" if self.unjudged else "")
             + "."
@@ -100,8 +109,7 @@ class SpotResults:
         if waiting := self.checked - self.estimates.sampled:
             words.append(
                 f"Of those, {waiting} count as known and not as a sample: they were learnt from, or wait "
-                f"for new "
-                "images or groups to catch up."
+                f"for new images or groups to catch up."
             )
         if self.images_left_out:
             words.append(f"Left out, as not counted: {number_of(self.images_left_out, 'image')}.")
@@ -113,8 +121,21 @@ class SpotResults:
         return " ".join(words)
 
     def advice(self) -> str:
-        more = [f"{n:,} more for ±{p} %" for n, p in zip(self.estimates.more, (10, 5), strict=True) if n]
-        return f"Check about {', or '.join(more)}." if more else ""
+        if self.aim is None:
+            needs: tuple[int | None, ...] = self.estimates.more
+            aims, of = ("10 %", "5 %"), "the total"
+        else:
+            kind = self._study.kinds.index(self.aim)
+            each = [self._study.survey.estimates([name]).more_for_shares[kind] for name in self.groups]
+            # The groups take turns, so the one that needs most sets the pace.
+            needs = tuple(len(own) * max(number or 0 for number in own) for own in zip(*each, strict=True))
+            aims, of = ("5 points", "2 points"), "each group's share" if len(each) > 1 else "the share"
+        more = [
+            f"within {aim}, check about {number_of(n, 'more area')}"
+            for n, aim in zip(needs, aims, strict=True)
+            if n
+        ]
+        return f"To know {of} {'; '.join(more)}." if more else ""
 
     def methods(self) -> str:
         """A sentence or two for a methods section."""
@@ -122,17 +143,18 @@ class SpotResults:
             return "The total is unchecked: too few areas were checked for an interval."
         whole, found = self.totals.iloc[0], sum(self.estimates.found)
         if self.total.low == self.total.high:
-            return f"Every part of the counted images was checked by eye: {self.total.value:,.0f} objects."
+            return f"Every part of the counted images was spot-checked: {self.total.value:,.0f} objects."
         spread = f", spread over {len(self.groups)} groups" if len(self.groups) > 1 else ""
         figures = [
             f"{name} {whole[name]:.2f}" for name in ("precision", "recall") if whole[name] == whole[name]
         ]
         return (
             f"Every object was identified by eye in {number_of(self.estimates.sampled, 'area')} drawn at "
-            f"random "
-            f"with equal probabilities{spread}"
+            f"random with equal probabilities{spread}"
             + (f" ({', '.join(figures)})" if figures else "")
-            + f". Regressing the true counts on the automatic ones corrected the total from {found:,} to "
+            + ". The objects that had been found were shown there as rings beforehand, to be confirmed, removed or "
+            f"added to. Regressing the true numbers on those found, of which there were {found:,}, gave an "
+            "estimate of "
             f"{self.total.value:,.0f} (95 % interval {self.total.low:,.0f} to {self.total.high:,.0f}). "
             + (
                 f"Another {self.unjudged} could not be judged, and were taken to be like the rest. "
@@ -173,7 +195,10 @@ class SpotResults:
         for number in images:
             search, found = study.contents.images[number].search, study.found[number]
             assert search is not None
-            axes, geometry = np.flatnonzero(found.size > 1), search.geometry
+            axes, geometry = (
+                np.flatnonzero(found.size > 1),
+                search.geometry.with_pixel_size(study.contents.choices.pixel_size),
+            )
             sides = [in_microns(geometry.spacing[axis], geometry.unit) for axis in axes]
             in_mm = math.prod(side / 1000 if side else math.nan for side in sides)
             sizes.append((found.pixels * in_mm, found.pixels * np.take(geometry.factors, axes).prod() / 1e6))
@@ -192,26 +217,27 @@ def _state(row: dict[str, Any]) -> str:
     return "exact" if row["total low"] == row["total high"] else "spot-checked"
 
 
+def with_span(figures: Any, form: str) -> str:
+    """A value, with the ends of its interval."""
+    value, low, high = figures
+    if math.isnan(value):
+        return ""
+    return "too few areas" if math.isnan(low) else f"{value:{form}} ({low:{form}} to {high:{form}})"
+
+
 def with_interval(totals: pd.DataFrame) -> pd.DataFrame:
     """`SpotResults.totals` for people to read, with each interval beside its figure."""
 
     def spans(name: str, form: str) -> list[str]:
-        return [
-            ""
-            if math.isnan(value)
-            else "too few areas"
-            if math.isnan(low)
-            else f"{value:{form}} ({low:{form}} to {high:{form}})"
-            for value, low, high in totals[[name, f"{name} low", f"{name} high"]].to_numpy(float)
-        ]
+        return [with_span(row, form) for row in totals[[name, f"{name} low", f"{name} high"]].to_numpy(float)]
 
     shown = (
         totals[["group", "kind"]]
         .replace("", "all")
-        .assign(found=totals["found"], corrected=spans("total", ",.0f"))
+        .assign(found=totals["found"], estimate=spans("total", ",.0f"))
     )
     shown["density"] = spans("density", ",.0f" if totals["density"].max() > 1000 else ".3g")
     shown["per"] = totals["density per"]
     if "share" in totals:
         shown["share"] = spans("share", ".1%")
-    return shown.join(totals[["areas", "precision", "recall", "more for 10 %"]].round(2))
+    return shown.join(totals[["areas", "precision", "recall"]].round(2))

@@ -215,8 +215,7 @@ def _matches_of(contents: Contents, image: StudyImage) -> tuple[Matches, Array, 
     assert image.search is not None
     matches = contents.load_matches(image.search.matches)
     rows = matches.rows[: matches.within(contents.cutoff_of(image))]
-    kinds = np.array([footprint.kind for footprint in matches.footprints])[rows["variant"]]
-    return matches, image.search.geometry.positions(rows["place"]), kinds
+    return matches, image.search.geometry.positions(rows["place"]), rows["kind"]
 
 
 def _key_of(matches: Matches) -> str:

@@ -2,11 +2,11 @@
 
 from .corrections import Area, Corrections, Mark, Verdict
 from .count import Count, Summary, shows_same_objects
-from .counting import RUNNERS_UP, BoundProbe, FinishedSearch, ScoreMap, count_image
+from .counting import RUNNERS_UP, BoundProbe, FinishedSearch, ScoreMap, count_image, labels_fingerprint
 from .editing import answered, corrected, relabelled, repainted, vouched, with_area
 from .matches import Footprint, Matches, ScoredPlace, SearchRecord, row_type
 from .measurements import Measurements
-from .own_marks import Agreement, areas_round, compared, doubts, marked_image
+from .own_marks import Agreement, areas_round, compared, doubts, marked_image, marks_in
 from .questions import belief_from, is_settled, next_questions
 from .spots import CheckedArea, SpotPlan
 from .wording import details, expectation, search_notes, verdict
@@ -40,7 +40,9 @@ __all__ = [
     "doubts",
     "expectation",
     "is_settled",
+    "labels_fingerprint",
     "marked_image",
+    "marks_in",
     "next_questions",
     "relabelled",
     "repainted",

@@ -52,16 +52,19 @@ class Count:
         corrections: Corrections,
         cutoff: Cutoff,
         names: tuple[str, ...],
+        pixel_size: float = 0,
     ) -> None:
+        """`pixel_size` is the width in µm that the user has typed, for images that state none."""
         self.search, self.matches, self.corrections = search, matches, corrections
-        self.cutoff, self.names, self.geometry = cutoff, names, search.geometry
+        self.cutoff, self.names, self.pixel_size = cutoff, names, pixel_size
+        self.geometry = search.geometry.with_pixel_size(pixel_size)
         self.candidates = matches.rows["place"]
         self.within = within = matches.within(cutoff)
         #: An object's extent along each axis, in places.
         self.size = (
             np.where(matches.probe_shape > 1, matches.probe_shape, _WITHIN_A_PLANE) * self.geometry.factors
         )
-        self.kinds = list(dict.fromkeys(names[footprint.kind] for footprint in matches.footprints))
+        self.kinds = list(dict.fromkeys(names[kind] for kind in matches.kinds))
         self.marks = self._marks_that_apply()
         self.mark_places = self._places_of(self.marks)
         #: Each mark's candidate, or -1.
@@ -96,13 +99,24 @@ class Count:
         self.places = self.rows["place"]
         self.is_added = np.arange(len(self.rows)) >= len(standing)
         #: Each row's kind, by its number.
-        self.row_kinds = self._per_variant([footprint.kind for footprint in matches.footprints])
+        self.row_kinds = self.rows["kind"].astype(int)
         for row in np.flatnonzero(self.row_marks >= 0).tolist():
             if (kind := self.marks[self.row_marks[row]].kind) is not None:
                 self.row_kinds[row] = kind
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def but(self, **changes: Any) -> "Count":
+        """With other arguments."""
+        names = ("search", "matches", "corrections", "cutoff", "names", "pixel_size")
+        return Count(**{name: getattr(self, name) for name in names} | changes)
+
+    @property
+    def numbers(self) -> Array:
+        """Each row's own number in its label image; for the others, the next that are free."""
+        own = self.rows["object"]
+        return np.where(own > 0, own, self.matches.rows["object"].max(initial=0) + np.cumsum(own == 0))
 
     @property
     def labels(self) -> Array:
@@ -111,8 +125,7 @@ class Count:
     @property
     def relabelled(self) -> list[int]:
         """The rows whose kind the user has changed from the one that they were found as."""
-        found_as = self._per_variant([footprint.kind for footprint in self.matches.footprints])
-        return np.flatnonzero(np.array(self.names, object)[found_as] != self.labels).tolist()
+        return np.flatnonzero(np.array(self.names, object)[self.rows["kind"]] != self.labels).tolist()
 
     @property
     def threshold(self) -> float:
@@ -193,6 +206,8 @@ class Count:
 
     @cached_property
     def _doubtful(self) -> Array:
+        if self.matches.are_given:
+            return np.zeros(len(self.candidates), bool)
         return doubtful(self.matches.rows["score"], self.threshold) & ~self.judged
 
     @cached_property
@@ -251,7 +266,8 @@ class Count:
             np.zeros(len(extra), self.matches.rows.dtype),
             {(s.place, s.kind): s for s in self.search.scored},
         )
-        kinds = [self.names[footprint.kind] for footprint in self.matches.footprints]
+        footprints, named = self.matches.footprints, self.matches.named_kinds
+        kinds = [self.names[footprint.kind] for footprint in footprints]
         for row, index in enumerate(extra.tolist()):
             mark, claim = self.marks[index], self.claims[index]
             if claim >= 0 and (
@@ -259,11 +275,17 @@ class Count:
             ):
                 rows[row] = self.matches.rows[claim]
             elif known := scored.get((mark.place, mark.kind)):
-                rows[row] = (known.place, *astuple(known)[2:])
+                rows[row] = (
+                    known.place,
+                    *astuple(known)[2:],
+                    (named or [footprints[known.variant].kind])[0],
+                    0,
+                )
             else:
-                variant = 0 if mark.kind is None else kinds.index(self.names[mark.kind])
-                rows[row] = (mark.place, np.nan, np.nan, np.nan, variant, False)
-                self.unscored.append(mark)
+                variant = 0 if mark.kind is None or named else kinds.index(self.names[mark.kind])
+                rows[row] = (mark.place, np.nan, np.nan, np.nan, variant, False, self.matches.kinds[0], 0)
+                if not self.matches.are_given:
+                    self.unscored.append(mark)
         return rows
 
 

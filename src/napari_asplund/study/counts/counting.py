@@ -7,13 +7,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from ...core.arrays import Progress
+from ...core.arrays import Compute, Progress, Refusal
+from ...core.colours import Classifier, class_distances, read_cells, read_levels
 from ...core.learning import adapted
 from ...core.metric import clipping_notes
-from ...core.probes import Probe
+from ...core.outlines import GivenOutlines, find_labelled, prepare_outlines
+from ...core.probes import Pose, Probe
 from ...core.search import Search, prepare_search, score_levels
+from ...core.tallying import RegionImage
 from ...images import Raster, SearchRegion, fingerprint
 from ...io import in_agreement, require_chosen_channel
 from ..examples import Cutoff, ProbeDraft
@@ -28,15 +32,64 @@ RUNNERS_UP = 500
 class BoundProbe:
     """A probe on an image's pixels, ready to search, score and outline. Making one is for a worker."""
 
-    def __init__(self, raster: Raster, draft: ProbeDraft, compute: Mapping[str, Any] | None = None) -> None:
-        """`compute` may have `engine` and `threads`."""
-        self.raster, self.draft, self._compute = raster, draft, dict(compute or {})
-        self.all_pixels = raster.pixels()
-        self.probe: Probe
-        self.pixels, probe = in_agreement(self.all_pixels, draft.without_cutoff().build())
-        self.probe = adapted(probe, raster.geometry.imaging)
-        require_chosen_channel(self.pixels, raster.geometry.channel_names, self.probe, draft.settings)
+    def __init__(
+        self,
+        raster: Raster,
+        draft: ProbeDraft,
+        compute: Mapping[str, Any] | None = None,
+        given: RegionImage | None = None,
+    ) -> None:
+        """`compute` may have `engine` and `threads`.
+
+        Objects that are `given` can be outlined, and no more.
+        """
+        self.raster, self.draft, self._compute, self.given = raster, draft, dict(compute or {}), given
+        self.all_pixels = self.pixels = raster.pixels()
+        self.compute = Compute.among(self._compute)
         self._search: Search | None = None
+        if given is None:
+            self.pixels, probe = in_agreement(self.all_pixels, draft.without_cutoff().build())
+            self._probe = adapted(probe, raster.geometry.imaging)
+            require_chosen_channel(self.pixels, raster.geometry.channel_names, self._probe, draft.settings)
+
+    @property
+    def probe(self) -> Probe:
+        if self.given is not None:
+            raise Refusal("These objects come from a label image, so they have no scores.")
+        return self._probe
+
+    def outlines(self, matches: Matches, rows: NDArray[Any], kinds: NDArray[Any], spacing: Any) -> Any:
+        """Of these rows, as these kinds. Label i + 1 is row i."""
+        positions, names = self.raster.geometry.positions(rows["place"]), self.draft.names
+        if self.given is not None:
+            objects = rows["object"], positions, matches.footprints[0].mask
+            return GivenOutlines(
+                self.pixels, self.given, *objects, self.draft.settings, spacing, self.compute
+            )
+        points = pd.DataFrame(positions).add_prefix("axis-")
+        # The probe knows its kinds by the names that they had when it searched.
+        points["label"] = [names[kind] if kind < len(names) else "" for kind in kinds.tolist()]
+        points["scale"] = np.array([f.pose.scale for f in matches.footprints])[rows["variant"]]
+        return prepare_outlines(self.pixels, self.probe, points, self.options(Cutoff()), spacing)
+
+    def named(self, matches: Matches, progress: Progress) -> Matches:
+        """With the kind of each row as the palette has it, by the mean within its outline."""
+        if self.draft.palette is None:
+            return matches
+        palette, geometry, rows = self.draft.palette.palette, self.raster.geometry, matches.rows.copy()
+        compute = replace(self.compute, progress=lambda _: progress(1))
+        classifier = Classifier(
+            palette, read_levels(self.all_pixels, compute), geometry.channel_names, compute.engine
+        )
+        kinds = tuple(map(self.draft.names.index, palette.names))
+        if len(rows):
+            (outlines := self.outlines(matches, rows, rows["kind"], None)).trace(compute.progress)
+            cells = read_cells(self.all_pixels, RegionImage(outlines.labels(), geometry.shape), 0, compute)
+            rows["kind"] = kinds[0]
+            rows["kind"][cells.keys[:, 0] - 1] = np.take(
+                kinds, class_distances(cells, classifier).argmin(axis=0)
+            )
+        return replace(matches, rows=rows, named_kinds=kinds)
 
     def options(self, cutoff: Cutoff) -> dict[str, Any]:
         return self.draft.options(cutoff) | self._compute
@@ -69,12 +122,15 @@ class BoundProbe:
         """Each mark's own row, as its kind or else as the one that fits best."""
         if not marks:
             return ()
-        search, names = self.quiet_search(region), dict(enumerate(self.draft.names))
+        search, names = (
+            self.quiet_search(region),
+            {at: name for at, name in enumerate(self.draft.names) if name in self.draft.example_kinds},
+        )
         labels: Any = [None if mark.kind is None else names.get(mark.kind) for mark in marks]
         rows = self.rows(search.matches_at(self.raster.geometry.positions([m.place for m in marks]), labels))
         return tuple(
             ScoredPlace(mark.place, mark.kind, _known(score), _known(distance), _known(factor), variant, cut)
-            for mark, (_, score, distance, factor, variant, cut) in zip(marks, rows.tolist(), strict=True)
+            for mark, (_, score, distance, factor, variant, cut, *_) in zip(marks, rows.tolist(), strict=True)
         )
 
     def completed(self, count: Count) -> Count:
@@ -84,7 +140,7 @@ class BoundProbe:
         search = replace(
             count.search, scored=count.search.scored + self.score(count.matches.region, count.unscored)
         )
-        return Count(search, count.matches, count.corrections, count.cutoff, count.names)
+        return count.but(search=search)
 
 
 def _known(value: float) -> float | None:
@@ -112,9 +168,21 @@ def count_image(
     runners_up: int = RUNNERS_UP,
     with_map: bool = False,
     compute: Mapping[str, Any] | None = None,
+    given: RegionImage | None = None,
+    pixel_size: float = 0,
 ) -> FinishedSearch:
     """Search an image, and add up its matches and its corrections. By default the cutoff is the probe's."""
-    geometry, bound, cutoff = raster.geometry, BoundProbe(raster, draft, compute), cutoff or draft.cutoff
+    geometry, bound, cutoff = (
+        raster.geometry,
+        BoundProbe(raster, draft, compute, given),
+        cutoff or draft.cutoff,
+    )
+    corrections = corrections or Corrections()
+    if given is not None:
+        record, matches = _take_given(bound, given, progress)
+        return FinishedSearch(
+            Count(record, matches, corrections, cutoff, draft.names, pixel_size), bound, [], None
+        )
     whole = SearchRegion.whole(geometry.shape)
     search = bound.search(region or whole, cutoff, progress)
     overview = search.overview() if with_map else None
@@ -130,8 +198,10 @@ def count_image(
     )
     # With no runners-up the cutoff cannot move, and finding an unused threshold could take a second scan.
     automatic = search.default_threshold if runners_up or cutoff == Cutoff() else math.nan
+    rows = bound.rows(found)
+    rows["kind"] = np.array([footprint.kind for footprint in footprints])[rows["variant"]]
     matches = Matches(
-        bound.rows(found),
+        rows,
         footprints,
         region or whole,
         automatic,
@@ -154,7 +224,9 @@ def count_image(
         and any(v.body.is_long for v in search.variants if v.first),
     )
     bound.remember(search)
-    count = bound.completed(Count(record, matches, corrections or Corrections(), cutoff, draft.names))
+    count = bound.completed(
+        Count(record, bound.named(matches, progress), corrections, cutoff, draft.names, pixel_size)
+    )
 
     def score_map() -> Any:
         assert overview is not None
@@ -166,6 +238,31 @@ def count_image(
         [*clipping_notes(search.examples, search.lift), *record.notes],
         score_map if with_map else None,
     )
+
+
+def labels_fingerprint(labels: RegionImage) -> str:
+    return fingerprint(labels.labels[None])
+
+
+def _take_given(bound: BoundProbe, given: RegionImage, progress: Progress) -> tuple[SearchRecord, Matches]:
+    geometry, draft = bound.raster.geometry, bound.draft
+    objects = find_labelled(given, geometry.frame_axes(False), replace(bound.compute, progress=progress))
+    rows, kind = np.zeros(len(objects.numbers), row_type(len(geometry.shape))), draft.names.index("")
+    rows[["score", "distance", "factor"]] = np.nan
+    rows["place"], rows["cut"] = geometry.places(objects.positions), objects.is_cut
+    rows["kind"], rows["object"] = kind, objects.numbers
+    footprint = Footprint(kind, Pose(), objects.footprint, (False,) * len(geometry.shape))
+    matches = Matches(
+        rows, (footprint,), SearchRegion.whole(geometry.shape), math.nan, True, (), (), are_given=True
+    )
+    record = SearchRecord(
+        uuid.uuid4().hex,
+        draft.key,
+        geometry,
+        fingerprint(bound.all_pixels),
+        objects=labels_fingerprint(given),
+    )
+    return record, bound.named(matches, progress)
 
 
 class ScoreMap:

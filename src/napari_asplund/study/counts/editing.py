@@ -37,7 +37,7 @@ def corrected(count: Count, add: Any = (), reject: Any = (), kind: int | None = 
 
 def answered(count: Count, place: Place, is_object: bool) -> Corrections:
     """The user's answer about one of the candidates."""
-    after = corrected(count, ([place] if is_object else []), ([place] if not is_object else []))
+    after = corrected(count, add=[place]) if is_object else corrected(count, reject=[place])
     return replace(
         after, marks=tuple(replace(m, is_answer=True) if m.place == place else m for m in after.marks)
     )
@@ -94,7 +94,7 @@ def repainted(count: Count, outlines: Mapping[Place, Bitmap | None]) -> Correcti
     erased = [objects[place] for place, bitmap in outlines.items() if bitmap is None and objects[place]]
     painted = {objects[place] or place: bitmap for place, bitmap in outlines.items() if bitmap is not None}
     new = [place for place in painted if count.row_at(place) is None]
-    count = Count(count.search, count.matches, corrected(count, new, erased), count.cutoff, count.names)
+    count = count.but(corrections=corrected(count, new, erased))
     marks = _by_place(count)
     for place, bitmap in painted.items():
         if (row := count.row_at(place)) is None:
@@ -130,7 +130,7 @@ def _add(count: Count, marks: Marks, mark: Mark) -> None:
     if (row := count.row_at(mark.place)) is not None and count.row_marks[row] >= 0:
         mark = replace(mark, outline=marks.pop(count.marks[count.row_marks[row]].place, mark).outline)
     if (candidate := count.candidate_at(mark.place)) is not None:
-        found_as = count.matches.footprints[count.matches.rows["variant"][candidate]].kind
+        found_as = int(count.matches.rows["kind"][candidate])
         verdict = Verdict.KEPT if candidate < count.within else Verdict.ADDED
         mark = replace(
             mark, verdict=verdict, kind=named_kind(count, found_as) if mark.kind is None else mark.kind

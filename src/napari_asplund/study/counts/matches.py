@@ -17,8 +17,9 @@ Array = NDArray[Any]
 
 
 def row_type(ndim: int) -> np.dtype[Any]:
+    """`object` is a given object's number in its label image, and otherwise 0."""
     numbers = [("score", "<f8"), ("distance", "<f8"), ("factor", "<f8"), ("variant", "<i4"), ("cut", "?")]
-    return np.dtype([("place", "<i8", (ndim,)), *numbers])
+    return np.dtype([("place", "<i8", (ndim,)), *numbers, ("kind", "<i4"), ("object", "<i8")])
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,14 @@ class Matches:
     is_complete: bool  # whether no threshold could give more rows
     white: tuple[float, ...]
     black: tuple[float, ...]
+    #: Whether they are a label image's objects. Those have no scores, and all of them count.
+    are_given: bool = False
+    #: The kinds that a palette has sorted them into, in place of the footprints' own.
+    named_kinds: tuple[int, ...] = ()
+
+    @property
+    def kinds(self) -> list[int]:
+        return list(dict.fromkeys(self.named_kinds or (footprint.kind for footprint in self.footprints)))
 
     @cached_property
     def probe_shape(self) -> Array:
@@ -58,12 +67,16 @@ class Matches:
 
     def threshold(self, cutoff: Cutoff) -> float:
         """Under the rule of `find_matches`: a limit alone gives the best however poor."""
+        if self.are_given:
+            return math.inf
         if cutoff.threshold is not None:
             return cutoff.threshold
         return self.automatic_threshold if cutoff.limit is None else math.inf
 
     def within(self, cutoff: Cutoff) -> int:
         """How many rows are matches."""
+        if self.are_given:
+            return len(self.rows)
         # Scores are float32, and so is the comparison in the search.
         passing = int((self.rows["score"].astype(np.float32) <= self.threshold(cutoff)).sum())
         return passing if cutoff.limit is None else min(passing, cutoff.limit)
@@ -95,3 +108,4 @@ class SearchRecord:
     notes: tuple[str, ...] = ()  # how the probe was brought to this image
     is_unlike: bool = False  # all the images that a detector was taught on
     is_long: bool = False  # the object is, and was looked for in one direction only
+    objects: str = ""  # the fingerprint of the label image, if they were given

@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Progress
-from ...core.outlines import prepare_outlines
+from ...core.arrays import Progress, is_lazy
 from ...core.probes import Gate, Gating, column_for
-from ..examples import Cutoff
 from .count import Count
 from .counting import BoundProbe
 
@@ -22,18 +20,14 @@ class Measurements:
     def __init__(self, count: Count, bound: BoundProbe, ring: float | None = None) -> None:
         self.ring, self._is_traced = ring, False
         self._probes_channels = bound.draft.imaging.channel_names
-        self.count, geometry, names = count, count.geometry, bound.draft.names
+        self.count, geometry = count, count.geometry
         self._channel_names = (
             geometry.channel_names if len(geometry.channel_names) == len(bound.pixels) else None
         )
-        points = pd.DataFrame(geometry.positions(count.places)).add_prefix("axis-")
-        # The probe knows its kinds by the names that they had when it searched.
-        points["label"] = [names[kind] if kind < len(names) else "" for kind in count.row_kinds.tolist()]
-        points["scale"] = np.array([f.pose.scale for f in count.matches.footprints])[count.rows["variant"]]
         sides, self._unit = geometry.pixel_size(np.flatnonzero(count.matches.probe_shape > 1).tolist())
         # With no sizes at all, the probe's own `pixel_aspect` holds.
         spacing = None if self._unit == "pixel" and set(sides) == {1} else sides
-        self._outlines = prepare_outlines(bound.pixels, bound.probe, points, bound.options(Cutoff()), spacing)
+        self._outlines = bound.outlines(count.matches, count.rows, count.row_kinds, spacing)
         outlines = {
             row: count.marks[mark].outline for row, mark in enumerate(count.row_marks.tolist()) if mark >= 0
         }
@@ -87,6 +81,16 @@ class Measurements:
                 labels[bitmap.box][bitmap.mask()] = row + 1
         return labels
 
+    @property
+    def numbered_labels(self) -> Any:
+        """With each object's own number, as its table has it."""
+        numbers, labels = np.append(0, self.count.numbers), self.labels
+        if not self.count.matches.are_given:
+            return labels
+        return (
+            labels.map_blocks(numbers.take, dtype=numbers.dtype) if is_lazy(labels) else numbers.take(labels)
+        )
+
     def measure(self, progress: Progress) -> pd.DataFrame:
         """Centroids are places, like every position in a table."""
         geometry = self.count.geometry
@@ -100,6 +104,7 @@ class Measurements:
         )
         for axis, (factor, offset) in enumerate(zip(geometry.factors, geometry.offsets, strict=True)):
             table[f"centroid-{axis}"] = table[f"centroid-{axis}"] * factor + offset
+        table["object"] = self.count.numbers
         self.table = table
         return table
 

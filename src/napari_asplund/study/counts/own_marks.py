@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from ...core.arrays import Setting, SettingError, number_of
+from ...core.arrays import Compute, Setting, SettingError, number_of
+from ...core.outlines import find_labelled
+from ...core.tallying import RegionImage
 from ...images import Geometry, ImageSource
-from ...io import ImageFile, open_image
+from ...io import ImageFile, MarkedPoints, open_image
 from .corrections import REACH, Area, Corrections, Mark, Verdict
 from .count import Count
 from .editing import named_kind, reaches
@@ -166,3 +168,14 @@ def marked_image(source: ImageSource, name: str, geometry: Geometry) -> tuple[Im
     if geometry.channels > 1 and geometry.channel_names != ("red", "green", "blue"):
         axes, shape = f"{axes[:-2]}C{axes[-2:]}", (*shape[:-2], geometry.channels, *shape[-2:])
     return ImageFile(np.broadcast_to(0, shape), axes, **stated), name
+
+
+def marks_in(labels: RegionImage, geometry: Geometry) -> MarkedPoints:
+    """A label image's objects as marks."""
+    positions = find_labelled(labels, geometry.frame_axes(False), Compute()).positions
+    return MarkedPoints(
+        positions.astype(float),
+        [""] * len(positions),
+        1,
+        f"the middles of {number_of(len(positions), 'label')}",
+    )

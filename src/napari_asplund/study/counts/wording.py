@@ -13,7 +13,7 @@ from .counting import FinishedSearch
 def details(count: Count, *, is_guess: bool = False) -> str:
     text = f"{count.found:,} found, {count.added:,} added, {count.rejected:,} rejected."
     if is_guess:
-        text = "A first guess: nearby thresholds give {:,} to {:,}.".format(*count.span())
+        text = "A first guess, from the examples alone. It can be far off."
     if count.search.is_unlike:
         text += " This image is unlike those that you marked: check it, or mark an area in it."
     apart = count.matches.probe_shape == 1
@@ -23,9 +23,13 @@ def details(count: Count, *, is_guess: bool = False) -> str:
         text += f" Left out, as of another part or kind than was searched: {number_of(idle, 'mark')}."
     if count.may_be_short:
         text += " There may be more: run again to look further."
-    elif count.cutoff.threshold is not None and count.within == len(count.candidates) > 0:
+    elif (
+        not count.matches.are_given
+        and count.cutoff.threshold is not None
+        and count.within == len(count.candidates) > 0
+    ):
         text += " No threshold gives more: try Mark an area and Learn."
-    elif not len(count) and len(count.candidates):
+    elif not len(count) and len(count.candidates) and not count.matches.are_given:
         text += " Raise the threshold to see the nearest."
     return text
 
@@ -35,7 +39,7 @@ def search_notes(done: FinishedSearch) -> list[str]:
     geometry, matches = done.count.geometry, done.count.matches
     notes = list(done.notes)
     for axis, depth in enumerate(matches.footprints[0].mask.shape):
-        if depth > 1 and axis not in matches.plane:
+        if depth > 1 and axis not in matches.plane and not matches.are_given:
             notes.append(f"The probe is {depth} planes deep along {geometry.axes[axis].lower()}.")
     return notes
 

@@ -81,9 +81,11 @@ def learn_from(
             continue
         areas = _areas_within(count)
         after = vouched(count, areas)
-        counts[image.number] = Count(count.search, count.matches, after, count.cutoff, count.names)
+        counts[image.number] = count.but(corrections=after)
         vouches[image.number] = count, areas, after
-    sources = {number: (number, _key(count, draft.names, draft.kinds)) for number, count in counts.items()}
+    sources = {
+        number: (number, _key(count, draft.names, draft.example_kinds)) for number, count in counts.items()
+    }
     known, rasters = {source for source, _ in before}, {}
     for image in (
         image for image in images if image.number in sources and sources[image.number] not in known
@@ -116,7 +118,7 @@ def learn_from(
         lessons = tuple(lesson for _, lesson in kept)
         so_far = taught(probe, Teaching(lessons, models) if lessons else None)
         report = partial(_report_part, progress, done, len(rasters))
-        teaching = _teaching(_learn(counts[number], raster(), so_far, draft.kinds, report))
+        teaching = _teaching(_learn(counts[number], raster(), so_far, draft.example_kinds, report))
         kept, models = _with_source(kept, teaching.lessons, sources[number]), teaching.models
     if not rasters:
         teaching = fitted(probe, [lesson for _, lesson in kept], draft.settings, progress=progress)
@@ -163,7 +165,7 @@ def _learn(count: Count, raster: Raster, probe: Probe, kinds: Sequence[str], pro
     # Marks on planes that this search left out still teach.
     elsewhere = set(count.corrections.marks) - set(count.marks)
     objects += [
-        (list(mark.place), "" if mark.kind is None else count.names[mark.kind])
+        (list(mark.place), "" if mark.kind is None or count.matches.named_kinds else count.names[mark.kind])
         for mark in count.corrections.marks
         if mark in elsewhere and mark.verdict is not Verdict.REJECTED
     ]

@@ -13,7 +13,7 @@ from ...core.probes import Probe
 from ...images import FoundImage, Geometry, ImageSource, NamedRegions, Place, is_same_extent
 from ..contents import Contents, Problem, StudyImage, edited, split_corrections
 from ..counts import Corrections, Count, SpotPlan, answered, shows_same_objects, vouched
-from ..examples import Cutoff, Example, ProbeDraft, with_names
+from ..examples import Cutoff, Example, KindsPalette, ProbeDraft, with_names
 from ..files import Finding, Opener, Recount
 from ..store import Store
 from . import membership
@@ -70,7 +70,7 @@ class Study:
         return None if self.contents.current is None else self.contents.images[self.contents.current]
 
     def require_examples(self) -> None:
-        if not self.examples:
+        if not self.contents.draft.can_count:
             raise Refusal("There is no example yet. Press Draw, and drag a box round one object.")
 
     def require_count(self) -> tuple[StudyImage, Count]:
@@ -111,7 +111,41 @@ class Study:
         draft = ProbeDraft.of(probe, name, overrides or {}, self.contents.draft.names)
         self.examples = {(name, index): example for index, example in enumerate(draft.examples)}
         self._generation += 1
+        draft = draft.with_objects(is_given=False, palette=self.contents.draft.palette)
         self._use_draft(draft, threshold=draft.settings.threshold)
+
+    def give_objects(
+        self, folder: Path | None = None, layers: Mapping[int, NamedRegions] | None = None
+    ) -> None:
+        """Take the objects from a folder of label images, or for some images from these copies of layers."""
+        contents = self.contents
+        if folder is not None:
+            plain = (
+                replace(image, own_objects=None) for image in contents.images.values() if image.own_objects
+            )
+            contents = replace(contents.with_images(*plain), objects_folder=folder)
+        own = (
+            replace(contents.images[number], own_objects=labels) for number, labels in (layers or {}).items()
+        )
+        self._use_draft(
+            contents.draft.with_objects(is_given=True, palette=contents.draft.palette),
+            contents.with_images(*own),
+        )
+
+    def use_examples(self) -> None:
+        """Search again, in place of taking given objects. The corrections of each wait for its return."""
+        if self.contents.draft.is_given:
+            self._use_draft(replace(self.contents.draft, is_given=False))
+
+    def name_by(self, palette: KindsPalette | None) -> None:
+        """Let a palette's classes be the kinds; or with None, the examples' names again."""
+        self._use_draft(
+            self.contents.draft.with_objects(is_given=self.contents.draft.is_given, palette=palette)
+        )
+
+    def paint(self, kind: str, colour: str) -> None:
+        number, paints = self.contents.draft.names.index(kind), self.contents.choices.paints
+        self.choose(paints=(*paints[:number], *[""] * (number - len(paints)), colour, *paints[number + 1 :]))
 
     def set(self, **changes: Any) -> None:
         """Change settings, by their names in `find_matches`. What is refused changes nothing."""
@@ -148,7 +182,10 @@ class Study:
         draft = replace(
             self.contents.draft, examples=drawn, names=with_names(names, [e.label for e in drawn])
         )
-        if drawn:
+        # A new example means that the user wants a search.
+        is_given = draft.is_given and len(drawn) <= len(self.contents.draft.examples)
+        draft = draft.with_objects(is_given=is_given, palette=draft.palette)
+        if draft.usable.examples:
             draft = replace(
                 draft, settings=replace(draft.settings, pixel_aspect=draft.usable.examples[0].aspect)
             )
@@ -268,6 +305,7 @@ class Study:
             source=image.source if recount.level is None else replace(image.source, level=recount.level),
             search=search,
             stamp=recount.stamp,
+            objects_stamp=recount.objects_stamp,
             corrections=corrections,
             set_aside=set_aside,
             summary=summary,
@@ -419,6 +457,10 @@ class Study:
     def learning(self, opener: Opener) -> Callable[[Progress], Learnt]:
         """The work of learning from all images, for a worker. Nothing changes until `take_learnt`."""
         self.require_examples()
+        if self.probe.is_given:
+            raise Refusal(
+                "Given objects need no learning. To teach a probe with them, draw an example first."
+            )
         return partial(learn_from, self.contents, teachers(self.contents), opener, self._generation)
 
     def take_learnt(self, learnt: Learnt) -> bool:
@@ -468,8 +510,20 @@ class Study:
         image, count, self.count = contents.images.get(contents.current or 0), self.count, None
         if image is None or image.search is None:
             return contents
-        wanted = (image.search, image.corrections, contents.cutoff_of(image), contents.draft.names)
-        if count is None or wanted != (count.search, count.corrections, count.cutoff, count.names):
+        wanted = (
+            image.search,
+            image.corrections,
+            contents.cutoff_of(image),
+            contents.draft.names,
+            contents.choices.pixel_size,
+        )
+        if count is None or wanted != (
+            count.search,
+            count.corrections,
+            count.cutoff,
+            count.names,
+            count.pixel_size,
+        ):
             try:
                 count = contents.count(image)
             except Refusal:

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...core.arrays import Patch, Refusal
+from ...core.colours import Palette
 from ...core.probes import (
     Estimate,
     Gating,
@@ -21,9 +22,11 @@ from ...core.probes import (
     settings_for,
     teaching_of,
 )
-from ...io import in_microns
+from ...io import in_microns, palette_fingerprint
 from .example import Example, example_of, far_smaller, key_of
 from .taught import Taught
+
+_GIVEN = "given objects"
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,19 @@ class Cutoff:
 
     threshold: float | None = None
     limit: int | None = None
+
+
+@dataclass(frozen=True)
+class KindsPalette:
+    """A palette whose classes are the kinds of a count's objects. Its `key` stands for its contents."""
+
+    key: str
+    origin: str  # the name of its file
+    palette: Palette = field(compare=False)
+
+    @classmethod
+    def of(cls, palette: Palette, origin: str) -> Self:
+        return cls(palette_fingerprint(palette), origin, palette)
 
 
 @dataclass(frozen=True)
@@ -47,6 +63,9 @@ class ProbeDraft:
     #: Those of "white" and "black" that are in each image's units, as flags give them, not in the examples'.
     image_levels: tuple[str, ...] = ()
     gating: Gating = field(default_factory=Gating)
+    #: The user's own label images take the examples' place.
+    is_given: bool = False
+    palette: KindsPalette | None = None
 
     @classmethod
     def of(cls, probe: Probe, origin: str, overrides: Mapping[str, Any], names: Sequence[str] = ()) -> Self:
@@ -66,8 +85,21 @@ class ProbeDraft:
         return cls(examples, settings_for(probe, overrides), taught, names, levels, gating_of(probe))
 
     @property
+    def can_count(self) -> bool:
+        return self.is_given or bool(self.examples)
+
+    @property
     def kinds(self) -> list[str]:
-        return list(dict.fromkeys(example.label for example in self.examples))
+        """Those of the objects that it counts."""
+        return self.example_kinds if self.palette is None else self.palette.palette.names
+
+    @property
+    def example_kinds(self) -> list[str]:
+        return [""] if self.is_given else list(dict.fromkeys(example.label for example in self.examples))
+
+    def with_objects(self, *, is_given: bool, palette: KindsPalette | None) -> Self:
+        draft = replace(self, is_given=is_given, palette=palette)
+        return replace(draft, names=with_names(self.names, [*draft.example_kinds, *draft.kinds]))
 
     @property
     def cutoff(self) -> Cutoff:
@@ -84,7 +116,14 @@ class ProbeDraft:
 
     @cached_property
     def usable(self) -> Self:
-        """Without slips of the mouse, and without what was learnt of another object."""
+        """Without slips of the mouse, or what was learnt of another object. Given objects need neither."""
+        if self.is_given:
+            return replace(
+                self,
+                examples=(),
+                taught=None,
+                settings=replace(self.settings, threshold=None, max_matches=None),
+            )
         left_out = far_smaller(self.examples)
         examples = tuple(example for example in self.examples if example not in left_out)
         is_related = self.taught is not None and not self.lineage.isdisjoint(self.taught.examples)
@@ -93,23 +132,29 @@ class ProbeDraft:
     @cached_property
     def lineage(self) -> frozenset[str]:
         """Two probes that share none of these keys are of different objects."""
+        if self.is_given:
+            return frozenset([_GIVEN])
         return frozenset(key for example in self.examples for key in (example.key, *example.replaces))
 
     @cached_property
     def scale_key(self) -> str:
         """The same for probes whose scores mean the same, so that a threshold holds for both."""
+        if self.is_given:
+            return _GIVEN
         examples = [(example.key, self.names.index(example.label)) for example in self.examples]
         return _key(examples, self.taught and self.taught.key, self.settings.method)
 
     @cached_property
     def key(self) -> str:
         """The same for probes that rank alike, whatever their cutoff and their kinds' names."""
-        return _key(
-            self.scale_key,
-            self.without_cutoff().settings.as_dict(),
-            self.image_levels,
-            self.imaging.pixel_size,
+        settings, named_by = (
+            self.without_cutoff().settings,
+            [] if self.palette is None else [self.palette.key],
         )
+        if self.is_given:
+            # Nothing is searched, and only these bear on the measurements.
+            return _key(_GIVEN, settings.model, settings.white, settings.black, *named_by)
+        return _key(self.scale_key, settings.as_dict(), self.image_levels, self.imaging.pixel_size, *named_by)
 
     def without_cutoff(self) -> Self:
         """Or anything else that no search depends on."""
@@ -128,6 +173,10 @@ class ProbeDraft:
 
     def build(self, channel_axis: int = -1) -> Probe:
         """It may have to learn again, so this is for a worker. `channel_axis` is counted from the end."""
+        if self.is_given:
+            raise Refusal(
+                "These objects come from label images, so there is no probe. Draw an example for one."
+            )
         return _built(self, channel_axis)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ from ...core.probes import Gating
 from ...core.search import match_table, measured_type
 from ...images import NamedRegions
 from ...io import as_jpeg, kind_colour, outlined, ringed, write_geojson, write_map, write_overlay, write_rois
+from ..checks import group_of
 from ..counts import BoundProbe, Count, Measurements
 from .sources import Objects, ObjectSource
 from .tables import CountLayout, breakdown, has_frames, image_rows, region_names
@@ -45,6 +46,8 @@ class CountAnalysis:
     options: RunOptions = field(default_factory=RunOptions)
     gating: Gating = field(default_factory=Gating)
     engine: str = Compute.engine
+    #: Those of `kinds`, where the user has chosen any.
+    paints: Sequence[str] = ()
 
     @property
     def columns(self) -> tuple[list[str], list[str]]:
@@ -60,9 +63,14 @@ class CountAnalysis:
 
     def __call__(self, job: ImageJob, threads: int, progress: Progress) -> ImageResult:
         errors: list[str] = []
+        group = {"group": group_of(job.name, self.options.groups)} if self.options.groups else {}
         with noted_in(errors, self.mention):
-            return self._analyse(job, threads, progress)
-        return ImageResult(job.name, errors[0])
+            result = self._analyse(job, threads, progress)
+            return replace(result, summary={**result.summary, **group})
+        return ImageResult(job.name, errors[0], summary=group)
+
+    def _paint(self, kind: str) -> str:
+        return self.paints[self.kinds.index(kind)] if self.paints else kind_colour(kind, self.kinds)
 
     def _analyse(self, job: ImageJob, threads: int, progress: Progress) -> ImageResult:
         def heartbeat(_: float) -> None:
@@ -119,7 +127,9 @@ class CountAnalysis:
             path.unlink(missing_ok=True)
         elif kind == "labels":
             measured.trace(progress)
-            write_label_image(measured.labels, len(count), geometry, path, progress)
+            write_label_image(
+                measured.numbered_labels, int(count.numbers.max(initial=0)), geometry, path, progress
+            )
         else:
             measured.trace(progress)
             matches = count.table()
@@ -127,28 +137,34 @@ class CountAnalysis:
                 [matches.drop(columns=list(matches.filter(like="world-"))), measured.table], axis=1
             )
             table = table if classes is None else table.assign(**{"class": classes})
+            # The frames of a time-lapse may use a number again, so objects are told by their rows.
+            table = table.assign(object=np.arange(len(count)) + 1)
             write = write_rois if kind == "rois" else write_geojson
             write(
                 measured.labels,
                 path,
                 geometry.axes,
                 table=table,
+                numbers=count.numbers,
                 sampling=geometry.sampling,
                 progress=progress,
             )
 
     def _overlay(self, count: Count, bound: BoundProbe) -> Any:
-        search, positions = bound.quiet_search(count.matches.region), count.geometry.positions(count.places)
+        positions, channels = count.geometry.positions(count.places), bound.draft.settings.use_channels
         objects = (
             (
-                variant.patch.mask,
-                positions[(count.rows["variant"] == variant.index) & (count.labels == kind)],
-                kind_colour(kind, self.kinds),
+                footprint.mask,
+                positions[(count.rows["variant"] == variant) & (count.labels == kind)],
+                self._paint(kind),
             )
-            for variant in search.variants
+            for variant, footprint in enumerate(count.matches.footprints)
             for kind in self.kinds
         )
-        return outlined(search.image, [own for own in objects if len(own[1])])
+        pixels = (
+            bound.pixels[list(channels)] if channels and len(bound.pixels) > len(channels) else bound.pixels
+        )
+        return outlined(pixels, [own for own in objects if len(own[1])])
 
     def has_views(self, row: ImageResult) -> bool:
         return len(row.summary["axes"]) > 2 or self.source.has_regions(row.name)
@@ -179,12 +195,13 @@ class CountAnalysis:
         places = rows[[f"axis-{axis}" for axis in range(len(geometry.shape))]].to_numpy(float)
         shrunk = geometry.factors[-1] / layout.geometry.factors[-1]
         radii = {example.label: np.mean(example.patch.shape[-2:]) / 2 / shrunk for example in probe.examples}
+        radii = radii or {"": np.mean(layout.probe_shape[-2:]) / 2 / shrunk}
         labels = [label if label in self.kinds else self.kinds[0] for label in rows["label"]]
         picture = ringed(
             pixels[list(chosen)] if chosen else pixels,
             (places - geometry.offsets) / geometry.factors,
             [radii.get(label, max(radii.values())) for label in labels] * rows["scale"].to_numpy(float),
-            [kind_colour(label, self.kinds) for label in labels],
+            [self._paint(label) for label in labels],
             side,
         )
         return as_jpeg(picture)

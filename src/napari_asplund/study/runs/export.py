@@ -1,7 +1,8 @@
 """The window's work on all of a study's images: Count the rest, and Export."""
 
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ from ...batch import (
     usual_folders,
 )
 from ...core.arrays import Progress, Refusal, available_cores
-from ...io import save_probe
+from ...io import save_palette, save_probe
 from ..checks import SpotResults, StudySurvey, groups_of
 from ..contents import Contents, StudyImage
 from ..counts import Verdict
@@ -41,7 +42,8 @@ def count_many(
 ) -> Iterator[Recount]:
     """Each image's new count, in order. One that fails does not end the others."""
     # A probe that cannot be made would fail on every image.
-    contents.probe.without_cutoff().build()
+    if not contents.probe.is_given:
+        contents.probe.without_cutoff().build()
     source, workers, done = StudySearch(contents, opener, mention), Workers(available_cores()), 0
     with closing(
         workers.results(CountAnalysis(source, contents.kinds(), mention), source.jobs(images))
@@ -75,29 +77,45 @@ class Export(Run):
         if not (searched := [image for image in images if image.search is not None]):
             raise Refusal("No image has been counted yet. Press Run.")
         earlier = contents.probe_of(searched[0]).renamed(contents.draft.names)
-        self._probe = probe = contents.probe if contents.probe.examples else earlier
+        self._probe = probe = contents.probe if contents.probe.can_count else earlier
         folders: Any = usual_folders(path, [kind for kind in _OWN_FILES if getattr(choices, kind)])
         options = RunOptions(
             csv=choices.csv,
+            groups=choices.grouping,
+            pixel_size=choices.pixel_size or None,
             measure=choices.measure,
             report=choices.report,
             level=searched[0].source.level,
             **folders,
         )
-        outputs, built, source = Outputs(path, options), probe.build(), StudyCounts(contents, opener, mention)
+        outputs, built, source = (
+            Outputs(path, options),
+            None if probe.is_given else probe.build(),
+            StudyCounts(contents, opener, mention),
+        )
         record = record_of(
-            options, "probe", outputs.probe, probe_fingerprint(built), probe.settings.as_dict()
+            options,
+            "probe",
+            outputs.probe,
+            probe_fingerprint(built) if built else "none",
+            probe.settings.as_dict(),
         )
         record |= vars(probe.gating) | {
             "images": list(dict.fromkeys(str(image.source.path or image.name) for image in images)),
             "corrections": {image.name: _corrections(image) for image in images if image.corrections},
         }
+        copies: dict[Path, Any] = {outputs.probe: partial(save_probe, built, overwrite=True)} if built else {}
+        if probe.palette is not None:
+            copies[outputs.palette] = partial(save_palette, probe.palette.palette, overwrite=True)
+        kinds = contents.kinds()
+        paints = list(map(contents.paint, kinds))
         # Whoever chose an existing table's name has agreed to replace it, and so what was written with it.
         self._is_replacing = has_results(path)
+        plan = Plan.of_jobs(outputs, source.jobs(images), record)
         super().__init__(
-            Plan.of_jobs(outputs, source.jobs(images), record),
-            CountAnalysis(source, contents.kinds(), mention, options, contents.draft.gating),
-            copies={outputs.probe: partial(save_probe, built, overwrite=True)},
+            replace(plan, inputs=[*plan.inputs, *_label_images(contents)]),
+            CountAnalysis(source, kinds, mention, options, contents.draft.gating, paints=paints),
+            copies=copies,
         )
         for job in self.plan.jobs:
             image = source.images[job.name]
@@ -148,13 +166,16 @@ class Export(Run):
 
     def _report_text(self, tables: Mapping[str, Mapping[str, pd.DataFrame]]) -> ReportText:
         contents = self._contents
-        by_hand = any(
-            contents.cutoff_of(image).threshold is not None
-            for image in contents.images.values()
-            if image.search
-        )
-        methods = methods_paragraph(self._probe, self.outputs.options, self.rows, by_hand, self.spots)
-        return counts_text(self.rows, contents.kinds(), tables, methods, self.spots)
+        methods = methods_paragraph(self._probe, self.outputs.options, self.rows, contents, self.spots)
+        paints = {kind: contents.paint(kind) for kind in contents.kinds()}
+        return counts_text(self.rows, paints, tables, methods, self.spots)
+
+
+def _label_images(contents: Contents) -> Iterator[Path | None]:
+    """The user's own, which no export may replace."""
+    for image in contents.images.values():
+        with suppress(Refusal):
+            yield contents.objects_file(image)
 
 
 def _corrections(image: StudyImage) -> dict[str, Any]:

@@ -26,9 +26,10 @@ from ...batch import (
 )
 from ...core.arrays import Compute, Progress, Refusal, Setting, SettingError
 from ...core.probes import Probe, Settings, patches_of
-from ...io import save_probe
+from ...io import kind_colour, load_palette, save_probe
+from ..checks import as_grouping
 from ..document import Study
-from ..examples import ProbeDraft, probe_fingerprint
+from ..examples import KindsPalette, ProbeDraft, probe_fingerprint
 from ..files import Recount, moved_images
 from ..store import Store
 from .analysis import CountAnalysis
@@ -46,9 +47,11 @@ class MatchRun(Run):
     Parameters
     ----------
     images : files, folders or patterns
+    probe : None if the objects are given, in `options`
     output : the table of matches; the other results go beside it
     overrides : options of `find_matches`, on top of the probe's own settings
     probe_path, probe_axes : where the probe came from. Without a path, a copy is saved with the results.
+    palette_path : of a palette whose classes are to be the kinds
     progress : called while the headers are read. An exception raised in it stops that.
     """
 
@@ -57,33 +60,39 @@ class MatchRun(Run):
     def __init__(
         self,
         images: Sequence[str | Path],
-        probe: Probe,
+        probe: Probe | None,
         output: Path,
         options: RunOptions | None = None,
         overrides: Mapping[str, Any] | None = None,
         *,
         probe_path: Path | None = None,
         probe_axes: str | None = None,
+        palette_path: Path | None = None,
         mention: Mention = str,
         progress: Progress = lambda share: None,
     ) -> None:
         options, overrides = options or RunOptions(), overrides or {}
-        draft, compute = (
-            ProbeDraft.of(probe, probe_path.name if probe_path else "", overrides),
-            Compute.among(overrides),
+        options = replace(options, groups=options.groups and as_grouping(options.groups))
+        draft, compute = _draft_of(probe, probe_path, overrides, options), Compute.among(overrides)
+        palette = (
+            None if palette_path is None else KindsPalette.of(load_palette(palette_path), palette_path.name)
         )
-        if options.ring is not None:
-            draft = replace(draft, gating=replace(draft.gating, ring=options.ring))
-        _require_fitting_channels(probe, draft.settings)
-        outputs = Outputs(Path(output), options)
-        record = record_of(
-            options, "probe", probe_path or outputs.probe, probe_fingerprint(probe), draft.settings.as_dict()
+        draft, outputs = (
+            draft.with_objects(is_given=probe is None, palette=palette).usable,
+            Outputs(Path(output), options),
         )
+        origin, fingerprint = (
+            (probe_path or outputs.probe, probe_fingerprint(probe)) if probe else (Path(), "none")
+        )
+        record = record_of(options, "probe", origin, fingerprint, draft.settings.as_dict())
+        record |= {"kinds_palette": palette.key} if palette else {}
         record |= {"probe_axes": probe_axes, **vars(draft.gating)}
         plan = Plan.of_files(images, outputs, record, probe_path, mention, progress)
         if "engine" not in overrides and _is_slight(plan, draft):
             compute = replace(compute, engine="numpy")
-        plan = replace(plan, record=plan.record | {"engine": compute.engine})
+        plan = replace(
+            plan, record=plan.record | {"engine": compute.engine}, inputs=[*plan.inputs, palette_path]
+        )
         self._study = (
             None
             if options.study is None
@@ -94,7 +103,7 @@ class MatchRun(Run):
             FileSearch(draft, options), draft.kinds, mention, options, draft.gating, compute.engine
         )
         copies: dict[Path, Callable[[Path], None]] = (
-            {} if probe_path else {outputs.probe: partial(save_probe, probe, overwrite=True)}
+            {} if probe_path or probe is None else {outputs.probe: partial(save_probe, probe, overwrite=True)}
         )
         super().__init__(plan, analysis, compute.threads, copies)
 
@@ -126,12 +135,8 @@ class MatchRun(Run):
         return super()._enter(job, result)
 
     def _report_text(self, tables: Mapping[str, Mapping[str, pd.DataFrame]]) -> ReportText:
-        return counts_text(
-            self.rows,
-            self._draft.kinds,
-            tables,
-            methods_paragraph(self._draft, self.outputs.options, self.rows),
-        )
+        kinds, methods = self._draft.kinds, methods_paragraph(self._draft, self.outputs.options, self.rows)
+        return counts_text(self.rows, {kind: kind_colour(kind, kinds) for kind in kinds}, tables, methods)
 
 
 class _RunsStudy:
@@ -141,7 +146,7 @@ class _RunsStudy:
         self,
         path: Path,
         plan: Plan,
-        probe: Probe,
+        probe: Probe | None,
         overrides: Mapping[str, Any],
         draft: ProbeDraft,
         progress: Progress,
@@ -157,10 +162,9 @@ class _RunsStudy:
                     "name, or open it in napari and press Count the rest."
                 )
             if self._is_resumed:
-                if (
-                    store.contents.probe.key
-                    != ProbeDraft.of(probe, "", overrides, store.contents.draft.names).key
-                ):
+                names = store.contents.draft.names
+                own = draft if probe is None else ProbeDraft.of(probe, "", overrides, names)
+                if store.contents.probe.key != replace(own, palette=draft.palette).key:
                     raise cannot_resume(
                         f"{path} now has another probe or other settings. Count the rest in napari"
                     )
@@ -169,10 +173,19 @@ class _RunsStudy:
                     moved_images(store.contents, plan.found, progress, plan.replaced),
                 )
         if not self._is_resumed:
-            self._study.load(probe, draft.examples[0].origin, overrides)
+            if probe is None:
+                self._study.set(**draft.settings.as_dict())
+            else:
+                self._study.load(probe, draft.examples[0].origin, overrides)
+            self._study.name_by(draft.palette)
             self._study.gate(**vars(draft.gating))
             self._study.choose(
-                join=options.join or "", csv=options.csv, measure=options.measure, report=bool(options.report)
+                join=options.join or "",
+                csv=options.csv,
+                measure=options.measure,
+                report=bool(options.report),
+                grouping=options.groups,
+                pixel_size=options.pixel_size or 0,
             )
         self._numbers = self._add_images()
         #: The names of the images that it has no count of.
@@ -185,6 +198,8 @@ class _RunsStudy:
     def _add_images(self) -> dict[str, int]:
         options, found = self._plan.outputs.options, self._plan.found
         self._study.choose(axes=options.axes or "", level=options.level)
+        if options.objects is not None:
+            self._study.give_objects(options.objects)
         numbers = self._study.add_files(found, self._moved)
         return dict(zip([image.name for image in found if image.path], numbers, strict=True))
 
@@ -227,6 +242,32 @@ def _saving() -> Iterator[None]:
         yield
     except OSError as error:
         raise WritingError(str(error)) from error
+
+
+def _draft_of(
+    probe: Probe | None, path: Path | None, overrides: Mapping[str, Any], options: RunOptions
+) -> ProbeDraft:
+    if (probe is None) == (options.objects is None):
+        raise SettingError(
+            "Give either ", Setting("probe"), " to search with, or ", Setting("objects"), " to take."
+        )
+    if probe is None:
+        unused = {*overrides, *(["maps"] if options.maps else [])} - {
+            "model",
+            "white",
+            "black",
+            "engine",
+            "threads",
+        }
+        if unused:
+            raise SettingError(
+                Setting(min(unused)), " is for a search, and given objects need none. Leave it out."
+            )
+        draft = ProbeDraft(settings=Settings.among(overrides))
+    else:
+        draft = ProbeDraft.of(probe, path.name if path else "", overrides)
+        _require_fitting_channels(probe, draft.settings)
+    return draft if options.ring is None else replace(draft, gating=replace(draft.gating, ring=options.ring))
 
 
 def _is_slight(plan: Plan, draft: ProbeDraft) -> bool:

@@ -8,6 +8,8 @@ from ...batch import BLIND_TO, ImageResult, RunOptions
 from ...core.arrays import number_of
 from ...core.probes import Gating, Settings
 from ..checks import SpotResults
+from ..contents import Contents
+from ..counts import Verdict
 from ..examples import ProbeDraft
 
 _EDGES = {
@@ -21,52 +23,104 @@ def methods_paragraph(
     probe: ProbeDraft,
     options: RunOptions,
     rows: Sequence[ImageResult],
-    some_by_hand: bool = False,
+    contents: Contents | None = None,
     spots: SpotResults | None = None,
 ) -> str:
-    settings = probe.settings
+    """`contents` are those of the study that is exported."""
     searched = [row for row in rows if row.count is not None]
-    thresholds = [own for row in searched if (own := row.summary.get("threshold")) is not None]
     sentences = [
-        f"Objects were counted in {number_of(len(searched), 'image')} with napari-asplund {__version__}, "
-        "which compares each place with a probe by Asplund's distance in the Logarithmic Image Processing "
-        "model (Noyel and Jourlin, arXiv:1803.00764).",
-        _examples(probe, options.level),
-        _teaching(probe),
-        _comparison(settings),
-        _poses(settings),
-        _acceptance(settings, probe, thresholds, some_by_hand),
-        _EDGES[settings.edges] if settings.method != "paper" else "",
-        _corrections(searched),
-        "Each object was then outlined, and measured within its outline."
+        *(_given(searched) if probe.is_given else _search(probe, options, searched, contents, spots)),
+        _palette(probe),
+        "" if contents is None else _corrections(contents),
+        _states(searched),
+        (
+            "Each object was measured within its outline."
+            if probe.is_given
+            else "Each object was then outlined, and measured within its outline."
+        )
         if options.measure or probe.gating.gates
+        else "",
+        f"A pixel was taken to be {options.pixel_size:g} µm wide in files that did not say."
+        if options.pixel_size
         else "",
         _gates(probe.gating),
     ]
     if spots:
         sentences.append(spots.methods())
     elif not all(row.summary["checked"] for row in searched):
-        sentences.append("The total is unchecked.")
+        sentences.append("No spot check was made.")
     if failed := len(rows) - len(searched):
         sentences.append(f"Left out, as not counted: {number_of(failed, 'image')}.")
     return " ".join(filter(None, sentences))
 
 
-def _corrections(rows: Sequence[ImageResult]) -> str:
-    summaries, sentences = [row.summary for row in rows], []
-    added, rejected, checked, stale = (
-        int(sum(own[name] for own in summaries)) for name in ("added", "rejected", "checked", "out of date")
+def _given(rows: Sequence[ImageResult]) -> list[str]:
+    return [
+        f"Objects were taken from the label images of {number_of(len(rows), 'image')}, made by another "
+        f"program, and counted with napari-asplund {__version__}."
+    ]
+
+
+def _search(
+    probe: ProbeDraft,
+    options: RunOptions,
+    rows: Sequence[ImageResult],
+    contents: Contents | None,
+    spots: SpotResults | None,
+) -> list[str]:
+    settings = probe.settings
+    thresholds = [own for row in rows if (own := row.summary.get("threshold")) is not None]
+    some_by_hand = contents is not None and any(
+        contents.cutoff_of(image).threshold is not None for image in contents.images.values() if image.search
     )
-    if corrected := sum(bool(own["added"] or own["rejected"]) for own in summaries):
-        sentences.append(
-            f"In {number_of(corrected, 'image')}, the count was then corrected: {added:,} added and "
-            f"{rejected:,} rejected."
-        )
-    if checked:
-        sentences.append(
-            f"The whole count of {number_of(checked, 'image')} was checked by eye, and kept as it was at the "
-            "time."
-        )
+    return [
+        f"Objects were counted in {number_of(len(rows), 'image')} with napari-asplund {__version__}, "
+        "which compares each place with a probe by Asplund's distance in the Logarithmic Image Processing "
+        "model (Noyel and Jourlin, arXiv:1803.00764).",
+        _examples(probe, options.level),
+        # What a spot check has measured replaces what the marks gave to expect.
+        _teaching(probe, with_precision=spots is None or not spots.has_interval),
+        _comparison(settings),
+        _poses(settings),
+        _acceptance(settings, probe, thresholds, some_by_hand),
+        _EDGES[settings.edges] if settings.method != "paper" else "",
+    ]
+
+
+def _palette(probe: ProbeDraft) -> str:
+    if probe.palette is None:
+        return ""
+    palette = probe.palette.palette
+    return (
+        f"Each object was given the kind ({', '.join(palette.names)}) whose colour, from "
+        f"{number_of(len(palette.picks), 'example')}, was nearest to its mean by a softened form of "
+        "Asplund's distance."
+    )
+
+
+def _corrections(contents: Contents) -> str:
+    """What the user did.
+
+    The tables' `added` and `rejected` also have what a new search made of marked areas.
+    """
+    made, images = Counter[str](), 0
+    for image in (image for image in contents.in_order() if image.search and image.corrections.by_hand):
+        count, images = contents.count(image), images + 1
+        made["added"] += int(count.marks_are(Verdict.ADDED).sum())
+        made["rejected"] += int(count.marks_are(Verdict.REJECTED).sum())
+        made["given another kind"] += sum(not count.is_added[row] for row in count.relabelled)
+        made["repainted"] += sum(mark.outline is not None for mark in count.marks)
+    done = ", ".join(f"{number:,} {what}" for what, number in made.items() if number)
+    return f"Corrections were made by hand in {number_of(images, 'image')}: {done}." if done else ""
+
+
+def _states(rows: Sequence[ImageResult]) -> str:
+    (final, stale), sentences = (
+        (int(sum(row.summary[name] for row in rows)) for name in ("checked", "out of date")),
+        [],
+    )
+    if final:
+        sentences.append(f"The count of {number_of(final, 'image')} was looked over whole, and made final.")
     if stale:
         sentences.append(
             f"The count of {number_of(stale, 'image')} is out of date: it was made with another probe or of "
@@ -110,16 +164,18 @@ def _examples(probe: ProbeDraft, level: int) -> str:
     )
 
 
-def _teaching(probe: ProbeDraft) -> str:
+def _teaching(probe: ProbeDraft, *, with_precision: bool) -> str:
     estimate = probe.estimate
     if estimate is None:
         return ""
     if estimate.precision is None or estimate.recall is None:
         return "It was then taught with marked places, too few to estimate its accuracy."
+    taught = f"It was then taught with {number_of(estimate.marks, 'marked object')} in {number_of(estimate.images, 'image')}."
+    if not with_precision:
+        return taught
     return (
-        f"It was then taught with {number_of(estimate.marks, 'marked object')} in "
-        f"{number_of(estimate.images, 'image')}. Leaving marks out in turn gave a precision of "
-        f"{estimate.precision:.2f} and a recall of {estimate.recall:.2f}."
+        f"{taught} Leaving marks out in turn gave a precision of {estimate.precision:.2f} and a recall of "
+        f"{estimate.recall:.2f}."
     )
 
 

@@ -2,49 +2,120 @@
 
 from collections.abc import Mapping, Sequence
 from html import escape
+from typing import Any
 
 import pandas as pd
 
-from ...batch import ImageResult, ReportText, html_legend, html_table, joined, plots
+from ...batch import ImageResult, ReportText, html_legend, html_plot, html_table, joined, plots
 from ...core.arrays import number_of
 from ...io import numbered_colour
-from ..checks import CAVEAT, SpotResults, with_interval
+from ..checks import CAVEAT, SpotResults, with_interval, with_span
 
 _MOST_CURVES = 24
 
 
 def counts_text(
     rows: Sequence[ImageResult],
-    kinds: Sequence[str],
+    paints: Mapping[str, str],
     tables: Mapping[str, Mapping[str, pd.DataFrame]],
     methods: str,
     spots: SpotResults | None = None,
 ) -> ReportText:
-    """`tables` are those by region and by frame, for each image."""
-    rows, kinds = [row for row in rows if row.count is not None], kinds if len(kinds) > 1 else []
-    sections = [] if spots is None else [_spot_check(spots)]
+    """`paints` has each kind's colour. `tables` are those by region and by frame, for each image."""
+    rows, kinds = [row for row in rows if row.count is not None], list(paints) if len(paints) > 1 else []
+    groups: dict[str, list[ImageResult]] = {}
+    for row in rows:
+        groups.setdefault(row.summary.get("group", ""), []).append(row)
+    groups, sections = dict(sorted(groups.items())) if len(groups) > 1 else {"": rows}, []
     if rows:
-        sections += [_counts(rows, kinds), _shares(rows, kinds)]
+        sections += [_figures(groups, kinds, spots), _dots(groups, kinds, spots)]
+        sections += [_counts(rows, {kind: paints[kind] for kind in kinds}), _shares(rows, kinds)]
+    if spots is not None:
+        sections.append(_spot_check(spots))
     if "regions" in tables:
         sections.append(_regions(rows, tables["regions"]))
     if "frames" in tables:
         curves = [_curve(name, table) for name, table in list(tables["frames"].items())[:_MOST_CURVES]]
         sections.append(f'<h2>By frame</h2><div class="images">{"".join(curves)}</div>')
+    estimate, images = _estimate(spots, "", None), number_of(len(rows), "image")
+    total = sum(row.count or 0 for row in rows) if estimate is None else round(estimate["total"])
     return ReportText(
-        f"{number_of(sum(row.count or 0 for row in rows), 'object')} in {number_of(len(rows), 'image')}",
+        f"{len(groups)} groups of {images}"
+        if len(groups) > 1
+        else f"{number_of(total, 'object')} in {images}",
         _trust(rows, spots),
         sections,
         methods,
-        "A match is doubtful if its score is near the threshold. Stacks are projected.",
+        "Under each is its count. An object is doubtful if its score is near the threshold. Stacks are "
+        "projected.",
         lambda row: (f"{row.count:,}", _details(row, kinds)),
     )
 
 
 def _trust(rows: Sequence[ImageResult], spots: SpotResults | None) -> str:
     if spots is not None and spots.has_interval:
-        return f"Corrected by a spot check: {spots.total}."
-    is_checked = rows and all(row.summary["checked"] for row in rows)
-    return "Every image was checked by eye." if is_checked else "This total is unchecked."
+        return "The figures are estimates from a spot check, with their 95 % intervals."
+    if rows and all(row.summary["checked"] for row in rows):
+        return "Every image was looked over whole, and its count is final."
+    return "These counts are unchecked: no spot check gives them an interval."
+
+
+def _estimate(spots: SpotResults | None, group: str, kind: str | None) -> Any:
+    """Its row of the totals, if that has an interval."""
+    if spots is None:
+        return None
+    own = spots.totals[spots.totals["group"] == group]
+    # The row of all kinds comes first, and an unnamed kind is called as that is.
+    own = own[:1] if kind is None else own[1:][own["kind"][1:] == kind]
+    return own.iloc[0] if len(own) and own["total low"].notna().all() else None
+
+
+def _figures(
+    groups: Mapping[str, Sequence[ImageResult]], kinds: Sequence[str], spots: SpotResults | None
+) -> str:
+    """One figure for each group: the estimate where there is one, and otherwise the count."""
+    lines = []
+    for name, rows in groups.items():
+        estimate, count = _estimate(spots, name, None), sum(row.count or 0 for row in rows)
+        line = {"group": name or "all", "images": f"{len(rows):,}"}
+        if estimate is None:
+            basis = "count, final" if all(row.summary["checked"] for row in rows) else "count, unchecked"
+            line |= {"objects": f"{count:,}", "per image": f"{count / len(rows):,.1f}"}
+        else:
+            basis, ends = "estimate", estimate[["total", "total low", "total high"]].to_numpy(float)
+            line |= {
+                "objects": with_span(ends, ",.0f"),
+                "per image": with_span(ends / estimate["images"], ",.1f"),
+            }
+        for kind in kinds:
+            if (own := _estimate(spots, name, kind)) is not None:
+                share = with_span(own[["share", "share low", "share high"]].to_numpy(float), ".1%")
+            else:
+                share = f"{sum(row.summary[f'count {kind}'] for row in rows) / count:.1%}" if count else ""
+            line[f"share of {kind or 'unnamed'}"] = share
+        lines.append(line | {"figure": basis})
+    return html_table(pd.DataFrame(lines))
+
+
+def _dots(
+    groups: Mapping[str, Sequence[ImageResult]], kinds: Sequence[str], spots: SpotResults | None
+) -> str:
+    """Of the counts and, with several kinds, of the share that the study is after."""
+    drawn = {
+        "counts": plots.dots(
+            {name or "all": [row.count or 0 for row in own] for name, own in groups.items()}, "count"
+        )
+    }
+    if kinds:
+        kind = kinds[0] if spots is None or spots.aim is None else spots.aim
+        shares = {
+            name or "all": [100 * row.summary[f"count {kind}"] / row.count for row in own if row.count]
+            for name, own in groups.items()
+        }
+        drawn["shares"] = plots.dots(shares, f"share of {kind or 'unnamed'}, %")
+    caption = "A dot is one image's count, before any spot check, and a bar is their mean."
+    figures = "".join(html_plot(svg, caption, f"{name}.svg") for name, svg in drawn.items())
+    return f'<div class="images">{figures}</div>'
 
 
 def _details(row: ImageResult, kinds: Sequence[str]) -> str:
@@ -54,28 +125,32 @@ def _details(row: ImageResult, kinds: Sequence[str]) -> str:
         details.append(f"{own['doubtful']:,.0f} doubtful")
     if own["added"] or own["rejected"]:
         details.append(f"{own['added']:,.0f} added, {own['rejected']:,.0f} rejected")
-    details += [state for state in ("checked", "out of date") if own[state]]
+    details += [
+        words for state, words in (("checked", "final"), ("out of date", "out of date")) if own[state]
+    ]
     if own.get("threshold") is not None:
         details.append(f"threshold {own['threshold']:.3g}")
     return ", ".join(details)
 
 
 def _spot_check(results: SpotResults) -> str:
-    totals, areas = with_interval(results.totals).drop(columns="more for 10 %"), results.areas.dropna()
+    totals, areas = with_interval(results.totals), results.areas.dropna()
     plot = plots.agreement(areas["true"], areas["found"]) if len(areas) else ""
     return (
-        f"<h2>Spot check</h2><p>{escape(results.progress())} {CAVEAT} The heading above also has your "
-        f"corrections.</p>{html_table(totals)}{plot}"
+        f"<h2>Spot check</h2><p>{escape(results.progress())} {CAVEAT} <i>Found</i> is before any correction "
+        "by "
+        "hand, a <i>count</i> is after them, and the <i>estimate</i> is from what was found and the checked "
+        f"areas.</p>{html_table(totals)}{plot}"
     )
 
 
-def _counts(rows: Sequence[ImageResult], kinds: Sequence[str]) -> str:
+def _counts(rows: Sequence[ImageResult], kinds: Mapping[str, str]) -> str:
     heights = {kind: [row.summary[f"count {kind}"] for row in rows] for kind in kinds}
-    paints = [numbered_colour(number) for number in range(len(kinds))]
+    paints = list(kinds.values())
     legend = html_legend((f"{kind} ({sum(own):,.0f})" for kind, own in heights.items()), paints)
     heights = heights or {"": [row.count for row in rows]}
     plot = plots.bars([row.name for row in rows], heights, paints or [plots.BLUE], "objects")
-    return f"<h2>Counts</h2>{legend}{plot}"
+    return f"<h2>Each image</h2>{legend}{plot}"
 
 
 def _shares(rows: Sequence[ImageResult], kinds: Sequence[str]) -> str:
@@ -119,7 +194,13 @@ def _regions(rows: Sequence[ImageResult], tables: Mapping[str, pd.DataFrame]) ->
         )
         sums = sums.round(2).astype(object).reindex(list(tables)).rename_axis("file").reset_index()
         sums.loc[sums["regions"].isna(), ["regions", "objects", "empty"]] = 0
-        sums = sums.rename(columns={"mean": "mean per region", "empty": "regions with none"})
+        sums = sums.rename(
+            columns={
+                "mean": "objects in a region, on average",
+                "median": "in the median region",
+                "empty": "empty regions",
+            }
+        )
     return f"<h2>By region</h2>{html_table(sums)}<p>Objects in no region: {outside:,}.</p>"
 
 

@@ -7,13 +7,14 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...batch import ImageJob, Mention, RunOptions, noted_in
-from ...core.arrays import Progress, Refusal, Shape, as_region
+from ...core.arrays import Compute, Progress, Refusal, Shape, as_region
+from ...core.outlines import find_labelled
 from ...core.tallying import RegionImage
-from ...images import NamedRegions, Raster, read_regions, regions_file
+from ...images import ImageSource, NamedRegions, Raster, label_file, read_labels
 from ..contents import Contents, Problem, StudyImage
 from ..counts import RUNNERS_UP, BoundProbe, Count, FinishedSearch, count_image
 from ..examples import ProbeDraft
-from ..files import Opener, Recount, recount
+from ..files import Opener, Recount, objects_stamp, recount
 from .tables import CountLayout
 
 
@@ -62,25 +63,36 @@ class FileSearch:
     def objects(
         self, job: ImageJob, needs_pixels: bool, compute: dict[str, Any], progress: Progress
     ) -> Objects:
-        stamp, is_kept = job.source.stamp(), self.options.study is not None
-        runners_up, with_map = RUNNERS_UP if is_kept else 0, "maps" in job.files
+        stamp, is_kept, options = job.source.stamp(), self.options.study is not None, self.options
+        path = options.objects and label_file(options.objects, job.name, job.source, "objects")
+        raster, labels_stamp = job.open(), ImageSource(path).stamp()
         done = count_image(
-            job.open(), self.draft, progress, runners_up=runners_up, with_map=with_map, compute=compute
+            raster,
+            self.draft,
+            progress,
+            runners_up=RUNNERS_UP if is_kept else 0,
+            with_map="maps" in job.files,
+            compute=compute,
+            given=None if path is None else read_labels(path, raster.geometry.shape, "objects"),
+            pixel_size=options.pixel_size or 0,
         )
-        return Objects(
-            done.count, done.bound, Recount(0, self.draft, done.count, stamp) if is_kept else None, done
-        )
+        kept = Recount(0, self.draft, done.count, stamp, objects_stamp=labels_stamp) if is_kept else None
+        return Objects(done.count, done.bound, kept, done)
 
     def regions(self, job: ImageJob, shape: Shape) -> tuple[RegionImage | None, Sequence[str]]:
-        if self.options.regions is None:
-            return None, ()
-        return read_regions(regions_file(self.options.regions, job.stem, job.source.path), shape), ()
+        return None if self.options.regions is None else job.labels(
+            self.options.regions, shape, "regions"
+        ), ()
 
     def has_regions(self, name: str) -> bool:
         return self.options.regions is not None
 
     def layout(self, job: ImageJob) -> CountLayout:
-        geometry, examples = job.open().geometry, self.draft.examples
+        geometry, examples = job.open().geometry.with_pixel_size(self.options.pixel_size), self.draft.examples
+        if self.options.objects is not None:
+            given = job.labels(self.options.objects, geometry.shape, "objects")
+            usual = find_labelled(given, geometry.frame_axes(False), Compute()).footprint
+            return CountLayout(geometry, np.array(usual.shape), as_region(None, geometry.shape))
         axes = max(len(geometry.shape), *(example.patch.mask.ndim for example in examples))
         shape = np.max([example.patch.with_axes(axes).shape for example in examples], axis=0)
         return CountLayout(geometry, shape[-len(geometry.shape) :], as_region(None, geometry.shape))
@@ -116,11 +128,16 @@ class StudyCounts:
             "checked": image.checked,
             "out_of_date": contents.is_out_of_date(replace(image, summary=count.summary())),
         }
-        if (problem := contents.problems.get(image.number)) in (Problem.MISSING, Problem.CHANGED):
+        if (problem := contents.problems.get(image.number)) is Problem.OBJECTS_CHANGED:
+            errors = [
+                "its label image has changed or is missing; these rows are of the objects as they were "
+                "counted."
+            ]
+        elif problem in (Problem.MISSING, Problem.CHANGED):
             errors = [f"its file is {problem}; these rows are of the image as it was counted."]
         elif needs_pixels or count.unscored:
             with noted_in(errors, self._mention, "It was not outlined, measured or classed: "):
-                bound = BoundProbe(self.raster(job), contents.probe_of(image), compute)
+                bound = self.opener.bound(contents, image, compute)
                 count = bound.completed(count)
         return Objects(count, bound, errors=errors, states=states)
 
@@ -148,14 +165,16 @@ class StudySearch(StudyCounts):
         self, job: ImageJob, needs_pixels: bool, compute: dict[str, Any], progress: Progress
     ) -> Objects:
         contents, image = self.contents, self.images[job.name]
-        stamp, source = image.source.stamp(), image.source
+        stamp, source, labels_stamp = image.source.stamp(), image.source, objects_stamp(contents, image)
         if source.path is None or source.level == contents.choices.level:
             raster = self.opener.open(image)
         else:
             source = replace(source, level=contents.choices.level)
             raster = source.open(image.name)
         count = recount(contents, image, raster, None, progress, compute["threads"]).count
-        return Objects(count, None, Recount(image.number, contents.probe, count, stamp, level=source.level))
+        return Objects(
+            count, None, Recount(image.number, contents.probe, count, stamp, "", source.level, labels_stamp)
+        )
 
     def regions(self, job: ImageJob, shape: Shape) -> tuple[RegionImage | None, Sequence[str]]:
         """They have no part in a search."""

@@ -50,7 +50,7 @@ def image_rows(
         **{name: _written(getattr(count.matches, name)) for name in ("white", "black")},
         "doubtful": count.summary().doubtful,
     }
-    later, later_totals = {}, {}
+    later, later_totals = {"object": count.numbers} if count.matches.are_given else {}, {}
     if measured is not None and measured.table is not None:
         # Columns keep the places that they were released in, so newer ones go last.
         later = measured.table.filter(regex="^(perimeter|circularity|feret|ring-mean-.*)$").to_dict("series")
@@ -123,5 +123,7 @@ def has_frames(geometry: Geometry, probe_shape: Any) -> bool:
     return bool(((probe_shape == 1) & (np.array(geometry.shape) > 1)).any())
 
 
-def _written(level: tuple[float, ...]) -> float | str:
+def _written(level: tuple[float, ...]) -> float | str | None:
+    if not level:
+        return None
     return level[0] if len(set(level)) == 1 else str(list(level))

@@ -12,7 +12,7 @@ from ...core.arrays import Refusal
 from ...io import replacing
 
 SUFFIX = ".asplund"
-VERSION = 1
+VERSION = 2
 _APPLICATION = int.from_bytes(b"Aspl")
 _TABLES = {
     table: f"CREATE TABLE {table} (name TEXT PRIMARY KEY, checksum INTEGER NOT NULL, data {kind} NOT NULL)"

@@ -20,10 +20,10 @@ from ..._version import __version__
 from ...core.arrays import Patch
 from ...core.probes import Estimate, Gating, Pose, Probe, Settings
 from ...images import SearchRegion
-from ...io import append_archive, append_probe, read_archive, read_probe
+from ...io import append_archive, append_probe, palette_text, read_archive, read_palette, read_probe
 from ..contents import Choices, Contents, StudyImage
 from ..counts import Footprint, Matches, SpotPlan, row_type
-from ..examples import Example, LessonSource, ProbeDraft, Taught
+from ..examples import Example, KindsPalette, LessonSource, ProbeDraft, Taught
 
 Parts = dict[str, Callable[[], bytes]]
 ReadPart = Callable[[str], bytes]
@@ -66,6 +66,7 @@ def changed_records(before: Contents | None, now: Contents, folder: Path) -> dic
         "choices": _plain(now.choices),
         "last_seen": now.last_seen,
         "next_number": now.next_number,
+        "objects_folder": _path_record(now.objects_folder, folder),
     }
     return {name: record and json.dumps(record, separators=(",", ":")) for name, record in records.items()}
 
@@ -78,6 +79,8 @@ def probe_parts(contents: Contents) -> Parts:
             parts[f"example/{example.key}"] = partial(
                 _archive, {}, {"pixels": example.patch.pixels, "mask": example.patch.mask}
             )
+        if draft.palette is not None:
+            parts[f"palette/{draft.palette.key}"] = partial(_palette_bytes, draft.palette)
         if draft.taught is not None:
             parts[f"taught/{draft.taught.key}"] = partial(_taught_bytes, draft.taught)
     return parts
@@ -97,6 +100,10 @@ def contents_from(
     def taught_probe(key: str) -> Probe:
         return read_probe(io.BytesIO(part(f"taught/{key}")))
 
+    @cache
+    def palette(key: str, origin: str) -> KindsPalette:
+        return KindsPalette(key, origin, read_palette(part(f"palette/{key}"), origin))
+
     def group(prefix: str) -> Iterator[tuple[str, Any]]:
         return (
             (name.removeprefix(prefix), json.loads(data))
@@ -108,13 +115,14 @@ def contents_from(
     images = {int(number): _image_from(record, folder) for number, record in group("image/")}
     contents = Contents(
         load_matches,
-        _probe_from(study["probe"], patch, taught_probe),
+        _probe_from(study["probe"], patch, taught_probe, palette),
         images,
-        {key: _probe_from(record, patch, taught_probe) for key, record in group("probe/")},
+        {key: _probe_from(record, patch, taught_probe, palette) for key, record in group("probe/")},
         _typed(Choices, study["choices"]),
         study["last_seen"] if study["last_seen"] in images else None,
         int(study["next_number"]),
         _typed(tuple[SpotPlan, ...], json.loads(records.get("spot checks", b"[]"))),
+        _path_from(study.get("objects_folder", {}), folder),
     )
     if any(image.search.probe not in contents.probes for image in images.values() if image.search):
         raise ValueError("a probe is missing")
@@ -129,7 +137,8 @@ def matches_bytes(matches: Matches) -> bytes:
         for f in matches.footprints
     ]
     header = {
-        name: getattr(matches, name) for name in ("automatic_threshold", "is_complete", "white", "black")
+        name: getattr(matches, name)
+        for name in ("automatic_threshold", "is_complete", "white", "black", "are_given", "named_kinds")
     }
     arrays = {name: matches.rows[name] for name in matches.rows.dtype.names or ()}
     arrays["masks"] = np.concatenate([footprint.mask.ravel() for footprint in matches.footprints])
@@ -139,9 +148,11 @@ def matches_bytes(matches: Matches) -> bytes:
 def matches_from(data: bytes) -> Matches:
     header, arrays = read_archive(io.BytesIO(data), _HEADER)
     rows = np.zeros(len(arrays["place"]), row_type(arrays["place"].shape[1]))
-    for name in rows.dtype.names or ():
-        rows[name] = arrays[name]
     entries = header["footprints"]
+    # Version 1 has neither of these.
+    earlier = {"kind": np.take([entry["kind"] for entry in entries], arrays["variant"]), "object": 0}
+    for name in rows.dtype.names or ():
+        rows[name] = (earlier | arrays)[name]
     masks = np.split(arrays["masks"], np.cumsum([np.prod(entry["shape"]) for entry in entries])[:-1])
     footprints = tuple(
         Footprint(
@@ -150,7 +161,16 @@ def matches_from(data: bytes) -> Matches:
         for entry, mask in zip(entries, masks, strict=True)
     )
     region, levels = _typed(SearchRegion, header["region"]), (tuple(header["white"]), tuple(header["black"]))
-    return Matches(rows, footprints, region, header["automatic_threshold"], header["is_complete"], *levels)
+    return Matches(
+        rows,
+        footprints,
+        region,
+        header["automatic_threshold"],
+        header["is_complete"],
+        *levels,
+        header.get("are_given", False),
+        tuple(header.get("named_kinds", ())),
+    )
 
 
 def _archive(header: Mapping[str, Any], arrays: dict[str, Any]) -> bytes:
@@ -161,6 +181,10 @@ def _archive(header: Mapping[str, Any], arrays: dict[str, Any]) -> bytes:
 def _taught_bytes(taught: Taught) -> bytes:
     append_probe(file := io.BytesIO(), taught.load())
     return file.getvalue()
+
+
+def _palette_bytes(kinds: KindsPalette) -> bytes:
+    return palette_text(kinds.palette).encode()
 
 
 def _used_probes(contents: Contents) -> dict[str, ProbeDraft]:
@@ -179,6 +203,8 @@ def _probe_record(draft: ProbeDraft) -> dict[str, Any]:
         "names": draft.names,
         "image_levels": draft.image_levels,
         "gating": vars(draft.gating),
+        "is_given": draft.is_given,
+        "palette": draft.palette and [draft.palette.key, draft.palette.origin],
         "taught": taught
         and {name: getattr(taught, name) for name in ("key", "examples", "names", "sources")}
         | {"estimate": vars(taught.estimate)},
@@ -186,7 +212,10 @@ def _probe_record(draft: ProbeDraft) -> dict[str, Any]:
 
 
 def _probe_from(
-    record: Any, patch: Callable[[str], Patch], taught_probe: Callable[[str], Probe]
+    record: Any,
+    patch: Callable[[str], Patch],
+    taught_probe: Callable[[str], Probe],
+    palette: Callable[[str, str], KindsPalette],
 ) -> ProbeDraft:
     words = tuple[str, ...]
     examples = tuple(
@@ -211,28 +240,48 @@ def _probe_from(
     if not {example.label for example in examples} <= set(names):
         raise ValueError("an example is of no known kind")
     return ProbeDraft(
-        examples, Settings(**record["settings"]), taught, names, levels, Gating(**record.get("gating", {}))
+        examples,
+        Settings(**record["settings"]),
+        taught,
+        names,
+        levels,
+        Gating(**record.get("gating", {})),
+        bool(record.get("is_given")),
+        palette(*record["palette"]) if record.get("palette") else None,
     )
 
 
 def _image_record(image: StudyImage, folder: Path) -> dict[str, Any]:
     # Paths and errors go round pydantic, which refuses names that are not UTF-8.
-    path = image.source.path
-    record = _plain(replace(image, source=replace(image.source, path=None), error="")) | {
-        "error": image.error
-    }
-    if path is not None:
-        record["absolute_path"] = str(path)
-        with suppress(ValueError):  # On Windows, it may be on another drive.
-            record["path"] = Path(os.path.relpath(path, folder)).as_posix()
-    return record
+    record = _plain(replace(image, source=replace(image.source, path=None), error=""))
+    return record | {"error": image.error} | _path_record(image.source.path, folder)
 
 
 def _image_from(record: dict[str, Any], folder: Path) -> StudyImage:
-    error, absolute, relative = (record.pop(name, "") for name in ("error", "absolute_path", "path"))
-    image = _typed(StudyImage, record)
-    path = Path(os.path.normpath(folder / (relative or absolute))) if absolute else None
-    # The study was moved without its images.
-    if path is not None and str(path) != absolute and not os.path.lexists(path) and os.path.lexists(absolute):
-        path = Path(absolute)
+    path, error = _path_from(record, folder), record.get("error", "")
+    image = _typed(
+        StudyImage,
+        {name: own for name, own in record.items() if name not in ("error", "absolute_path", "path")},
+    )
     return replace(image, source=replace(image.source, path=path), error=str(error))
+
+
+def _path_record(path: Path | None, folder: Path) -> dict[str, str]:
+    if path is None:
+        return {}
+    record = {"absolute_path": str(path)}
+    with suppress(ValueError):  # On Windows, it may be on another drive.
+        record["path"] = Path(os.path.relpath(path, folder)).as_posix()
+    return record
+
+
+def _path_from(record: Mapping[str, Any], folder: Path) -> Path | None:
+    if not (absolute := record.get("absolute_path")):
+        return None
+    path = Path(os.path.normpath(folder / (record.get("path") or absolute)))
+    # The study was moved without its images.
+    return (
+        Path(absolute)
+        if str(path) != absolute and not os.path.lexists(path) and os.path.lexists(absolute)
+        else path
+    )
