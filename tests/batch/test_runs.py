@@ -325,7 +325,7 @@ def test_the_report_stands_alone_keeps_names_as_text_and_covers_a_resumed_run():
     ):
         assert words in text
     assert "script" not in dict(tags)
-    assert all(found["href"].startswith("#") for _, found in tags if "href" in found)
+    assert all(found["href"].startswith(("#", "data:")) for _, found in tags if "href" in found)
     starts = [at for at, (_, found) in enumerate(tags) if found.get("id", "").startswith("bar-0-")]
     paths = [next(found["d"] for tag, found in tags[at:] if tag == "path") for at in starts]
     bars = [np.ptp(np.array(re.findall(r"[\d.]+", path), float)[1::2]) for path in paths]

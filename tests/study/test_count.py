@@ -106,9 +106,7 @@ def test_the_range_is_the_count_at_nearby_thresholds_less_what_was_judged(counte
     brown = float(counted.count.matches.rows["score"][3]) + 0.001
     expected = count_at(brown - 0.05), count_at(brown + 0.05)
     assert expected[0] < count_at(brown) <= expected[1]
-    assert "first guess: nearby thresholds give {} to {}".format(*expected) in details(
-        counted.count, is_guess=True
-    )
+    assert counted.count.span() == expected
     counted.export(tmp_path / "m.csv")
     assert tuple(pd.read_csv(tmp_path / "m_counts.csv").loc[0, ["least", "most"]]) == expected
     counted.correct(add=counted.count.candidates[3:4])
@@ -146,7 +144,7 @@ def test_a_verdict_gives_the_score_and_the_reason(counted):
         (BLUE[2], 0.1, "Counted. Its score, 0.100, is within the threshold, 0.400."),
         (EMPTY, 0.9, "Not counted. Its score, 0.900, is worse than the threshold, 0.400."),
         (BLUE[1], 0.1, "Not counted, because you rejected it."),
-        (BROWN[0], 0.8, "FinishedSearch, because you added it."),
+        (BROWN[0], 0.8, "Counted, because you added it."),
         (BLUE[0] + 2, 0.3, "Not counted by itself: the object at y 30, x 30 is."),
     ):
         assert verdict(counted.count, tuple(map(int, place)), its_score).startswith(words)
@@ -179,7 +177,7 @@ def test_the_export_has_the_corrections_and_says_what_is_out_of_date(counted, tm
     ]
     report = (tmp_path / "m_report.html").read_text("utf-8")
     assert (
-        "1 added and 1 rejected" in report,
+        "1 added, 1 rejected" in report,
         "1 image is out of date" in report,
         "data:image/jpeg" in report,
     ) == (True, True, True)

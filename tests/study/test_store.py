@@ -283,7 +283,7 @@ def tamper(path, statement):
             lambda path: path.write_bytes(path.read_bytes().replace(b"[140,60]", b"[140,61]")),
             "checksum of image/1",
         ),
-        (lambda path: tamper(path, "PRAGMA user_version = 2"), "version 2.*Upgrade"),
+        (lambda path: tamper(path, "PRAGMA user_version = 3"), "version 3.*Upgrade"),
         (lambda path: tamper(path, "DELETE FROM records WHERE name = 'study'"), "damaged"),
         (lambda path: tamper(path, "DELETE FROM parts WHERE name LIKE 'example/%'"), "damaged"),
         (

@@ -57,7 +57,7 @@ def beside(table: Path, ending: str) -> Path:
 
 
 def has_results(table: Path) -> bool:
-    return any(path.exists() for path in (table, beside(table, "counts.csv"), beside(table, "settings.json")))
+    return table.exists() or beside(table, "settings.json").exists()
 
 
 def usual_folders(table: Path, kinds: Iterable[str]) -> dict[str, Path]:

@@ -81,3 +81,16 @@ def test_minima_are_settled_on_a_small_part_of_the_exact_map(tissue, threshold):
     assert (places.tolist(), distances.tolist()) == (expected.tolist(), exact[*expected.T].tolist())
     assert sum(exact[box].size for box in asked) < exact.size / 3
     assert not len(settled_minima(sampled * np.nan, parts, (31, 31), 20)[0])
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("flaw", ["glass", "gaps"])
+def test_flat_glass_and_missing_pixels_give_no_false_minimum(tissue, rng, flaw):
+    image, probe = tissue[:200, :300] / 255, tissue[60:91, 60:91] / 255
+    image[np.s_[:, 180:] if flaw == "glass" else rng.random(image.shape[:2]) < 0.001] = (
+        1 if flaw == "glass" else np.nan
+    )
+    exact, sampled = (distance_map(image, probe, samples=samples, **OPTIONS) for samples in (None, 128))
+    found = settled_minima(sampled, lambda boxes: [exact[box] for box in boxes], (31, 31), 20)[0].tolist()
+    assert len(found) > 15
+    assert {*map(tuple, found)} <= {*map(tuple, find_minima(exact).tolist())}

@@ -2,6 +2,8 @@
 
 import importlib
 import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -27,7 +29,7 @@ def compiled():
 def test_another_process_goes_first_if_it_can_fill_the_cache_and_only_once(tmp_path, monkeypatch, has_cache):
     (tmp_path / f"toy_{has_cache}.py").write_text(TOY)
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(compiling, "cache_folder", lambda: tmp_path if has_cache else None)
+    monkeypatch.setattr(compiling, "cache_stamp", lambda: tmp_path / "stamp" if has_cache else None)
     for _ in range(2):
         kernels = compiling.Kernels(importlib.import_module(f"toy_{has_cache}").use)
         assert kernels.engine == "numpy"
@@ -36,6 +38,12 @@ def test_another_process_goes_first_if_it_can_fill_the_cache_and_only_once(tmp_p
         assert (kernels.engine, kernels.are_cached) == ("numba", has_cache)
     here = [int(pid) == os.getpid() for pid in (tmp_path / "uses").read_text().split()]
     assert here == ([False, True, True] if has_cache else [True, True])
+
+
+def test_python_exits_without_waiting_for_the_compiler(tmp_path):
+    (tmp_path / "endless.py").write_text("import threading\ndef use(): threading.Event().wait()")
+    code = f"import endless, {compiling.__name__} as c\nfor _ in range(2): c.Kernels(endless.use).prepare()"
+    assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path, timeout=120).returncode == 0
 
 
 @pytest.mark.binding
@@ -54,4 +62,4 @@ def test_shapes_are_drawn_with_no_kernel_of_naparis(monkeypatch):
         shapes.selected_data = {0}
         assert not kernels()
     assert kernels()
-    assert shapes.to_labels((10, 10))[5, 5] == 3
+    assert shapes.to_masks((10, 10))[:, 5, 5].all()

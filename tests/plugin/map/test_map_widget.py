@@ -477,7 +477,7 @@ def test_white_is_typed_and_saved_with_the_probe(explorer, tissue, tmp_path):
 
     explorer.viewer.add_image(image := tissue[:30, :40], rgb=True)
     explorer.shapes((20, 30))
-    assert "no list of numbers" in type_white("glass")
+    assert "is no level" in type_white("glass")
     assert "Settings" not in type_white("1, 2")
     type_white("250, 240, 245")
     expected = window_by_window(image, cut(image, (20, 30), 4), keep=0.8, white=np.array([250, 240, 245]))
@@ -510,3 +510,22 @@ def test_markers_with_no_counts_get_no_advice_and_keep_their_layers_colours(expl
         255,
         0,
     ]
+
+
+def test_cancel_keeps_a_sampled_map_that_has_its_minima(explorer, tissue):
+    explorer.viewer.add_image(tissue)
+    live = explorer.live
+    live.selection_changed.connect(lambda: live.summary and live.scheduler.post(live.cancel))
+    assert explorer.shapes((291, 317), reach=40)
+    assert ("from a sample" in live.status.text, len(explorer.minima)) == (True, 20)
+    assert (
+        len(
+            {
+                remade_line
+                for _ in range(2)
+                for remade_line in live.python().splitlines()
+                if "load_probe" in remade_line
+            }
+        )
+        == 1
+    )

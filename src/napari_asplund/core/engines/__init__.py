@@ -4,7 +4,7 @@ Both engines take the same fixed-point arrays and do exact integer arithmetic, s
 with each other, and whatever the tiles or threads.
 """
 
-from .choice import cache_folder, load_engine, term_kernels
+from .choice import cache_stamp, load_engine, term_kernels
 from .colour_tables import COLOUR_VALUES, SHARP_STRENGTH, STEPS, STRENGTH, ColourRules, ColourTable, as_factor
 from .ranks import balanced_split, extremes
 from .reference import spread_of
@@ -20,7 +20,7 @@ __all__ = [
     "Weights",
     "as_factor",
     "balanced_split",
-    "cache_folder",
+    "cache_stamp",
     "extremes",
     "load_engine",
     "spread_of",

@@ -105,13 +105,14 @@ def load_engine(name: str) -> Engine:
     return compiled
 
 
-def cache_folder() -> Path | None:
-    """Where the compiled kernels are kept. None if there is no place to write, or no Numba."""
+@functools.cache
+def cache_stamp() -> Path | None:
+    """As that of `vectors`. None if there is no place to write, or no Numba."""
     if load_engine("numba") is reference:
         return None
     from . import vectors
 
-    return Path(folder) if (folder := vectors.cache_folder()) else None
+    return vectors.cache_stamp()
 
 
 def term_kernels(name: str) -> ModuleType | None:

@@ -20,12 +20,15 @@ Loads and stores honour NUMBA_BOUNDSCHECK.
 """
 
 import operator
+import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
+from llvmlite.binding import get_host_cpu_name
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
@@ -47,9 +50,14 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(**options)(function)
 
 
-def cache_folder() -> str | None:
-    """Where Numba keeps the kernels, if anywhere."""
-    return kernel(aligned).stats.cache_path
+def cache_stamp() -> Path | None:
+    """A path in Numba's cache, if it has one, whose name changes with all that makes it compile again."""
+    if not (folder := kernel(aligned).stats.cache_path):
+        return None
+    written = max(path.stat().st_mtime_ns for path in Path(__file__).parent.glob("*.py"))
+    return Path(
+        folder, f"{sys.implementation.cache_tag}-numba{numba.__version__}-{get_host_cpu_name()}-{written}"
+    )
 
 
 #: Compiles a part of a kernel.

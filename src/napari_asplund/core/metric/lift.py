@@ -195,18 +195,21 @@ def _per_channel(name: str, given: Level, gain: float, default: float, channels:
 
 
 def clipping_notes(patches: Sequence[Patch], lift: Lift, *, dark_is_normal: bool = False) -> list[str]:
-    """A warning, if much of any patch is clipped. In a marker that is absent, no light is normal."""
+    """A warning, if much of any patch is clipped. A marker that is absent is dark, and that is normal.
+
+    With `dark_is_normal`, so are pixels that are dark in all markers.
+    """
     white, black = lift.levels(2)
     floor = black + (white - black) * LEAST_TRANSMITTANCE
-    # The default black of integers lies one step below the 0 at which a camera clips.
-    share = max(
-        np.mean(
-            samples >= white
-            if dark_is_normal
-            else (samples >= white) | (samples < floor) | ((samples == 0) & (black < 0))
-        )
-        for samples in (patch.samples for patch in patches)
-    )
+
+    def clipped(samples: NDArray[Any]) -> NDArray[Any]:
+        # The default black of integers lies one step below the 0 at which a camera clips.
+        is_dark = (samples < floor) | ((samples == 0) & (black < 0))
+        if lift.model == "exposure":
+            is_dark = is_dark.all(axis=0) & (not dark_is_normal)
+        return (samples >= white) | is_dark
+
+    share = max(np.mean(clipped(patch.samples)) for patch in patches)
     if share < _MUCH_CLIPPED:
         return []
     return [

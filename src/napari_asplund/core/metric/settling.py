@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from ..arrays import Positions, Tile, box_start, grown, window
 from .minima import DEFAULT_OVERLAP, find_minima, spaced
@@ -28,7 +29,7 @@ def settled_minima(
 ) -> tuple[Positions, Array]:
     """Nearly `find_minima` of a plane's exact map, with their distances. `exact` gives that over some boxes.
 
-    Each is a minimum of the exact map, but one that the sample hides well may be missed.
+    Each is a minimum of the exact map, but a wide plateau, or one that the sample hides well, may be missed.
     """
     corners, floors = _block_floors(sampled)
     sizes, limit = np.array(probe_shape), math.inf if threshold is None else threshold
@@ -42,20 +43,36 @@ def settled_minima(
             own = find_minima(values, threshold=threshold)
             # On the rim, a lower neighbour may be out of sight.
             own = own[((own + box_start(box)) // _BLOCK * _BLOCK == corners[block]).all(axis=1)]
+            own = own[~_run_out(values, own, box, sampled.shape)]
             places, distances = (
                 np.vstack([places, own + box_start(box)]),
                 np.append(distances, values[*own.T]),
             )
-            errors.append(np.nanmin(sampled[box]) - np.nanmin(values))
+            if np.isfinite(values).any():
+                errors.append(np.nanmin(sampled[box]) - np.nanmin(values))
         order = np.lexsort((*places.T[::-1], distances))
         kept = order[_spaced(places[order], sizes, most)]
         bars = _bars(
             corners, places[kept], distances[kept], sizes, distances[kept[-1]] if len(kept) == most else limit
         )
-        hope = np.where(is_left, floors - np.mean(errors) - _DEVIATIONS * np.std(errors) - bars, np.inf)
+        hope = np.where(
+            is_left, floors - np.mean(errors or 0) - _DEVIATIONS * np.std(errors or 0) - bars, np.inf
+        )
         # The lowest go first, since what they hold lowers the bar for the others.
         batch = np.flatnonzero(hope <= 0)[: min(2 * most, budget)]
     return places[kept], distances[kept]
+
+
+def _run_out(values: Array, minima: Positions, box: Tile, shape: Sequence[int]) -> Array:
+    """Which of these are plateaus that go on beyond `box`, where they may lead to lower ground."""
+    rim = np.zeros(values.shape, bool)
+    for axis, part in enumerate(box):
+        rim.swapaxes(0, axis)[[0, -1]] |= np.array([[part.start > 0], [part.stop < shape[axis]]])
+    run_out = np.isin(values[*minima.T], values[rim])
+    for row in np.flatnonzero(run_out):
+        plateaus = ndimage.label(values == values[*minima[row]], np.ones((3, 3)))[0]
+        run_out[row] = plateaus[*minima[row]] in plateaus[rim]
+    return run_out
 
 
 def _block_floors(sampled: Array) -> tuple[Positions, Array]:

@@ -56,6 +56,7 @@ class MapFollower(Follower):
                 self._shapes.use(layer, source)
                 self.live.reset()
                 self.live.set(model=setup["model"], **setup.get("map", {}))
+                self.viewer.reset_view()
                 self._has_samples_settings, layer.mode, layer.selected_data = True, "select", {0}
         elif self._could_take(layer) and layer.visible and len(layer.data):
             self.live.choose_shapes(layer)

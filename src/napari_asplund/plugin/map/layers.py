@@ -22,8 +22,6 @@ MAP, MINIMA, NEAREST = "Asplund map", "Asplund minima", "Asplund nearest"
 #: In place of a probe's number: the Labels layer is shown, or the image alone.
 SHOW_NEAREST, SHOW_IMAGE = -1, -2
 
-_BLOCK = 4
-
 Limits = list[tuple[float, float]]
 
 
@@ -31,9 +29,6 @@ def limits_of(maps: Maps) -> Limits:
     """For each map, the distances to spread the colours over: those of its better part."""
     limits = []
     for distances in maps.distances:
-        if maps.mapper.samples is not None:
-            # The scale is kept for the exact map, which would not reach the lows of a sample's noise.
-            distances = _block_means(distances.squeeze())
         sample = distances.ravel()[:: max(distances.size // 50_000, 1) | 1]
         sample = sample[np.isfinite(sample)]
         low, high = np.percentile(sample, [0.05, 70]).tolist() if sample.size else (0, 1)
@@ -48,20 +43,6 @@ def limits_of(maps: Maps) -> Limits:
 def _are_alike(one: Any, other: Any) -> bool:
     """A scale that followed every move of a shape would flicker, and napari is slow to redraw its bar."""
     return bool(np.abs(np.subtract(one, other)).max() <= 0.1 * np.ptp(other))
-
-
-def _block_means(plane: Any) -> Any:
-    if plane.ndim != 2 or min(plane.shape) < 16 * _BLOCK:
-        return np.atleast_2d(plane)
-    rows, columns = np.floor_divide(plane.shape, _BLOCK)
-    # Every other block each way is plenty.
-    return (
-        sum(
-            plane[y : rows * _BLOCK : 2 * _BLOCK, x : columns * _BLOCK : 2 * _BLOCK]
-            for y, x in np.ndindex(_BLOCK, _BLOCK)
-        )
-        / _BLOCK**2
-    )
 
 
 class MapLayers:

@@ -22,6 +22,7 @@ from ..common.tasks.status import Status
 from ..common.viewer import transforms
 from ..common.viewer.result_layer import bring_into_sight
 from ..common.viewer.versions import is_being_drawn
+from .first_look import sampled
 from .layers import SHOW_IMAGE, SHOW_NEAREST, Limits, MapLayers, limits_of
 from .mapper import KERNELS, Maps, MapSettings, brightest
 from .remaking import as_python, probe_of
@@ -54,10 +55,11 @@ class LiveMap:
         self.panels = panels
         self._asked: tuple[MapRequest, SummarySettings] | None = None
         self._mapped: MapRequest | None = None  # what `maps` are of, once they are exact
+        self._shown_for: MapRequest | None = None  # and before that
         self._limits: tuple[MapRequest | None, Limits] = None, []
         self._maxima: tuple[Any, Any] = None, None
         self._row: int | None = None
-        self._saved: tuple[Any, Path] | None = None  # the probes that were last saved, and where
+        self._saved: tuple[Any, Path] | None = None  # the shapes and settings that were last saved, and where
         self._summarised_with = self.summary_settings
         self.is_dragging = self._owes_a_map = self._is_model_chosen = self._needs_redrawing = False
         self._channel_titles: tuple[str, ...] = ()
@@ -127,14 +129,15 @@ class LiveMap:
 
     def keep_copy(self) -> None:
         if self.summary is None or self.work.is_active:
-            raise Refusal("There is no finished map to keep yet.")
-        self.layers.release(f"{self.settings.model}, {100 * self.settings.keep:g} %")
+            raise Refusal("There is no finished map to keep yet. Wait for it, or press Cancel.")
+        note = "" if self._require_maps().mapper.is_exact else ", sampled"
+        self.layers.release(f"{self.settings.model}, {100 * self.settings.keep:g} %{note}")
         self._draw()
         self.status.say("A hidden copy is in the list of layers. Use File, Save Selected Layers to write it.")
 
     def save_probe(self, path: Path) -> None:
         save_probe(probe_of(self._require_maps().mapper), path, overwrite=True)
-        self._saved = self._require_maps().mapper.cuts, path
+        self._saved = self._probes_key, path
         self.status.say(f"Saved {path.name}. Find objects, the command and load_probe all take it.")
 
     def python(self) -> str:
@@ -143,7 +146,7 @@ class LiveMap:
         A probe that has no file yet gets one in the data folder.
         """
         maps = self._require_maps()
-        if self._saved is None or self._saved[0] is not maps.mapper.cuts:
+        if self._saved is None or self._saved[0] != self._probes_key or not self._saved[1].exists():
             (folder := data_folder() / "probes").mkdir(parents=True, exist_ok=True)
             self.save_probe(folder / f"{time.strftime('%Y-%m-%d %H%M%S')} {uuid.uuid4().hex[:4]}.probe.tif")
         assert self._saved is not None
@@ -152,6 +155,10 @@ class LiveMap:
         maps, view = replace(maps, box=self._asked[0].box), self.image.require_view()
         self.status.say(f"Copied. Paste it into napari's console. It reads the probe from {self._saved[1]}.")
         return as_python(maps, max(self.shown, 0), self.summary_settings, view, self._saved[1])
+
+    @property
+    def _probes_key(self) -> Any:
+        return self._shown_for and (self._shown_for.shapes, self._shown_for.settings)
 
     def _require_maps(self) -> Maps:
         if self.maps is None:
@@ -171,14 +178,17 @@ class LiveMap:
         """Stop. What is shown stays only if it is of these shapes and settings."""
         asked, self._owes_a_map = self._asked, False
         self.work.cancel()
-        if asked is None or not asked[0].has_probes_of(self._mapped) or self.summary is None:
+        if asked is None or self.summary is None or not asked[0].has_probes_of(self._shown_for):
             self._drop()
         else:
             self.set(**vars(self._summarised_with))
         # Remember the plane as asked for, or it would be mapped again at once.
         request = self._request()
         self._asked = None if request is None else (request, self.summary_settings)
-        self.status.say("Cancelled.")
+        is_sampled = self.maps is not None and not self.maps.mapper.is_exact
+        self.status.say(
+            "Cancelled. This map is from a sample of the shape's pixels." if is_sampled else "Cancelled."
+        )
 
     @property
     def selected(self) -> Any:
@@ -314,15 +324,17 @@ class LiveMap:
 
     def _take_maps(self, maps: Maps, request: MapRequest) -> None:
         is_whole = maps.box == request.box and maps.mapper.steps.max() == 1
+        is_good = maps.mapper.samples in (None, sampled(maps.mapper).samples)
         is_exact = is_whole and maps.mapper.is_exact
         # Minima that were settled on a sampled map of the same probes stay until the exact map has its own.
         is_settled = is_exact and self.maps is not None and self.maps.mapper.probes is maps.mapper.probes
         self.summary = self.summary if is_settled else None
+        self._shown_for = request
         self.maps, self._mapped = maps, request if is_exact else None
         # The limits hold from plane to plane, so that planes can be compared; and from a sample to its exact
         # map.
         if is_new := not request.has_probes_of(self._limits[0]):
-            self._limits = request if is_whole else None, limits_of(maps)
+            self._limits = request if is_whole and is_good else None, limits_of(maps)
         self.layers.draw_maps(maps, self._limits[1], self.image.view or request.view, rescale=is_new)
         if self.shapes.layer is not None:
             bring_into_sight(self.viewer, self.shapes.layer)
@@ -343,6 +355,7 @@ class LiveMap:
     def _drop(self, *, forget: bool = True) -> None:
         """Take the layers away. Unless it is to `forget` the request, that is not tried again."""
         self.maps, self.summary, self._mapped, self._row = None, None, None, None
+        self._shown_for = None
         if forget:
             self.work.cancel()
             self._asked, self._maxima, self._limits = None, (None, None), (None, [])

@@ -3,6 +3,7 @@
 The widget holds no state. Each control tells the viewer's `LiveMap`, and `_refresh` shows what that holds.
 """
 
+import math
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from napari.layers import Image, Shapes
 from qtpy.QtWidgets import QApplication, QProgressBar
 from superqt import QCollapsible
 
+from ...core.arrays import Refusal
 from ...core.probes import parse_numbers
 from ..common.tasks.wording import MODELS
 from ..common.widgets.channels import ChannelPicker
@@ -110,7 +112,11 @@ class MapWidget(Container):
             zero="no limit", decimals=2, step=0.05, max=99,
         )  # fmt: skip
         self.white = _level_field("White", "The value of bare glass, or of full light.")
-        self.black = _level_field("Black", "The value of no light, such as the camera's offset.")
+        self.black = _level_field(
+            "Black",
+            "The value of no light, such as the camera's offset. For whole numbers it is -1, so that 0 is "
+            "still some light.",
+        )
 
     def _make_buttons(self) -> None:
         live, status = self.live, self.live.status
@@ -176,8 +182,16 @@ class MapWidget(Container):
 
     def _set_level(self, name: str) -> None:
         text = getattr(self, name).value.strip()
-        with self.live.status.reporting():
-            self.live.set(**{name: parse_numbers(text) if text else None})
+        try:
+            level = parse_numbers(text) if text else None
+        except Refusal:
+            level = (math.nan,)
+        if all(map(math.isfinite, level or ())):
+            self.live.set(**{name: level})
+        else:
+            self.live.status.complain(
+                f"'{text}' is no level. Type a number, or one for each channel, or nothing."
+            )
 
     def _ask_to_save(self) -> None:
         if path := ask_where_to_save(self.native, "Save probe", "shape.probe.tif", "Probes (*.probe.tif)"):

@@ -50,6 +50,8 @@ def as_python(maps: Maps, number: int, wanted: SummarySettings, view: LayerImage
         h=wanted.depth or None,
     )
     minima = f"na.find_minima({'plane' if is_stack else 'distances'}, {minima_options})"
+    if any(corner := tuple(box[axis].start for axis in mapper.plane)):
+        minima += f" + {corner}"
     lines = [
         "import numpy as np",
         "import napari_asplund as na",
@@ -71,15 +73,6 @@ def as_python(maps: Maps, number: int, wanted: SummarySettings, view: LayerImage
 
 def _image_lines(view: LayerImage, box: Tile, mapper: Mapper) -> list[str]:
     """They end with the pixels of `box`: any stack's axes, then the plane's, then the channels."""
-    data = f".data[{view.level}]" if view.layer.multiscale else ".data"
-    if len(view.layers) > 1:
-        pixels = (
-            f"np.stack([viewer.layers[name]{data} for name in {[layer.name for layer in view.layers]}], -1)"
-        )
-    else:
-        pixels = f"viewer.layers[{view.layer.name!r}]{data}{'[..., :3]' if view.layer.rgb else ''}"
-    if view.channel_slider is not None:
-        pixels = f"np.moveaxis({pixels}, {view.channel_slider}, -1)"
     index, kept = [], []
     for axis, (part, size) in enumerate(zip(box, mapper.shape, strict=True)):
         if axis not in mapper.plane and part.stop - part.start == 1:
@@ -87,8 +80,22 @@ def _image_lines(view: LayerImage, box: Tile, mapper: Mapper) -> list[str]:
         else:
             index.append(":" if part == slice(0, size) else f"{part.start}:{part.stop}")
             kept.append(axis)
-    cut = "" if set(index) == {":"} else f"[{', '.join(index)}]"
-    lines = [f"image = np.asarray({pixels}{cut})"]
+    # It is cut before anything else, so that no more of a slide is read.
+    if view.channel_slider is not None:
+        index.insert(view.channel_slider, ":")
+    is_whole = set(index) == {":"} and not view.layer.rgb
+    data = f".data[{view.level}]" if view.layer.multiscale else ".data"
+    data += "" if is_whole else f"[{', '.join([*index, ':3'] if view.layer.rgb else index)}]"
+    if len(view.layers) > 1:
+        pixels = (
+            f"np.stack([viewer.layers[name]{data} for name in {[layer.name for layer in view.layers]}], -1)"
+        )
+    elif view.channel_slider is not None:
+        axis = sum(not own.isdigit() for own in index[: view.channel_slider])
+        pixels = f"np.moveaxis(np.asarray(viewer.layers[{view.layer.name!r}]{data}), {axis}, -1)"
+    else:
+        pixels = f"np.asarray(viewer.layers[{view.layer.name!r}]{data})"
+    lines = [f"image = {pixels}"]
     if kept[-2:] != mapper.plane:
         lines.append(
             f"image = np.moveaxis(image, {[*map(kept.index, mapper.plane)]}, "

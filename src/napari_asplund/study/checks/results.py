@@ -152,8 +152,8 @@ class SpotResults:
             f"Every object was identified by eye in {number_of(self.estimates.sampled, 'area')} drawn at "
             f"random with equal probabilities{spread}"
             + (f" ({', '.join(figures)})" if figures else "")
-            + ". The objects that had been found were shown there as rings beforehand, to be confirmed, removed or "
-            f"added to. Regressing the true numbers on those found, of which there were {found:,}, gave an "
+            + ". The objects that had been found were shown there as rings beforehand. "
+            f"Regressing the true numbers on those found, of which there were {found:,}, gave an "
             "estimate of "
             f"{self.total.value:,.0f} (95 % interval {self.total.low:,.0f} to {self.total.high:,.0f}). "
             + (

@@ -170,7 +170,8 @@ def _teaching(probe: ProbeDraft, *, with_precision: bool) -> str:
         return ""
     if estimate.precision is None or estimate.recall is None:
         return "It was then taught with marked places, too few to estimate its accuracy."
-    taught = f"It was then taught with {number_of(estimate.marks, 'marked object')} in {number_of(estimate.images, 'image')}."
+    marks, images = number_of(estimate.marks, "marked object"), number_of(estimate.images, "image")
+    taught = f"It was then taught with {marks} in {images}."
     if not with_precision:
         return taught
     return (

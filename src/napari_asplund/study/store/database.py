@@ -146,6 +146,8 @@ class Database:
                     )
             for name in drop:
                 execute("DELETE FROM parts WHERE name = ?", [name])
+            # What is written now, an earlier release could not read.
+            execute(f"PRAGMA user_version = {VERSION}")
             execute("COMMIT")
         finally:
             if self._connection.in_transaction:

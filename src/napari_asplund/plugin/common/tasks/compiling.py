@@ -9,21 +9,19 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
-from ...._version import __version__
 from ....core.arrays import Progress
-from ....core.engines import cache_folder
+from ....core.engines import cache_stamp
 from ..viewer.versions import drawing_without_numba
 
 _POLL_SECONDS = 0.05
-# One at a time, which leaves a core to the window.
-_queue = ThreadPoolExecutor(1, "asplund-compiler")
+# Each waits for the one before, which leaves a core to the window. Unlike a pool, they can see Python exit.
+_queue: list[threading.Thread] = []
 
 
 class Kernels:
@@ -31,7 +29,7 @@ class Kernels:
 
     def __init__(self, use: Callable[[], None]) -> None:
         self._use = use
-        self._loading: Future[None] | None = None
+        self._loading: threading.Thread | None = None
 
     @property
     def are_cached(self) -> bool:
@@ -39,7 +37,7 @@ class Kernels:
 
     @property
     def are_ready(self) -> bool:
-        return self._loading is not None and self._loading.done()
+        return self._loading is not None and not self._loading.is_alive()
 
     @property
     def engine(self) -> str:
@@ -49,22 +47,26 @@ class Kernels:
     def prepare(self, meanwhile: Callable[[], ExitStack] = ExitStack) -> None:
         """It returns at once. What `meanwhile` sets up lasts until the cache is filled."""
         if self._loading is None:
-            self._loading = _queue.submit(self._load, ExitStack() if self.are_cached else meanwhile())
+            arguments = list(_queue), ExitStack() if self.are_cached else meanwhile()
+            (
+                thread := threading.Thread(None, self._load, "asplund-compiler", arguments, daemon=False)
+            ).start()
+            self._loading = thread
+            _queue.append(thread)
 
     def wait(self, progress: Progress) -> None:
         """For a worker, which can still be cancelled."""
         while self._loading is not None and not self.are_ready:
-            wait([self._loading], _POLL_SECONDS)
+            self._loading.join(_POLL_SECONDS)
             progress(0)
 
     def _marker(self) -> Path | None:
-        folder, releases = (
-            cache_folder(),
-            [__version__, sys.implementation.cache_tag, version("numba"), version("napari")],
-        )
-        return folder and folder / "-".join([self._use.__name__, *releases, "done"])
+        stamp = cache_stamp()
+        return stamp and stamp.with_name(f"{stamp.name}-napari{version('napari')}-{self._use.__name__}.done")
 
-    def _load(self, meanwhile: ExitStack) -> None:
+    def _load(self, earlier: list[threading.Thread], meanwhile: ExitStack) -> None:
+        for thread in earlier:
+            thread.join()
         # If the other process fails, this one compiles, and meets any error itself when it has real work.
         with meanwhile, suppress(OSError):
             if (marker := self._marker()) is not None and not marker.exists() and self._run_elsewhere():
@@ -73,6 +75,8 @@ class Kernels:
             self._use()
 
     def _run_elsewhere(self) -> bool:
+        if not threading.main_thread().is_alive():
+            return False
         with subprocess.Popen(
             [sys.executable, "-c", f"from {self._use.__module__} import {self._use.__name__} as use; use()"],
             env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "PYTHONSAFEPATH": "1"},
