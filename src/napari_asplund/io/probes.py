@@ -22,7 +22,7 @@ from .atomic import replacing
 from .rendering import as_rgb, middle_plane
 
 FORMAT = "napari-asplund probe"
-VERSION = 3
+VERSION = 4
 _ENDING = ".probe.tif"
 _MARK = json.dumps({"format": FORMAT})[:-1].encode()
 _GAP = 4

@@ -82,7 +82,11 @@ class Stratum:
         unchecked = self.found_in_all - self.found.sum(axis=0)
         residual = (self.true - self.slope * self.found).mean(axis=0)
         rest = self.slope * unchecked + (self.areas - len(self.true)) * residual
-        return self.known + self.true.sum(axis=0) + np.maximum(rest, 0)
+        # No kind has fewer than none. What one lacks comes off the others, so that the sum stays unbiased.
+        kept = np.maximum(rest, 0)
+        if rest.min() < 0 < kept.sum():
+            kept *= max(rest.sum(), 0) / kept.sum()
+        return self.known + self.true.sum(axis=0) + kept
 
     def residuals(self, weights: Array) -> Array:
         residuals = (self.true - self.slope * self.found) @ weights

@@ -2,13 +2,27 @@
 
 from .answers import ThresholdBelief
 from .binning import object_size
-from .fitting import adapted, carried_over, fitted, suits
+from .fitting import adapted, carried_over, features_note, fitted, network_credit, suits
+from .flagging import are_faint, are_weak, falls_short
 from .lessons import Marks, enough_to_detect, unmarked, with_marks
 from .model import THRESHOLD
 from .scorers import is_unlike, taught_scoring, with_trusted
+from .weights import ADDRESS, MEGABYTES, DownloadError, fetched_weights, read_weights, store_weights, stored_weights
 
 __all__ = [
     "THRESHOLD",
+    "ADDRESS",
+    "MEGABYTES",
+    "DownloadError",
+    "fetched_weights",
+    "read_weights",
+    "store_weights",
+    "stored_weights",
+    "are_faint",
+    "are_weak",
+    "falls_short",
+    "features_note",
+    "network_credit",
     "Marks",
     "ThresholdBelief",
     "adapted",

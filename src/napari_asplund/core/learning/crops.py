@@ -48,6 +48,8 @@ class TrainingCrop:
     accepted: Array
     kinds: Array  # of the accepted, by their places among the detector's
     refused: Array  # rejected, or of another detector's kind
+    pixels: Array  # the stored crop's
+    first: Array  # the core's first bin, among those of the pixels
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -120,7 +122,7 @@ def _training_crop(
     accepted, refused = (binning.points(places - origin) for places in marks[::2])
     last = np.where(stop == binning.count(shape), stop - first - 0.51, np.inf)
     near = [np.where(points < last + 1, np.minimum(points, last), points) for points in (accepted, refused)]
-    return TrainingCrop(image, binning, binned, known[core], inner[core], near[0], marks[1], near[1])
+    return TrainingCrop(image, binning, binned, known[core], inner[core], near[0], marks[1], near[1], pixels, first)
 
 
 def extractor_for(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,13 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from .crops import TrainingCrop
+from .cut_objects import fit_depth
 from .features import FeatureExtractor
+from .head_fitting import fit_head
 from .kernels import Embedding, KernelSum, informative_axes, similarity
 from .model import Model
+from .network import Network
+from .pretrained import lies_in_a_plane, mixed
 from .rows import Rows, blank_rows, changed_rows, marked_rows
 from .validation import FOLDS, folds_of, validated
 
@@ -22,6 +27,8 @@ _RIDGE = 3e-4
 # Kinds are learnt from the bins where the bump is this high. The ridge on colour and strength is far lower
 # than on the many features of shape, so that they decide where they can.
 _ON_OBJECT, _RIDGE_ON_SHAPE, _RIDGE_ON_LEVELS = 0.6, 3000.0, 6.0
+# The shares of the heights that the network may get. The marks are few, so one far from the usual has a cost.
+_SHARES, _USUAL_SHARE, _PRIOR_WEIGHT = (0.0, 0.25, 0.5, 0.75, 1.0), 0.55, 0.5
 
 
 def fit_detector(
@@ -31,6 +38,7 @@ def fit_detector(
     kinds: int,
     engine: str,
     check_cancelled: Callable[[], Any],
+    network: Network | None = None,
 ) -> tuple[Model, Array]:
     """The model and its cross-validation counts. `extra` crops are used for training only."""
     rng, every = np.random.default_rng(0), [*crops, *extra]
@@ -66,8 +74,21 @@ def fit_detector(
     for heights, squashed, fold in zip(left_out, map(embedding.squashed, plain), folds, strict=False):
         for number, other in enumerate(others):
             heights[fold == number] = other.of_squashed(squashed[fold.ravel() == number], engine)
-    least_peak, spacing, counts = validated(left_out, crops, extractor.size)
-    return Model(crops[0].binning.grid.stride, extractor, function, least_peak, spacing, sorter), counts
+    del rows, plain, parts
+    if network is None:
+        head, best = None, validated(left_out, crops, extractor.size)
+    else:
+        head, unseen = fit_head(network, every, folds, extractor, check_cancelled)
+        tried = {
+            share: validated(list(map(partial(mixed, share=share), left_out, unseen)), crops, extractor.size)
+            for share in _SHARES
+        }
+        share = max(tried, key=lambda share: tried[share].merit - _PRIOR_WEIGHT * (share - _USUAL_SHARE) ** 2)
+        head, best = replace(head, share=share), tried[share]
+    # In a volume, objects in the outer planes are often all that there is.
+    depth = fit_depth(crops, extractor, embedding, engine) if lies_in_a_plane(extractor.size) else np.zeros(0)
+    model = Model(crops[0].binning.grid.stride, extractor, function, best.least_peak, best.spacing, sorter)
+    return replace(model, pretrained=head, depth=depth, usual_score=best.usual_score), best.counts
 
 
 def _sorter(rows: Rows, kinds: int, of_shape: Array) -> Array:

@@ -30,10 +30,13 @@ from .answers import ThresholdBelief
 from .binning import bin_shape_for, object_size
 from .crops import PreparedLesson, example_crops, extractor_for, training_crops
 from .detector import fit_detector
-from .judging import judged_matches, trust
+from .judging import faintest_mark, judged_matches, trust
 from .lessons import enough_to_detect, with_axes
 from .model import Model
+from .network import Network
+from .pretrained import lies_in_a_plane
 from .validation import checked_marks
+from .weights import credit_for, fetched_weights, read_weights
 
 _ENOUGH_TO_JUDGE = 20
 _SAME_SIZE = 1.6
@@ -41,7 +44,7 @@ _SAME_SIZE = 1.6
 _ENOUGH_WITHOUT_EXAMPLES = 5
 # A model is fitted for these settings. The others do not change it.
 _COLOUR_SETTINGS = ("model", "channels", "use_channels", "white", "black")
-_FITTED_FOR = (*_COLOUR_SETTINGS, "pixel_aspect", "rotations", "scales", "resize")
+_FITTED_FOR = (*_COLOUR_SETTINGS, "pixel_aspect", "rotations", "scales", "resize", "features")
 
 
 def suits(probe: Probe, settings: Settings) -> bool:
@@ -60,7 +63,7 @@ def carried_over(source: Probe, onto: Probe) -> Probe:
     same = all(np.array_equal(a.pixels, b.pixels) and np.array_equal(a.mask, b.mask) for a, b in pairs)
     same = same and imaging_of(source) == imaging_of(onto) and source.labels == onto.labels
     if not (same and suits(source, settings_for(onto, {}))):
-        teaching = fitted(onto, teaching.lessons, settings_for(onto, {}))
+        teaching = fitted(onto, teaching.lessons, settings_for(onto, {}), network=teaching.network)
     return taught(onto, teaching)
 
 
@@ -73,7 +76,9 @@ def adapted(probe: Probe, imaging: Imaging, resize: bool | None = None) -> Probe
 @lru_cache(maxsize=8)
 def _refitted(probe: Probe) -> Probe:
     teaching = teaching_of(probe)
-    return taught(probe, fitted(probe, teaching.lessons, settings_for(probe, {}))) if teaching else probe
+    if teaching is None:
+        return probe
+    return taught(probe, fitted(probe, teaching.lessons, settings_for(probe, {}), network=teaching.network))
 
 
 def fitted(
@@ -82,7 +87,10 @@ def fitted(
     settings: Settings,
     engine: str = "numba",
     progress: Progress = lambda share: None,
+    network: Network | None = None,
 ) -> Teaching:
+    """`network` has the pretrained weights, if they are at hand. If they are needed and not, they are fetched."""
+    network = dict(network or {}) if settings.features == "pretrained" else {}
     kinds, settings = list(dict.fromkeys(probe.labels)), replace(settings, method="robust")
     ndim = max(len(lesson.shape) for lesson in lessons)
     marked = [_prepared(probe, lesson, ndim, settings) for lesson in lessons if lesson.crops]
@@ -100,7 +108,7 @@ def fitted(
     if not enough_to_detect(lessons):
         first_guess = np.mean([one.lesson.threshold for one in marked])
         belief = ThresholdBelief(first_guess, matches["score"], matches["right"])
-        return Teaching(tuple(lessons), (), estimate, belief.threshold)
+        return Teaching(tuple(lessons), (), estimate, belief.threshold, network)
     models, total = dict[int, Model](), np.zeros(3, int)
     for done, (group, size, own) in enumerate(zip(groups, sizes, crops, strict=True)):
         drawn = example_crops(marked[0], names[done], size)
@@ -109,7 +117,13 @@ def fitted(
         marks = np.bincount(np.concatenate([c.kinds[c.holds(c.accepted)] for c in own]), minlength=len(group))
         extra = [crop for crop in drawn if marks[crop.kinds[0]] < _ENOUGH_WITHOUT_EXAMPLES]
         report = partial(progress, (done + 0.5) / len(groups))
-        model, judged = fit_detector(own, extra, extractor, len(group), engine, report)
+        uses_network = settings.features == "pretrained" and lies_in_a_plane(size)
+        if uses_network and not network:
+            network = dict(read_weights(fetched_weights(lambda _: progress(0))))
+        model, judged = fit_detector(
+            own, extra, extractor, len(group), engine, report, network if uses_network else None
+        )
+        model = replace(model, faintest=faintest_mark(marked, names[done]))
         for kind in group:
             trusted, precision = trust(matches[matches["kind"] == kind])
             models[kind] = replace(model, leader=group[0], trusted=trusted, precision=precision)
@@ -118,7 +132,24 @@ def fitted(
     if objects >= _ENOUGH_TO_JUDGE:
         # Laplace smoothing, so that 40 right out of 40 is not reported as 100 %.
         estimate = replace(estimate, precision=(right + 1) / (found + 2), recall=(right + 1) / (objects + 2))
-    return Teaching(tuple(lessons), tuple(models[kind].arrays() for kind in sorted(models)), estimate)
+    arrays = tuple(models[kind].arrays() for kind in sorted(models))
+    return Teaching(tuple(lessons), arrays, estimate, network=network)
+
+
+def network_credit(probe: Probe) -> str:
+    """The pretrained network that a probe counts with, for a methods section; empty if there is none."""
+    teaching = teaching_of(probe)
+    if teaching is None or not any("head" in model for model in teaching.models):
+        return ""
+    return credit_for(teaching.network)
+
+
+def features_note(probe: Probe) -> str:
+    """What to say if a detector was asked to use pretrained features, and does not."""
+    teaching = teaching_of(probe)
+    if probe.settings["features"] != "pretrained" or not (teaching and teaching.models) or network_credit(probe):
+        return ""
+    return "The pretrained network sees only planes, so the built-in features were used for these volumes or profiles."
 
 
 def _of_one_size(sizes: Sequence[Any]) -> list[list[int]]:

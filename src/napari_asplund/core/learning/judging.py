@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from ..arrays import Block, Region, window
+from ..arrays import Block, Region, grown, window
 from ..metric import spaced
 from ..probes import Crop, Lesson, Settings
 from ..scoring import (
@@ -65,6 +65,20 @@ def trust(matches: Array) -> tuple[float, float]:
     best_wrong = wrong[counted // _RIGHT_PER_WRONG]
     right = matches["right"][matches["counted"] & (matches["score"] <= THRESHOLD)]
     return float(np.clip(best_wrong - _MARGIN, 0, THRESHOLD)), float(right.sum() / (len(right) + 1))
+
+
+def faintest_mark(marked: Sequence[PreparedLesson], kinds: Sequence[str]) -> float:
+    """About the least `factor` that a mark of these kinds has as a match; 0 if there is none."""
+    factors = []
+    for one in marked:
+        examples, marks = one.of_kinds(kinds), one.lesson.accepted[np.isin(one.lesson.kinds, kinds)]
+        level = np.mean([one.lift(example.samples).mean() for example in examples])
+        for crop, pixels in zip(one.lesson.crops, one.pixels, strict=True):
+            places = np.rint(marks - crop.origin).astype(int)
+            for place in places[Region(window(crop.core[0], np.ptp(crop.core, axis=0))).contains(places)]:
+                box = grown(window(place, np.ones_like(place)), examples[0].anchor, crop.known.shape)
+                factors.append(one.lift.factor(one.lift(pixels[:, *box]).mean() - level))
+    return float(min(filter(np.isfinite, factors), default=0))
 
 
 def _judged(found: Array, variants: Sequence[Variant], crop: Crop, lesson: Lesson, aspect: float) -> Array:

@@ -1,6 +1,7 @@
 """What was learnt of one kind of object. Kinds of about one size share a detector, which also sorts them."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from .features import FeatureExtractor
 from .kernels import Embedding, KernelSum
+from .pretrained import Head
 
 Array = NDArray[Any]
 
@@ -31,6 +33,11 @@ class Model:
     #: As in `AreaEvidence`.
     trusted: float = 0.0
     precision: float = 0.0
+    usual_score: float = math.nan
+    faintest: float = 0.0
+    #: For `moved_to_middles`. With none, a peak on the image's edge stays there.
+    depth: Array = field(default_factory=lambda: np.zeros(0))
+    pretrained: Head | None = None
 
     def kinds_of(self, squashed: Array) -> Array:
         """By their places among the detector's kinds."""
@@ -50,6 +57,8 @@ class Model:
     def arrays(self) -> dict[str, Array]:
         parts = vars(self) | vars(self.extractor) | vars(self.function) | vars(self.function.embedding)
         parts["bins"] = parts.pop("bin_shape")  # its name in probe files
+        if (head := parts.pop("pretrained")) is not None:
+            parts |= vars(head)
         nested = FeatureExtractor, KernelSum, Embedding
         return {name: np.asarray(part) for name, part in parts.items() if not isinstance(part, nested)}
 
@@ -59,7 +68,12 @@ class Model:
         extractor = FeatureExtractor(a["size"], a["mixtures"], float(a["contrast"]), *flags)
         function = KernelSum(Embedding(a["usual"], a["spread"], a["axes"]), a["centres"], a["weights"])
         peak, spacing, *trust = (float(a[name]) for name in ("least_peak", "spacing", "trusted", "precision"))
-        return cls(a["bins"], extractor, function, peak, spacing, a["sorter"], int(a["leader"]), *trust)
+        model = cls(a["bins"], extractor, function, peak, spacing, a["sorter"], int(a["leader"]), *trust)
+        if "depth" not in a:  # It is from a probe file of version 3.
+            return model
+        head = Head(a["colours"], a["head"], float(a["share"])) if "head" in a else None
+        of_marks: Any = {name: float(a[name]) for name in ("usual_score", "faintest")}
+        return replace(model, depth=a["depth"], pretrained=head, **of_marks)
 
 
 def as_scores(heights: Array, least_peak: float) -> Array:

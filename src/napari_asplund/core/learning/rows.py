@@ -68,13 +68,10 @@ def changed_rows(
     engine: str,
     rng: np.random.Generator,
 ) -> Iterator[Rows]:
-    """For each change, the rows of some crops, up to a budget of bins. Densely marked crops are favoured."""
-    density = np.array([crop.holds(crop.accepted).sum() / crop.known.size for crop in crops])
+    """For each change, the rows of some crops."""
     for size, thickness, contrast in _CHANGES:
         resized = replace(extractor, size=extractor.size * size)
-        order = np.argsort(rng.exponential(size=len(crops)) / (density + 1e-6))
-        before = np.cumsum([0] + [crops[index].known.size for index in order])[:-1]
-        for index in order[before < _BINS_PER_CHANGE]:
+        for index in within_budget(crops, _BINS_PER_CHANGE, rng):
             # In a plane, made-up crowds do harm: objects there do not blur into their neighbours.
             crowd = size > 1 and np.count_nonzero(extractor.size) > 2
             crop = _crowded(crops[index], extractor, rng) if crowd else crops[index]
@@ -82,6 +79,14 @@ def changed_rows(
             level = u.mean(axis=tuple(range(1, u.ndim)), keepdims=True)
             features = resized.features(level + (u - level) * contrast, engine)
             yield marked_rows(crop, features, folds[index], extractor.size, rng)
+
+
+def within_budget(crops: Sequence[TrainingCrop], bins: int, rng: np.random.Generator) -> list[int]:
+    """The numbers of some crops, up to about so many bins. Densely marked ones are favoured."""
+    density = np.array([crop.holds(crop.accepted).sum() / crop.known.size for crop in crops])
+    order = np.argsort(rng.exponential(size=len(crops)) / (density + 1e-6))
+    before = np.cumsum([0] + [crops[index].known.size for index in order])[:-1]
+    return list(order[before < bins])
 
 
 def _thickened(crop: TrainingCrop, factor: float) -> TrainingCrop:

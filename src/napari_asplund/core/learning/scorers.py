@@ -18,8 +18,11 @@ from ..metric import Lift
 from ..probes import Teaching
 from ..scoring import AreaEvidence, Scan, ScanRequest, Scorer, Scoring, Variant, candidate_type
 from .binning import ModelBinning
+from .cut_objects import moved_to_middles
 from .model import THRESHOLD, Model, as_scores
+from .network import Network
 from .peaks import peaks_of, room_in_pixels, smoothed
+from .pretrained import ACROSS, halo_for, mixed
 
 Array = NDArray[Any]
 
@@ -47,7 +50,7 @@ def taught_scoring(
     for leader in sorted({model.leader for model in models}):
         group = {v.label: v.index for v, model in zip(firsts, models, strict=True) if model.leader == leader}
         of_group = [example for label, example in examples if label in group]
-        detectors.append(_DetectorScorer(models[leader], list(group.values()), of_group, lift, engine))
+        detectors.append(_DetectorScorer(models[leader], teaching.network, list(group.values()), of_group, lift, engine))
     kinds = [[first.label for first in firsts].index(variant.label) for variant in variants]
     each = [models[kind] for kind in kinds]
     sides = np.array(
@@ -59,6 +62,8 @@ def taught_scoring(
         np.stack([-(sides // 2), sides], axis=1),
         np.array([model.leader for model in each]),
         np.array([firsts[kind].index for kind in kinds]),
+        np.array([model.usual_score for model in each]),
+        np.array([model.faintest for model in each]),
     )
     scorers = [_TrustedScorer(scorer, each[scorer.variant].trusted) for scorer in own.scorers]
     return replace(own, scorers=[*scorers, *detectors], marks=marks)
@@ -111,7 +116,7 @@ class _DetectorScorer:
     """A `Scorer` whose candidates are a trained detector's peaks."""
 
     def __init__(
-        self, model: Model, variants: list[int], examples: Sequence[Patch], lift: Lift, engine: str
+        self, model: Model, network: Network, variants: list[int], examples: Sequence[Patch], lift: Lift, engine: str
     ) -> None:
         """`variants` has one for each of the detector's kinds."""
         self._model, self._engine, self._long = model, engine, model.extractor.size > 0
@@ -121,6 +126,13 @@ class _DetectorScorer:
         self.reach = 0 * self.halo
         self.cost = 5e-9 + (2e-6 if engine == "numba" else 3e-6) / model.bin_shape.prod()
         self.samples = 16 / len(examples[0].pixels) / model.bin_shape.prod()
+        self._network, self._head = network, model.pretrained
+        if self._head is not None and self._head.share:
+            size = model.extractor.size * model.bin_shape
+            self.halo = np.maximum(self.halo, halo_for(size) + self._long * (_CONTEXT + 2) * model.bin_shape)
+            resized = ACROSS**2 / size[-2:].prod()
+            self.cost += 1e-7 * resized
+            self.samples += 4 * resized / len(examples[0].pixels)
 
     def scan(self, block: Block, tile: Tile, shape: Shape, request: ScanRequest) -> Scan:
         model, binning, long = self._model, self._binning, self._long
@@ -132,16 +144,29 @@ class _DetectorScorer:
         features = model.extractor.features(binning.lifted(binned), self._engine)
         squashed, sides = model.function.embedding.squashed(features), stop - first + 2 * long
         heights = model.function.of_squashed(squashed, self._engine).reshape(sides)
+        if self._head is not None and self._head.share:
+            span = first - long, stop + long
+            seen = self._head.heights(self._network, block, shape, binning, model.extractor.size, span)
+            heights = mixed(heights, seen, self._head.share)
         heights = smoothed(heights, model.extractor.size)
         kinds = model.kinds_of(squashed) if len(self._variants) > 1 else np.zeros(len(squashed), int)
         variants = self._variants[kinds].reshape(sides)[window(long, heights.shape)]
         points, peaks = peaks_of(heights, model.extractor.size, first)
         found = np.zeros(len(points), candidate_type(len(shape)))
         found["score"], found["learnt"] = as_scores(peaks, model.least_peak), True
-        found["variant"] = variants[*np.rint(points).astype(int).clip(0, np.subtract(heights.shape, 1)).T]
-        found["position"] = np.floor(binning.places(points + first) + 0.5).clip(0, np.subtract(shape, 1))
-        found = found[Region(tile).contains(found["position"])]
+        nearest, points = np.rint(points).astype(int).clip(0, np.subtract(heights.shape, 1)), points + first
+        found["variant"] = variants[*nearest.T]
+        counts = Region(tile).contains(self._pixels(points, shape))
+        if len(model.depth):
+            at = np.ravel_multi_index(tuple((nearest + long).T), tuple(sides))
+            points = moved_to_middles(points, squashed[at], count, model.extractor.size, model.depth)
+            counts &= ((points >= -0.5) & (points <= count - 0.5)).all(axis=1)
+        found["position"] = self._pixels(points, shape)
+        found = found[counts]
         if not request.paint:
             return Scan(found)
         scores = binning.grid.spread(as_scores(heights, model.least_peak), first, tile)
         return Scan(found, scores, binning.grid.spread(variants, first, tile))
+
+    def _pixels(self, points: Array, shape: Shape) -> Array:
+        return np.floor(self._binning.places(points) + 0.5).clip(0, np.subtract(shape, 1)).astype(int)

@@ -1,6 +1,7 @@
 """Choose a detector's threshold and estimate its accuracy, by cross-validation."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.spatial import KDTree
 from ..metric import DEFAULT_OVERLAP, spaced
 from .crops import TrainingCrop
 from .lessons import in_sizes
+from .model import as_scores
 from .peaks import peaks_of, room_in_pixels, smoothed
 
 Array = NDArray[Any]
@@ -23,6 +25,17 @@ _DRIFT = 0.12
 _SPACINGS, _SPACINGS_IN_A_VOLUME = ((1.2, 0.0), (0.9, 0.006)), ((1.0, 0.0),)
 # A match is right within this many objects' sizes of a mark.
 _NEAR_ENOUGH = 0.5
+
+
+@dataclass(frozen=True)
+class Validation:
+    """The least peak and the spacing that count the left-out marks best, and how well they do."""
+
+    merit: float  # F1, less the cost of unusual choices
+    least_peak: float
+    spacing: float
+    counts: Array  # of the right matches, all matches and the objects
+    usual_score: float  # the mean of the right matches
 
 
 def checked_marks(crop: TrainingCrop) -> Array:
@@ -47,11 +60,8 @@ def folds_of(crops: Sequence[TrainingCrop]) -> list[Array]:
     return folds
 
 
-def validated(unseen: list[Array], crops: Sequence[TrainingCrop], size: Array) -> tuple[float, float, Array]:
-    """The least peak and the spacing with the best F1; and their right matches, all matches and objects.
-
-    `unseen` has each crop's heights, every bin's from the fit that left it out.
-    """
+def validated(unseen: list[Array], crops: Sequence[TrainingCrop], size: Array) -> Validation:
+    """`unseen` has each crop's heights, every bin's from the fit that left it out."""
     trials, marked, tried = np.arange(0.12, 0.8, 0.02), sum(len(checked_marks(crop)) for crop in crops), []
     usual = _USUAL_PEAK if np.count_nonzero(size) < 3 else _USUAL_PEAK_IN_A_VOLUME
     for spacing, cost in _SPACINGS if np.count_nonzero(size) < 3 else _SPACINGS_IN_A_VOLUME:
@@ -61,8 +71,9 @@ def validated(unseen: list[Array], crops: Sequence[TrainingCrop], size: Array) -
         f1 = 2 * (taken @ right) / (taken.sum(axis=1) + marked + 1e-9)
         merits = f1 - cost - _PRIOR_WEIGHT * np.square(trials - usual)
         kept = heights >= (least := float(trials[merits.argmax()]))
-        tried.append((merits.max(), (least, spacing, np.array([right[kept].sum(), kept.sum(), marked]))))
-    return max(tried, key=lambda pair: pair[0])[1]
+        counts, scores = np.array([right[kept].sum(), kept.sum(), marked]), as_scores(heights[kept & right], least)
+        tried.append(Validation(merits.max(), least, spacing, counts, scores.mean() if len(scores) else 0.0))
+    return max(tried, key=lambda one: one.merit)
 
 
 def _verdicts(heights: Array, crop: TrainingCrop, size: Array, spacing: float) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """The paper and only the paper: lift, tolerance, distance, map, minima and explanation."""
 
+from .brightest import brightest_samples, maximum_among, maximum_without_strays
 from .distances import Bounds, bounds, distance, is_neighbour, pointwise_distance
 from .explanation import Bound, Explanation, Probing, explain
 from .lift import (
@@ -47,6 +48,9 @@ __all__ = [
     "fill_map",
     "find_minima",
     "finite_maximum",
+    "brightest_samples",
+    "maximum_among",
+    "maximum_without_strays",
     "full_scale",
     "is_neighbour",
     "log_bounds",

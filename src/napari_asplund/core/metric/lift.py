@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Patch, Setting, SettingError, is_lazy
 from ..engines import load_engine
+from .brightest import OVERSHOOT, maximum_without_strays
 from .parameters import Level, Metric
 
 # The definitions break down at pure black and pure white.
@@ -21,8 +22,6 @@ LEAST_TRANSMITTANCE = 2.0**-16
 LEAST_DENSITY = 1 / 512
 _FULL_SCALES = (255.0, 1023.0, 4095.0, 16383.0, 65535.0)
 _MUCH_CLIPPED = 0.25
-# When mixed with integer data, floats below this are taken for a 0 to 1 picture with filter overshoot.
-_OVERSHOOT = 2.0
 
 Floats = NDArray[np.float64]
 
@@ -139,8 +138,8 @@ def choose_lift(
     if metric.white is not None and not needs_maximum(image, patches, metric, probes_levels):
         maximum = max(metric.white)
     elif maximum is None:
-        maximum = float(finite_maximum(image)) if image.dtype != np.uint8 else -np.inf
-    if image.dtype.kind == "f" and patches[0].pixels.dtype.kind != "f" and 1 < maximum < _OVERSHOOT:
+        maximum = float(maximum_without_strays(image)) if image.dtype != np.uint8 else -np.inf
+    if image.dtype.kind == "f" and patches[0].pixels.dtype.kind != "f" and 1 < maximum < OVERSHOOT:
         maximum = 1.0
     gains = [depth_gain(image.dtype, maximum, patch.pixels) for patch in patches]
     rescaled = [
@@ -178,7 +177,7 @@ def depth_gain(image_type: np.dtype[Any], image_maximum: float, probe: NDArray[A
         return 1.0
     image_scale = full_scale(image_type, image_maximum)
     brightest = float(finite_maximum(probe))
-    probe_scale = full_scale(probe.dtype, min(brightest, 1) if brightest < _OVERSHOOT else brightest)
+    probe_scale = full_scale(probe.dtype, min(brightest, 1) if brightest < OVERSHOOT else brightest)
     # Only 8-bit data and floats within 0 to 1 declare a scale; other data are counts, and comparable.
     declared = np.uint8 in (image_type, probe.dtype) or 1 in (image_scale, probe_scale)
     return image_scale / probe_scale if declared else 1.0

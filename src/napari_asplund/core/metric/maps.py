@@ -34,7 +34,8 @@ from ..arrays import (
     tiles_of,
     window,
 )
-from .lift import Lift, choose_lift, finite_maximum, looked_up, needs_maximum, tabulable, warn_if_clipped
+from .brightest import maximum_without_strays
+from .lift import Lift, choose_lift, looked_up, needs_maximum, tabulable, warn_if_clipped
 from .parameters import MapOptions, Metric
 from .sliding import Slider, covering
 
@@ -147,7 +148,7 @@ def _lazy_distance_map(image: Any, probe: Patch, metric: Metric, compute: Comput
     lift, rescaled = choose_lift(image, [probe], metric, maximum=2.0**62 if unknown else -math.inf)
     if not unknown:
         warn_if_clipped(rescaled, lift)
-    maximum = finite_maximum(image) if unknown else -math.inf
+    maximum = maximum_without_strays(image) if unknown else -math.inf
     serial = Compute(engine=compute.engine, threads=compute.threads or 1)
     return lazy_map(image, probe.anchor, partial(_distances, probe, metric, serial), maximum)
 

@@ -28,7 +28,7 @@ from ..arrays import (
     tiles_of,
     window,
 )
-from ..metric import Lift, finite_maximum, needs_maximum
+from ..metric import Lift, brightest_samples, maximum_among, needs_maximum
 from ..probes import Probe, Settings, as_probe, patches_of, settings_for
 from .arguments import as_channel_names, as_labels, lift_of_all, object_axes, searched
 from .canvas import Canvas
@@ -183,7 +183,8 @@ class Outlines:
         ):
             return -math.inf
         jobs = [(tile, None) for tile in tiles_of(window((0,) * len(self.shape), self.shape), self._tile)]
-        return max(on_blocks(self.image, _block_maximum, jobs, self.compute.threads, progress))
+        parts = on_blocks(self.image, _brightest_in, jobs, self.compute.threads, progress)
+        return maximum_among(parts, self.image.size)
 
     def _tracer_for(self, labels: Sequence[str]) -> tuple[Tracer, list[str]]:
         """The tracer, and the kind of object that each of its priors is for."""
@@ -242,5 +243,5 @@ def _traced(tracer: Tracer, box: Tile, batch: Batch, pixels: Any) -> Drawing:
     return tracer(Block(np.asarray(pixels), box_start(box)), batch)
 
 
-def _block_maximum(block: Block, _: None) -> float:
-    return float(finite_maximum(block.pixels))
+def _brightest_in(block: Block, _: None) -> Any:
+    return brightest_samples(block.pixels)

@@ -50,6 +50,12 @@ class Settings(Metric):
         "that the unbiased counting frame takes, which forbids the left and the bottom edge.",
         ("all", "whole", "frame"),
     )
+    features: str = option(
+        "built-in",
+        "What a detector learns from. 'pretrained' adds a pretrained network's features, and downloads its "
+        "weights (47 MB) if neither the probe nor this computer has them.",
+        ("built-in", "pretrained"),
+    )
     threshold: float | None = option(
         None, "The worst score to accept. A default applies only if there is no limit on the count either."
     )
@@ -96,6 +102,10 @@ class Settings(Metric):
     def as_dict(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
+    def as_record(self) -> dict[str, Any]:
+        """For keys and records that earlier releases made too, which must stay what they were."""
+        return {name: v for name, v in self.as_dict().items() if (name, v) != ("features", "built-in")}
+
 
 class SearchOptions(MapOptions, total=False):
     """Keyword types for `find_matches`."""
@@ -112,6 +122,7 @@ class SearchOptions(MapOptions, total=False):
     pixel_aspect: float
     overlap: float
     edges: str
+    features: str
     threshold: float | None
     max_matches: int | None
 

@@ -86,6 +86,8 @@ class Teaching:
     estimate: Estimate = field(default=Estimate(None, None, 0, 0))
     #: Where too few marks for a detector put the examples' threshold. With neither, the marks await a fit.
     threshold: float = math.nan
+    #: The pretrained weights, if the probe uses any, so that it needs no download elsewhere.
+    network: dict[str, Array] = field(default_factory=dict)
 
     def arrays(self) -> dict[str, Array]:
         """All of it, as numbers and text under names like a file's path."""
@@ -99,6 +101,7 @@ class Teaching:
             }
             groups |= {f"lessons/{index}/crops/{n}": vars(crop) for n, crop in enumerate(lesson.crops)}
         groups["estimate"] = {name: np.nan if v is None else v for name, v in vars(self.estimate).items()}
+        groups["network"] = self.network
         groups["answers"] = {"threshold": self.threshold}
         return {
             f"{group}/{name}": np.asarray(v) for group, items in groups.items() for name, v in items.items()
@@ -128,4 +131,5 @@ class Teaching:
         figures = (tree["estimate"][item.name].item() for item in fields(Estimate))
         estimate = Estimate(*(None if np.isnan(figure) else figure for figure in figures))  # type: ignore[arg-type]
         lessons, models = tuple(map(lesson, listed(tree["lessons"]))), tuple(listed(tree.get("models", {})))
-        return cls(lessons, models, estimate, float(tree.get("answers", {}).get("threshold", math.nan)))
+        threshold = float(tree.get("answers", {}).get("threshold", math.nan))
+        return cls(lessons, models, estimate, threshold, tree.get("network", {}))

@@ -58,6 +58,10 @@ class AreaEvidence:
     groups: NDArray[Any]
     #: The first variant of the same kind.
     firsts: NDArray[Any]
+    #: The detector's mean score on marks that were left out; NaN if it is not known.
+    usual_scores: NDArray[Any]
+    #: The least factor of any mark.
+    faintest: NDArray[Any]
 
 
 def scoring_of(

@@ -29,7 +29,7 @@ from ..arrays import (
     tiles_of,
 )
 from ..learning import fitted, suits, taught_scoring
-from ..metric import Lift, choose_lift, finite_maximum, needs_maximum
+from ..metric import Lift, brightest_samples, choose_lift, maximum_among, needs_maximum
 from ..probes import Pose, Probe, Settings, chosen_channels, patches_of, poses, teaching_of
 from ..scoring import Scoring, Variant, scoring_of, variants_of
 
@@ -81,7 +81,8 @@ class Binding:
             box = grown(region.box, reach, shape)
             size = tile_shape(box_shape(box), (0,) * len(box), math.inf, _SAMPLES_AT_ONCE / image.shape[0])
             jobs = [(tile, None) for tile in tiles_of(box, size)]
-            maximum = max(on_blocks(image, _block_maximum, jobs, compute.threads, check_cancelled))
+            parts = on_blocks(image, _brightest_in, jobs, compute.threads, check_cancelled)
+            maximum = maximum_among(parts, image.shape[0] * math.prod(box_shape(box)))
         lift, examples = choose_lift(image, given, settings, maximum, probes_levels)
 
         # The examples' pixels are in the key, since they are in the image's units and can be written to.
@@ -97,7 +98,7 @@ class Binding:
             if teaching is None or settings.method == "paper":
                 return own
             if not suits(probe, asked):
-                teaching = fitted(probe, teaching.lessons, asked, compute.engine, check_cancelled)
+                teaching = fitted(probe, teaching.lessons, asked, compute.engine, check_cancelled, teaching.network)
             return taught_scoring(own, teaching, variants, labelled, lift, compute.engine)
 
         key_of_scoring = (
@@ -140,5 +141,5 @@ def _fitting(variants: Sequence[Variant], shape: Shape) -> list[Variant]:
     return fitting
 
 
-def _block_maximum(block: Block, _: None) -> float:
-    return float(finite_maximum(block.pixels))
+def _brightest_in(block: Block, _: None) -> Any:
+    return brightest_samples(block.pixels)

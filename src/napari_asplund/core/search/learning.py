@@ -1,5 +1,7 @@
 """Teach a probe from the user's marks."""
 
+import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -15,13 +17,15 @@ from ..arrays import (
     Patch,
     Refusal,
     Region,
+    Setting,
+    SettingError,
     as_places,
     as_region,
     grown,
     takes_options,
     window,
 )
-from ..learning import Marks, enough_to_detect, fitted, with_marks
+from ..learning import Marks, enough_to_detect, features_note, fitted, read_weights, with_marks
 from ..probes import (
     Imaging,
     Probe,
@@ -47,7 +51,7 @@ _MOST_NEW_EXAMPLES = 10
 
 @takes_options(Layout, Imaging, Settings, Compute, without=("method", "max_matches"))
 def learn(
-    image: ArrayLike, probe: Any, points: Any, *, region: Any = None, rejected: Any = None, **options: Any
+    image: ArrayLike, probe: Any, points: Any, *, region: Any = None, rejected: Any = None, weights: str | os.PathLike[str] | None = None, **options: Any
 ) -> Probe:
     """A new probe that has learnt from these marks, on top of what `probe` had learnt.
 
@@ -69,6 +73,8 @@ def learn(
         are known.
     rejected : array_like of shape (n, axes), or a table of matches, optional
         Places that hold no object.
+    weights : str or path, optional
+        With ``features="pretrained"``, a ResNet-18 in the safetensors format, in place of the download.
     {options}
 
     Returns
@@ -100,6 +106,9 @@ def learn(
     before = teaching_of(probe)
     if before is not None and enough_to_detect(before.lessons):
         settings = replace(settings, threshold=None)
+    if weights is not None and settings.features != "pretrained":
+        raise SettingError(Setting("weights"), " is of no use without ", Setting("features", "pretrained"), ". Add that.")
+    network = read_weights(weights) if weights is not None else before.network if before else None
     report = compute.progress or (lambda share: None)
     quiet = replace(compute, progress=lambda share: report(0))
     around = _surroundings(marks, shape)
@@ -132,10 +141,13 @@ def learn(
         lessons[index] = replace(lessons[index], threshold=search.default_threshold)
 
     settings = _in_the_probes_units(settings, options, binding.gain)
-    teaching = fitted(taught(probe, None, settings), lessons, settings, compute.engine, report)
+    teaching = fitted(taught(probe, None, settings), lessons, settings, compute.engine, report, network)
     report(1)
     # A threshold that was chosen for the examples' score means nothing on a detector's.
-    return taught(probe, teaching, replace(settings, threshold=None) if teaching.models else settings)
+    probe = taught(probe, teaching, replace(settings, threshold=None) if teaching.models else settings)
+    if note := features_note(probe):
+        warnings.warn(note, stacklevel=3)
+    return probe
 
 
 def _check_marks(marks: Marks) -> None:

@@ -27,7 +27,7 @@ from ..arrays import (
     tiles_of,
     window,
 )
-from ..learning import THRESHOLD, is_unlike, object_size, with_trusted
+from ..learning import THRESHOLD, are_faint, are_weak, falls_short, is_unlike, object_size, with_trusted
 from ..metric import TILE_SECONDS, spaced
 from ..scoring import DOUBT, LOOKS_ALIKE, WORST_CONSIDERED, automatic_threshold, candidate_type
 from .binding import Binding
@@ -62,7 +62,7 @@ class Search:
         )
         self._plausible: Array | None = None
         self._done = 0.0
-        #: After `run`: whether the image is unlike all those that a detector was taught on.
+        #: After `run`: whether the count is in doubt, as the image is unlike the marked ones or the examples.
         self.is_unlike_marked = False
 
     @property
@@ -126,14 +126,22 @@ class Search:
             threshold = min(self._examples_threshold, THRESHOLD)
             own = candidates[~candidates["learnt"] & (candidates["score"] <= threshold)]
             peaks = candidates[candidates["learnt"]]
-            self.is_unlike_marked = is_unlike(self._spaced(own, None), peaks, marks)
             candidates = with_trusted(peaks, own, marks)
+            near = self._spaced(candidates[candidates["score"] <= WORST_CONSIDERED], None)
+            self.is_unlike_marked = is_unlike(self._spaced(own, None), peaks, marks) or are_weak(
+                near["score"], marks.usual_scores[near["variant"]]
+            )
+        elif self._scoring.expected and self.settings.threshold is None and limit is None:
+            self.is_unlike_marked = falls_short(self._spaced(self._plausible, None)["score"], self.threshold)
         accepted = candidates[candidates["score"] <= self.threshold + margin]
         if runners_up:
             spaced_scores = self._spaced(accepted, limit)["score"]
             limit = max((spaced_scores <= self.threshold).sum() + runners_up, len(spaced_scores))
             accepted = candidates
         matches = self._matches(accepted, limit)
+        if marks is not None:
+            counted = matches[matches["score"] <= THRESHOLD]
+            self.is_unlike_marked |= are_faint(counted["factor"], marks.faintest[counted["variant"]])
         if overview is not None:
             overview.stamp(matches["position"], matches["score"])
         self._report(1, 1)(1)

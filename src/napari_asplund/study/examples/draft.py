@@ -106,7 +106,7 @@ class ProbeDraft:
         """The same for probes that rank alike, whatever their cutoff and their kinds' names."""
         return _key(
             self.scale_key,
-            self.without_cutoff().settings.as_dict(),
+            self.without_cutoff().settings.as_record(),
             self.image_levels,
             self.imaging.pixel_size,
         )

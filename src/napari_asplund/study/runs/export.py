@@ -83,7 +83,7 @@ class Export(Run):
         )
         outputs, built, source = Outputs(path, options), probe.build(), StudyCounts(contents, opener, mention)
         record = record_of(
-            options, "probe", outputs.probe, probe_fingerprint(built), probe.settings.as_dict()
+            options, "probe", outputs.probe, probe_fingerprint(built), probe.settings.as_record()
         )
         record |= vars(probe.gating) | {
             "images": list(dict.fromkeys(str(image.source.path or image.name) for image in images)),

@@ -71,7 +71,7 @@ class MatchRun(Run):
         _require_fitting_channels(probe, draft.settings)
         outputs = Outputs(Path(output), options)
         record = record_of(
-            options, "probe", probe_path or outputs.probe, probe_fingerprint(probe), draft.settings.as_dict()
+            options, "probe", probe_path or outputs.probe, probe_fingerprint(probe), draft.settings.as_record()
         )
         record |= {"probe_axes": probe_axes, "engine": compute.engine, **vars(draft.gating)}
         plan = Plan.of_files(images, outputs, record, probe_path, mention, progress)

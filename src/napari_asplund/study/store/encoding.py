@@ -175,7 +175,7 @@ def _probe_record(draft: ProbeDraft) -> dict[str, Any]:
             {name: getattr(e, name) for name in _EXAMPLE_FIELDS} | {"shape": e.patch.shape}
             for e in draft.examples
         ],
-        "settings": draft.settings.as_dict(),
+        "settings": draft.settings.as_record(),
         "names": draft.names,
         "image_levels": draft.image_levels,
         "gating": vars(draft.gating),
