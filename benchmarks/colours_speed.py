@@ -22,6 +22,7 @@ from skimage import data
 from speed import seconds
 
 from napari_asplund import measure_colours
+from napari_asplund.plugin.colours.reading import KERNELS
 
 Array = np.ndarray
 RNG = np.random.default_rng(0)
@@ -86,6 +87,7 @@ def in_a_window(image: Array, model: str) -> dict[str, float]:
 
     viewer, firsts, further = napari.Viewer(), [], []
     live = viewer.window.add_plugin_dock_widget("napari-asplund", "Colours")[1].live
+    KERNELS.wait(lambda _: None)
     for _ in range(3):
         viewer.layers.clear()
         live.start_anew()

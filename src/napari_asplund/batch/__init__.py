@@ -10,11 +10,11 @@ from .colours import PaletteRun, colour_table
 from .colours_report import BLIND_TO
 from .jobs import ImageJob, ImageResult, ImageViews, Mention, noted_in
 from .options import RunOptions
-from .outputs import Outputs, ResultsExistError, WritingError, is_result, usual_folders, writing
+from .outputs import Outputs, ResultsExistError, WritingError, has_results, is_result, usual_folders, writing
 from .pictures import level_to_show, write_label_image
 from .plan import Plan
 from .record import cannot_resume, record_of
-from .report import ReportText, html_legend, html_table
+from .report import ReportText, html_legend, html_plot, html_table
 from .run import Run, Step, joined
 from .workers import Workers
 
@@ -37,7 +37,9 @@ __all__ = [
     "WritingError",
     "cannot_resume",
     "colour_table",
+    "has_results",
     "html_legend",
+    "html_plot",
     "html_table",
     "is_result",
     "joined",

@@ -1,7 +1,6 @@
 """Where a run's results go, checked before any is written."""
 
 import os
-import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ from pathlib import Path, PurePosixPath
 import pandas as pd
 
 from ..core.arrays import Refusal, Setting, SettingError
+from ..images import fit_for_a_name, series_ending
 from ..io import PALETTE_ENDING, remove_abandoned_drafts, try_writing_in, write_table
 from .jobs import ImageJob
 from .options import RunOptions
@@ -23,8 +23,6 @@ ENDINGS = {
     "rois": ".rois.zip",
     "geojson": ".objects.geojson",
 }
-_UNFIT_FOR_A_NAME = re.compile(r'[\x00-\x1f<>:"/\\|?*]')
-_LONGEST_PART = 80
 
 
 class ResultsExistError(SettingError, FileExistsError):
@@ -56,6 +54,10 @@ def is_result(path: Path) -> bool:
 
 def beside(table: Path, ending: str) -> Path:
     return table.with_name(f"{table.stem}_{ending}")
+
+
+def has_results(table: Path) -> bool:
+    return any(path.exists() for path in (table, beside(table, "counts.csv"), beside(table, "settings.json")))
 
 
 def usual_folders(table: Path, kinds: Iterable[str]) -> dict[str, Path]:
@@ -117,25 +119,26 @@ class Outputs:
         """One of the `further` ones."""
         self.write(self.further[name], lambda path: write_table(table, path, self.options.csv))
 
-    def remove_stale(self, own_files: Iterable[Path], keep: Iterable[Path | None] = ()) -> None:
-        """What an earlier run left would pass for this one's.
+    def remove_stale(self, earlier: Iterable[Path], keep: Iterable[Path]) -> list[Path]:
+        """What an earlier run left would pass for this one's. Gives what was removed.
 
-        Of its images' `own_files`, those in folders that are not this run's business stay.
+        Of its images' own files, those in folders that are not this run's business stay.
         """
         folders = [
             os.path.realpath(f)
             for f in (*self.folders.values(), *usual_folders(self.table, ENDINGS).values())
         ]
-        own = [
-            path
-            for path in own_files
-            if path.name.endswith(tuple(ENDINGS.values()))
-            and any(map(Path(os.path.realpath(path)).is_relative_to, folders))
-        ]
-        spared = self._inputs | {os.path.realpath(path) for path in keep if path}
-        for path in [*self._optional, *own] if self.replaces_earlier else ():
-            if os.path.realpath(path) not in spared:
-                self.write(path, lambda path: path.unlink(missing_ok=True))
+        spared, removed = self._inputs | {os.path.realpath(path) for path in keep}, []
+        # The list comes from a file, so only what a run could have written goes.
+        for path in earlier:
+            real = os.path.realpath(path)
+            is_own = path.name.endswith(tuple(ENDINGS.values())) and any(
+                map(Path(real).is_relative_to, folders)
+            )
+            if (is_own or path in self._optional) and real not in spared and path.exists():
+                self.write(path, Path.unlink)
+                removed.append(path)
+        return removed
 
     def prepare(
         self, own_files: Iterable[Path], inputs: Iterable[Path | None], may_replace: Callable[[Path], bool]
@@ -178,7 +181,7 @@ def _stems(jobs: Sequence[ImageJob]) -> list[str]:
 
     def file_of(job: ImageJob) -> PurePosixPath:
         if job.source.path is None:
-            return PurePosixPath(_UNFIT_FOR_A_NAME.sub("_", job.name).strip(".") or "image")
+            return PurePosixPath(fit_for_a_name(job.name).strip(".") or "image")
         return PurePosixPath(job.name.removesuffix(f"/{job.source.series}"))
 
     files = list(map(file_of, jobs))
@@ -188,8 +191,7 @@ def _stems(jobs: Sequence[ImageJob]) -> list[str]:
         short = file.with_suffix("")
         parts = (short if shared[str(short).casefold()] == 1 else file).parts
         stem = "/".join("_" if part == ".." else part for part in parts if part != "/")
-        if job.source.series:
-            stem += "_" + _UNFIT_FOR_A_NAME.sub("_", job.source.series)[-_LONGEST_PART:]
+        stem += series_ending(job.source)
         while stem.casefold() in taken:
             stem += "_"
         taken.add(stem.casefold())

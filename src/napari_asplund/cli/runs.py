@@ -25,18 +25,21 @@ def run_match(arguments: argparse.Namespace) -> int:
 
     if arguments.output is None and arguments.study is None:
         arguments.usage_error("say where the results go, with --output, --study or both")
+    if (arguments.probe is None) == (arguments.objects is None):
+        arguments.usage_error("give either --probe, to search with, or --objects, to take")
     options = _options(arguments)
     run = MatchRun(
         arguments.images,
-        open_probe(arguments.probe, arguments.probe_axes),
+        arguments.probe and open_probe(arguments.probe, arguments.probe_axes),
         arguments.output or arguments.study.with_suffix(".csv"),
         options,
         settings_among(arguments),
         probe_path=arguments.probe,
         probe_axes=arguments.probe_axes,
+        palette_path=arguments.palette,
         mention=as_flag,
     )
-    return _carry_out(run, "matches", arguments.quiet)
+    return _carry_out(run, "objects" if options.objects else "matches", arguments.quiet)
 
 
 def run_colours(arguments: argparse.Namespace) -> int:
@@ -68,7 +71,14 @@ def _carry_out(run: Run, what: str, quiet: bool) -> int:
     if run.rows and not quiet:
         print(f"Resuming: {len(run.rows)} images were finished before.", file=sys.stderr)
     if run.plan.gone:
-        print(f"Note: left out, since they are no longer there: {listed(run.plan.gone)}.", file=sys.stderr)
+        kept = (
+            " The study keeps any that it has counted, until you remove them."
+            if run.outputs.options.study
+            else ""
+        )
+        print(
+            f"Note: left out, since they are no longer there: {listed(run.plan.gone)}.{kept}", file=sys.stderr
+        )
     if lacking := run.lacking:
         print(
             f"Note: finished images are not read again, so {len(lacking)} files such as {lacking[0]} "
@@ -117,6 +127,8 @@ def _conclude(run: Run, what: str, quiet: bool) -> int:
     if not run.is_saved:
         complain("no image could be analysed, so the old results are kept.")
         return 1
+    if run.removed:
+        print(f"Note: removed, since they would be out of date: {listed(run.removed)}.", file=sys.stderr)
     counts = [row.count for row in run.rows if row.count is not None]
     if not quiet:
         print(f"{sum(counts)} {what} in {number_of(len(counts), 'image')}: {run.outputs.table}")

@@ -4,16 +4,18 @@ Nothing here changes the study: it takes what these give.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 from ..core.arrays import Progress, Refusal
-from ..images import FoundImage, KnownImage, Raster, SearchRegion, real_path, recognise
+from ..core.tallying import RegionImage
+from ..images import FoundImage, ImageSource, KnownImage, Raster, SearchRegion, real_path, recognise
 from ..io import list_series
 from .contents import Contents, Problem, StudyImage, split_corrections
-from .counts import Count, FinishedSearch, count_image
+from .counts import BoundProbe, Count, FinishedSearch, count_image, labels_fingerprint
 from .examples import ProbeDraft
 
 
@@ -27,6 +29,11 @@ class Opener:
     def can_open(self, image: StudyImage) -> bool:
         return image.number in self._layers or image.source.path is not None
 
+    def can_read(self, image: StudyImage, problems: Mapping[int, Problem]) -> bool:
+        """As far as can be told without reading it."""
+        is_there = image.number in self._layers or image.source.stamp() is not None
+        return is_there and problems.get(image.number) not in (Problem.CHANGED, Problem.OBJECTS_CHANGED)
+
     def open(self, image: StudyImage) -> Raster:
         return self._layers.get(image.number) or image.source.open(image.name, self._lister)
 
@@ -37,11 +44,35 @@ class Opener:
             raise Refusal("it has changed since it was counted. Count it again")
         return raster
 
+    def bound(
+        self, contents: Contents, image: StudyImage, compute: Mapping[str, Any] | None = None
+    ) -> BoundProbe:
+        """Those pixels, with the probe or the label image that gave the matches."""
+        raster = self.searched(image)
+        return BoundProbe(raster, contents.probe_of(image), compute, counted_objects(contents, image))
+
     def stored_bytes(self, image: StudyImage) -> float:
         """Enough to tell a small image from a large one."""
         if image.number in self._layers:
             return sum(part.nbytes for part in self._layers[image.number].parts())
         return (image.source.stamp() or (0, 0))[0]
+
+
+def counted_objects(contents: Contents, image: StudyImage) -> RegionImage | None:
+    """The very label image that gave the image's objects, if one did."""
+    if image.search is None or not image.search.objects:
+        return None
+    given = contents.given_objects(image, image.search.geometry.shape)
+    if labels_fingerprint(given) != image.search.objects:
+        raise Refusal("its label image has changed since it was counted. Count it again")
+    return given
+
+
+def objects_stamp(contents: Contents, image: StudyImage) -> tuple[int, int] | None:
+    """That of the file that its objects are now given in, if there is one."""
+    with suppress(Refusal):
+        return ImageSource(contents.objects_file(image)).stamp() if contents.probe.is_given else None
+    return None
 
 
 @dataclass(frozen=True)
@@ -54,6 +85,7 @@ class Recount:
     stamp: tuple[int, int] | None = None
     error: str = ""
     level: int | None = None  # of the pyramid, if it may differ from the image's so far
+    objects_stamp: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -93,6 +125,8 @@ def recount(
         cutoff=contents.cutoff_of(image) if contents.is_on_scale(image) else None,
         corrections=split_corrections(image, probe, raster.geometry)[0],
         compute={"threads": threads},
+        given=contents.given_objects(image, raster.geometry.shape) if probe.is_given else None,
+        pixel_size=contents.choices.pixel_size,
     )
 
 
@@ -118,6 +152,29 @@ def check_files(contents: Contents, progress: Progress) -> Iterator[list[Finding
                 yield [Finding(image, None, {"stamp": stamp})]
         elif stamp is not None and problem is Problem.MISSING:
             yield [Finding(image, None)]
+    yield from check_objects(contents, progress)
+
+
+def check_objects(contents: Contents, progress: Progress) -> Iterator[list[Finding]]:
+    """Which label images are no longer those that were counted."""
+    images = [image for image in contents.in_order() if image.search and image.search.objects]
+    for done, image in enumerate(images if contents.probe.is_given else ()):
+        progress(done / len(images))
+        stamp, problem = objects_stamp(contents, image), contents.problems.get(image.number)
+        if problem is not Problem.MISSING and (stamp is None or stamp != image.objects_stamp or problem):
+            try:
+                counted_objects(contents, image)
+            except Refusal:
+                yield [Finding(image, Problem.OBJECTS_CHANGED)]
+            else:
+                if problem is Problem.OBJECTS_CHANGED or stamp != image.objects_stamp:
+                    yield [
+                        Finding(
+                            image,
+                            None if problem is Problem.OBJECTS_CHANGED else problem,
+                            {"objects_stamp": stamp},
+                        )
+                    ]
 
 
 def moved_images(
@@ -125,22 +182,39 @@ def moved_images(
 ) -> dict[FoundImage, int]:
     """Which of these files are images of the study under another path, by their numbers.
 
-    An image may have moved if its file is missing, or lies in a folder that a copy has `replaced`.
+    An image may have moved if its file is missing or is another now, or lies in a folder that a copy has
+    `replaced`.
     """
+
+    def place_of(source: ImageSource) -> tuple[Path | None, str]:
+        return source.named_path, source.series
+
+    def is_rewritten(image: StudyImage) -> bool:
+        return image.search is not None and image.source.stamp() != image.stamp
+
     images = [image for image in contents.in_order() if image.source.path is not None]
-    here = {(image.source.named_path, image.source.series) for image in images}
-    new = [
-        each
+    here = {place_of(image.source): image for image in images}
+    holders = {
+        each: here.get(place_of(replace(each.source(), path=real_path(each.path))))
         for each in found
-        if each.path and (replace(each.source(), path=real_path(each.path)).named_path, each.part) not in here
-    ]
+        if each.path
+    }
+    new = [each for each, holder in holders.items() if holder is None or is_rewritten(holder)]
     folders, known = {folder.resolve() for folder in replaced}, {}
     for image in images if new else ():
         assert image.source.path is not None
-        if image.source.stamp() is None or image.source.path.parent in folders:
+        if image.source.stamp() is None or is_rewritten(image) or image.source.path.parent in folders:
             fingerprint = None if image.search is None else partial(getattr, image.search, "fingerprint")
             known[image.number] = KnownImage(image.source, image.stamp and image.stamp[0], fingerprint)
-    return recognise(known, new, progress)
+    moved = recognise(known, new, progress)
+    # An image that takes another's place ends that one, which must cost no manual work.
+    while blocked := [
+        each
+        for each in moved
+        if (holder := holders[each]) and holder.has_manual_work and holder.number not in moved.values()
+    ]:
+        moved = {each: number for each, number in moved.items() if each not in blocked}
+    return moved
 
 
 def refresh_summaries(contents: Contents, images: Sequence[StudyImage], progress: Progress) -> list[Finding]:

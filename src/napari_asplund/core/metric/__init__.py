@@ -10,7 +10,6 @@ from .lift import (
     choose_lift,
     clipping_notes,
     depth_gain,
-    finite_maximum,
     full_scale,
     looked_up,
     needs_maximum,
@@ -19,6 +18,8 @@ from .lift import (
 from .maps import TILE_SECONDS, TileMapper, distance_map, fill_map
 from .minima import DEFAULT_OVERLAP, find_minima, spaced
 from .parameters import MapOptions, Metric
+from .samples import sample_of
+from .settling import settled_minima
 from .sliding import FixedPoint, Slider, covering
 from .tolerance import log_bounds, windows_log_bounds
 
@@ -47,7 +48,6 @@ __all__ = [
     "explain",
     "fill_map",
     "find_minima",
-    "finite_maximum",
     "brightest_samples",
     "maximum_among",
     "maximum_without_strays",
@@ -57,6 +57,8 @@ __all__ = [
     "looked_up",
     "needs_maximum",
     "pointwise_distance",
+    "sample_of",
+    "settled_minima",
     "spaced",
     "warn_if_clipped",
     "windows_log_bounds",

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from napari.layers import Image, Labels, Points
-from napari.utils import DirectLabelColormap
 from napari.utils.colormaps.standardize_color import transform_color
 
 from ...io import numbered_colour
@@ -13,7 +12,7 @@ from ..common.inputs.layer_image import LayerImage
 from ..common.rasters import on_image
 from ..common.viewer import transforms
 from ..common.viewer.result_layer import ResultLayer
-from ..common.viewer.style import MINIMUM_COLOUR, SELECTED_COLOUR, distance_colormap
+from ..common.viewer.style import MINIMUM_COLOUR, SELECTED_COLOUR, distance_colormap, label_colormap
 from ..common.viewer.versions import show_colour_bar
 from .mapper import Maps
 from .shapes import MOST_SHAPES
@@ -23,6 +22,8 @@ MAP, MINIMA, NEAREST = "Asplund map", "Asplund minima", "Asplund nearest"
 #: In place of a probe's number: the Labels layer is shown, or the image alone.
 SHOW_NEAREST, SHOW_IMAGE = -1, -2
 
+_BLOCK = 4
+
 Limits = list[tuple[float, float]]
 
 
@@ -30,6 +31,9 @@ def limits_of(maps: Maps) -> Limits:
     """For each map, the distances to spread the colours over: those of its better part."""
     limits = []
     for distances in maps.distances:
+        if maps.mapper.samples is not None:
+            # The scale is kept for the exact map, which would not reach the lows of a sample's noise.
+            distances = _block_means(distances.squeeze())
         sample = distances.ravel()[:: max(distances.size // 50_000, 1) | 1]
         sample = sample[np.isfinite(sample)]
         low, high = np.percentile(sample, [0.05, 70]).tolist() if sample.size else (0, 1)
@@ -39,6 +43,25 @@ def limits_of(maps: Maps) -> Limits:
         # Equal limits would raise.
         limits.append((low, max(high, low + 1e-3)))
     return limits
+
+
+def _are_alike(one: Any, other: Any) -> bool:
+    """A scale that followed every move of a shape would flicker, and napari is slow to redraw its bar."""
+    return bool(np.abs(np.subtract(one, other)).max() <= 0.1 * np.ptp(other))
+
+
+def _block_means(plane: Any) -> Any:
+    if plane.ndim != 2 or min(plane.shape) < 16 * _BLOCK:
+        return np.atleast_2d(plane)
+    rows, columns = np.floor_divide(plane.shape, _BLOCK)
+    # Every other block each way is plenty.
+    return (
+        sum(
+            plane[y : rows * _BLOCK : 2 * _BLOCK, x : columns * _BLOCK : 2 * _BLOCK]
+            for y, x in np.ndindex(_BLOCK, _BLOCK)
+        )
+        / _BLOCK**2
+    )
 
 
 class MapLayers:
@@ -64,14 +87,11 @@ class MapLayers:
             data, frame = on_image(distances, maps.box, maps.mapper.plane, view, np.nan, maps.mapper.steps)
             is_new, name = slot.layer is None, f"{MAP} {number + 1}" if number else MAP
             style = {"colormap": distance_colormap(), "rgb": False, "cache": False, "multiscale": False}
-            style["visible"] = self._shown == number
-            slot.show(
-                Image,
-                name,
-                data,
-                frame | ({"contrast_limits": limits[number]} if rescale or is_new else {}),
-                style,
-            )
+            # In 3-D the least distance along each ray shows, which is the best match.
+            style |= {"visible": self._shown == number, "rendering": "minip"}
+            if is_new or (rescale and not _are_alike(slot.layer.contrast_limits, limits[number])):
+                frame |= {"contrast_limits": limits[number]}
+            slot.show(Image, name, data, frame, style)
             if is_new:
                 show_colour_bar(slot.layer)
 
@@ -98,10 +118,7 @@ class MapLayers:
             self.nearest.remove()
             return
         data, frame = on_image(summary.nearest, maps.box, maps.mapper.plane, view, 0, maps.mapper.steps)
-        colours: dict[Any, str] = {number + 1: numbered_colour(number) for number in range(MOST_SHAPES)}
-        style = {
-            "colormap": DirectLabelColormap(color_dict={None: "transparent", 0: "transparent", **colours})
-        }
+        style = {"colormap": label_colormap([numbered_colour(number) for number in range(MOST_SHAPES)])}
         style |= {"opacity": 0.55, "visible": self._shown == SHOW_NEAREST, "cache": False}
         self.nearest.show(Labels, NEAREST, data, frame, style)
 
