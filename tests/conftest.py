@@ -14,9 +14,10 @@ def engine(request):
 
 @pytest.fixture(autouse=True)
 def data_folder(tmp_path_factory, monkeypatch):
-    """No test touches the unnamed studies of whoever runs it."""
+    """No test touches the unnamed studies, or finds the pretrained weights, of whoever runs it."""
     folder = tmp_path_factory.mktemp("data")
     monkeypatch.setattr("platformdirs.user_data_path", lambda *_, **__: folder)
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_CACHE", str(folder / "hub"))
     return folder
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
-from drawings import cut, discs, positions, same_places
+from drawings import cut, discs, field_of_discs, positions, same_places
 from microscope_files import write_lif
+from networks import Hub
 from PIL import Image
 
 from napari_asplund import Probe, find_matches, learn, load_probe, save_probe
@@ -180,3 +181,15 @@ def test_a_kind_typed_in_capitals_is_the_probes_own():
     marks.assign(kind=["LIVE"] * len(BLUE) + ["dead"] * len(BROWN)).to_csv("f.csv", index=False)
     assert teach("--points", "f.csv", "--region", "all", probe="two.probe.tif") == 0
     assert counted()["label"].value_counts().to_dict() == {"live": 16, "dead": 8}
+
+
+def test_pretrained_features_come_from_a_file_or_a_download_and_are_credited(monkeypatch, tmp_path, capsys):
+    hub, (image, centres, _) = Hub(monkeypatch, tmp_path), field_of_discs(0, missed=0)
+    tifffile.imwrite("b.tif", image)
+    pd.DataFrame(centres, columns=["y", "x"]).to_csv("all.csv", index=False)
+    flags, hub.fault = ("--points", "all.csv", "--region", "all", "--features", "pretrained"), "offline"
+    assert teach(*flags, image="b.tif") != 0
+    assert ("--features built-in" in capsys.readouterr().err, Path("t.probe.tif").exists()) == (True, False)
+    assert teach(*flags, "--weights", str(hub.published), image="b.tif") == 0
+    assert same_places(counted("b.tif", "--report"), centres, within=3)
+    assert ("timm/resnet18.a1_in1k" in Path("m_report.html").read_text("utf-8"), len(hub.calls)) == (True, 1)

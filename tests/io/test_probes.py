@@ -172,3 +172,11 @@ def test_cut_or_changed_files_are_refused_in_little_memory_or_are_unharmed(tmp_p
     tracemalloc.stop()
     assert refused > 60
     assert peak < 20e6
+
+
+def test_a_version_4_file_opens_whole_and_counts_with_its_own_network(monkeypatch):
+    monkeypatch.setattr(fitting, "extractor_for", None)  # Its stored model must do, with no new fit.
+    probe, scene = load_probe(VERSION_1.with_name("version-4.probe.tif")), spots(np.random.default_rng(5))
+    assert (probe.estimate.marks, probe.settings["features"]) == (36, "pretrained")
+    assert "ResNet-18" in fitting.network_credit(probe)
+    assert scene.faults(find_matches(scene.image, probe)) == (0, 0)

@@ -201,6 +201,12 @@ def _add_learn(commands: Any) -> None:
         help="the new probe",
     )
     learn.add_argument("--points", type=Path, metavar="FILE", help="the middles of objects")
+    learn.add_argument(
+        "--weights",
+        type=Path,
+        metavar="FILE",
+        help="with --features pretrained: a ResNet-18 in the safetensors format, in place of the download",
+    )
     learn.add_argument("--rejected", type=Path, metavar="FILE", help="places that hold no object")
     learn.add_argument(
         "--region",

@@ -4,6 +4,7 @@ import argparse
 import math
 import os
 import sys
+import warnings
 from collections import Counter
 from dataclasses import fields, replace
 from pathlib import Path
@@ -54,13 +55,19 @@ def run_learn(arguments: argparse.Namespace) -> int:
     region = region_of(arguments.region, image)
     points, rejected = _marks(arguments, image, name, probe)
     if len(points):
-        _compare(arguments, image, ProbeDraft.of(probe, "", overrides), points, region)
+        # As the probe is: other features would need a fit, and their weights.
+        settings = {name: value for name, value in overrides.items() if name != "features"}
+        _compare(arguments, image, ProbeDraft.of(probe, "", settings), points, region)
     with tqdm(total=1, bar_format="{percentage:3.0f}%|{bar}|", disable=arguments.quiet, delay=2) as bar:
         how: dict[str, Any] = {"channel_axis": 0, "progress": lambda share: bar.update(share - bar.n)}
         how |= vars(Geometry.of_file(image).imaging)
         if len(how["channel_names"]) != len(pixels):  # It is grey that was saved as RGB.
             del how["channel_names"]
-        taught = learn(pixels, probe, points, region=region, rejected=rejected, **overrides, **how)
+        how |= {"region": region, "rejected": rejected, "weights": arguments.weights}
+        with warnings.catch_warnings(record=True) as notes:
+            taught = learn(pixels, probe, points, **overrides, **how)
+    for note in notes:
+        print(f"Warning: {note.message}", file=sys.stderr)
     with writing(arguments.output):
         arguments.output.parent.mkdir(parents=True, exist_ok=True)
         save_probe(taught, arguments.output, overwrite=arguments.overwrite)

@@ -1,5 +1,7 @@
 """The spot check, with clicks and keys."""
 
+import re
+
 import numpy as np
 import pytest
 from drawings import field_of_discs
@@ -59,6 +61,10 @@ def test_areas_are_corrected_blind_until_the_total_is_exact(counted):
     assert dialog.total.text() == "192 (exact)"
     counted.press(dialog.finish)
     assert "by spot check 192 (exact)" in counted.widget.study.total.text()
+    # The search found only the blue discs, and nothing else.
+    recall = np.mean([~missed for _, _, missed in FIELDS.values()])
+    measured = re.findall(r"(\d+)%", counted.widget.check.estimate.text())
+    assert list(map(int, measured)) == pytest.approx([100, 100 * recall], abs=2)
     assert not any(image.corrections for image in counted.study.contents.images.values())
 
 

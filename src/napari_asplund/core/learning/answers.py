@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit
 
 _THRESHOLDS = np.arange(1, 180) / 200
@@ -12,6 +12,10 @@ _SPREAD, _SOFTNESS = 0.1, 0.03
 # The chance that a place is an object, if it scores well beyond the threshold, and if well within it. Neither
 # is certain, so that a slip, or a look-alike with a good score, cannot drag the threshold far.
 _BEYOND, _WITHIN = 0.05, 0.7
+# Marks may be corrections if this share contradict the first guess. Those move it at most so far.
+_MOSTLY, _FURTHEST = 0.7, 0.06
+# A question scores about this near to the threshold of its time.
+_CLOSE, _MOST_REPLAYED = 0.015, 50
 
 
 class ThresholdBelief:
@@ -27,3 +31,25 @@ class ThresholdBelief:
 
     def quantile(self, share: float) -> float:
         return float(_THRESHOLDS[np.searchsorted(self._below, share * self._below[-1])])
+
+
+def threshold_from(first_guess: float, scores: NDArray[Any], are_objects: NDArray[np.bool_]) -> float:
+    """From lone marks, which are answers to questions or else corrections.
+
+    Corrections are picked for being wrong, so their scores say nothing of where objects end. They only say
+    whether more are missed or false.
+    """
+    is_wrong = are_objects != (scores <= first_guess)
+    if is_wrong.sum() > _MOSTLY * len(scores) and not _were_asked(first_guess, scores, are_objects):
+        missed, false = np.sum(is_wrong & are_objects), np.sum(is_wrong & ~are_objects)
+        return round(float(first_guess + _FURTHEST * (missed - false) / (len(scores) + 2)), 3)
+    return ThresholdBelief(first_guess, scores, are_objects).threshold
+
+
+def _were_asked(first_guess: float, scores: NDArray[Any], are_objects: NDArray[np.bool_]) -> bool:
+    """Questions lead away from the first guess, each close to where the earlier answers put the threshold."""
+    order = np.argsort(np.abs(scores - first_guess))[:_MOST_REPLAYED]
+    before = [
+        ThresholdBelief(first_guess, scores[order[:n]], are_objects[order[:n]]) for n in range(len(order))
+    ]
+    return bool(np.mean(np.abs(scores[order] - [belief.threshold for belief in before])) < _CLOSE)

@@ -122,7 +122,9 @@ def _training_crop(
     accepted, refused = (binning.points(places - origin) for places in marks[::2])
     last = np.where(stop == binning.count(shape), stop - first - 0.51, np.inf)
     near = [np.where(points < last + 1, np.minimum(points, last), points) for points in (accepted, refused)]
-    return TrainingCrop(image, binning, binned, known[core], inner[core], near[0], marks[1], near[1], pixels, first)
+    return TrainingCrop(
+        image, binning, binned, known[core], inner[core], near[0], marks[1], near[1], pixels, first
+    )
 
 
 def extractor_for(

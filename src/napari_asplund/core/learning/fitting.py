@@ -26,7 +26,7 @@ from ..probes import (
     teaching_of,
 )
 from ..scoring import variants_of
-from .answers import ThresholdBelief
+from .answers import threshold_from
 from .binning import bin_shape_for, object_size
 from .crops import PreparedLesson, example_crops, extractor_for, training_crops
 from .detector import fit_detector
@@ -89,7 +89,10 @@ def fitted(
     progress: Progress = lambda share: None,
     network: Network | None = None,
 ) -> Teaching:
-    """`network` has the pretrained weights, if they are at hand. If they are needed and not, they are fetched."""
+    """`network` has the pretrained weights, if they are at hand.
+
+    If they are needed and not, they are fetched.
+    """
     network = dict(network or {}) if settings.features == "pretrained" else {}
     kinds, settings = list(dict.fromkeys(probe.labels)), replace(settings, method="robust")
     ndim = max(len(lesson.shape) for lesson in lessons)
@@ -106,9 +109,9 @@ def fitted(
     estimate = Estimate(None, None, int(checked.sum()), images)
     matches = judged_matches(marked, settings, engine)
     if not enough_to_detect(lessons):
-        first_guess = np.mean([one.lesson.threshold for one in marked])
-        belief = ThresholdBelief(first_guess, matches["score"], matches["right"])
-        return Teaching(tuple(lessons), (), estimate, belief.threshold, network)
+        first_guess = float(np.mean([one.lesson.threshold for one in marked]))
+        threshold = threshold_from(first_guess, matches["score"], matches["right"])
+        return Teaching(tuple(lessons), (), estimate, threshold, network)
     models, total = dict[int, Model](), np.zeros(3, int)
     for done, (group, size, own) in enumerate(zip(groups, sizes, crops, strict=True)):
         drawn = example_crops(marked[0], names[done], size)
@@ -147,7 +150,11 @@ def network_credit(probe: Probe) -> str:
 def features_note(probe: Probe) -> str:
     """What to say if a detector was asked to use pretrained features, and does not."""
     teaching = teaching_of(probe)
-    if probe.settings["features"] != "pretrained" or not (teaching and teaching.models) or network_credit(probe):
+    if (
+        probe.settings["features"] != "pretrained"
+        or not (teaching and teaching.models)
+        or network_credit(probe)
+    ):
         return ""
     return "The pretrained network sees only planes, so the built-in features were used for these volumes or profiles."
 

@@ -19,6 +19,8 @@ Array = NDArray[Any]
 
 # The width of the bump on each mark, in objects' sizes; and the ridge, per unit of bump.
 _BUMP, _RIDGE = 0.22, 1.0
+# The ridge flattens the peaks. This brings them to about the height of the built-in detector's.
+_GAIN = 1.2
 # Each view of the marked areas: the axes that are mirrored, the size and the contrast.
 _VIEWS = (((), 1, 1), ((0,), 1.25, 1.3), ((1,), 0.8, 0.77), ((0, 1), 1, 1))
 _BINS_PER_VIEW, _ROWS, _REFITS = 120_000, 24_000, 3
@@ -49,8 +51,14 @@ def fit_head(
             check_cancelled()
             picture = pictures[index] if scale == 1 else _picture(crops[index], size * scale)
             shown = np.flip(network_input(picture.values, colours * contrast), mirrored)
-            outputs = [np.flip(output, mirrored) for output in stages(network, shown)]
-            parts.append(_rows(crops[index], folds[index], picture, features_of(*outputs), size, chances, rng))
+            # Objects that share no direction are also shown with rows and columns swapped.
+            axes = (1, 0, 2) if 0 in mirrored and not extractor.directed else (0, 1, 2)
+            outputs = [
+                np.flip(out.transpose(axes), mirrored) for out in stages(network, shown.transpose(axes))
+            ]
+            parts.append(
+                _rows(crops[index], folds[index], picture, features_of(*outputs), size, chances, rng)
+            )
             if not mirrored:
                 plain.append(outputs)
     rows, weights = Rows.joined([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
@@ -135,4 +143,4 @@ def _regressions(rows: Rows, weights: Array, check_cancelled: Callable[[], Any])
             solved = np.linalg.solve(sums[:-1, :-1] + ridge, sums[:-1, -1])
             used = kept & ((rows.heights > 0.05) | (design @ np.append(solved, 0).astype("f4") > 0))
         slopes = solved[:-1] / spread
-        yield np.append(slopes, solved[-1] - slopes @ mean).astype(np.float32)
+        yield (_GAIN * np.append(slopes, solved[-1] - slopes @ mean)).astype(np.float32)

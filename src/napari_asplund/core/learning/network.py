@@ -1,4 +1,7 @@
-"""The stem and the first two stages of a ResNet-18, in NumPy. Pictures are shaped (rows, columns, channels)."""
+"""The stem and the first two stages of a ResNet-18, in NumPy.
+
+Pictures are shaped (rows, columns, channels).
+"""
 
 from collections.abc import Mapping
 from typing import Any

@@ -121,7 +121,9 @@ class Head:
         first, stop = span
         heights = np.empty(stop - first, np.float32)
         for index in np.ndindex(heights.shape[:-2]):
-            plane = Block(block.pixels[:, *(first[:-2] + index - block.origin[:-2]).astype(int)], block.origin[-2:])
+            plane = Block(
+                block.pixels[:, *(first[:-2] + index - block.origin[:-2]).astype(int)], block.origin[-2:]
+            )
             picture = picture_of(plane, shape[-2:], binning, size[-2:], first[-2:], stop[-2:])
             points = heights_of(*stages(network, network_input(picture.values, self.colours)), self.head)
             heights[index] = picture.on_bins(points, first[-2:], stop[-2:])
@@ -176,7 +178,11 @@ def _cubic(places: Array, length: int) -> Any:
 
 
 def _matrix(weights: Array, taps: Array, length: int) -> Any:
-    parts = weights.astype("f4").ravel(), taps.clip(0, length - 1).ravel(), np.arange(len(taps) + 1) * taps.shape[1]
+    parts = (
+        weights.astype("f4").ravel(),
+        taps.clip(0, length - 1).ravel(),
+        np.arange(len(taps) + 1) * taps.shape[1],
+    )
     matrix = sparse.csr_array(parts, (len(taps), length))
     matrix.eliminate_zeros()
     return matrix

@@ -50,7 +50,9 @@ def taught_scoring(
     for leader in sorted({model.leader for model in models}):
         group = {v.label: v.index for v, model in zip(firsts, models, strict=True) if model.leader == leader}
         of_group = [example for label, example in examples if label in group]
-        detectors.append(_DetectorScorer(models[leader], teaching.network, list(group.values()), of_group, lift, engine))
+        detectors.append(
+            _DetectorScorer(models[leader], teaching.network, list(group.values()), of_group, lift, engine)
+        )
     kinds = [[first.label for first in firsts].index(variant.label) for variant in variants]
     each = [models[kind] for kind in kinds]
     sides = np.array(
@@ -116,7 +118,13 @@ class _DetectorScorer:
     """A `Scorer` whose candidates are a trained detector's peaks."""
 
     def __init__(
-        self, model: Model, network: Network, variants: list[int], examples: Sequence[Patch], lift: Lift, engine: str
+        self,
+        model: Model,
+        network: Network,
+        variants: list[int],
+        examples: Sequence[Patch],
+        lift: Lift,
+        engine: str,
     ) -> None:
         """`variants` has one for each of the detector's kinds."""
         self._model, self._engine, self._long = model, engine, model.extractor.size > 0

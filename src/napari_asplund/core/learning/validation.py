@@ -71,7 +71,10 @@ def validated(unseen: list[Array], crops: Sequence[TrainingCrop], size: Array) -
         f1 = 2 * (taken @ right) / (taken.sum(axis=1) + marked + 1e-9)
         merits = f1 - cost - _PRIOR_WEIGHT * np.square(trials - usual)
         kept = heights >= (least := float(trials[merits.argmax()]))
-        counts, scores = np.array([right[kept].sum(), kept.sum(), marked]), as_scores(heights[kept & right], least)
+        counts, scores = (
+            np.array([right[kept].sum(), kept.sum(), marked]),
+            as_scores(heights[kept & right], least),
+        )
         tried.append(Validation(merits.max(), least, spacing, counts, scores.mean() if len(scores) else 0.0))
     return max(tried, key=lambda one: one.merit)
 

@@ -27,7 +27,10 @@ class DownloadError(SettingError):
 
 
 def read_weights(path: str | os.PathLike[str]) -> Network:
-    """From a ResNet-18 in the safetensors format. It also holds the file's `sha256`, which says whose it is."""
+    """From a ResNet-18 in the safetensors format.
+
+    It also holds the file's `sha256`, which says whose it is.
+    """
     from safetensors import safe_open
 
     if not Path(path).is_file():
@@ -48,7 +51,9 @@ def read_weights(path: str | os.PathLike[str]) -> Network:
 
 def credit_for(network: Mapping[str, Any]) -> str:
     if (checksum := str(network["sha256"])) == _SHA256:
-        return f"a ResNet-18 trained on ImageNet ({REPOSITORY}; Wightman, Touvron and Jégou, arXiv:2110.00476)"
+        return (
+            f"a ResNet-18 trained on ImageNet ({REPOSITORY}; Wightman, Touvron and Jégou, arXiv:2110.00476)"
+        )
     return f"a ResNet-18 whose weights were read from a file (SHA-256 {checksum[:12]})"
 
 
@@ -95,7 +100,11 @@ def fetched_weights(progress: Progress = lambda share: None) -> Path:
 
     try:
         # What is in the cache is damaged, or it would have been taken.
-        how: dict[str, Any] = {"force_download": _cached() is not None, "tqdm_class": Reporter, "token": False}
+        how: dict[str, Any] = {
+            "force_download": _cached() is not None,
+            "tqdm_class": Reporter,
+            "token": False,
+        }
         path = Path(hf_hub_download(REPOSITORY, FILE, revision=_REVISION, **how))
     except Exception as error:  # Each library under it has errors of its own.
         if stopped:

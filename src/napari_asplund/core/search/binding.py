@@ -98,7 +98,9 @@ class Binding:
             if teaching is None or settings.method == "paper":
                 return own
             if not suits(probe, asked):
-                teaching = fitted(probe, teaching.lessons, asked, compute.engine, check_cancelled, teaching.network)
+                teaching = fitted(
+                    probe, teaching.lessons, asked, compute.engine, check_cancelled, teaching.network
+                )
             return taught_scoring(own, teaching, variants, labelled, lift, compute.engine)
 
         key_of_scoring = (

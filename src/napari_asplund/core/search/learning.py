@@ -51,7 +51,14 @@ _MOST_NEW_EXAMPLES = 10
 
 @takes_options(Layout, Imaging, Settings, Compute, without=("method", "max_matches"))
 def learn(
-    image: ArrayLike, probe: Any, points: Any, *, region: Any = None, rejected: Any = None, weights: str | os.PathLike[str] | None = None, **options: Any
+    image: ArrayLike,
+    probe: Any,
+    points: Any,
+    *,
+    region: Any = None,
+    rejected: Any = None,
+    weights: str | os.PathLike[str] | None = None,
+    **options: Any,
 ) -> Probe:
     """A new probe that has learnt from these marks, on top of what `probe` had learnt.
 
@@ -107,7 +114,9 @@ def learn(
     if before is not None and enough_to_detect(before.lessons):
         settings = replace(settings, threshold=None)
     if weights is not None and settings.features != "pretrained":
-        raise SettingError(Setting("weights"), " is of no use without ", Setting("features", "pretrained"), ". Add that.")
+        raise SettingError(
+            Setting("weights"), " is of no use without ", Setting("features", "pretrained"), ". Add that."
+        )
     network = read_weights(weights) if weights is not None else before.network if before else None
     report = compute.progress or (lambda share: None)
     quiet = replace(compute, progress=lambda share: report(0))

@@ -86,4 +86,12 @@ def find_matches(
             "channel_axis=None if that is meant.",
             stacklevel=3,
         )
-    return search.run()
+    table, notes = search.run(), list(search.notes)
+    if search.is_unlike_marked and search.settings.threshold is None and search.settings.max_matches is None:
+        notes.append(
+            "This count may be far off, as the image is unlike the probe's examples or marks. Check it, or "
+            "teach the probe an area of this image with learn."
+        )
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+    return table

@@ -32,6 +32,7 @@ from ..metric import TILE_SECONDS, spaced
 from ..scoring import DOUBT, LOOKS_ALIKE, WORST_CONSIDERED, automatic_threshold, candidate_type
 from .binding import Binding
 from .edges import passes_edge_rule
+from .grey import grey_notes
 from .measuring import match_table, measured_type
 from .overview import Overview
 from .scanner import Scanner
@@ -68,6 +69,11 @@ class Search:
     @property
     def kinds(self) -> list[str]:
         return list(dict.fromkeys(variant.label for variant in self.variants))
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """What keeps the probe from matching in this image."""
+        return grey_notes(self.image, self.region.box, self.examples)
 
     @property
     def object_size(self) -> Array:

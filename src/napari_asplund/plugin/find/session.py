@@ -9,6 +9,7 @@ import numpy as np
 from psygnal import Signal
 
 from ...core.arrays import Progress, Refusal, number_of
+from ...core.learning import features_note
 from ...core.probes import Probe, taught
 from ...core.search import find_matches
 from ...images import listed
@@ -237,6 +238,8 @@ class Session:
                 if learnt.taught.estimate.marks >= 10
                 else "These marks only moved the threshold. To teach more, mark areas that hold ten objects."
             )
+            if note := features_note(learnt.taught.load()):
+                said += f" {note}"
             if learnt.skipped:
                 said += f" Left out, as missing or changed: {listed(learnt.skipped)}."
             self._search_again(said, " In your areas, new matches that you had not marked are crossed out.")

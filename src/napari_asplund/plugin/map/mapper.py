@@ -174,7 +174,10 @@ def brightest(raster: Raster) -> Array:
     """Each channel's maximum, from which white is chosen. A large lazy image is only sampled."""
     pieces = (spread_samples(part) if is_lazy(part) else [part] for part in raster.parts())
     return np.concatenate(
-        [np.max([[maximum_without_strays(c) for c in np.asarray(piece)] for piece in own], axis=0) for own in pieces]
+        [
+            np.max([[maximum_without_strays(c) for c in np.asarray(piece)] for piece in own], axis=0)
+            for own in pieces
+        ]
     )
 
 

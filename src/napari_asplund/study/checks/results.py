@@ -87,6 +87,20 @@ class SpotResults:
         kind = None if contents.choices.aim is None else contents.draft.names[contents.choices.aim]
         return kind if kind in self._study.kinds and len(self._study.kinds) > 1 else None
 
+    def accuracy(self) -> str:
+        """The precision and recall that were measured; empty while the areas are too few to say."""
+        sampled = self.areas[self.areas["sampled"]]
+        shares = {
+            "of the matches right": _share(sampled, "right matches", "found"),
+            "of the objects found": _share(sampled, "objects found", "true"),
+        }
+        said = " and ".join(
+            f"{share:.0%} {words}" for words, share in shares.items() if not math.isnan(share)
+        )
+        return (
+            f"The spot check measured {said}, in {len(sampled)} areas." if said and self.has_interval else ""
+        )
+
     def headline(self) -> str:
         if self.has_interval and self.aim is not None:
             own = self.estimates.shares[self._study.kinds.index(self.aim)]

@@ -218,7 +218,7 @@ def count_image(
         geometry,
         fingerprint(bound.all_pixels),
         matches.region != whole,
-        notes=tuple(draft.imaging.notes(geometry.imaging, resize=draft.settings.resize)),
+        notes=(*draft.imaging.notes(geometry.imaging, resize=draft.settings.resize), *search.notes),
         is_unlike=search.is_unlike_marked,
         is_long=len(draft.settings.rotations) == 1
         and any(v.body.is_long for v in search.variants if v.first),

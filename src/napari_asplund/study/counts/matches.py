@@ -106,6 +106,6 @@ class SearchRecord:
     is_partial: bool = False  # only a region was searched
     scored: tuple[ScoredPlace, ...] = ()
     notes: tuple[str, ...] = ()  # how the probe was brought to this image
-    is_unlike: bool = False  # all the images that a detector was taught on
+    is_unlike: bool = False  # the marked images or the examples, so that the count is in doubt
     is_long: bool = False  # the object is, and was looked for in one direction only
     objects: str = ""  # the fingerprint of the label image, if they were given

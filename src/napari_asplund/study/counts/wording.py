@@ -15,7 +15,9 @@ def details(count: Count, *, is_guess: bool = False) -> str:
     if is_guess:
         text = "A first guess, from the examples alone. It can be far off."
     if count.search.is_unlike:
-        text += " This image is unlike those that you marked: check it, or mark an area in it."
+        text += (
+            " Check this count: the image is unlike your examples or marks. Mark an area in it, and Learn."
+        )
     apart = count.matches.probe_shape == 1
     if apart.any() and (planes := len(np.unique(count.keys(count.places * apart)))) > 1:
         text += f" On {planes} planes: an object counts once on each of its planes."

@@ -113,15 +113,17 @@ def learn_from(
             f"The corrected image '{skipped[0].name}' is missing or has changed. Find it, or count it again."
         )
     probe = replace(draft, taught=None).build()
-    models = () if earlier is None else _teaching(earlier.load()).models
+    teaching = Teaching(()) if earlier is None else _teaching(earlier.load())
     for done, (number, raster) in enumerate(rasters.items()):
         lessons = tuple(lesson for _, lesson in kept)
-        so_far = taught(probe, Teaching(lessons, models) if lessons else None)
+        so_far = taught(probe, replace(teaching, lessons=lessons) if lessons or teaching.network else None)
         report = partial(_report_part, progress, done, len(rasters))
         teaching = _teaching(_learn(counts[number], raster(), so_far, draft.example_kinds, report))
-        kept, models = _with_source(kept, teaching.lessons, sources[number]), teaching.models
+        kept = _with_source(kept, teaching.lessons, sources[number])
     if not rasters:
-        teaching = fitted(probe, [lesson for _, lesson in kept], draft.settings, progress=progress)
+        teaching = fitted(
+            probe, [lesson for _, lesson in kept], draft.settings, progress=progress, network=teaching.network
+        )
     probe = taught(probe, teaching)
     lineage, order = tuple(sorted(draft.lineage)), tuple(source for source, _ in kept)
     result = Taught(probe_fingerprint(probe), lambda: probe, teaching.estimate, lineage, draft.names, order)

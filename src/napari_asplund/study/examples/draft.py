@@ -154,7 +154,9 @@ class ProbeDraft:
         if self.is_given:
             # Nothing is searched, and only these bear on the measurements.
             return _key(_GIVEN, settings.model, settings.white, settings.black, *named_by)
-        return _key(self.scale_key, settings.as_record(), self.image_levels, self.imaging.pixel_size, *named_by)
+        return _key(
+            self.scale_key, settings.as_record(), self.image_levels, self.imaging.pixel_size, *named_by
+        )
 
     def without_cutoff(self) -> Self:
         """Or anything else that no search depends on."""

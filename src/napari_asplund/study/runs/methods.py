@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from ..._version import __version__
 from ...batch import BLIND_TO, ImageResult, RunOptions
 from ...core.arrays import number_of
+from ...core.learning import network_credit
 from ...core.probes import Gating, Settings
 from ..checks import SpotResults
 from ..contents import Contents
@@ -169,14 +170,20 @@ def _teaching(probe: ProbeDraft, *, with_precision: bool) -> str:
     if estimate is None:
         return ""
     if estimate.precision is None or estimate.recall is None:
-        return "It was then taught with marked places, too few to estimate its accuracy."
+        return "It was then taught with marked places, too few to estimate its accuracy." + _features(probe)
     taught = f"It was then taught with {number_of(estimate.marks, 'marked object')} in {number_of(estimate.images, 'image')}."
+    taught += _features(probe)
     if not with_precision:
         return taught
     return (
         f"{taught} Leaving marks out in turn gave a precision of {estimate.precision:.2f} and a recall of "
         f"{estimate.recall:.2f}."
     )
+
+
+def _features(probe: ProbeDraft) -> str:
+    credit = network_credit(probe.without_cutoff().build()) if probe.settings.features == "pretrained" else ""
+    return f" The detector also used the first two stages of {credit}." if credit else ""
 
 
 def _comparison(settings: Settings) -> str:

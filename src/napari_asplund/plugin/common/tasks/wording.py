@@ -9,6 +9,8 @@ MODELS = {"Thickness or stain": "thickness", "Exposure or fluorescence": "exposu
 CONTROLS: dict[str, tuple[str, str | None]] = {
     "model": ("What varies", None),
     "threshold": ("Threshold", None),
+    "features": ("Learn with", None),
+    "weights": ("From a file…", None),
     "keep": ("Pixels to keep", "Count"),
     "overlap": ("Overlap", "Count"),
     "edges": ("At the edge", "Count"),

@@ -26,8 +26,10 @@ from ...common.widgets.controls import (
     tip,
 )
 from ..session import Session
+from ..spots.checking import SpotChecking
 from ..study_images import StudyImages
 from .breakdown_tabs import FramesTab, RegionsTab
+from .features import FeaturesChoice
 from .histogram import Histogram
 from .images_tab import ImagesTab
 from .listing import Listing
@@ -42,7 +44,7 @@ _BEST_FIT = "the kind that fits best"
 class CheckStep(Container):
     """The current image's count, and all that corrects it."""
 
-    def __init__(self, viewer: Any, session: Session, images: StudyImages) -> None:
+    def __init__(self, viewer: Any, session: Session, images: StudyImages, spots: SpotChecking) -> None:
         super().__init__(labels=False)
         self._viewer, self._session, self._study = viewer, session, session.study
         status, correcting = session.status, session.correcting
@@ -112,11 +114,12 @@ class CheckStep(Container):
             "Drag a box in which you then correct every error, to learn from.",
             correcting.ask_for_area,
         )
+        self._spots, self.features = spots, FeaturesChoice(session)
         self.learn = action(
             status,
             "Learn",
             "Learn from your corrections and marked areas, on all images, and count again.",
-            session.learn,
+            self.features.learn,
         )
         self.forget = action(
             status, "Forget", "Forget what was learnt, and the marked areas.", session.forget
@@ -162,6 +165,7 @@ class CheckStep(Container):
             self._study.count_changed,
             self._study.probe_changed,
             correcting.changed,
+            spots.changed,
             session.measuring.changed,
             session.image.changed,
         ]
@@ -191,7 +195,7 @@ class CheckStep(Container):
         self._waiting.setEnabled(False)
         self._learning = QWidget()
         column(self._body, *parts)
-        column(self._learning, learning, self.estimate)
+        column(self._learning, learning, self.features, self.estimate)
         column(
             self.native,
             heading("2  Check"),
@@ -251,8 +255,10 @@ class CheckStep(Container):
             if count.cutoff.threshold is not None and estimate is not None and estimate.precision is not None
             else ""
         )
-        self.estimate.say("" if estimate is None else expectation(estimate) + by_hand)
-        self.estimate.setToolTip("" if estimate is None else tip(str(estimate)))
+        # What was measured replaces what was expected.
+        measured = "" if self._spots.results is None else self._spots.results.accuracy()
+        self.estimate.say(measured or ("" if estimate is None else expectation(estimate) + by_hand))
+        self.estimate.setToolTip("" if measured or estimate is None else tip(str(estimate)))
 
     def _show_kinds(self, count: Count) -> None:
         def entry(name: str, number: int, colour: str) -> str:

@@ -17,7 +17,8 @@ from ..study_images import StudyImages
 
 _MEANINGS = {
     "count": "With your corrections.",
-    "state": "Checked: you have ticked it as final. Corrected: it has marks of yours. Out of date: "
+    "state": "Check this: the image is unlike your examples or marks, so its count may be far off. "
+    "Checked: you have ticked it as final. Corrected: it has marks of yours. Out of date: "
     "it was counted with other examples or settings.",
     "doubtful": "How many matches lie near the threshold. Images with many are worth a look.",
 }
@@ -112,7 +113,10 @@ class ImagesTab(Container):
             self._session.study.contents,
             [self._numbers[row] for row in self.table.selected_rows()],
         )
-        images, kinds = contents.in_order(), contents.kinds()
+        images, kinds = (
+            sorted(contents.in_order(), key=lambda image: not _is_flagged(image)),
+            contents.kinds(),
+        )
         self._numbers, summaries = (
             [image.number for image in images],
             [contents.summary(image) for image in images],
@@ -152,6 +156,11 @@ def _state(contents: Contents, image: StudyImage) -> str:
         words.append("out of date")
     elif not (words or image.summary is None or image.summary.count):
         words.append("none found")
-    if image.search and image.search.is_unlike:
-        words.append("unlike marked")
+    if _is_flagged(image):
+        words.insert(0, "check this")
     return ", ".join(words)
+
+
+def _is_flagged(image: StudyImage) -> bool:
+    """Those come first in the list, until they are ticked as checked."""
+    return image.search is not None and image.search.is_unlike and not image.checked

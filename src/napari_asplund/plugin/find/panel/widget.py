@@ -37,7 +37,7 @@ class SearchWidget(Container):
         self.offer, self.find, self.check = (
             Offer(session, files),
             FindStep(viewer, session),
-            CheckStep(viewer, session, images),
+            CheckStep(viewer, session, images, self._follower.spots),
         )
         self.study = StudyStep(session, images, files, self._follower.spots, self.check.images)
         self.status, self.progress = Words(), QProgressBar()

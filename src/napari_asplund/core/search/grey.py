@@ -1,0 +1,36 @@
+"""A grey image that was saved as RGB has the channels of a colour probe, and none of its colour."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Patch, Tile
+
+# An image is judged by so many pixels of its middle plane.
+_SIDE = 512
+# Examples are in colour if their channels differ by this share of their range.
+_COLOURED = 0.1
+
+
+def grey_notes(image: Any, box: Tile, examples: Sequence[Patch]) -> list[str]:
+    """A warning, if the examples are in colour and this box of the channels-first image is not."""
+    if image.shape[0] != 3 or not all(map(_is_coloured, examples)):
+        return []
+    middles = [(part.start + part.stop) // 2 for part in box]
+    sides = [
+        slice(max(at - _SIDE // 2, p.start), min(at + _SIDE // 2, p.stop))
+        for at, p in zip(middles, box, strict=True)
+    ]
+    sample = np.asarray(image[:, *middles[:-2], *sides[-2:]])
+    if not (sample == sample[0]).all() or sample.min() == sample.max():
+        return []
+    return [
+        "The image is grey, though it has three channels, and the probe is in colour, so few places can "
+        "match. Use the colour original, or examples from a grey image."
+    ]
+
+
+def _is_coloured(example: Patch) -> bool:
+    samples = example.samples.astype(float)
+    return bool(np.ptp(samples, axis=0).mean() > _COLOURED * np.ptp(samples))
