@@ -156,7 +156,7 @@ def features_note(probe: Probe) -> str:
         or network_credit(probe)
     ):
         return ""
-    return "The pretrained network sees only planes, so the built-in features were used for these volumes or profiles."
+    return "The pretrained network is for objects in a plane, so the built-in features were used."
 
 
 def _of_one_size(sizes: Sequence[Any]) -> list[list[int]]:

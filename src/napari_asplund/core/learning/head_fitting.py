@@ -67,7 +67,7 @@ def fit_head(
     left_out = [np.zeros(crop.shape, np.float32) for crop in crops]
     for heights, crop, fold, picture, outputs in zip(left_out, crops, folds, pictures, plain, strict=True):
         for number in np.unique(fold[fold >= 0]):
-            unseen = picture.on_bins(heights_of(*outputs, others[number]), *_span(crop))
+            unseen = picture.on_bins(heights_of(outputs[0], outputs[1], others[number]), *_span(crop))
             heights[fold == number] = unseen.reshape(crop.shape)[fold == number]
     return Head(colours, head, 1.0), left_out
 

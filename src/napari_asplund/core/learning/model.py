@@ -67,7 +67,8 @@ class Model:
         flags = bool(a["directed"]), bool(a["with_levels"])
         extractor = FeatureExtractor(a["size"], a["mixtures"], float(a["contrast"]), *flags)
         function = KernelSum(Embedding(a["usual"], a["spread"], a["axes"]), a["centres"], a["weights"])
-        peak, spacing, *trust = (float(a[name]) for name in ("least_peak", "spacing", "trusted", "precision"))
+        peak, spacing = float(a["least_peak"]), float(a["spacing"])
+        trust = float(a["trusted"]), float(a["precision"])
         model = cls(a["bins"], extractor, function, peak, spacing, a["sorter"], int(a["leader"]), *trust)
         if "depth" not in a:  # It is from a probe file of version 3.
             return model

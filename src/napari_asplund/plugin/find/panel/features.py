@@ -4,6 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from ....core.arrays import Progress
@@ -39,6 +40,7 @@ class FeaturesChoice(QWidget):
             {"Learn with built-in features": "built-in", "Learn with pretrained features": "pretrained"},
         )
         self.words, self.offer = Words(), QWidget()
+        self.words.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.download = action(status, "", f"From {ADDRESS}, under the Apache licence.", self._download)
         self.from_file = action(
             status,

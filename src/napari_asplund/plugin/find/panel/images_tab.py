@@ -156,11 +156,11 @@ def _state(contents: Contents, image: StudyImage) -> str:
         words.append("out of date")
     elif not (words or image.summary is None or image.summary.count):
         words.append("none found")
-    if _is_flagged(image):
+    if _is_flagged(image) and not image.checked:
         words.insert(0, "check this")
     return ", ".join(words)
 
 
 def _is_flagged(image: StudyImage) -> bool:
-    """Those come first in the list, until they are ticked as checked."""
-    return image.search is not None and image.search.is_unlike and not image.checked
+    """Those come first in the list. They stay there once checked, so that Next skips none."""
+    return image.search is not None and image.search.is_unlike
