@@ -1,5 +1,6 @@
 """The paper and only the paper: lift, tolerance, distance, map, minima and explanation."""
 
+from .brightest import brightest_samples, maximum_among, maximum_without_strays
 from .distances import Bounds, bounds, distance, is_neighbour, pointwise_distance
 from .explanation import Bound, Explanation, Probing, explain
 from .lift import (
@@ -9,7 +10,6 @@ from .lift import (
     choose_lift,
     clipping_notes,
     depth_gain,
-    finite_maximum,
     full_scale,
     looked_up,
     needs_maximum,
@@ -39,6 +39,7 @@ __all__ = [
     "Slider",
     "TileMapper",
     "bounds",
+    "brightest_samples",
     "choose_lift",
     "clipping_notes",
     "covering",
@@ -48,11 +49,12 @@ __all__ = [
     "explain",
     "fill_map",
     "find_minima",
-    "finite_maximum",
     "full_scale",
     "is_neighbour",
     "log_bounds",
     "looked_up",
+    "maximum_among",
+    "maximum_without_strays",
     "needs_maximum",
     "pointwise_distance",
     "sample_of",

@@ -35,7 +35,8 @@ from ..arrays import (
     tiles_of,
     window,
 )
-from .lift import Lift, choose_lift, finite_maximum, looked_up, needs_maximum, tabulable, warn_if_clipped
+from .brightest import maximum_without_strays
+from .lift import Lift, choose_lift, looked_up, needs_maximum, tabulable, warn_if_clipped
 from .parameters import MapOptions, Metric
 from .samples import sample_of, warn_if_too_few
 from .sliding import Slider, covering
@@ -159,7 +160,7 @@ def _lazy_distance_map(
     lift, rescaled = choose_lift(image, [probe], metric, maximum=2.0**62 if unknown else -math.inf)
     if not unknown:
         warn_if_clipped(rescaled, lift)
-    maximum = finite_maximum(image) if unknown else -math.inf
+    maximum = maximum_without_strays(image) if unknown else -math.inf
     serial = Compute(engine=compute.engine, threads=compute.threads or 1)
     return lazy_map(image, probe.anchor, partial(_distances, probe, samples, metric, serial), maximum)
 

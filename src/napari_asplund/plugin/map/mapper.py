@@ -35,7 +35,7 @@ from ...core.metric import (
     distance_map,
     explain,
     fill_map,
-    finite_maximum,
+    maximum_without_strays,
     sample_of,
 )
 from ...images import Raster, spread_samples
@@ -174,7 +174,10 @@ def brightest(raster: Raster) -> Array:
     """Each channel's maximum, from which white is chosen. A large lazy image is only sampled."""
     pieces = (spread_samples(part) if is_lazy(part) else [part] for part in raster.parts())
     return np.concatenate(
-        [np.max([[finite_maximum(c) for c in np.asarray(piece)] for piece in own], axis=0) for own in pieces]
+        [
+            np.max([[maximum_without_strays(c) for c in np.asarray(piece)] for piece in own], axis=0)
+            for own in pieces
+        ]
     )
 
 

@@ -98,7 +98,7 @@ class Export(Run):
             "probe",
             outputs.probe,
             probe_fingerprint(built) if built else "none",
-            probe.settings.as_dict(),
+            probe.settings.as_record(),
         )
         record |= vars(probe.gating) | {
             "images": list(dict.fromkeys(str(image.source.path or image.name) for image in images)),

@@ -84,7 +84,7 @@ class MatchRun(Run):
         origin, fingerprint = (
             (probe_path or outputs.probe, probe_fingerprint(probe)) if probe else (Path(), "none")
         )
-        record = record_of(options, "probe", origin, fingerprint, draft.settings.as_dict())
+        record = record_of(options, "probe", origin, fingerprint, draft.settings.as_record())
         record |= {"kinds_palette": palette.key} if palette else {}
         record |= {"probe_axes": probe_axes, **vars(draft.gating)}
         plan = Plan.of_files(images, outputs, record, probe_path, mention, progress)
