@@ -154,7 +154,7 @@ def main(scratch: Path) -> None:
 
     viewer.layers.remove("Asplund objects")
     session.layers.outlines.layer.visible = session.layers.marks.layer.visible = True
-    panel.check.explain.native.click()
+    panel.check.cutting.explain.native.click()
     save(viewer, session, "explain.jpg")
 
     viewer.window.remove_dock_widget(viewer.window.dock_widgets["Explain a match (napari-asplund)"].native)

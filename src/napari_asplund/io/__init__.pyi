@@ -38,6 +38,7 @@ from .rendering import (
     middle_plane,
     numbered_colour,
     outline,
+    visible_colour,
 )
 
 __all__ = [
@@ -96,6 +97,7 @@ __all__ = [
     "try_writing_in",
     "unescaped",
     "unit_named",
+    "visible_colour",
     "write_geojson",
     "write_labels",
     "write_map",

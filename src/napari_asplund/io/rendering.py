@@ -10,6 +10,7 @@ Array = NDArray[Any]
 
 # For kinds of object; chosen to stand out on stains and on black, also to colour-blind eyes.
 _KIND_COLOURS = ("#00e5ff", "#ffd600", "#ff5722", "#76ff03", "#e040fb", "#ffffff", "#2979ff", "#ff80ab")
+_CONTRAST_ENOUGH = 50
 _CHANNEL_COLOURS = np.array([(1, 0, 1), (0, 1, 0), (0, 0.6, 1), (1, 0.6, 0), (0, 1, 1), (1, 0, 0)])
 
 
@@ -19,6 +20,20 @@ def kind_colour(label: str, kinds: Sequence[str]) -> str:
 
 def numbered_colour(number: int) -> str:
     return _KIND_COLOURS[number % len(_KIND_COLOURS)]
+
+
+def visible_colour(rgb: Array, taken: Sequence[str]) -> str:
+    """The first free colour that stands out on nearly all of a picture of 8 bits, or else the best."""
+    from matplotlib.colors import to_rgb
+    from skimage.color import rgb2lab
+
+    free = [colour for colour in _KIND_COLOURS if colour not in taken] or _KIND_COLOURS
+    # A thin line is seen by its lightness far more than by its hue.
+    own, picture = (
+        rgb2lab(colours) * (2, 0.5, 0.5) for colours in (np.array([*map(to_rgb, free)]), rgb.reshape(-1, 3))
+    )
+    contrasts = np.quantile(np.linalg.norm(own[:, None] - picture, axis=-1), 0.1, axis=1)
+    return free[contrasts.clip(max=_CONTRAST_ENOUGH).argmax()]
 
 
 def channel_colours(count: int) -> Array:

@@ -4,6 +4,7 @@ It never changes, so a worker or the store can take its time with it.
 """
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any, Self
 
 from ..core.arrays import Refusal, Shape
 from ..core.tallying import RegionImage
-from ..images import Geometry, ImageSource, NamedRegions, is_same_extent, label_file, read_labels
+from ..images import Geometry, ImageSource, NamedRegions, is_same_extent, label_file, read_labels, real_path
 from ..io import numbered_colour
 from .counts import Corrections, Count, Matches, SearchRecord, SpotPlan, Summary
 from .examples import Cutoff, ProbeDraft
@@ -192,9 +193,12 @@ class Contents:
 
     def paint(self, kind: str) -> str:
         """A kind keeps its colour while others come and go."""
+        names = self.draft.names
+        return self.chosen_paint(kind) or numbered_colour(names.index(kind) if kind in names else len(names))
+
+    def chosen_paint(self, kind: str) -> str:
         names, paints = self.draft.names, self.choices.paints
-        number = names.index(kind) if kind in names else len(names)
-        return (number < len(paints) and paints[number]) or numbered_colour(number)
+        return paints[names.index(kind)] if kind in names[: len(paints)] else ""
 
     def objects_file(self, image: StudyImage) -> Path | None:
         """None if its objects came from a layer."""
@@ -202,10 +206,17 @@ class Contents:
             return None
         if self.objects_folder is None:
             raise Refusal(
-                "It has no objects. Under My own objects, choose its Labels layer, or a folder of label "
-                "images."
+                "It has no objects. Under Objects, choose its Labels layer, or a folder of label images."
             )
         return label_file(self.objects_folder, image.name, image.source, "objects")
+
+    def label_files(self) -> set[Path]:
+        """Those that give the images their objects."""
+        files = set()
+        for image in self.images.values() if self.objects_folder else ():
+            with suppress(Refusal):
+                files.add(self.objects_file(image))
+        return {real_path(path) for path in files if path}
 
     def given_objects(self, image: StudyImage, shape: Shape) -> RegionImage:
         """This may read a file."""

@@ -10,12 +10,14 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from ..core.arrays import Progress, Refusal
 from ..core.tallying import RegionImage
 from ..images import FoundImage, ImageSource, KnownImage, Raster, SearchRegion, real_path, recognise
 from ..io import list_series
 from .contents import Contents, Problem, StudyImage, split_corrections
-from .counts import BoundProbe, Count, FinishedSearch, count_image, labels_fingerprint
+from .counts import BoundProbe, Count, FinishedSearch, Measurements, count_image, labels_fingerprint
 from .examples import ProbeDraft
 
 
@@ -215,6 +217,21 @@ def moved_images(
     ]:
         moved = {each: number for each, number in moved.items() if each not in blocked}
     return moved
+
+
+def measure_images(
+    contents: Contents, images: Sequence[StudyImage], opener: Opener, progress: Progress
+) -> Iterator[tuple[StudyImage, pd.DataFrame | None]]:
+    """The numbers of each image's objects, that a gate can be set on. None if it cannot be read."""
+    for image in images:
+        try:
+            bound = opener.bound(contents, image)
+            measured = Measurements(bound.completed(contents.count(image)), bound, contents.draft.gating.ring)
+            measured.measure(progress)
+        except (Refusal, OSError):
+            yield image, None
+        else:
+            yield image, measured.all_columns
 
 
 def refresh_summaries(contents: Contents, images: Sequence[StudyImage], progress: Progress) -> list[Finding]:

@@ -70,7 +70,7 @@ def test_explain_skips_the_example_and_steps_through_the_matches(window, tissue)
     window.wait()
     window.study.set(max_matches=5)
     points = window.run().astype(int)
-    window.press(window.widget.check.explain)
+    window.press(window.widget.check.cutting.explain)
     widget = window.viewer.window.add_plugin_dock_widget(PLUGIN, "Explain a match")[1]
     for step, row in ((None, 1), (widget.next, 2), (widget.previous, 1)):
         if step is not None:
@@ -85,7 +85,10 @@ def test_plots_follow_the_theme(bench, searched):
     assert to_hex(widget.plot.figure.get_facecolor()) == to_hex(
         np.divide(get_theme("light").background.as_rgb_tuple(), 255)
     )
-    assert bench.widget.check.histogram.colour("text").getRgb()[:3] == get_theme("light").text.as_rgb_tuple()
+    assert (
+        bench.widget.check.cutting.histogram.colour("text").getRgb()[:3]
+        == get_theme("light").text.as_rgb_tuple()
+    )
 
 
 def test_two_images_are_compared_over_a_region(bench):

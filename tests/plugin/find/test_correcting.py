@@ -134,17 +134,17 @@ def test_outlines_stay_thin_and_of_very_many_those_in_view_are_drawn(ready, monk
 
 def test_mark_an_area_correct_it_learn_and_forget(ready):
     check = ready.widget.check
-    assert "nothing to learn from" in ready.refused(check.learn.native.click)
-    ready.press(check.mark_area)
+    assert "nothing to learn from" in ready.refused(check.learning.learn.native.click)
+    ready.press(check.learning.mark_area)
     ready.viewer.layers["Area"].add_rectangles([[(5.5, 4.5), (110.2, 160.7)]])
     ready.qtbot.waitUntil(lambda: bool(ready.count.corrections.areas))
     (area,) = ready.count.corrections.areas
     assert (area.start, area.stop, "Area" in ready.viewer.layers) == ((6, 5), (111, 161), False)
     ready.click(BROWN[0])
-    ready.press(check.learn)
+    ready.press(check.learning.learn)
     assert "your areas hold 4." in check.estimate.text()
     assert (check.stale.isHidden(), ready.count.row_at(BROWN[0]) is None) == (True, False)
-    ready.press(check.forget)
+    ready.press(check.learning.forget)
     assert (check.estimate.text(), check.stale.isHidden()) == ("", True)
     assert same_places(ready.points.data, [*BLUE, BROWN[0]], within=0)
 

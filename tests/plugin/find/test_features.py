@@ -20,11 +20,11 @@ def learnt(bench):
     bench.viewer.add_image(IMAGE, name="discs")
     bench.draw(CENTRES[9], 10)
     bench.run()
-    bench.press(bench.widget.check.mark_area)
+    bench.press(bench.widget.check.learning.mark_area)
     bench.viewer.layers["Area"].add_rectangles([[(5, 5), (186, 186)]])
     bench.qtbot.waitUntil(lambda: bool(bench.count.corrections.areas))
-    bench.press(bench.widget.check.learn)
-    return bench.widget.check.features
+    bench.press(bench.widget.check.learning.learn)
+    return bench.widget.check.learning.features
 
 
 def test_the_first_learn_offers_the_download_which_survives_a_failure_and_is_then_used(new_bench, hub):
@@ -49,7 +49,7 @@ def test_the_first_learn_offers_the_download_which_survives_a_failure_and_is_the
 def test_a_refusal_is_remembered_and_a_file_will_do_later(bench, hub, monkeypatch):
     features = learnt(bench)
     bench.press(features.decline)
-    bench.press(bench.widget.check.learn)
+    bench.press(bench.widget.check.learning.learn)
     assert features.offer.isHidden()
     features.choice.value = "pretrained"
     assert (features.offer.isHidden(), bench.study.probe.settings.features) == (False, "built-in")

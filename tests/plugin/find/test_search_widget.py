@@ -164,18 +164,18 @@ def test_threshold_and_count_refilter_without_searching(ready):
     check, at_most = ready.widget.check, ready.widget.find.more.controls["max_matches"]
     ready.run()
     ready.session.work.start = None
-    assert check.threshold.value == pytest.approx(ready.count.matches.automatic_threshold, abs=1e-3)
+    assert check.cutting.threshold.value == pytest.approx(ready.count.matches.automatic_threshold, abs=1e-3)
     ready.do(setattr, at_most, "value", 2)
     assert len(ready.points.data) == 2
     at_most.value = 0
-    ready.do(setattr, check.threshold, "value", 0)
+    ready.do(setattr, check.cutting.threshold, "value", 0)
     assert ready.points.data.tolist() == [CENTRES[0].tolist()]
-    ready.do(check.histogram.picked.emit, 1.0)
+    ready.do(check.cutting.histogram.picked.emit, 1.0)
     expected = find_matches(IMAGE, cut(IMAGE, CENTRES[0], 13), channel_axis=-1, threshold=1.0)
     assert ready.points.data.tolist() == positions(expected).tolist()
-    assert check.histogram.counts.sum() >= len(expected) > 3
-    assert (check.applies_to.value, check.stale.isHidden()) == ("Fixed for all", True)
-    ready.do(setattr, check.applies_to, "value", "Automatic")
+    assert check.cutting.histogram.counts.sum() >= len(expected) > 3
+    assert (check.cutting.applies_to.value, check.stale.isHidden()) == ("Fixed for all", True)
+    ready.do(setattr, check.cutting.applies_to, "value", "Automatic")
     assert len(ready.points.data) == check.listing.table.model().rowCount() == 3
 
 

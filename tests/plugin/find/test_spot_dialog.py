@@ -97,7 +97,7 @@ def test_a_slip_can_be_taken_back_and_an_unjudged_area_is_recorded(counted):
     dialog, spots = opened(counted)
     assert (spots.picture.area.image.number, spots.picture.area.box) == (second.image.number, second.box)
     dialog.tabs.setCurrentWidget(dialog.groups)
-    counted.do(setattr, dialog.groups.grouping, "value", "part 2")
+    counted.do(setattr, counted.widget.check.images.grouping, "value", "part 2")
     assert dialog.groups.table.shown["group"].tolist() == ["all", "0", "1", "2"]
 
 

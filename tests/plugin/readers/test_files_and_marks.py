@@ -80,8 +80,8 @@ def test_marks_are_compared_taken_and_undone(bench, tmp_path, source):
     bench.run()
     mine = CENTRES[:3] + 2
     layer = bench.viewer.add_points(mine[:1] * 2)
-    bench.press(bench.widget.check.own_marks)
-    dialog = bench.widget.check.marks_dialog
+    bench.press(bench.widget.check.learning.own_marks)
+    dialog = bench.widget.check.learning.marks_dialog
     if source == "file":
         pd.DataFrame(mine, columns=["y", "x"]).assign(type=["a", "b", "a"]).to_csv(tmp_path / "f.csv")
         bench.do(dialog.use_file, tmp_path / "f.csv")

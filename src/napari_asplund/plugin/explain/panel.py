@@ -101,6 +101,9 @@ class ExplainWidget(Container):
                 _HOW_TO_START if count is None else "Click a row of the table, or any pixel of the image."
             )
             return
+        if count.matches.are_given:
+            self._clear("These objects come from your label image, so they have no scores to explain.")
+            return
         bound, candidate = self._session.links.bound(), count.candidate_at(place)
         known = [
             *count.rows[count.rows_at([place])],

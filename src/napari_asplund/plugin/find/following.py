@@ -11,6 +11,7 @@ from ..common.listener import Change, Follower, Release
 from ..common.viewer import transforms
 from ..common.viewer.result_layer import image_layers
 from ..common.viewer.style import SETUP_KEY
+from .own_objects import OwnObjects
 from .session import Session
 from .spots.checking import SpotChecking
 from .study_files import StudyFiles
@@ -26,6 +27,7 @@ class FindFollower(Follower):
         self.scheduler, self.status = session.scheduler, session.status
         self.images = StudyImages(session)
         self.files = StudyFiles(session, self.images)
+        self.objects = OwnObjects(session, self.images)
         self.spots = SpotChecking(session)
         self._study, self._image, self._examples = session.study, session.image, session.examples
 
@@ -65,6 +67,7 @@ class FindFollower(Follower):
             self._image.note_edit(layer)
             self.session.links.note_edit(layer)
             self._examples.on_shapes(layer)
+            self.objects.on_edited(layer)
         if change is not Change.EDITING:
             if layer in self._image.inputs:
                 self._image.refresh()

@@ -13,16 +13,20 @@ from ...core.learning import features_note
 from ...core.probes import Probe, taught
 from ...core.search import find_matches
 from ...images import listed
-from ...io import is_probe_file, open_probe, outline
+from ...io import is_probe_file, load_palette, open_probe, outline
 from ...study import (
     FinishedSearch,
+    KindsPalette,
     Learnt,
     Measurements,
+    ProbeDraft,
     Recount,
     ScoreMap,
     Store,
     Study,
+    StudyImage,
     new_unnamed_path,
+    objects_stamp,
     recount,
     search_notes,
 )
@@ -37,6 +41,7 @@ from ..common.tasks.scheduler import Scheduler
 from ..common.tasks.status import Status
 from .inputs.drawn_examples import DrawnExamples
 from .inputs.links import Links
+from .inputs.object_layers import ObjectLayers
 from .inputs.pixel_readings import level_under
 from .layers import segments
 from .layers.correcting import Correcting
@@ -65,6 +70,7 @@ class Session:
         self.links = Links(scheduler, self.study, image)
         # First, so that the study has turned to an image before anything draws it.
         image.changed.connect(self._on_image)
+        self.object_layers = ObjectLayers(viewer)
         self.examples = DrawnExamples(viewer, scheduler, self.study, image, self.status)
         self.layers = CountLayers(viewer, scheduler, self.study, image)
         self.maps = ScoreMaps(viewer, scheduler, self.study, image, self.links)
@@ -73,6 +79,7 @@ class Session:
         )
         self.measuring = Measuring(viewer, scheduler, self.study, image, self.links, self.status)
         self.layers.classes = lambda: self.measuring.classes
+        self.correcting.outlined_at = self.measuring.object_at
         self.measuring.changed.connect(self.layers.refresh)
         #: The one long job on the chosen image, which has a progress bar; what it does; and the layers it
         #: reads.
@@ -131,7 +138,8 @@ class Session:
     def require_probe(self) -> None:
         for fault in self.unreadable.values():
             raise Refusal(fault)
-        self.examples.require_some()
+        if not self.study.probe.is_given:
+            self.examples.require_some()
         self.study.require_examples()
 
     # Find
@@ -154,14 +162,13 @@ class Session:
 
     def run(self) -> None:
         def adopt() -> None:
-            self.examples.adopt_any()
+            if not self.study.probe.is_given:
+                self.examples.adopt_any()
             self.request(self._search)
 
         self.image.require_view()
         if self.study.image is not None and self.study.image.checked and not self.links.is_stale:
-            raise Refusal(
-                "This count is ticked as checked, and so is final. Untick Checked to count it again."
-            )
+            raise Refusal("This count is ticked as final. Untick Final to count it again.")
         stop_asking(self.viewer)
         self.examples.stop_drawing()
         self.request(adopt)
@@ -199,6 +206,16 @@ class Session:
         ask_for_box(self.viewer, self.image.layer, "Empty region", self._picking, take)
         self.status.say(f"Drag a box over {'bare glass' if which == 'white' else 'empty, dark background'}.")
 
+    def load_palette(self, path: Path, then: Callable[[], None]) -> None:
+        """Its classes become the kinds."""
+
+        def take(palette: KindsPalette) -> None:
+            self.study.name_by(palette)
+            self.status.say(f"Objects are named {listed(palette.palette.names)}.")
+            then()
+
+        self._loading.start(lambda _: KindsPalette.of(load_palette(path), path.name), take)
+
     def load_probe(self, path: Path) -> None:
         """A saved probe, or any cropped picture."""
         self._loading.start(
@@ -225,6 +242,8 @@ class Session:
     def accept(self, rows: list[int]) -> None:
         if not rows:
             raise Refusal("Select a match in the table first.")
+        if self.study.probe.is_given:
+            raise Refusal("These objects are your own. To search for others like them, draw an example.")
         bound = self.links.bound()
         self.examples.accept(rows, lambda: bound().raster, self.run)
 
@@ -249,6 +268,7 @@ class Session:
         if (
             count is not None
             and self.study.probe.taught is None
+            and self.study.probe.palette is None
             and not any(i.corrections.areas for i in images)
         ):
             # With no area there is no detector to teach, but an object of the wrong kind makes a good
@@ -294,9 +314,7 @@ class Session:
     def _search_again(self, said: str, if_searched: str = "") -> None:
         image = self.study.image
         if self.image.view is None or (image is not None and image.checked):
-            self.status.say(
-                said + (" This image is checked, so its count stays." if image is not None else "")
-            )
+            self.status.say(said + (" This image is final, so its count stays." if image is not None else ""))
         else:
             self._search(said + if_searched)
 
@@ -309,25 +327,31 @@ class Session:
         this_plane = chosen.layout.planes == THIS_PLANE
         region = (
             None
-            if chosen.region == AS_BEFORE
+            if chosen.region == AS_BEFORE or probe.is_given
             else make_region(self.viewer, chosen.region, view, this_plane=this_plane)
         )
-        notes = [*chosen.notes(), *self.examples.notes()]
+        notes = [] if probe.is_given else [*chosen.notes(), *self.examples.notes()]
+        copy = self.object_layers.copying(view) if probe.is_given else None
 
-        def search(progress: Progress) -> FinishedSearch:
+        def search(progress: Progress) -> tuple[FinishedSearch, StudyImage]:
             KERNELS.wait(progress)
-            done = recount(contents, image, raster, None if region is None else region(), progress)
+            taken = image if copy is None else replace(image, own_objects=copy())
+            taken = replace(taken, objects_stamp=objects_stamp(contents, taken))
+            done = recount(contents, taken, raster, None if region is None else region(), progress)
             segments.outlines(done.count, probe.settings.pixel_aspect)
-            return done
+            return done, taken
 
-        def show(done: FinishedSearch) -> None:
-            number = self.links.enter(view, image.source, scope)
+        def show(found: tuple[FinishedSearch, StudyImage]) -> None:
+            (done, taken), number = found, self.links.enter(view, image.source, scope)
+            if taken.own_objects is not None and copy is not None:
+                study.give_objects(layers={number: taken.own_objects})
             if view.layer.multiscale and view.level != study.contents.choices.level:
                 study.choose(level=view.level)
             before = study.contents.images[number]
             self.links.keep(done.count.search.matches, done.bound)
             self.maps.expect(done.count.search.matches)
-            study.take(Recount(number, probe, done.count, None if known is None else known.stamp))
+            stamp = None if known is None else known.stamp
+            study.take(Recount(number, probe, done.count, stamp, objects_stamp=taken.objects_stamp))
             self.links.follow()
             after = study.contents.images[number]
             if before.corrections and before.corrections.marks in [c.marks for c in after.set_aside]:
@@ -335,17 +359,11 @@ class Session:
                     0, "Your corrections were for other examples or another picture, and are set aside."
                 )
             if before.checked and not after.checked:
-                notes.insert(0, "The count is new, so it is no longer ticked as checked.")
+                notes.insert(0, "The count is new, so it is no longer ticked as final.")
             notes.extend(search_notes(done))
             if not (notes or then_say):
-                hint = (
-                    "If it errs here, mark an area of this image too."
-                    if probe.taught
-                    else "Answer a dozen Questions. If it is still far off, mark an area and press Learn."
-                )
-                notes.append(hint)
-            means = "what was learnt" if probe.taught else number_of(len(probe.examples), "example")
-            self.status.say(" ".join([then_say or f"Searched with {means}.", *notes]))
+                notes.append(_next_step(probe))
+            self.status.say(" ".join([then_say or _how_found(probe), *notes]))
 
         is_compiling = not (KERNELS.are_ready or KERNELS.are_cached)
         self.start(
@@ -358,7 +376,7 @@ class Session:
         if image.layer is not self._shown_for:
             self._shown_for = image.layer
             self.examples.show_own()
-            if image.layer is not None and self.study.examples and not self.work.is_active:
+            if image.layer is not None and self.study.probe.can_count and not self.work.is_active:
                 self.status.say(
                     f"Press Run to count '{image.layer.name}'." if self.study.count is None else ""
                 )
@@ -383,6 +401,22 @@ class Session:
             return
         self._guessed_model = "exposure" if dark and settings.method != "paper" else "thickness"
         self.study.set(model=self._guessed_model)
+
+
+def _how_found(probe: ProbeDraft) -> str:
+    if probe.is_given:
+        return "Took your objects."
+    return (
+        f"Searched with {'what was learnt' if probe.taught else number_of(len(probe.examples), 'example')}."
+    )
+
+
+def _next_step(probe: ProbeDraft) -> str:
+    if probe.is_given:
+        return "Correct them by clicking, or press Spot check to see how right they are."
+    if probe.taught:
+        return "If it errs here, mark an area of this image too."
+    return "Answer a dozen Questions. If it is still far off, mark an area, under Learn."
 
 
 def _search_a_toy() -> None:

@@ -105,11 +105,9 @@ class StudyFiles:
                 sum(row.summary["out of date"] for row in rows),
                 sum(bool(row.error) for row in done.rows),
             )
-            is_checked = (done.spots and done.spots.has_interval) or all(
-                row.summary["checked"] for row in rows
-            )
+            is_checked = bool(done.spots and done.spots.has_interval)
             objects = number_of(sum(row.count or 0 for row in rows), "object")
-            total = "The total" if is_checked else "The total, which is unchecked,"
+            total = "The spot check's estimate" if is_checked else "Their sum, which is unchecked,"
             words = [
                 f"Saved {objects} of {number_of(len(rows), 'image')} in {path.name},",
                 f"with a row for each image in {outputs.counts.name}.",
@@ -182,12 +180,13 @@ class StudyFiles:
         session.measuring.stop()
         session.examples.detach()
         session.links.clear()
+        session.object_layers.clear()
         session.correcting.set_clicking(False)
         session.correcting.kind, self.is_offering = None, False
         self._study.switch_to(store)
         self._watch(store)
         session.suit_probe()
-        if not store.contents.images and not store.contents.probe.examples:
+        if not store.contents.images and not store.contents.probe.can_count:
             session.guess_model_anew()
         session.image.refresh()
         self._status.say(said)

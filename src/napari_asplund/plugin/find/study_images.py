@@ -18,6 +18,7 @@ from ...study import (
     StudyImage,
     check_files,
     count_many,
+    groupings,
     moved_images,
     refresh_summaries,
 )
@@ -68,15 +69,19 @@ class StudyImages:
 
         def take(seen: tuple[Discovery, dict[FoundImage, int]]) -> None:
             (found, moved), before = seen, len(study.contents.images)
+            had_folders = "folder" in groupings([image.name for image in study.contents.images.values()])
             numbers = study.add_files(found.images, moved)
-            self._status.say(f"Added {number_of(len(study.contents.images) - before, 'image')}.")
+            note = self._propose_groups(had_folders)
+            self._status.say(f"Added {number_of(len(study.contents.images) - before, 'image')}.{note}")
             self._check_files()
             session.links.follow()
-            if study.image is None:
+            if study.image is None and numbers:
                 self.show(numbers[0])
-            if study.examples:
+            if study.probe.can_count:
                 skipped = [Path(name).name for name in found.skipped if name.endswith(("/", "\\"))]
-                self.count_the_rest(f" Subfolders were left out: {listed(skipped)}." if skipped else "")
+                self.count_the_rest(
+                    note + (f" Subfolders were left out: {listed(skipped)}." if skipped else "")
+                )
 
         session, study, contents = self._session, self._study, self._study.contents
         series = [name.strip() for name in contents.choices.series.split(",") if name.strip()]
@@ -84,6 +89,15 @@ class StudyImages:
         session.last_directory = paths[0] if paths[0].is_dir() else paths[0].parent
         self._status.say(f"Looking for images in {paths[0].name}…")
         self._adding.start(look, take)
+
+    def _propose_groups(self, had_folders: bool) -> str:
+        """Once, when the images first lie in several folders. Gives what to tell the user."""
+        contents = self._study.contents
+        groups = groupings([image.name for image in contents.images.values()]).get("folder")
+        if had_folders or contents.choices.grouping or not groups:
+            return ""
+        self._study.choose(grouping="folder")
+        return f" Each subfolder is a group: {listed(groups)}."
 
     def count_the_rest(self, note: str = "") -> None:
         """Search every image that has no count, or one that is out of date. Corrections hold."""
@@ -100,7 +114,7 @@ class StudyImages:
 
             def take(recount: Recount) -> None:
                 now, then = study.contents.images.get(recount.number), contents.images[recount.number]
-                # Meanwhile the user may have counted it, or ticked it as checked.
+                # Meanwhile the user may have counted it, or ticked it as final.
                 if (
                     now is not None
                     and (now.source, now.checked) == (then.source, then.checked)
@@ -121,7 +135,7 @@ class StudyImages:
                 words += [*dict.fromkeys(notes)][:2]
                 if any(empty):
                     words.append(f"Nothing was found in {sum(empty)}: look at those first.")
-                words += [f"{len(failed)} could not be searched, such as {first}" for first in failed[:1]]
+                words += [f"{len(failed)} could not be counted, such as {first}" for first in failed[:1]]
                 if lost:
                     words.append(f"Missing or not open: {listed([image.name for image in lost])}.")
                 if any(aside):
@@ -144,6 +158,8 @@ class StudyImages:
         """Bring an image into sight with its count, opening its file if no layer shows it."""
         session, image, self.wanted = self._session, self._study.contents.images[number], number
         self.opening.cancel()
+        if image.error:
+            self._status.complain(f"{image.name}: {image.error}")
         layer = session.links.layer_of(number) or self._likely_layer(image)
         is_old = (
             layer is not None
@@ -174,7 +190,8 @@ class StudyImages:
 
         def take(opened: tuple[Sequence[Raster] | None, Any, Problem | None]) -> None:
             levels, stamp, problem = opened
-            self._study.take_findings([Finding(image, problem)])
+            if problem or self._study.contents.problems.get(number) is not Problem.OBJECTS_CHANGED:
+                self._study.take_findings([Finding(image, problem)])
             if levels is None:
                 raise Refusal(
                     f"{image.source.path} is missing. Its count and corrections are kept: press "
@@ -245,6 +262,8 @@ class StudyImages:
             )
             if names[Problem.CHANGED]:
                 words.append(f"Changed since they were counted: {listed(names[Problem.CHANGED])}.")
+            if names[Problem.OBJECTS_CHANGED]:
+                words.append(f"The label images of {listed(names[Problem.OBJECTS_CHANGED])} have changed.")
             if words:
                 self._status.complain(" ".join([*words, "Their corrections are kept."]))
 

@@ -6,7 +6,7 @@ from napari.layers import Labels
 
 from ...core.arrays import Progress, Refusal, number_of
 from ...images import NamedRegions
-from ...study import BoundProbe, Measurements, StudyImage
+from ...study import Measurements, StudyImage
 from ..common.inputs.drawing import ask_for_box
 from ..common.inputs.drawn_shapes import regions_drawn
 from ..common.inputs.label_layers import labels_on
@@ -32,15 +32,12 @@ class RegionChoices:
             found = {}
             for done, image in enumerate(images):
                 try:
-                    own, bound = (
-                        contents.count(image),
-                        BoundProbe(opener.searched(image), contents.probe_of(image)),
-                    )
+                    own, bound = contents.count(image), opener.bound(contents, image)
                 except (Refusal, OSError) as error:
                     raise Refusal(f"{image.name} could not be outlined: {error}") from error
                 measured = Measurements(own, bound)
                 measured.trace(lambda share, done=done: progress((done + share) / len(images)))  # type: ignore[misc]
-                found[image.number] = NamedRegions.of_labels(measured.labels, own.geometry.shape)
+                found[image.number] = NamedRegions.of_labels(measured.numbered_labels, own.geometry.shape)
             return found
 
         def keep(found: dict[int, NamedRegions]) -> None:

@@ -57,17 +57,17 @@ class Measurements:
             self._outlines.grow(float(np.median(shifts)))
 
     def column_of(self, gate: Gate) -> str:
-        return column_for(gate, self._all_columns, self._probes_channels)
+        return column_for(gate, self.all_columns, self._probes_channels)
 
     @cached_property
-    def _all_columns(self) -> pd.DataFrame:
+    def all_columns(self) -> pd.DataFrame:
         return self.count.table().join(self.table)
 
     def classes(self, gating: Gating) -> Any:
         """Each row's class; None if there is no gate."""
         if not gating.gates or self.table is None:
             return None
-        return gating.classes_of(self._all_columns, self._probes_channels)
+        return gating.classes_of(self.all_columns, self._probes_channels)
 
     @cached_property
     def labels(self) -> Any:

@@ -53,9 +53,19 @@ def with_files(
         and (image.source.joined or image.source.path not in parts or image.has_manual_work)
     }
     contents = replace(contents, images=rest, current=contents.current if contents.current in rest else None)
-    return _named(replace(contents.with_images(*images), next_number=number)), [
-        image.number for image in images
-    ]
+    contents = without_label_images(_named(replace(contents.with_images(*images), next_number=number)))
+    return contents, [image.number for image in images if image.number in contents.images]
+
+
+def without_label_images(contents: Contents) -> Contents:
+    """Those in a folder of their own have no name that tells them from images."""
+    files = contents.label_files()
+    rest = {n: i for n, i in contents.images.items() if i.source.path not in files or i.has_manual_work}
+    if len(rest) == len(contents.images):
+        return contents
+    return _named(
+        replace(contents, images=rest, current=contents.current if contents.current in rest else None)
+    )
 
 
 def with_layer(

@@ -123,7 +123,9 @@ class Study:
             plain = (
                 replace(image, own_objects=None) for image in contents.images.values() if image.own_objects
             )
-            contents = replace(contents.with_images(*plain), objects_folder=folder)
+            contents = membership.without_label_images(
+                replace(contents.with_images(*plain), objects_folder=folder)
+            )
         own = (
             replace(contents.images[number], own_objects=labels) for number, labels in (layers or {}).items()
         )
@@ -142,6 +144,8 @@ class Study:
         self._use_draft(
             self.contents.draft.with_objects(is_given=self.contents.draft.is_given, palette=palette)
         )
+        for kind, colour in () if palette is None else palette.palette.paints.items():
+            self.paint(kind, colour)
 
     def paint(self, kind: str, colour: str) -> None:
         number, paints = self.contents.draft.names.index(kind), self.contents.choices.paints
@@ -357,7 +361,7 @@ class Study:
         self._commit(following_answers(self.contents, after, image.number))
 
     def set_checked(self, checked: bool) -> None:
-        """A checked count keeps its cutoff, whatever the study's becomes."""
+        """A final count keeps its cutoff, whatever the study's becomes."""
         image, count = self.require_count()
         follows = self.contents.cutoff_of(replace(image, checked=False, cutoff=None)) == count.cutoff
         cutoff = None if follows and not checked else count.cutoff
@@ -499,9 +503,11 @@ class Study:
             return
         self.contents = self._with_count(contents)
         self.store.save(self.contents)
-        if contents.draft is not before.draft:
+        is_repainted = contents.choices.paints != before.choices.paints
+        if contents.draft is not before.draft or is_repainted:
             self.probe_changed.emit()
-        if self.count is not count or self.image is not image or contents.problems is not before.problems:
+        is_another = self.count is not count or self.image is not image
+        if is_another or is_repainted or contents.problems is not before.problems:
             self.count_changed.emit()
         self.changed.emit()
 

@@ -1,7 +1,7 @@
 """The window's work on all of a study's images: Count the rest, and Export."""
 
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -113,7 +113,7 @@ class Export(Run):
         self._is_replacing = has_results(path)
         plan = Plan.of_jobs(outputs, source.jobs(images), record)
         super().__init__(
-            replace(plan, inputs=[*plan.inputs, *_label_images(contents)]),
+            replace(plan, inputs=[*plan.inputs, *contents.label_files()]),
             CountAnalysis(source, kinds, mention, options, contents.draft.gating, paints=paints),
             copies=copies,
         )
@@ -169,13 +169,6 @@ class Export(Run):
         methods = methods_paragraph(self._probe, self.outputs.options, self.rows, contents, self.spots)
         paints = {kind: contents.paint(kind) for kind in contents.kinds()}
         return counts_text(self.rows, paints, tables, methods, self.spots)
-
-
-def _label_images(contents: Contents) -> Iterator[Path | None]:
-    """The user's own, which no export may replace."""
-    for image in contents.images.values():
-        with suppress(Refusal):
-            yield contents.objects_file(image)
 
 
 def _corrections(image: StudyImage) -> dict[str, Any]:

@@ -30,6 +30,8 @@ from ..tasks.status import Status
 from ..tasks.wording import time_left
 from ..viewer.style import PLUGIN, RESULT_KEY
 
+_LINE_HEIGHT = 18  # in napari's font
+
 
 def tip(text: str) -> str:
     """Qt wraps a tooltip only if it is rich text."""
@@ -228,6 +230,17 @@ class Words(QLabel):
 
     def complain(self, text: str) -> None:
         self.say(text, error=True)
+
+
+def slot(*parts: Any, lines: int) -> QScrollArea:
+    """A place of one height for messages, so that no button moves with them. Long ones scroll."""
+    column(content := QWidget(), *parts)
+    content.layout().addStretch(1)
+    area = scrolling(content)
+    area.setMinimumWidth(0)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setFixedHeight(lines * _LINE_HEIGHT)
+    return area
 
 
 def open_widget(viewer: Any, name: str) -> Any:

@@ -9,6 +9,8 @@ from qtpy.QtWidgets import QAbstractItemView, QTableView
 
 from .controls import tip
 
+_NARROW, _MOST_NARROW = 54, 3
+
 
 class _FrameModel(QAbstractTableModel):
     """A data frame in the order that the user has chosen."""
@@ -39,7 +41,7 @@ class _FrameModel(QAbstractTableModel):
         return len(self._columns)
 
     def data(self, index: QModelIndex, role: Any = Qt.ItemDataRole.DisplayRole) -> Any:
-        if role != Qt.ItemDataRole.DisplayRole:
+        if role not in (Qt.ItemDataRole.DisplayRole, Qt.ItemDataRole.ToolTipRole):
             return None
         value = self._columns[index.column()][self.order[index.row()]]
         if pd.isna(value):
@@ -53,7 +55,7 @@ class _FrameModel(QAbstractTableModel):
             return str(self.order[section] + 1) if role == Qt.ItemDataRole.DisplayRole else None
         name = self.table.columns[section]
         if role == Qt.ItemDataRole.ToolTipRole:
-            return self._meanings.get(name)
+            return self._meanings.get(name, name)
         return name if role == Qt.ItemDataRole.DisplayRole else None
 
 
@@ -93,6 +95,17 @@ class Table(QTableView):
         if list(table.columns) != list(before.columns) or before.empty:
             self.resizeColumnsToContents()
         self.verticalScrollBar().setValue(scrolled)
+
+    def fit_width(self) -> None:
+        """Never scroll sideways: the columns share the width, and a tooltip has what is cut off."""
+        header, numbers = self.horizontalHeader(), self.shown.select_dtypes("number").columns
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        header.setMinimumSectionSize(16)
+        header.setTextElideMode(Qt.TextElideMode.ElideRight)
+        header.setSectionResizeMode(header.ResizeMode.Stretch)
+        for name in numbers if len(numbers) <= _MOST_NARROW else ():
+            header.setSectionResizeMode(at := self.shown.columns.get_loc(name), header.ResizeMode.Fixed)
+            header.resizeSection(at, _NARROW)
 
     def selected_rows(self) -> list[int]:
         spans = [

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 from weakref import WeakSet
 
@@ -107,7 +107,8 @@ class Links:
     @property
     def has_pixels(self) -> bool:
         """Whether the pixels that the current count was found in can still be had."""
-        return self._study.contents.problems.get(self._study.contents.current or 0) is not Problem.CHANGED
+        problem = self._study.contents.problems.get(self._study.contents.current or 0)
+        return problem not in (Problem.CHANGED, Problem.OBJECTS_CHANGED)
 
     def opener(self) -> Opener:
         """With the pixels of those open layers that are still read as their images were."""
@@ -131,8 +132,10 @@ class Links:
         """For a worker to call: the current image's pixels, with the probe that counted them."""
         image, count = self._study.require_count()
         if self._bound is None or self._bound[0] != count.search.matches:
-            opener, probe = self.opener(), self._study.contents.probe_of(image)
-            self._bound = count.search.matches, cache(lambda: BoundProbe(opener.searched(image), probe))
+            self._bound = (
+                count.search.matches,
+                cache(partial(self.opener().bound, self._study.contents, image)),
+            )
         return self._bound[1]
 
     def keep(self, matches: str, bound: BoundProbe) -> None:

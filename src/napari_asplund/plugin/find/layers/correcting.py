@@ -8,6 +8,7 @@ import numpy as np
 from psygnal import Signal
 
 from ....core.arrays import number_of
+from ....images import Place
 from ....study import Count, Finding, Study, corrected, relabelled, with_area
 from ...common.inputs.chosen_image import ChosenImage
 from ...common.inputs.drawing import ask_for_box, stop_asking
@@ -40,6 +41,8 @@ class Correcting:
         self.by_clicking = False
         #: The number of the kind of the objects that are added; None for whichever fits best.
         self.kind: int | None = None
+        #: Gives the object whose outline holds a place, while outlines are shown.
+        self.outlined_at: Callable[[Place], Place | None] = lambda _: None
         self._points: Any = None
         self.reading, self.scoring, self._asking = (scheduler.task() for _ in range(3))
         study.count_changed.connect(self._score)
@@ -72,7 +75,7 @@ class Correcting:
         count, place = self.count, self._image.require_view().place_at(world, self._viewer.dims.point)
         if place is None:
             return
-        near = count.object_at(place, _SLACK * self._layers.screen_pixel())
+        near = self._object_at(place)
         if counts := near is None or count.row_at(near) is None:
             self.correct(add=[near or place], kind=None if near else self.kind)
         else:
@@ -80,6 +83,9 @@ class Correcting:
         self._status.say(
             f"{'Added' if counts else 'Rejected'} the object at {count.geometry.spoken(near or place)}."
         )
+
+    def _object_at(self, place: Place) -> Place | None:
+        return self.outlined_at(place) or self.count.object_at(place, _SLACK * self._layers.screen_pixel())
 
     def press_number(self, number: int, rows: Sequence[int] = ()) -> None:
         """Give that kind to these rows, to several selected objects, to the one under the pointer, or to
@@ -95,7 +101,7 @@ class Correcting:
         place = self._image.require_view().place_at(self._viewer.cursor.position, self._viewer.dims.point)
         chosen = sorted(points.selected_data) if points is not None and self._layers.shown is count else []
         rows = rows or chosen * (len(chosen) > 1)
-        if not rows and place and (near := count.object_at(place, _SLACK * self._layers.screen_pixel())):
+        if not rows and place and (near := self._object_at(place)):
             rows = count.rows_at([near])
         if rows := rows or chosen or ([] if selected is None else count.rows_at([selected])):
             self._study.correct(relabelled(count, rows, kind), "the change of kind")

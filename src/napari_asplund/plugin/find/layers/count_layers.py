@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from psygnal import Signal
 
 from ....images import Place
-from ....io import axis_columns, numbered_colour
+from ....io import axis_columns, visible_colour
 from ....study import Count, Study
 from ...common.inputs.chosen_image import ChosenImage
 from ...common.inputs.layer_image import LayerImage
@@ -63,7 +63,13 @@ class CountLayers:
             self._count is None or self._count.matches is not self._selected_in
         ):
             self.select(None)
-        self._schedule(self._draw_outlines, self._draw_marks, self._draw_points, self._draw_regions)
+        self._schedule(
+            self._paint_new_kinds,
+            self._draw_outlines,
+            self._draw_marks,
+            self._draw_points,
+            self._draw_regions,
+        )
 
     def select(self, place: Place | None) -> None:
         self.selected, self._selected_in = place, None if self._count is None else self._count.matches
@@ -87,9 +93,14 @@ class CountLayers:
             self.outlines.layer.visible = shown
 
     def colour(self, kind: str) -> str:
-        """A kind keeps its own while others come and go."""
-        names = self._study.contents.draft.names
-        return numbered_colour(names.index(kind) if kind in names else len(names))
+        return self._study.contents.paint(kind)
+
+    def _paint_new_kinds(self) -> None:
+        """Each starts in a colour that can be seen on the image as it is shown."""
+        for kind in () if self._count is None else self._count.kinds:
+            if not self._study.contents.chosen_paint(kind):
+                picture = np.max([layer.thumbnail[..., :3] for layer in self._view.layers], axis=0)
+                self._study.paint(kind, visible_colour(picture, self._study.contents.choices.paints))
 
     def class_colour(self, number: int) -> str:
         return _CLASS_COLOURS[number % len(_CLASS_COLOURS)]
@@ -149,7 +160,7 @@ class CountLayers:
         self.points_drawn.emit()
 
     def _draw_outlines(self) -> None:
-        if (count := self._count) is None:
+        if (count := self._count) is None or count.matches.are_given:
             self._empty(self.outlines)
             return
         aspect = self._study.contents.probes[count.search.probe].settings.pixel_aspect

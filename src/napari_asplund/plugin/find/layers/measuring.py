@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from napari.layers import Labels
+from napari.utils.colormaps import CyclicLabelColormap
+from napari.utils.colormaps.standardize_color import transform_color
 from numpy.typing import NDArray
 from psygnal import Signal
 from scipy import ndimage
@@ -24,6 +26,9 @@ from ...common.viewer.result_layer import ResultLayer
 from ..inputs.links import Links
 
 Array = NDArray[Any]
+
+# napari takes no more colours, and then repeats them.
+_MOST_COLOURED = 65_000
 
 
 @dataclass
@@ -64,7 +69,8 @@ class Measuring:
         self.slot, self.outlining, self.reading = ResultLayer(viewer), scheduler.task(), scheduler.task()
         self.is_on = False
         self._shown: _Shown | None = None
-        self._gating = study.contents.draft.gating
+        self._gating, self._paints = study.contents.draft.gating, study.contents.choices.paints
+        self._given: Any = None
         study.count_changed.connect(self._on_count)
         study.probe_changed.connect(self._on_probe)
 
@@ -94,6 +100,18 @@ class Measuring:
             if self._shown is not None:
                 return self._shown.measured.column_of(gate)
         return gate.measurement
+
+    def object_at(self, place: Place) -> Place | None:
+        """Given objects may be of any size, so their outlines say best which one is meant."""
+        shown, count = self._shown, self._study.count
+        if (
+            shown is None
+            or count is None
+            or not count.matches.are_given
+            or shown.measured.count.matches is not count.matches
+        ):
+            return None
+        return shown.places.get(int(shown.labels[*count.geometry.positions(place)]))
 
     def work(self) -> tuple[Callable[[Progress], Measurements], Callable[[Measurements], None]]:
         """How to outline and measure the count as it is now, and how to show what that gives."""
@@ -151,7 +169,7 @@ class Measuring:
         view, count, is_new = self._image.require_view(), measured.count, self.slot.layer is None
         assert measured.table is not None
         table = count.table().drop(columns="world-units", errors="ignore").join(measured.table)
-        table.insert(0, "index", measured.table["object"])
+        table.insert(0, "index", np.arange(1, len(table) + 1))
         data = as_read = on_every_channel(measured.labels, view)
         data = np.array(data) if isinstance(data, np.ndarray) else data
         values = frame_on(view, count.geometry.factors, np.zeros(len(view.axes))) | {"features": table}
@@ -166,12 +184,25 @@ class Measuring:
         self._shown = _Shown(
             number, measured, view.channel_slider, places, layer.data, as_read, measured.labels
         )
-        # Filled labels would hide the classes' colours.
-        layer.contour = layer.contour or int(bool(self._gating.gates))
+        # Filled labels would hide the classes' colours, or what given objects are to be checked against.
+        layer.contour = layer.contour or int(bool(self._gating.gates) or (is_new and count.matches.are_given))
+        self._colour_by_kind()
         self.changed.emit()
         measured.classes(self._gating)
 
+    def _colour_by_kind(self) -> None:
+        """The outlines of given objects stand in for the boxes, which have their kinds' colours."""
+        layer, count = self.slot.layer, self._shown and self._shown.measured.count
+        if layer is not None and count and count.matches.are_given:
+            paints = transform_color([self._study.contents.paint(name) for name in count.names])
+            colours = paints[count.row_kinds[:_MOST_COLOURED]]
+            layer.colormap = CyclicLabelColormap(colors=np.concatenate([np.zeros((1, 4)), colours]))
+            layer.opacity = 1 if layer.contour else layer.opacity
+
     def _on_probe(self) -> None:
+        if self._paints != (paints := self._study.contents.choices.paints):
+            self._paints = paints
+            self._colour_by_kind()
         before, self._gating = self._gating, self._study.contents.draft.gating
         if self._gating != before:
             if self._gating.gates and self.slot.layer is not None:
@@ -185,7 +216,9 @@ class Measuring:
             self.reading.later(self.read_paint)
 
     def _on_count(self) -> None:
-        shown, current = self._shown, self._study.contents.current
+        shown, current, count = self._shown, self._study.contents.current, self._study.count
+        if count is not None and count.matches.are_given and count.matches is not self._given:
+            self.is_on, self._given = True, count.matches
         if shown is not None and shown.number != current:
             self.read_paint()
             self.outlining.cancel()

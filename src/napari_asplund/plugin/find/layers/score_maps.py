@@ -58,7 +58,8 @@ class ScoreMaps:
         looking = layer is not None and layer.visible
         is_new, self._just_searched = self._just_searched == self._matches, None
         is_small = count is not None and math.prod(count.matches.region.shape) <= _MOST_UNASKED
-        wanted = count is not None and self._links.has_pixels and (looking or (is_new and is_small))
+        has_scores = count is not None and not count.matches.are_given
+        wanted = has_scores and self._links.has_pixels and (looking or (is_new and is_small))
         # After a new search of the same image the layer stays, and keeps the user's changes to its look.
         if not (wanted and is_new):
             self.scores.remove()

@@ -132,7 +132,8 @@ class RegionsTab(_BreakdownTab):
             self.about.say("This image has no regions.")
             return
         outside = len(count) - table["count"].sum()
-        self.about.say(f"{table['count'].mean():.3g} per region; {outside:,} in none.")
+        usual = f"A region holds {table['count'].mean():.1f} objects on average."
+        self.about.say(f"{usual} {outside:,} lie outside the regions." if outside else usual)
 
     def _draw(self) -> None:
         name, is_given = QInputDialog.getText(self, "Draw a region", "Its name:")

@@ -8,6 +8,7 @@ from magicgui.widgets import Container
 from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog
 
+from ....io import PALETTE_ENDING
 from ...common.inputs.layouts import EVERY_PLANE, LAYERS, THIS_PLANE, VOLUME
 from ...common.tasks.wording import MODELS
 from ...common.widgets.controls import (
@@ -23,9 +24,11 @@ from ...common.widgets.controls import (
     panel,
     show_value,
 )
+from ..own_objects import OwnObjects
 from ..session import Session
 from .kind_rows import KindRows
 from .more_settings import MoreSettings
+from .objects_choice import ObjectsChoice
 
 _FOLDED = {False: "▸ Settings", True: "▾ Settings"}
 
@@ -33,7 +36,7 @@ _FOLDED = {False: "▸ Settings", True: "▾ Settings"}
 class FindStep(Container):
     """What to search, and for what."""
 
-    def __init__(self, viewer: Any, session: Session) -> None:
+    def __init__(self, viewer: Any, session: Session, own: OwnObjects) -> None:
         super().__init__()
         self._session, status, image = session, session.status, session.image
         self.image = combo(
@@ -50,7 +53,9 @@ class FindStep(Container):
             "The volume counts an object once. Every plane counts it on each plane, as in a time-lapse.",
             [EVERY_PLANE, THIS_PLANE, VOLUME],
         )
-        panel(self, [self.image, self.model, self.planes])
+        self._own, self.choice, self._folded = own, ObjectsChoice(self.native, session, own), Container()
+        panel(self, [self.image, self.choice.objects, self.choice.kinds, self.planes])
+        panel(self._folded, [self.model])
         self.join_layers = action(
             status,
             "Use the matching layers as channels",
@@ -59,11 +64,14 @@ class FindStep(Container):
         )
         self.draw = action(status, "Draw", "Drag a box round an object, to give an example.", session.draw)
         self.load = action(
-            status, "Load…", "Use a saved probe with its settings, or any cropped picture.", self._ask_to_load
+            status,
+            "Load…",
+            "Use a saved probe with its settings, or any cropped picture; or name the objects by a palette.",
+            self._ask_to_load,
         )
         self.kinds = KindRows(session)
         self.unfold = action(
-            status, _FOLDED[False], "Edges, channels, turns and sizes, the method.", self._unfold
+            status, _FOLDED[False], "What varies, edges, channels, turns and sizes.", self._unfold
         )
         self.run = action(
             status, "Run", "Find the objects that look like the examples.", session.run, main=True
@@ -73,14 +81,20 @@ class FindStep(Container):
         on_change(status, self.image, image.choose)
         on_change(status, self.model, session.choose_model)
         on_change(status, self.planes, lambda planes: session.lay_out(planes=planes))
-        signals = [image.changed, session.layers_changed, session.study.probe_changed]
+        signals = [
+            image.changed,
+            session.layers_changed,
+            session.study.probe_changed,
+            session.study.count_changed,
+        ]
         follow(signals, self.native, lambda: self._refresh())
         self._refresh()
 
     def _lay_out(self) -> None:
         self._buttons = line(self.draw, self.kinds.add, self.load, self.unfold, self.run, stretching=self.run)
         self.native.layout().insertWidget(0, heading("1  Find"))
-        column(self.native, self.join_layers, self.kinds, self._buttons)
+        column(self.native, self.join_layers, self.kinds, self._buttons, self._folded)
+        self._folded.visible = False
 
     @cached_property
     def more(self) -> MoreSettings:
@@ -98,14 +112,23 @@ class FindStep(Container):
         show_value(self.planes, image.layout.planes)
         self.planes.visible = image.layer is not None and image.layout.is_stack(image.layer)
         self.join_layers.visible = image.could_join_layers
+        self.choice.refresh()
+        draft = self._session.study.probe
+        self.choice.kinds.visible = draft.is_given or draft.palette is not None
+        for part in (self.draw.native, self.kinds.add, self.load.native, self.kinds):
+            part.setVisible(not draft.is_given)
 
     def _unfold(self) -> None:
         self.more.setVisible(self.more.isHidden())
+        self._folded.visible = not self.more.isHidden()
         self.unfold.text = _FOLDED[not self.more.isHidden()]
 
     def _ask_to_load(self) -> None:
-        pattern = "Probes and pictures (*.tif *.tiff *.png *.jpg *.jpeg *.bmp);;All files (*)"
-        if chosen := QFileDialog.getOpenFileName(self.native, "Load probe", self._session.directory, pattern)[
-            0
-        ]:
+        pattern = f"Probes, pictures and palettes (*.tif *.tiff *.png *.jpg *.jpeg *.bmp *{PALETTE_ENDING})"
+        chosen, _ = QFileDialog.getOpenFileName(
+            self.native, "Load", self._session.directory, f"{pattern};;All files (*)"
+        )
+        if chosen.lower().endswith(PALETTE_ENDING):
+            self._own.name_by(Path(chosen))
+        elif chosen:
             self._session.load_probe(Path(chosen))

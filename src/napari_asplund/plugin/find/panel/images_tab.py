@@ -1,6 +1,9 @@
 """The study's images, each with its count and how far that can be trusted."""
 
+import math
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from magicgui.widgets import Container
@@ -8,8 +11,19 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
 from ....core.arrays import Refusal, number_of
-from ....study import Contents, Problem, StudyImage
-from ...common.widgets.controls import action, column, confirm, follow
+from ....images import listed
+from ....study import Contents, Problem, StudyImage, Summary, groupings, groups_of
+from ...common.widgets.controls import (
+    action,
+    column,
+    combo,
+    confirm,
+    follow,
+    number,
+    on_change,
+    row,
+    show_value,
+)
 from ...common.widgets.table import Table
 from ...common.widgets.thumbnails import Keys
 from ..session import Session
@@ -17,11 +31,11 @@ from ..study_images import StudyImages
 
 _MEANINGS = {
     "count": "With your corrections.",
-    "state": "Check this: the image is unlike your examples or marks, so its count may be far off. "
-    "Checked: you have ticked it as final. Corrected: it has marks of yours. Out of date: "
-    "it was counted with other examples or settings.",
-    "doubtful": "How many matches lie near the threshold. Images with many are worth a look.",
+    "state": "Look at it: the image is unlike your examples or marks, so its count may be far off. "
+    "Final: you have ticked it so. Corrected: it has marks of yours. Out of date: it was counted with other "
+    "examples, settings or labels.",
 }
+_RULES = {"folder": "subfolder", "well": "well"}
 
 
 class ImagesTab(Container):
@@ -43,8 +57,24 @@ class ImagesTab(Container):
             "Say where a missing file is now. The others that moved with it are found too.",
             self._ask_to_locate,
         )
-        self.append(self.locate)
-        column(self.native, self.table, self.locate, stretching=self.table)
+        self.grouping = combo(
+            "",
+            "Each group gets its own figure in the tables, the report and the spot check.",
+            lambda _: self._groupings(),
+        )
+        self.pixel_size = number(
+            "",
+            "The width of a pixel, for files that state none. Sizes and densities are then in µm and mm.",
+            unit=" µm a pixel",
+            zero="no pixel size",
+            decimals=4,
+            step=0.1,
+            max=1e6,
+        )
+        self.extend([top := row(self.grouping, self.pixel_size), self.locate])
+        column(self.native, top, self.table, self.locate, stretching=self.table)
+        on_change(status, self.grouping, lambda rule: session.study.choose(grouping=rule))
+        on_change(status, self.pixel_size, lambda size: session.study.choose(pixel_size=size))
         Keys(self.table, dict.fromkeys((Qt.Key.Key_Delete, Qt.Key.Key_Backspace), self._on_delete))
         self.table.chosen.connect(self._open)
         # A long list takes a moment to fill, which a correction must not wait for.
@@ -60,6 +90,15 @@ class ImagesTab(Container):
             self._session.status.say(f"This is the {'last' if step > 0 else 'first'} image.")
             return
         self._show(order[at])
+
+    def _groupings(self) -> list[tuple[str, str]]:
+        contents = self._session.study.contents
+        found = groupings([image.name for image in contents.images.values()])
+        found = {contents.choices.grouping: [], **found} if contents.choices.grouping else found
+        return [("No groups", "")] + [
+            (f"Groups by {_RULES.get(rule, f'{rule} of the name')}: {listed(groups)}", rule)
+            for rule, groups in found.items()
+        ]
 
     def _open(self, row: int) -> None:
         with self._session.status.reporting():
@@ -121,33 +160,43 @@ class ImagesTab(Container):
             [image.number for image in images],
             [contents.summary(image) for image in images],
         )
-        columns = {
-            "image": [image.name for image in images],
-            "count": pd.array([summary and summary.count for summary in summaries], "Int64"),
-            "state": [_state(contents, image) for image in images],
+        names, rule = [image.name for image in images], contents.choices.grouping
+        folders = groups_of(names, "folder")
+        columns: dict[str, Any] = {
+            "image": [name.removeprefix(f"{at}/") for name, at in zip(names, folders, strict=True)]
         }
+        if len(set(folders)) > 1:
+            columns["group" if rule == "folder" else "folder"] = folders
+        if rule not in ("", "folder"):
+            columns["group"] = groups_of(names, rule)
+        columns["count"] = pd.array([summary and summary.count for summary in summaries], "Int64")
         for kind in kinds if len(kinds) > 1 else ():
-            own = (
-                summary and sum(n for at, n in summary.kinds if contents.draft.names[at] == kind)
-                for summary in summaries
-            )
-            columns[f"count {kind or 'unnamed'}"] = pd.array(list(own), "Int64")
-        columns["doubtful"] = pd.array([summary and summary.doubtful for summary in summaries], "Int64")
-        if any(image.error for image in images):
-            columns["error"] = [image.error for image in images]
+            columns[f"{kind or 'unnamed'} %"] = [
+                _percent(summary, contents.draft.names, kind) for summary in summaries
+            ]
+        columns["state"] = [_state(contents, image) for image in images]
         if not (table := pd.DataFrame(columns)).equals(self.table.shown):
             self.table.fill(table)
-            self.table.resizeColumnsToContents()
-            self.table.setColumnWidth(0, min(self.table.columnWidth(0), 150))
+            self.table.fit_width()
             selected = []
+        show_value(self.grouping, rule)
+        show_value(self.pixel_size, contents.choices.pixel_size)
+        self.grouping.enabled = len(self.grouping.choices) > 1
+        self.pixel_size.enabled = any(i.search and i.search.geometry.spacing[-1] is None for i in images)
         if len(selected) < 2:
             wanted = self._images.wanted
             self.table.select_row(self._numbers.index(wanted) if wanted in self._numbers else None)
         self.locate.visible = Problem.MISSING in contents.problems.values()
 
 
+def _percent(summary: Summary | None, names: Sequence[str], kind: str) -> float:
+    if summary is None or not summary.count:
+        return math.nan
+    return round(100 * sum(n for at, n in summary.kinds if names[at] == kind) / summary.count, 1)
+
+
 def _state(contents: Contents, image: StudyImage) -> str:
-    words = ["checked" if image.checked else "corrected"] if image.checked or image.corrections else []
+    words = ["final" if image.checked else "corrected"] if image.checked or image.corrections else []
     if problem := contents.problems.get(image.number):
         words.append(str(problem))
     elif image.error or image.search is None:
@@ -157,10 +206,10 @@ def _state(contents: Contents, image: StudyImage) -> str:
     elif not (words or image.summary is None or image.summary.count):
         words.append("none found")
     if _is_flagged(image) and not image.checked:
-        words.insert(0, "check this")
+        words.insert(0, "look at it")
     return ", ".join(words)
 
 
 def _is_flagged(image: StudyImage) -> bool:
-    """Those come first in the list. They stay there once checked, so that Next skips none."""
+    """Those come first in the list. They stay there once final, so that Next skips none."""
     return image.search is not None and image.search.is_unlike

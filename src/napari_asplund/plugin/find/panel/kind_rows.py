@@ -54,7 +54,7 @@ class KindRows(QWidget):
     @property
     def _kinds(self) -> list[str]:
         draft, chosen = self._study.contents.draft, self._session.examples.kind
-        kinds = sorted(draft.kinds, key=draft.names.index)
+        kinds = sorted(draft.example_kinds, key=draft.names.index)
         return kinds + ([chosen] if chosen not in kinds and bool(chosen or not kinds) else [])
 
     def choose(self, kind: str) -> None:
@@ -64,7 +64,7 @@ class KindRows(QWidget):
     def _add(self) -> None:
         with self._session.status.reporting():
             self._study.require_examples()
-            kinds = self._study.contents.draft.kinds
+            kinds = self._study.contents.draft.example_kinds
             self.choose(next(name for n in range(len(kinds) + 1, 99) if (name := f"kind {n}") not in kinds))
             self._session.draw()
 
@@ -84,7 +84,7 @@ class KindRows(QWidget):
             keys = later
         elif (
             keys
-            and new in self._study.contents.draft.kinds
+            and new in self._study.contents.draft.example_kinds
             and not confirm(self, "Join kinds", f"Make '{old}' and '{new}' one kind?")
         ):
             return

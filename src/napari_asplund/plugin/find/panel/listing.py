@@ -17,6 +17,7 @@ from ..session import Session
 
 _MEANINGS = {
     "score": "The ranking: 0 is a perfect match.",
+    "object": "Its number in your label image.",
     "origin": "Whether the search found it, or you added it.",
     "distance": "Asplund's distance between the probe and this patch.",
     "factor": "How many times thicker, or brighter, than the probe it is.",
@@ -82,6 +83,7 @@ class Listing(Container):
         if (classes := self._session.measuring.classes) is not None:
             table.insert(0, "class", classes)
         self.table.fill(table)
+        self.accept.visible = count is None or not count.matches.are_given
         self._follow_selection()
 
     def _follow_selection(self) -> None:
@@ -110,6 +112,9 @@ def listed(count: Count, measured: pd.DataFrame | None) -> pd.DataFrame:
         "factor",
         *poses,
     ]
+    if count.matches.are_given:
+        table["object"] = count.numbers
+        first = ["object", *(name for name in first if name not in ("score", "distance", "factor"))]
     table = table[[*first, *table.columns.intersection(["cut"]), *world]].rename(columns=axes | world)
     if measured is None:
         return table

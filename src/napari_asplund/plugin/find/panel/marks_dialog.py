@@ -1,5 +1,6 @@
 """Bring in a count that was made elsewhere, compare ours with it, and take it as corrections."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -7,12 +8,15 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, Container, LineEdit
-from napari.layers import Points
+from napari.layers import Labels, Points
 from qtpy.QtWidgets import QDialog, QFileDialog, QWidget
 
 from ....core.arrays import Progress, Refusal, Setting, SettingError
+from ....core.tallying import RegionImage
+from ....images import may_hold_labels, read_labels
 from ....io import MarkedPoints, MarksOptions, kinds_of, read_points
-from ....study import Agreement, Count, StudyImage, areas_round, compared, doubts, marked_image
+from ....study import Agreement, Count, StudyImage, areas_round, compared, doubts, marked_image, marks_in
+from ...common.inputs.label_layers import labels_on
 from ...common.tasks.status import Status
 from ...common.viewer import transforms
 from ...common.widgets.controls import (
@@ -32,9 +36,14 @@ from ...common.widgets.controls import (
 from ..session import Session
 
 BOX, WHOLE, SOME = "Every object in the box round my marks", "Every object in the image", "Only some objects"
-_FILES = "Marks (*.csv *.tsv *.txt *.xls *.roi *.zip *.xml *.geojson *.json *.gz);;All files (*)"
+OWN_OBJECTS = "My own objects of this image"
+_ENDINGS = "*.csv *.tsv *.txt *.xls *.roi *.zip *.xml *.geojson *.json *.gz *.tif *.tiff *.png"
+_FILES = f"Marks ({_ENDINGS});;All files (*)"
 _LABELS = {"units": "Units", "pixel_size": "Pixel width", "encoding": "Encoding", "types": "Types"}
 _LABELS |= {"invert_y": "Y runs from the bottom"}
+
+#: A file of points, the points, or how to read a label image.
+_Marks = Path | MarkedPoints | Callable[[], RegionImage]
 
 
 @dataclass(frozen=True)
@@ -59,11 +68,13 @@ class MarksDialog(QDialog):
         self._file: Path | None = None
         self._compared: _Compared | None = None
         self._task = session.scheduler.task(self, self._errors)
-        self.source = combo("", "The file that you chose, or a Points layer.", lambda _: self._sources())
+        self.source = combo(
+            "", "The file that you chose, a Points layer or a Labels layer.", lambda _: self._sources()
+        )
         self.browse = action(
             self._errors,
             "File…",
-            "A table, Fiji's ROIs, Cell Counter's XML or QuPath's GeoJSON.",
+            "A table, Fiji's ROIs, Cell Counter's XML, QuPath's GeoJSON or a label image.",
             self._browse,
         )
         self.covers = combo(
@@ -108,6 +119,7 @@ class MarksDialog(QDialog):
         follow([session.layer_edited], self, lambda layer: self._on_layers(layer))
 
     def showEvent(self, event: Any) -> None:
+        show_value(self.source, self.source.value)
         self._compare()
 
     def use_file(self, path: Path) -> None:
@@ -132,7 +144,10 @@ class MarksDialog(QDialog):
             self._compare()
 
     def _sources(self) -> list[tuple[str, Any]]:
-        return [(path.name, path) for path in [self._file] if path] + named(self._viewer, Points)
+        contents, image = self._session.study.contents, self._session.study.image
+        has_labels = contents.objects_folder is not None or bool(image and image.own_objects)
+        chosen = [(path.name, path) for path in [self._file] if path]
+        return [*chosen, *[(OWN_OBJECTS, OWN_OBJECTS)] * has_labels, *named(self._viewer, Points, Labels)]
 
     def _browse(self) -> None:
         if chosen := QFileDialog.getOpenFileName(self, "Your marks", self._session.directory, _FILES)[0]:
@@ -152,7 +167,7 @@ class MarksDialog(QDialog):
             return
         self.result_words.say("Comparing…")
         with self._errors.reporting():
-            given = source if isinstance(source, Path) else self._from_layer(source, count)
+            given = self._marks(source, image, count)
             options = {
                 "units": self.units.value,
                 "pixel_size": self.pixel_size.value or None,
@@ -161,6 +176,17 @@ class MarksDialog(QDialog):
             }
             choices = options, self.types.value.strip() or None, self.covers.value
             self._task.start(partial(_read_and_compare, given, image, count, *choices), self._show)
+
+    def _marks(self, source: Any, image: StudyImage, count: Count) -> _Marks:
+        shape = count.geometry.shape
+        if source == OWN_OBJECTS:
+            return partial(self._session.study.contents.given_objects, image, shape)
+        if isinstance(source, Labels):
+            data = labels_on(self._viewer, source, self._session.image.require_view())
+            return partial(RegionImage, data, shape, what="marks")
+        if isinstance(source, Path):
+            return partial(read_labels, source, shape, "marks") if may_hold_labels(source) else source
+        return self._from_layer(source, count)
 
     def _from_layer(self, layer: Any, count: Count) -> MarkedPoints:
         view = self._session.image.require_view()
@@ -201,7 +227,7 @@ def _mention(setting: Setting) -> str:
 
 
 def _read_and_compare(
-    given: Path | MarkedPoints,
+    given: _Marks,
     image: StudyImage,
     count: Count,
     options: dict[str, Any],
@@ -214,6 +240,8 @@ def _read_and_compare(
             given = read_points(
                 given, *marked_image(image.source, image.name, count.geometry), MarksOptions(**options)
             )
+        elif callable(given):
+            given = marks_in(given(), count.geometry)
         labels = kinds_of(given, count.kinds, types)
         if unknown := sorted({label for label in labels if label and label not in count.kinds}):
             raise Refusal(

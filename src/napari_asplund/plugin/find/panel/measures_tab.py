@@ -1,5 +1,6 @@
 """A histogram of any column, which leads to the objects behind its bars."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,18 @@ from ...common.widgets.controls import (
     show_value,
 )
 from ..session import Session
+from ..study_measures import OtherMeasures
 from .gate_controls import GateControls
 from .histogram import Histogram
 from .listing import listed
+
+
+def _title(column: str) -> str:
+    """Such as "mean, channel 0" for mean-0."""
+    found = re.fullmatch(r"(mean|sum|background|integrated-od|ring-mean)-(.+)", column)
+    if found is None:
+        return column
+    return f"{found[1].replace('-', ' ')}, {'channel ' * found[2].isdigit()}{found[2]}"
 
 
 class MeasuresTab(Container):
@@ -31,11 +41,13 @@ class MeasuresTab(Container):
     def __init__(self, viewer: Any, session: Session) -> None:
         super().__init__(labels=False)
         self._session, self._table = session, pd.DataFrame()
-        self.column = combo("", "The column to plot.", lambda _: list(self._table.columns))
+        self.column = combo(
+            "", "The column to plot.", lambda _: [(_title(name), name) for name in self._table]
+        )
         self.histogram = Histogram(
             viewer, "Click a bar to go to an object in it. With a gate, drag its line."
         )
-        self.gating = GateControls(session)
+        self.gating, self.others = GateControls(session), OtherMeasures(session, self.native)
         self.ring = number(
             "",
             "Also measure a ring this wide round each object: the usual stand-in for cytoplasm.",
@@ -57,6 +69,8 @@ class MeasuresTab(Container):
         self.column.changed.connect(self._plot)
         self.histogram.picked.connect(self._visit)
         follow([session.measuring.changed, session.study.count_changed], self.native, lambda: self._refresh())
+        self._replotting = session.scheduler.task(self.native)
+        follow([self.others.changed], self.native, lambda: self._replotting.later(self._refresh, 200))
         self._refresh()
 
     def _set_ring(self, width: float) -> None:
@@ -88,9 +102,11 @@ class MeasuresTab(Container):
 
     def _plot(self) -> None:
         values = self._table[self.column.value].dropna()
-        self.histogram.show_values(values.to_numpy(float))
         self.gating.show_for(self.column.value, values.to_numpy(float))
         gate = self.gating.gate
+        others = [] if gate is None else self.others.values(gate)
+        pooled = np.concatenate([values.to_numpy(float), *others])
+        self.histogram.show_values(pooled)
         self.histogram.is_draggable = gate is not None
         self.histogram.choose(None if gate is None else (-np.inf, gate.threshold))
         measured, power = self._session.measuring.table, {"diameter": "", "area": "²", "volume": "³"}
@@ -100,6 +116,11 @@ class MeasuresTab(Container):
             if measured is not None and sized
             else ""
         )
+        if gate is not None and self.others.images and len(pooled):
+            images = f"{len(others) + 1} of {len(self.others.images) + 1} images"
+            above = np.mean(pooled > gate.threshold)
+            self.about.say(f"{above:.1%} of the {len(pooled):,} objects of {images} are {gate.above}.")
+            return
         self.about.say(f"Median {values.median():.4g}{unit}." if len(values) else "There are no objects.")
 
     def _visit(self, value: float) -> None:

@@ -53,10 +53,10 @@ class StudyStep(Container):
         )
         self.next = action(status, "Next", "Open the next image in the list.", partial(step, 1))
         self.checked = CheckBox(
-            text="Checked",
+            text="Final",
             tooltip=tip(
-                "Tick this when you have looked the whole image over. Its count is then final: Count "
-                "the rest and a threshold for all leave it alone."
+                "Tick this when you have looked the whole image over. Count the rest and a threshold for "
+                "all then leave it alone."
             ),
         )
         self.count_rest = action(
@@ -77,13 +77,15 @@ class StudyStep(Container):
         self.spot_check = action(
             status,
             "Spot check…",
-            "Check random areas for a few minutes, and get a corrected total with an error bar.",
+            "Check random areas for a few minutes, and get an estimate of the true number, with an error "
+            "bar.",
             self._check_spots,
         )
         self.export = action(
             status,
             "Export…",
-            "Save every image's corrected count as tables, and as ROIs, label images or a report.",
+            "Save every image's count, with your corrections, as tables, and as ROIs, label images or a "
+            "report.",
             self._ask_to_export,
         )
         self._menu = QMenu(self.native)
@@ -135,14 +137,14 @@ class StudyStep(Container):
             number_of(len(images), "image")
             + (f", {total if all(summaries) else 'adding up…'}" if summaries else "")
         ]
-        states = ((checked, "checked"), (stale, "out of date"), (uncounted, "not counted"))
+        states = ((checked, "final"), (stale, "out of date"), (uncounted, "not counted"))
         results = self._spots.results
         if results is not None and results.has_interval:
-            words.append(f"by spot check {results.total if self._spots.is_fresh else '…'}")
-        elif summaries and checked < len(images):
+            words.append(f"estimate by spot check {results.total if self._spots.is_fresh else '…'}")
+        elif summaries:
             words[0] += " (unchecked)"
         self.total.say("; ".join(words + [f"{number:,} {state}" for number, state in states if number]))
-        self._is_due = bool(due and study.examples)
+        self._is_due = bool(due and study.probe.can_count)
         self.checked.enabled = study.count is not None
         show_value(self.checked, study.image is not None and study.image.checked)
         self.export.enabled = self.spot_check.enabled = bool(summaries)
@@ -211,7 +213,7 @@ class StudyStep(Container):
         menu.addSeparator()
         entry(menu, "Add files…", self._ask_for_files)
         entry(menu, "Remove the selected images…", self._listed.remove_selected, bool(study.contents.images))
-        entry(menu, "Save probe…", self._ask_to_save_probe, bool(study.examples))
+        entry(menu, "Save probe…", self._ask_to_save_probe, bool(study.probe.examples))
 
     def _suggested(self, ending: str) -> str:
         images = self._session.study.contents.in_order()

@@ -4,7 +4,7 @@ from magicgui.widgets import Container
 from napari import Viewer
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QKeySequence, QShortcut
-from qtpy.QtWidgets import QProgressBar, QWidget
+from qtpy.QtWidgets import QApplication, QProgressBar, QWidget
 
 from ...common.viewer.versions import unwrapped
 from ...common.widgets.controls import (
@@ -16,6 +16,7 @@ from ...common.widgets.controls import (
     line,
     scrolling,
     show_progress,
+    slot,
 )
 from ..following import FindFollower
 from .check_step import CheckStep
@@ -36,7 +37,7 @@ class SearchWidget(Container):
         images, files = self._follower.images, self._follower.files
         self.offer, self.find, self.check = (
             Offer(session, files),
-            FindStep(viewer, session),
+            FindStep(viewer, session, self._follower.objects),
             CheckStep(viewer, session, images, self._follower.spots),
         )
         self.study = StudyStep(session, images, files, self._follower.spots, self.check.images)
@@ -54,6 +55,9 @@ class SearchWidget(Container):
             shortcut.activated.connect(push.native.click)
         follow([session.status.changed, session.work.changed], self.native, lambda: self._show_status())
         follow([session.study.changed], self.native, lambda: self._share_room())
+        # The user may come back from the program that writes their label images.
+        returning = [QApplication.instance().applicationStateChanged]
+        follow(returning, self.native, lambda _: self._follower.objects.check_files())
         session.scheduler.destroyed.connect(self.native.deleteLater)
         self._show_status()
         self._share_room()
@@ -63,11 +67,9 @@ class SearchWidget(Container):
         # Cancel is never where Run was, so that a double click cannot reach it.
         self._busy = line(self.cancel, self.progress, stretching=self.progress)
         # The two take turns in a place of their own, so that the buttons below stay under the pointer.
-        self.status.setAlignment(Qt.AlignmentFlag.AlignTop)
-        for part in (self.status, self._busy):
-            part.setMinimumHeight(36)
+        message = slot(self._busy, self.status, lines=3)
         self._content = content = QWidget()
-        column(content, self.offer, self.find, self.status, self._busy, self.check)
+        column(content, self.offer, self.find, message, self.check)
         content.layout().addStretch(1)
         content.layout().setContentsMargins(6, 0, 6, 0)
         # The last step stays in sight, however small the screen.

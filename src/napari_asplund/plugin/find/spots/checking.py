@@ -102,9 +102,8 @@ class SpotChecking:
     def _on_study(self) -> None:
         contents = self._study.contents
         # Turning to another image changes nothing here.
-        if (
-            seen := (contents.images, contents.draft, contents.spot_plans, contents.choices.grouping)
-        ) == self._seen:
+        choices = contents.choices.grouping, contents.choices.aim, contents.choices.pixel_size
+        if (seen := (contents.images, contents.draft, contents.spot_plans, choices)) == self._seen:
             return
         self._seen, self.is_fresh = seen, False
         self.work.cancel()

@@ -8,7 +8,17 @@ from qtpy.QtWidgets import QComboBox, QDialog, QHBoxLayout, QLabel, QSlider, QTa
 
 from ....core.arrays import number_of
 from ....study import CAVEAT
-from ...common.widgets.controls import Words, action, column, confirm, follow, line
+from ...common.widgets.controls import (
+    Words,
+    action,
+    column,
+    combo,
+    confirm,
+    follow,
+    line,
+    on_change,
+    show_value,
+)
 from ...common.widgets.thumbnails import Keys
 from ..inputs.area_picture import AreaPicture
 from ..session import Session
@@ -62,7 +72,13 @@ class SpotDialog(QDialog):
         self.back = action(status, "Back", "Look at the last area again.", checking.go_back)
         self.anew = action(status, "Start anew…", "Throw the checked areas away.", self._start_anew)
         self.finish = action(status, "Close", "It is saved, and you can go on at any time.", self.accept)
-        self.groups, self.tabs = GroupsPage(session, checking), QTabWidget()
+        self.groups, self.tabs = GroupsPage(checking), QTabWidget()
+        self.aim = combo(
+            "",
+            "The figure that you are after. It says how many more areas that needs.",
+            lambda _: self._aims(),
+        )
+        on_change(status, self.aim, lambda kind: session.study.choose(aim=None if kind < 0 else kind))
         self._lay_out()
         key = Qt.Key
         keys: dict[Any, Any] = dict.fromkeys((key.Key_Return, key.Key_Enter), self.next.native.click)
@@ -99,7 +115,8 @@ class SpotDialog(QDialog):
         side.layout().addStretch(1)
         column(
             side,
-            Words("The estimated total, with its 95 % interval:"),
+            self.aim,
+            Words("The estimate, with its 95 % interval:"),
             self.total,
             self.progress,
             Words(CAVEAT),
@@ -118,6 +135,7 @@ class SpotDialog(QDialog):
         for control in (
             *self._rows,
             self.tabs,
+            self.aim.native,
             *(b.native for b in (self.next, self.skip, self.back, self.anew, self.finish)),
         ):
             control.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -131,6 +149,9 @@ class SpotDialog(QDialog):
         plan = self._session.study.contents.spot_plan
         self.next.enabled = self.skip.enabled = picture is not None
         self.back.enabled = self.anew.enabled = plan is not None and bool(plan.areas)
+        aim = self._session.study.contents.choices.aim
+        show_value(self.aim, -1 if aim is None else aim)
+        self.aim.visible = len(self.aim.choices) > 1
         self.total.say("…" if results is None else results.headline())
         self.progress.say("" if results is None else f"{results.progress()} {results.advice()}")
         error = picture.error if picture is not None else ""
@@ -143,6 +164,12 @@ class SpotDialog(QDialog):
             self.groups.refresh()
         else:
             self.canvas.setFocus()
+
+    def _aims(self) -> list[tuple[str, int]]:
+        draft = self._session.study.probe
+        kinds = draft.kinds if len(draft.kinds) > 1 else []
+        shares = [(f"Aim: the share of {kind or 'unnamed'}", draft.names.index(kind)) for kind in kinds]
+        return [("Aim: the number of objects", -1), *shares]
 
     def _take(self, picture: AreaPicture | None) -> None:
         self._shown, self.canvas.shows_marks = picture, True
