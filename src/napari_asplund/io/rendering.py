@@ -10,7 +10,9 @@ Array = NDArray[Any]
 
 # For kinds of object; chosen to stand out on stains and on black, also to colour-blind eyes.
 _KIND_COLOURS = ("#00e5ff", "#ffd600", "#ff5722", "#76ff03", "#e040fb", "#ffffff", "#2979ff", "#ff80ab")
-_CONTRAST_ENOUGH = 50
+# With one that shows on glass, and without the red and orange that corrections and areas have.
+_STARTING_COLOURS = ("#00e5ff", "#ffd600", "#00a000", "#e040fb", "#2979ff", "#76ff03", "#ffffff", "#ff80ab")
+_CONTRAST_ENOUGH = 45
 _CHANNEL_COLOURS = np.array([(1, 0, 1), (0, 1, 0), (0, 0.6, 1), (1, 0.6, 0), (0, 1, 1), (1, 0, 0)])
 
 
@@ -27,7 +29,7 @@ def visible_colour(rgb: Array, taken: Sequence[str]) -> str:
     from matplotlib.colors import to_rgb
     from skimage.color import rgb2lab
 
-    free = [colour for colour in _KIND_COLOURS if colour not in taken] or _KIND_COLOURS
+    free = [colour for colour in _STARTING_COLOURS if colour not in taken] or _KIND_COLOURS
     # A thin line is seen by its lightness far more than by its hue.
     own, picture = (
         rgb2lab(colours) * (2, 0.5, 0.5) for colours in (np.array([*map(to_rgb, free)]), rgb.reshape(-1, 3))

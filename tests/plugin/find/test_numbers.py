@@ -170,7 +170,7 @@ def test_spots_per_nucleus_in_the_window_and_the_command(bench, folder):
     pd.testing.assert_frame_equal(regions, pd.read_csv(folder / "window_regions.csv"))
     assert sorted(regions["count"]) == sorted(SPOTS * 2)
     np.testing.assert_allclose(regions["area"], np.pi * 15**2, rtol=0.06)
-    assert "regions with none" in (folder / "spots_report.html").read_text("utf-8")
+    assert "empty regions" in (folder / "spots_report.html").read_text("utf-8")
 
 
 def test_named_shapes_are_regions_that_are_saved_with_the_study(bench, new_bench, tmp_path):

@@ -227,7 +227,7 @@ def test_named_examples_are_kinds_with_a_legend_and_colours_that_stay(ready):
     assert [len(np.unique(colours[rows], axis=0)) for rows in (blue, ~blue, slice(None))] == [1, 1, 2]
     legend = ready.widget.check.legend.text()
     for kind, colour in (("blue", colours[blue][0]), ("brown", colours[~blue][0])):
-        assert f'{to_hex(colour)}">■</span>&nbsp;{kind}:&nbsp;<b>3</b>' in legend
+        assert f'{to_hex(colour)}; text-decoration: none">■</a>&nbsp;{kind}:&nbsp;<b>3</b>' in legend
     ready.session.examples.remove([next(iter(ready.study.examples))])
     ready.run()
     np.testing.assert_array_equal(ready.points.face_color, colours[~blue])

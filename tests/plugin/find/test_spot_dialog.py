@@ -60,7 +60,7 @@ def test_areas_are_corrected_blind_until_the_total_is_exact(counted):
         counted.wait()
     assert dialog.total.text() == "192 (exact)"
     counted.press(dialog.finish)
-    assert "by spot check 192 (exact)" in counted.widget.study.total.text()
+    assert "spot check: 192 (exact)" in counted.widget.study.total.text()
     # The search found only the blue discs, and nothing else.
     recall = np.mean([~missed for _, _, missed in FIELDS.values()])
     measured = re.findall(r"(\d+)%", counted.widget.check.estimate.text())

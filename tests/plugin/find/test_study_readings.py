@@ -171,7 +171,7 @@ def test_neither_run_nor_a_stray_click_costs_a_checked_count_its_example(bench, 
     count_first(bench)
     bench.correct(add=[EMPTY])
     bench.do(bench.study.set_checked, True)
-    with pytest.raises(ValueError, match="Untick Checked"):
+    with pytest.raises(ValueError, match="Untick Final"):
         bench.session.run()
     for answer, left in ((False, 1), (True, 0)):
         monkeypatch.setattr(example_strip, "confirm", lambda *_, answer=answer: answer)

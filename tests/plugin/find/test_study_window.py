@@ -19,6 +19,7 @@ from skimage.io import imread
 from napari_asplund import Probe, save_probe
 from napari_asplund.cli import main
 from napari_asplund.core.search import Search
+from napari_asplund.io import numbered_colour
 from napari_asplund.plugin.find.following import FindFollower
 from napari_asplund.plugin.samples import PLUGIN
 from napari_asplund.study.document import learning
@@ -107,7 +108,7 @@ def test_a_layer_a_file_of_the_study_and_the_command_give_the_same_tables_to_the
     bench.image.lay_out(**layout)
     bench.draw(centre, 9 if "volume" in kind else 13, **frame)
     assert len(bench.run()) >= 3
-    bench.study.choose(measure=True, report=True)
+    bench.study.choose(measure=True, report=True, paints=(numbered_colour(0),))
     assert ("volume" in bench.export(tmp_path / "layer.csv")) == ("volume" in kind)
     probe = str(tmp_path / "layer_used.probe.tif")
     assert (
@@ -129,7 +130,7 @@ def test_a_layer_a_file_of_the_study_and_the_command_give_the_same_tables_to_the
     bench.do(bench.files.new)
     bench.do(bench.viewer.layers.clear)
     bench.do(bench.session.load_probe, Path(probe))
-    bench.study.choose(measure=True, report=True)
+    bench.study.choose(measure=True, report=True, paints=(numbered_colour(0),))
     bench.do(bench.images.add, [path])
     bench.export(tmp_path / "file.csv")
     bench.run()
@@ -177,12 +178,12 @@ def test_a_folder_is_stepped_through_corrected_counted_again_and_exported(counte
     assert listed(bench) == [
         ["2.png", 2, "out of date"],
         ["3.png", 2, "corrected, out of date"],
-        ["5.png", 6, "checked"],
+        ["5.png", 6, "final"],
     ]
-    assert step.total.text() == "3 images, 10 objects (unchecked); 1 checked; 2 out of date"
+    assert step.total.text() == "3 images, 10 objects (unchecked); 1 final; 2 out of date"
     bench.press(step.count_rest)
     bench.do(bench.images.add, [folder])
-    assert listed(bench) == [["2.png", 2, ""], ["3.png", 2, "corrected"], ["5.png", 6, "checked"]]
+    assert listed(bench) == [["2.png", 2, ""], ["3.png", 2, "corrected"], ["5.png", 6, "final"]]
     assert bench.widget.check.stale.isHidden()
     table = bench.export(folder.parent / "m.csv")
     assert table.groupby("file").size().to_dict() == {"2.png": 2, "3.png": 2, "5.png": 6}
@@ -194,7 +195,7 @@ def test_a_folder_can_come_before_the_examples_and_a_bad_file_has_its_own_row(be
     bench.do(bench.images.add, [folder])
     assert bench.image.layer.name == "2.png"
     bench.draw(CENTRES[0], 13)
-    assert "1 could not be searched" in bench.refused(bench.images.count_the_rest)
+    assert "1 could not be counted" in bench.refused(bench.images.count_the_rest)
     assert listed(bench) == [
         ["2.png", 2, ""],
         ["3.png", 3, ""],

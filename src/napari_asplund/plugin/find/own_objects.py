@@ -1,6 +1,7 @@
 """Take the objects from a Labels layer or from label images, and their kinds from a palette."""
 
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,7 @@ class OwnObjects:
         def go_on() -> None:
             if self._study.contents.images or session.image.view is not None:
                 self.count_all()
-            elif any(map(is_label_image, folder.iterdir())):
+            elif any(map(is_label_image, chain(folder.iterdir(), folder.glob("*/*")))):
                 # The images lie beside them.
                 self._images.add([folder])
             else:

@@ -12,6 +12,7 @@ from ...batch import is_result
 from ...core.arrays import Progress, Refusal, SettingError, number_of
 from ...images import Discovery, FoundImage, Raster, discover, listed, real_path
 from ...study import (
+    Contents,
     Finding,
     Problem,
     Recount,
@@ -142,7 +143,11 @@ class StudyImages:
                     words.append(
                         f"On {sum(aside)}, corrections for other examples or another picture are set aside."
                     )
-                self._status.say(" ".join(words) + note, error=bool(failed or lost))
+                if not (failed or lost):
+                    words.append(_next_step(study.contents))
+                self._status.say(
+                    " ".join(filter(None, [words[0] + note, *words[1:]])), error=bool(failed or lost)
+                )
 
             failed, notes, aside, empty = list[str](), list[str](), list[bool](), list[bool]()
             self.counting.stream(partial(count_many, contents, images, opener, mention), take, finish)
@@ -365,6 +370,13 @@ class StudyImages:
         ]
         if stale:
             self._summing.start(partial(refresh_summaries, contents, stale), self._study.take_findings)
+
+
+def _next_step(contents: Contents) -> str:
+    flagged = sum(bool(i.search and i.search.is_unlike and not i.checked) for i in contents.images.values())
+    if flagged:
+        return f"The first {flagged} in the list may be far off: look at them, and mark an area in one."
+    return "" if contents.spot_plan else "Press Spot check to see how right the counts are."
 
 
 def _matches(image: StudyImage) -> str | None:

@@ -46,8 +46,9 @@ def counts_text(
         _trust(rows, spots),
         sections,
         methods,
-        "Under each is its count. An object is doubtful if its score is near the threshold. Stacks are "
-        "projected.",
+        "Under each is its count. Stacks are projected."
+        + " An object is doubtful if its score is near the threshold."
+        * any(r.summary["doubtful"] for r in rows),
         lambda row: (f"{row.count:,}", _details(row, kinds)),
     )
 

@@ -239,7 +239,7 @@ def slot(*parts: Any, lines: int) -> QScrollArea:
     area = scrolling(content)
     area.setMinimumWidth(0)
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-    area.setFixedHeight(lines * _LINE_HEIGHT)
+    area.setFixedHeight(lines * _LINE_HEIGHT + 8)
     return area
 
 

@@ -22,6 +22,7 @@ class ExampleStrip(Thumbnails):
         super().__init__(_SIDE, lambda row: self.remove([list(self._shown)[row]]))
         self._session = session
         self._shown: dict[Hashable, Any] = {}
+        self._colour = ""
         self.setToolTip(
             tip(
                 "Your examples. Click the cross on one to remove it; select it and press a kind's number "
@@ -68,9 +69,10 @@ class ExampleStrip(Thumbnails):
             {key: e for key, e in examples.items() if e.label == kind},
             far_smaller(list(examples.values())),
         )
-        if own == self._shown:
+        colour = self._session.layers.colour(kind)
+        if (own, colour) == (self._shown, self._colour):
             return
-        self._shown = own
+        self._shown, self._colour = own, colour
         self.clear()
         for example in self._shown.values():
             rgb = as_rgb(middle_plane(example.patch.pixels))
@@ -79,5 +81,4 @@ class ExampleStrip(Thumbnails):
             about = f"{example.label or 'An example'} from '{example.origin}', {size} pixels."
             if example in left_out:
                 about += " It is left out, being far smaller than the others."
-            colour = self._session.layers.colour(example.label)
             self.add(self.framed(rgb, colour, faded=example in left_out), about)

@@ -140,7 +140,7 @@ class StudyStep(Container):
         states = ((checked, "final"), (stale, "out of date"), (uncounted, "not counted"))
         results = self._spots.results
         if results is not None and results.has_interval:
-            words.append(f"estimate by spot check {results.total if self._spots.is_fresh else '…'}")
+            words.append(f"spot check: {results.total if self._spots.is_fresh else '…'}")
         elif summaries:
             words[0] += " (unchecked)"
         self.total.say("; ".join(words + [f"{number:,} {state}" for number, state in states if number]))
