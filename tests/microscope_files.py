@@ -194,3 +194,53 @@ def write_ndpi(path, pages):
         link = len(content)
         content += bytes(8 + 4 * len(tags))
     path.write_bytes(content)
+
+
+def _elements(tag, **fields):
+    return f"<{tag}>{''.join(f'<{name}>{value}</{name}>' for name, value in fields.items())}</{tag}>"
+
+
+def _shots(image):
+    """A row for each pixel, in the order of the laser: x, y, z and the channels."""
+    y, x = np.indices(image.shape[1:]).reshape(2, -1)
+    return np.column_stack([x, y, x, image.reshape(len(image), -1).T]).astype("<f4")
+
+
+def write_mcd(path, regions, markers):
+    """`regions` has each one's name, its CYX pixels and the rows that were planned. `markers` is by metal."""
+    body, xml = bytes(64), _elements("Slide", ID=0) + _elements("Panorama", ID=1, SlideID=0, Type="Default")
+    for number, (name, image, rows) in enumerate(regions, 1):
+        start, body = len(body), body + _shots(image).tobytes()
+        xml += _elements("AcquisitionROI", ID=number, PanoramaID=1) + _elements(
+            "Acquisition",
+            ID=number,
+            Description=name,
+            AcquisitionROIID=number,
+            DataStartOffset=start,
+            DataEndOffset=len(body),
+            ValueBytes=4,
+            MaxX=image.shape[2],
+            MaxY=rows,
+            AblationDistanceBetweenShotsX=2,
+            AblationDistanceBetweenShotsY=2,
+        )
+        for at, (metal, marker) in enumerate([*zip("XYZ", "XYZ", strict=True), *markers.items()]):
+            own = {"ChannelName": metal, "OrderNumber": at, "AcquisitionID": number, "ChannelLabel": marker}
+            xml += _elements("AcquisitionChannel", ID=100 * number + at, **own)
+    path.write_bytes(body + f'<MCDSchema xmlns="urn:mcd">{xml}</MCDSchema>'.encode("utf-16-le"))
+
+
+def write_imc_text(path, image, columns):
+    heading = "\t".join(["Start_push", "End_push", "Pushes_duration", "X", "Y", "Z", *columns])
+    np.savetxt(path, np.pad(_shots(image), ((0, 0), (3, 0))), "%g", "\t", header=heading, comments="")
+
+
+def write_envi(path, cube, interleave="bsq", **more):
+    """`cube` is CYX, in the byte order to be written."""
+    order = {"bsq": (0, 1, 2), "bil": (1, 0, 2), "bip": (1, 2, 0)}[interleave.lower()]
+    path.with_suffix(".raw").write_bytes(bytes(7) + cube.transpose(order).tobytes())
+    header = dict(zip(("bands", "lines", "samples"), cube.shape, strict=True))
+    header |= {"header offset": 7, "interleave": interleave, "byte order": int(cube.dtype.byteorder == ">")}
+    header |= {"data type": {"h": 2, "f": 4, "H": 12}[cube.dtype.char]}
+    lines = (f"{name.replace('_', ' ')} = {value}\n" for name, value in (header | more).items())
+    path.write_text("ENVI\n" + "".join(lines))

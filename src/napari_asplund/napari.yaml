@@ -1,7 +1,7 @@
 name: napari-asplund
 display_name: Asplund matching
 visibility: public
-categories: ["Annotation", "Image Processing", "Measurement"]
+categories: ["Annotation", "IO", "Image Processing", "Measurement", "Segmentation"]
 contributions:
   commands:
     - id: napari-asplund.map
@@ -47,7 +47,8 @@ contributions:
     - command: napari-asplund.read_file
       filename_patterns:
         ["*.nd2", "*.czi", "*.lif", "*.oib", "*.oif", "*.lsm", "*.stk", "*.mrc", "*.mrcs", "*.map", "*.rec",
-         "*.ccp4", "*.svs", "*.ndpi", "*.qptiff", "*.ome.tif", "*.ome.tiff", "*.ome.btf", "*.zarr"]
+         "*.ccp4", "*.svs", "*.ndpi", "*.qptiff", "*.ome.tif", "*.ome.tiff", "*.ome.btf", "*.zarr",
+         "*.mcd", "*.txt", "*.hdr"]
       accepts_directories: true
     - command: napari-asplund.read_study
       filename_patterns: ["*.asplund"]

@@ -1,5 +1,5 @@
-import importlib.util
 import pickle
+import sys
 from types import SimpleNamespace as Fields
 from unittest.mock import MagicMock
 
@@ -309,8 +309,9 @@ def test_a_truncated_file_is_refused(tmp_path, name):
 
 def test_a_missing_reader_is_named(tmp_path, monkeypatch):
     WRITERS["a.czi"](tmp_path / "a.czi")
-    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    with pytest.raises(ImageFileError, match=r"Zeiss CZI.*napari-asplund\[formats\].*pip install czifile"):
+    monkeypatch.setitem(sys.modules, "czifile", None)
+    monkeypatch.delitem(sys.modules, "napari_asplund.io.images.vendors.zeiss", raising=False)
+    with pytest.raises(ImageFileError, match=r"czifile.*install that package again"):
         open_image(tmp_path / "a.czi")
 
 

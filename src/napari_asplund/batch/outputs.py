@@ -1,6 +1,7 @@
 """Where a run's results go, checked before any is written."""
 
 import os
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -24,9 +25,17 @@ ENDINGS = {
     "geojson": ".objects.geojson",
 }
 
+# Its limit is 260 unless long paths are switched on, and a file is first written under a longer name.
+_LONG_ON_WINDOWS = 220
+
 
 class ResultsExistError(SettingError, FileExistsError):
     """The run would replace results, and was told neither to overwrite nor to resume."""
+
+    def __init__(self, *parts: str | Setting) -> None:
+        # An OSError would take the pieces of the message for an errno and a file's name, and drop some.
+        super().__init__()
+        self.args = parts
 
 
 class WritingError(OSError):
@@ -41,10 +50,12 @@ def writing(path: Path) -> Iterator[None]:
         raise
     except OSError as error:
         cause = (error.strerror or str(error)).rstrip(".")
-        raise WritingError(
-            f"{path} could not be written: {cause}. Check that the disk has room, that you may write there, "
-            "and that no other program has it open."
-        ) from error
+        mend = (
+            "Check that the disk has room, that you may write there, and that no other program has it open."
+        )
+        if sys.platform == "win32" and len(str(path.absolute())) > _LONG_ON_WINDOWS:
+            mend += " Its path may also be too long for Windows: choose a folder nearer the drive's root."
+        raise WritingError(f"{path} could not be written: {cause}. {mend}") from error
 
 
 def is_result(path: Path) -> bool:
@@ -190,7 +201,7 @@ def _stems(jobs: Sequence[ImageJob]) -> list[str]:
     for job, file in zip(jobs, files, strict=True):
         short = file.with_suffix("")
         parts = (short if shared[str(short).casefold()] == 1 else file).parts
-        stem = "/".join("_" if part == ".." else part for part in parts if part != "/")
+        stem = "/".join("_" if part == ".." else part for part in parts if part.strip("/"))
         stem += series_ending(job.source)
         while stem.casefold() in taken:
             stem += "_"

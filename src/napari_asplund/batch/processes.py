@@ -1,12 +1,13 @@
-"""Work on many small images in forked processes. Threads would spend their time waiting for the GIL.
+"""Work on many small images in processes. Threads would spend their time waiting for the GIL.
 
-One starts at once, with the kernels loaded and the probe prepared. Only Linux forks safely, and only
-a process with no window.
+A forked one starts at once, with the kernels loaded and the probe prepared. But only Linux forks safely, and
+only a process with no window. Elsewhere they are started afresh, which takes seconds.
 """
 
 import mmap
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -17,6 +18,8 @@ from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import suppress
 from typing import Any
+
+import psutil
 
 from ..core.arrays import in_order
 from .jobs import ImageJob
@@ -33,26 +36,71 @@ from .workers import (
 )
 
 _FEWEST_JOBS, _AHEAD_PER_WORKER = 32, 4
+_WORTH_STARTING_SECONDS = 10
 _STOP, _EXIT = 1, 2
-#: In a forked process: the work, the jobs by name, and a byte that says when to stop the job, or to exit.
+#: In a worker process: the work; if it was forked, also the jobs by name and a byte that says when to stop.
 _inherited: list[Any] = []
 
 
-class ForkedWorkers(Workers):
+class ProcessWorkers(Workers):
     """Results must be picklable. Whatever the processes do not finish is done on threads."""
 
     def results(self, work: Work[Result], jobs: Sequence[ImageJob]) -> Results[Result]:
         workers, left = min(self.threads, MOST_AT_ONCE), deque(jobs)
-        has_window = any(name in sys.modules for name in ("qtpy.QtWidgets", "tkinter"))
-        is_worth = (
-            workers > 1 and len(jobs) >= _FEWEST_JOBS and max(job.stored_bytes for job in jobs) <= SMALL_BYTES
-        )
-        if is_worth and sys.platform == "linux" and not has_window:
+        if workers > 1 and len(jobs) >= _FEWEST_JOBS and max(job.stored_bytes for job in jobs) <= SMALL_BYTES:
             yield from super().results(work, [left.popleft()])
             # A process may be killed for its memory, or the system may allow none.
             with suppress(BrokenExecutor, OSError, NotImplementedError):
-                yield from _forked(work, left, workers)
+                if _may_fork():
+                    yield from _forked(work, left, workers)
+                else:
+                    start, trial = time.perf_counter(), [left.popleft() for _ in range(2 * workers)]
+                    yield from super().results(work, trial)
+                    if (time.perf_counter() - start) * len(left) / len(trial) >= _WORTH_STARTING_SECONDS:
+                        yield from _started_afresh(work, left, workers)
         yield from super().results(work, list(left))
+
+
+def _may_fork() -> bool:
+    return sys.platform == "linux" and not any(name in sys.modules for name in ("qtpy.QtWidgets", "tkinter"))
+
+
+def _started_afresh(work: Work[Result], left: deque[ImageJob], workers: int) -> Results[Result]:
+    """By loky, since multiprocessing would run the user's script again in each, and so open napari again."""
+    import loky
+
+    try:
+        packed = pickle.dumps(work)
+    except (TypeError, AttributeError, pickle.PicklingError):  # It holds an open study, or a layer.
+        return
+    single = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
+    pool = loky.ProcessPoolExecutor(
+        workers, initializer=_begin_afresh, initargs=(os.getpid(), packed), env=single
+    )
+    try:
+        yield from in_order(
+            left,
+            lambda job: pool.submit(_run_afresh, job.portable()),
+            lambda: _AHEAD_PER_WORKER * workers,
+            next_result,
+        )
+    finally:
+        pool.shutdown(kill_workers=bool(left))
+
+
+def _begin_afresh(parent: int, packed: bytes) -> None:
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(parent).wait()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+    _inherited[:] = [pickle.loads(packed)]
+
+
+def _run_afresh(job: ImageJob) -> Any:
+    return _inherited[0](job, 1, lambda share: None)
 
 
 def _forked(work: Work[Result], left: deque[ImageJob], workers: int) -> Results[Result]:

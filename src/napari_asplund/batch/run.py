@@ -13,7 +13,7 @@ from .cluster import Cluster
 from .jobs import Analysis, ImageJob, ImageResult, ImageViews
 from .ledger import Ledger
 from .plan import Plan
-from .processes import ForkedWorkers
+from .processes import ProcessWorkers
 from .record import write_record
 from .report import ReportText, write_report
 from .workers import Workers
@@ -109,7 +109,7 @@ class Run:
         ledger, options = self._ledger, self.outputs.options
         # Nothing is replaced before the cluster has answered.
         with closing(
-            Cluster(options.scheduler) if options.scheduler else ForkedWorkers(self._threads)
+            Cluster(options.scheduler) if options.scheduler else ProcessWorkers(self._threads)
         ) as workers:
             old = (self.outputs.table, self.outputs.counts, options.study)
             if not (options.overwrite and any(path and path.exists() for path in old)):

@@ -89,7 +89,10 @@ def discover(
     for first, files in joined.items():
         name, size = _name(files.named_path(first), root), ImageSource(first, joined=files).stamp()
         images.append(FoundImage(name, "", files.series(first), first, size[0] if size else 0, files))
-    return Discovery(images, root, skipped)
+    parts = {
+        part for found in contents.values() if isinstance(found, list) for s in found for part in s.files
+    }
+    return Discovery(images, root, [name for name in skipped if Path(os.path.realpath(name)) not in parts])
 
 
 def one_series(path: Path, wanted: str | None, join: str | None = None) -> tuple[Series, str]:
@@ -204,14 +207,14 @@ def _images_in(
 def _common_folder(paths: Sequence[Path]) -> Path | None:
     try:
         return Path(os.path.commonpath([Path(os.path.normpath(path.absolute())).parent for path in paths]))
-    except Refusal:  # On Windows, paths on different drives share nothing.
+    except ValueError:  # On Windows, paths on different drives share nothing.
         return None
 
 
 def _name(path: Path, root: Path | None) -> str:
     """The file's name, with as many of its folders as tell it from the others."""
     if root is None or root.drive != path.absolute().drive:
-        return _printable(path.absolute().as_posix().replace(":", ""))
+        return _printable(path.absolute().as_posix().removeprefix("//?/").replace(":", ""))
     return _printable(Path(os.path.relpath(path, root)).as_posix())
 
 

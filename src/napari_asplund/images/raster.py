@@ -36,6 +36,9 @@ class Raster:
     geometry: Geometry
     parts: Callable[[], Sequence[Any]]  # channels-first arrays, whose channels follow one another
     notes: tuple[str, ...] = ()  # on how it was read
+    #: How its file would have it shown.
+    channel_colours: tuple[str, ...] = ()
+    is_rgb: bool = False
 
     def pixels(self, box: Tile | None = None, channels: Sequence[int] | None = None) -> Any:
         """Channels first; lazy only if it is large. `channels` are in ascending order."""

@@ -75,7 +75,8 @@ class ImageSource:
             names = tuple(geometry.channel_names[at] for at in self.channels if geometry.channel_names)
             geometry = replace(geometry, channels=len(self.channels), channel_names=names)
             pixels = pixels[list(self.channels)]
-        return Raster(name, geometry.calibrated(self.calibration), lambda: [pixels], image.notes)
+        look = (image.channel_colours, image.is_rgb) if self.channels is None else ((), False)
+        return Raster(name, geometry.calibrated(self.calibration), lambda: [pixels], image.notes, *look)
 
     def open_pyramid(self, name: str, wanted: int = 0) -> Sequence[Raster]:
         """The levels worth showing, finest first: down to its own, and to `wanted` if it has that."""

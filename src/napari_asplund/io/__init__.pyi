@@ -2,10 +2,12 @@ from .archives import append_archive, read_archive
 from .atomic import data_folder, remove_abandoned_drafts, replacing, try_writing_in
 from .csv_files import CSV_STYLES, GrowingTable, as_pasted, axis_columns, positions_in, unescaped, write_table
 from .images import (
+    SHARED_SUFFIXES,
     ChannelFiles,
     ImageFile,
     ImageFileError,
     Series,
+    begins_like_an_image,
     conversion,
     find_images,
     is_thumbnail,
@@ -44,6 +46,7 @@ from .rendering import (
 __all__ = [
     "CSV_STYLES",
     "PALETTE_ENDING",
+    "SHARED_SUFFIXES",
     "ChannelFiles",
     "GrowingTable",
     "ImageFile",
@@ -57,6 +60,7 @@ __all__ = [
     "as_pasted",
     "as_rgb",
     "axis_columns",
+    "begins_like_an_image",
     "channel_colours",
     "conversion",
     "data_folder",

@@ -53,13 +53,6 @@ def test_a_large_file_comes_lazily_and_as_its_pyramid(bench, tmp_path, monkeypat
     np.testing.assert_array_equal(layer.data[1], image[::2, ::2])
 
 
-def test_a_missing_reader_names_the_extra(bench, tmp_path, monkeypatch):
-    write_lif(tmp_path / "a.lif", [("cells", "CYX", TWO)])
-    monkeypatch.setattr("importlib.util.find_spec", lambda _: None)
-    with pytest.raises(ValueError, match=r"napari-asplund\[formats\]"):
-        bench.viewer.open(tmp_path / "a.lif", plugin=PLUGIN)
-
-
 def test_a_plate_that_was_added_file_by_file_is_joined(bench, tmp_path):
     for well, channel in np.ndindex(2, 2):
         tifffile.imwrite(tmp_path / f"A0{well}_s1_w{channel}.tif", TWO[channel])

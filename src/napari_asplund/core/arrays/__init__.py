@@ -25,7 +25,6 @@ from .checks import (
     Shape,
     as_array,
     as_patch,
-    available_memory,
     channels_first,
     fits,
     is_lazy,
@@ -37,6 +36,7 @@ from .checks import (
 from .errors import Refusal, Setting, SettingError, number_of
 from .filters import eroded
 from .lazy_maps import lazy_map
+from .memory import available_memory, total_memory
 from .options import Checked, Compute, Layout, option, require_count, require_number, takes_options
 from .places import as_places, as_spacing, require_one_file, spelt_as
 from .regions import Region, as_region, groups
@@ -98,5 +98,6 @@ __all__ = [
     "tile_shape",
     "tiles",
     "tiles_of",
+    "total_memory",
     "window",
 ]

@@ -6,10 +6,10 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
-import psutil
 from numpy.typing import NDArray
 
 from .errors import Refusal, Setting, SettingError
+from .memory import available_memory
 
 Mask = NDArray[np.bool_]
 Positions = NDArray[np.intp]
@@ -154,10 +154,6 @@ def require_searchable(image: Any, patch: Patch, *, must_fit: bool = True) -> No
 
 def fits(probe_shape: Shape, image_shape: Shape) -> bool:
     return all(size <= room for size, room in zip(probe_shape[::-1], image_shape[::-1], strict=False))
-
-
-def available_memory() -> int:
-    return int(psutil.virtual_memory().available)
 
 
 def require_memory(size: float, what: str = "The map", remedy: str = _TILE_IT) -> None:

@@ -1,11 +1,11 @@
 """A palette: the colours that were picked, under the names of their classes. All else is derived from it."""
 
 import numbers
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..arrays import Checked, Refusal, Setting, SettingError, option, require_number
+from ..probes import channel_keys
 from .levels import Levels
 from .spectra import Spectra
 
@@ -127,7 +127,7 @@ class Palette:
 
         Those that are not `needed` may be missing, and then any stands in.
         """
-        own, others = _keys(self.channel_names), _keys(names)
+        own, others = channel_keys(self.channel_names), channel_keys(names)
         if set(own) & set(others):
             if lacking := [self.channel_names[at] for at in needed if own[at] not in others]:
                 raise Refusal(
@@ -144,12 +144,3 @@ class Palette:
             )
         by_position = "No channel has the same name as in the palette, so they were paired by position."
         return list(range(count)), [by_position] if own and others else []
-
-
-def _keys(names: Sequence[str]) -> list[tuple[str, int]]:
-    """Names that repeat are paired in their order."""
-    seen, keys = Counter[str](), []
-    for name in (name.strip().casefold() for name in names):
-        keys.append((name, seen[name]))
-        seen[name] += 1
-    return keys

@@ -3,7 +3,7 @@
 from .adapting import chosen_channels, examples_for, lesson_for, patch_for, reordered
 from .depth import depth_of
 from .gates import MOST_GATES, SIZES, WIDEST_RING, Gate, Gating, column_for
-from .imaging import Imaging, zoomed
+from .imaging import Imaging, channel_keys, zoomed
 from .merging import merged
 from .poses import Pose, filled, mean_patch, posed, poses, turns_merged, unposed, warped
 from .probe import (
@@ -39,6 +39,7 @@ __all__ = [
     "SoftLift",
     "Teaching",
     "as_probe",
+    "channel_keys",
     "chosen_channels",
     "column_for",
     "depth_of",

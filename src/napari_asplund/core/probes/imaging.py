@@ -1,6 +1,7 @@
 """How an image was taken, as far as a probe can follow that: its pixels' size and its channels' names."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,8 +41,8 @@ class Imaging(Checked):
 
     def order_for(self, other: "Imaging") -> list[int] | None:
         """These channels in the order of `other`'s, if that differs and they can be paired by name."""
-        own, wanted = ([name.strip().casefold() for name in each.channel_names] for each in (self, other))
-        are_paired = len(set(own)) == len(own) and sorted(own) == sorted(wanted)
+        own, wanted = channel_keys(self.channel_names), channel_keys(other.channel_names)
+        are_paired = sorted(own) == sorted(wanted)
         return [own.index(name) for name in wanted] if are_paired and own != wanted else None
 
     def notes(self, image: "Imaging", *, resize: bool) -> list[str]:
@@ -59,12 +60,23 @@ class Imaging(Checked):
         are_named = len(own) == len(others) and not (_are_numbers(own) or _are_numbers(others))
         if self.order_for(image):
             notes.append("Channels were paired by name, since their order differs from the probe's.")
-        elif are_named and "".join(own).casefold() != "".join(others).casefold():
+        elif are_named and channel_keys(own) != channel_keys(others):
             notes.append(f"Channels were paired by position: {', '.join(own)} with {', '.join(others)}.")
         return notes
 
     def _ratio(self, other: "Imaging") -> float:
         return self.pixel_size / other.pixel_size if self.pixel_size and other.pixel_size else 1
+
+
+def channel_keys(names: Sequence[str]) -> list[tuple[str, int]]:
+    """What channels are paired by: their names, and for those that repeat, their order.
+
+    A file's repeated names have had their positions added, as in "DAPI 0" and "DAPI 2".
+    """
+    own = [name.strip().casefold() for name in names]
+    bare = [name.removesuffix(f" {at}") for at, name in enumerate(own)]
+    own = [short if bare.count(short) > 1 else name for name, short in zip(own, bare, strict=True)]
+    return [(name, own[:at].count(name)) for at, name in enumerate(own)]
 
 
 def zoomed(array: Any, zoom: float, leading: int = 0) -> Any:

@@ -2,17 +2,20 @@
 
 from .axes import parse_axes
 from .folders import find_images, is_thumbnail
+from .formats import SHARED_SUFFIXES, begins_like_an_image
 from .image_file import ImageFile, ImageFileError, LevelSampling, Series
 from .joined import ChannelFiles, is_channel_of, join_files, parse_pattern
 from .opening import list_series, open_image
 from .units import conversion, unit_named
 
 __all__ = [
+    "SHARED_SUFFIXES",
     "ChannelFiles",
     "ImageFile",
     "ImageFileError",
     "LevelSampling",
     "Series",
+    "begins_like_an_image",
     "conversion",
     "find_images",
     "is_channel_of",

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from .formats import SUFFIXES, is_zarr_store
+from .formats import SHARED_SUFFIXES, SUFFIXES, begins_like_an_image, is_zarr_store
 
 _THUMBNAIL = re.compile(r"_thumb([0-9A-F-]{36})?\.tiff?$", re.IGNORECASE)
 
@@ -49,6 +49,9 @@ def _expand(argument: str) -> tuple[list[Path], list[Path]]:
     # Path.glob takes no absolute pattern, and does not skip hidden names.
     paths = sorted(map(Path, glob.glob(name, recursive=True)), key=natural_key)  # noqa: PTH207
     images = {path for path in paths if _is_image(path) and not is_thumbnail(path)}
+    # The instrument writes each acquisition of an MCD file as text too, which would be counted twice.
+    slides = tuple(f"{path.with_suffix('')}_" for path in images if path.suffix.lower() == ".mcd")
+    images -= {path for path in images if path.suffix.lower() == ".txt" and str(path).startswith(slides)}
     # The levels of a store look like stores themselves.
     stores = {path for path in images if path.is_dir()}
     outside = [path for path in paths if not stores or stores.isdisjoint(path.parents)]
@@ -60,6 +63,8 @@ def _expand(argument: str) -> tuple[list[Path], list[Path]]:
 def _is_image(path: Path) -> bool:
     """A broken link counts, so that it is reported like any image that cannot be read."""
     suffix = path.suffix.lower()
+    if suffix in SHARED_SUFFIXES:
+        return begins_like_an_image(path)
     try:
         return (suffix == ".zarr" or is_zarr_store(path)) if path.is_dir() else suffix in SUFFIXES
     except PermissionError:

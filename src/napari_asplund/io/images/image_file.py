@@ -1,6 +1,7 @@
 """What the image readers return, and how they refuse."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
@@ -45,6 +46,7 @@ class ImageFile:
     reversed_axes: str = ""
     sampling: LevelSampling = field(default_factory=dict)
     channel_names: tuple[str, ...] = ()
+    channel_colours: tuple[str, ...] = ()  # as "#rrggbb", if the file states them
     has_print_size: bool = False  # a resolution that is no pixel size to us, but is one to ImageJ
     notes: tuple[str, ...] = ()  # what a user should know of how it was read
     alpha_sample: int | None = None
@@ -54,6 +56,13 @@ class ImageFile:
     @property
     def channel_axis(self) -> int | None:
         return self.axes.index("C") if "C" in self.axes else None
+
+    @property
+    def is_rgb(self) -> bool:
+        """Whether its channels are a colour camera's, and no dyes that are shown in those colours."""
+        names = [re.sub(r"[\d\W_]", "", name).lower() for name in self.channel_names]
+        are_unnamed = self.channel_colours == ("#ff0000", "#00ff00", "#0000ff") and len(set(names)) < 2
+        return are_unnamed or names in (["red", "green", "blue"], ["r", "g", "b"])
 
     @property
     def position_axes(self) -> str:

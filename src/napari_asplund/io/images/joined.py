@@ -54,10 +54,15 @@ def parse_pattern(text: str) -> re.Pattern[str]:
         fault = "needs something between one field and the next"
     else:
         names = [f"star{at}" if field == "*" else field[1:-1] for at, field in enumerate(fields)]
+        # A channel that is a file's whole name may hold anything, as 141Pr_CD3 does.
+        at = fields.index("{channel}")
+        channel = "[^/]+?" if words[at].endswith("/") and words[at + 1].startswith(".") else _VALUE
         groups = [
             f"(?P<{name}>[^/]*)"
             if field == "*"
-            else f"(?{'P<channel>' if name == 'channel' else ':'}{_VALUE})"
+            else f"(?P<channel>{channel})"
+            if name == "channel"
+            else f"(?:{_VALUE})"
             for name, field in zip(names, fields, strict=True)
         ]
         return re.compile("".join(re.escape(w) + g for w, g in zip(words, [*groups, ""], strict=True)))
@@ -125,6 +130,7 @@ def _read(first: Path, joined: ChannelFiles, level: int) -> ImageFile:
         data=np.stack([part.data for part in parts], axis),
         axes=parts[0].axes[:axis] + "C" + parts[0].axes[axis:],
         channel_names=tuple(channel for channel, _ in joined.files),
+        channel_colours=(),
     )
 
 

@@ -1,7 +1,9 @@
 """Read OME-Zarr up to 0.5, with its plates and collections, and plain Zarr arrays, lazily."""
 
 import math
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -9,12 +11,15 @@ from typing import Any
 
 import numpy as np
 import zarr
+from defusedxml import ElementTree
 
 from .image_file import UNLABELLED, ImageFile, ImageFileError, Series, sampling_between
 from .lazy import lazy_array
+from .ome_xml import channels_of
 from .refusals import absurd_size, fits_in_memory, require_level
 
 _LETTER_BY_NAME = {letter.lower(): letter for letter in "TZCYX"} | {"time": "T", "channel": "C"}
+_UNNAMED = re.compile(r"(channel)?[\d\W]*", re.IGNORECASE)
 _MOST_CHUNKS_PER_FILE = 1000
 
 
@@ -99,10 +104,27 @@ def _read(path: Path, level: int) -> ImageFile:
         units={letter: axis["unit"] for letter, axis in zip(letters, axes, strict=True) if axis.get("unit")},
         reversed_axes="".join(letter for letter, step in zip(letters, scale, strict=True) if step < 0),
         sampling=sampling,
-        channel_names=tuple(
-            str(channel.get("label") or "") for channel in (metadata.get("omero") or {}).get("channels", ())
-        ),
+        **_channels(path, metadata),
     )
+
+
+def _channels(path: Path, metadata: Any) -> dict[str, Any]:
+    """bioformats2raw numbers its images, and may name their channels only in the XML beside them."""
+    channels, xml = (
+        (metadata.get("omero") or {}).get("channels", ()),
+        path.parent / "OME" / "METADATA.ome.xml",
+    )
+    names = tuple(str(channel.get("label") or "") for channel in channels)
+    colours = (re.fullmatch(r"#?([0-9a-f]{6})", str(channel.get("color")).lower()) for channel in channels)
+    fields = {
+        "channel_names": names,
+        "channel_colours": tuple(f"#{own[1]}" if own else "" for own in colours),
+    }
+    if path.name.isdecimal() and xml.is_file() and all(map(_UNNAMED.fullmatch, names)):
+        with suppress(ElementTree.ParseError, IndexError):  # The pixels are still good.
+            stated = channels_of(ElementTree.parse(xml).findall("{*}Image")[int(path.name)])
+            fields |= {name: values for name, values in stated.items() if len(set(values)) > 1}
+    return fields
 
 
 def _transform(group: Any, ndim: int, *owners: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:

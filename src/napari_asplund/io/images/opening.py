@@ -51,7 +51,7 @@ def open_image(source: Path | Series, *, axes: str | None = None, level: int = 0
         return {letter: values[letter] for letter in letters if letter in values and letter != "C"}
 
     channels = data.shape[letters.index("C")] if "C" in letters else 1
-    names = stored.channel_names
+    names, colours = stored.channel_names, stored.channel_colours
     if SAMPLES in stored_axes and channels == 3 and len(names) != 3:
         names = ("red", "green", "blue")
     return ImageFile(
@@ -66,6 +66,10 @@ def open_image(source: Path | Series, *, axes: str | None = None, level: int = 0
         has_print_size=stored.has_print_size,
         notes=stored.notes,
         channel_names=_distinct(names) if len(names) == channels and any(names) else (),
+        # Writers that know no colours give every channel the same one.
+        channel_colours=colours
+        if len(colours) == channels and len(set(colours)) > 1 and all(colours)
+        else (),
     )
 
 

@@ -5,9 +5,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-import psutil
-
-from ...core.arrays import Setting
+from ...core.arrays import Setting, total_memory
 from .image_file import ImageFileError
 
 
@@ -25,7 +23,7 @@ def absurd_size(shape: Sequence[int]) -> ImageFileError:
 
 def fits_in_memory(nbytes: int) -> bool:
     # Decoding needs a second copy.
-    return 2 * nbytes <= psutil.virtual_memory().total
+    return 2 * nbytes <= total_memory()
 
 
 def require_memory(nbytes: int) -> None:

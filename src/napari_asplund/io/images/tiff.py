@@ -120,7 +120,10 @@ def _read(path: Path, opener: Callable[[], Any], number: int, index: dict[str, i
         axes = "".join(letter for letter in series.axes if letter not in index)
         if "C" not in axes:
             axes = axes.replace(_WAVELENGTH, "C")
-        return replace(interpret(data, axes, series), notes=notes, **describe(tiff, number, series))
+        stated = describe(tiff, number, series)
+        if axes in ("IYX", "QYX") and stated["channel_names"]:
+            axes = "CYX"
+        return replace(interpret(data, axes, series), notes=notes, **stated)
 
 
 def _stacked(pages: list[Any], threads: int | None) -> np.ndarray:

@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
 from tifffile import RESUNIT
 
 from .image_file import MICROMETRE, calibrated, sampling_between
+from .ome_xml import channels_of
 
 _Fields = dict[str, Any]
 _MICROMETRES_IN = {RESUNIT.CENTIMETER: 1e4, RESUNIT.INCH: 25400, RESUNIT.MILLIMETER: 1e3}
@@ -25,6 +27,8 @@ def describe(tiff: Any, number: int, level: Any) -> _Fields:
     fields: _Fields = {"spacing": {}, "origin": {}}
     with suppress(*_UNSTATED):
         fields |= _DIALECTS[finest.kind](tiff, finest)
+    if not any(fields.get("channel_names", ())):
+        fields["channel_names"] = page_names(finest)
     sizes = dict(zip(finest.axes, finest.shape, strict=True))
     sampling = sampling_between(level.axes, [sizes.get(letter, 1) for letter in level.axes], level.shape)
     for letter, (factor, offset) in sampling.items():
@@ -38,6 +42,16 @@ def describe(tiff: Any, number: int, level: Any) -> _Fields:
     with suppress(*_UNSTATED):
         fields["has_print_size"] = "X" not in fields["spacing"] and _pixel_size(page, "X") not in ignored
     return fields | {"sampling": sampling}
+
+
+def page_names(series: Any) -> tuple[str, ...]:
+    """Those of a stack of single planes, if they differ in more than a count, as markers do."""
+    if series.ndim != 3 or "PageName" not in series.keyframe.tags:
+        return ()
+    names = tuple(str(page.aspage().tags.valueof("PageName", "")).strip() for page in series if page)
+    numbers = [int(number) for name in names for number in re.findall(r"\d+", name)[:1]]
+    is_count = len({re.sub(r"\d", "", name) for name in names}) < 2 and set(np.diff(numbers)) <= {0, 1}
+    return () if is_count or len(names) != series.shape[0] else names
 
 
 def position_names(tiff: Any, count: int) -> list[str]:
@@ -84,9 +98,8 @@ def _ome(tiff: Any, series: Any) -> _Fields:
     sizes = {
         a: (pixels.get(f"PhysicalSize{a}"), pixels.get(f"PhysicalSize{a}Unit", MICROMETRE)) for a in "ZYX"
     }
-    names = tuple(channel.get("Name") or channel.get("Fluor", "") for channel in pixels.findall("{*}Channel"))
     interval = (pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
-    return calibrated({"T": interval, **sizes}) | {"channel_names": names}
+    return calibrated({"T": interval, **sizes}) | channels_of(image)
 
 
 def _imagej(tiff: Any, series: Any) -> _Fields:

@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from napari.layers import Image
 
 from ...batch import is_result
@@ -23,17 +22,18 @@ from ...study import (
     moved_images,
     refresh_summaries,
 )
-from ..common.inputs.file_layers import series_of
+from ..common.inputs.file_layers import layers_showing, series_of
 from ..common.inputs.layer_image import shape_of
-from ..common.inputs.layouts import EVERY_PLANE, OWN, VOLUME, LayerLayout
+from ..common.inputs.layouts import EVERY_PLANE, LAYERS, OWN, VOLUME, LayerLayout
 from ..common.tasks.wording import mention
 from ..common.viewer import transforms
 from ..common.viewer.result_layer import image_layers
+from ..common.viewer.versions import changing_many
 from .session import Session
 
 
 class StudyImages:
-    """Only one of the layers that this opens stays open, so that a long study does not fill the memory."""
+    """Only one of the images that this opens stays open, so that a long study does not fill the memory."""
 
     def __init__(self, session: Session) -> None:
         self._session, self._study, self._status = session, session.study, session.status
@@ -43,7 +43,8 @@ class StudyImages:
         #: The image that is being opened, or was last asked for. Next and Previous go on from it.
         self.wanted: int | None = None
         self._current: int | None = None
-        self._layer: Any = None
+        self._layers: list[Any] = []
+        self._name = ""
         self._counting_with = ""
         session.study.changed.connect(self._on_study)
         session.study.count_changed.connect(self._on_count)
@@ -168,7 +169,7 @@ class StudyImages:
         layer = session.links.layer_of(number) or self._likely_layer(image)
         is_old = (
             layer is not None
-            and layer is self._layer
+            and layer in self._layers
             and self._study.contents.problems.get(number) is Problem.CHANGED
         )
         if layer is not None and not is_old:
@@ -236,7 +237,7 @@ class StudyImages:
         for task in (self.counting, self.opening, self._adding, self._checking, self._summing):
             task.cancel()
         self.wanted = None
-        self._close_layer(None)
+        self._close_layers([], "")
 
     def arrive(self) -> None:
         """A study has been opened. Go to where its user was, and see whether its files are as they were."""
@@ -307,21 +308,10 @@ class StudyImages:
 
     def _add_layer(self, image: StudyImage, levels: Sequence[Raster], stamp: Any) -> None:
         session, geometry = self._session, levels[0].geometry
-        arrays, letters = [level.parts()[0] for level in levels], geometry.axes.lower()
-        rgb = geometry.channel_names == ("red", "green", "blue") and arrays[0].dtype == np.uint8
-        if geometry.channels == 1:
-            arrays = [array[0] for array in arrays]
-        else:
-            arrays = [np.moveaxis(array, 0, -1 if rgb else -3) for array in arrays]
-            letters = letters if rgb else f"{letters[:-2]}c{letters[-2:]}"
-        # Its calibration stays out of the layer, which would otherwise lie beside those opened by hand.
-        layer = Image(
-            arrays if len(arrays) > 1 else arrays[0],
-            name=image.name,
-            rgb=rgb,
-            multiscale=len(arrays) > 1,
-            axis_labels=tuple(letters),
-        )
+        # Its calibration stays out of the layers, which would otherwise lie beside those opened by hand.
+        layers = [Image(data, **options) for data, options, _ in layers_showing(levels, image.source.series)]
+        letters = "".join(layers[0].axis_labels)
+        self._take_over_look(layers, image.name)
         examples, level = self._study.probe.examples, self._study.contents.choices.level
         is_volume = "z" in letters and (
             any(sum(size > 1 for size in e.patch.shape) > 2 for e in examples)
@@ -329,23 +319,36 @@ class StudyImages:
             else geometry.spacing[geometry.axes.index("Z")] is not None
         )
         layout = LayerLayout(
-            -3 if "c" in letters else OWN,
+            -3 if "c" in letters else LAYERS if len(layers) > 1 else OWN,
+            len(layers),
             planes=VOLUME if is_volume else EVERY_PLANE,
             level=image.source.level if image.checked or level >= len(levels) else level,
         )
-        session.image.introduce(layer, image.source, levels, stamp, layout)
-        session.links.link(layer, image.number)
-        session.viewer.add_layer(layer)
+        session.image.introduce(layers, image.source, levels, stamp, layout)
+        session.links.link(layers[0], image.number)
+        with changing_many(session.viewer):
+            for layer in layers:
+                session.viewer.add_layer(layer)
         if len(letters) > 2:
             session.viewer.dims.axis_labels = (*session.viewer.dims.axis_labels[: -len(letters)], *letters)
-        self._bring(layer)
-        self._close_layer(layer)
+        self._bring(layers[0])
+        self._close_layers(layers, image.name)
         session.links.search_as_before(image)
 
-    def _close_layer(self, successor: Any) -> None:
-        old, self._layer = self._layer, successor
-        if old is not None and old in self._session.viewer.layers:
-            self._session.viewer.layers.remove(old)
+    def _take_over_look(self, layers: Sequence[Any], name: str) -> None:
+        """The channels that the user has chosen to see stay the same from image to image."""
+        before = {layer.name.removesuffix(self._name): layer for layer in self._layers}
+        if len(layers) > 1 and any(layer.visible for layer in self._layers):
+            for layer in layers:
+                if (old := before.get(layer.name.removesuffix(name))) is not None:
+                    layer.visible, layer.colormap = old.visible, old.colormap
+
+    def _close_layers(self, successors: list[Any], name: str) -> None:
+        old, self._layers, self._name = self._layers, successors, name
+        with changing_many(self._session.viewer):
+            for layer in reversed(old):
+                if layer in self._session.viewer.layers:
+                    self._session.viewer.layers.remove(layer)
 
     def _on_count(self) -> None:
         if not self.opening.is_active and self._study.contents.current not in (None, self._current):

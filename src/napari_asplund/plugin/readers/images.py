@@ -14,32 +14,57 @@ _MOST_TRIED = 8
 
 
 def file_reader(path: str | list[str]) -> Callable[[str | list[str]], list[Any]] | None:
+    from ...io import SHARED_SUFFIXES, begins_like_an_image
+
     paths = _paths(path)
-    return _read if all(each.is_file() or _is_ome_zarr(each) for each in paths) else None
+    is_stray = any(
+        each.suffix.lower() in SHARED_SUFFIXES and not begins_like_an_image(each) for each in paths
+    )
+    return _read if all(map(Path.exists, paths)) and not is_stray else None
 
 
 def _paths(path: str | list[str]) -> list[Path]:
     return [Path(each) for each in ([path] if isinstance(path, str | Path) else path)]
 
 
-def _is_ome_zarr(folder: Path) -> bool:
-    """napari opens a plain Zarr array well."""
-    records = (folder / name for name in (".zattrs", "zarr.json"))
-    text = b"".join(record.read_bytes() for record in records if record.is_file())
-    return any(word in text for word in (b'"multiscales"', b'"plate"', b'"well"', b'"bioformats2raw.layout"'))
+def _is_ours(path: Path) -> bool:
+    """napari offers this reader for every folder. Its own opens a plain Zarr, or a stack of planes, well."""
+    from ...io import ImageFileError, list_series, open_image
+
+    if path.is_file():
+        return True
+    records = [
+        record for name in (".zattrs", ".zarray", ".zgroup", "zarr.json") if (record := path / name).is_file()
+    ]
+    if records:
+        text = b"".join(map(Path.read_bytes, records))
+        return any(
+            word in text for word in (b'"multiscales"', b'"plate"', b'"well"', b'"bioformats2raw.layout"')
+        )
+    try:
+        open_image(list_series(path)[0])
+    except ImageFileError:  # Its files are not the markers of one image.
+        return False
+    return True
 
 
 def _read(path: str | list[str]) -> list[Any]:
-    from ...io import ImageFileError
+    """napari gives several paths only if they are to be opened as a stack."""
+    from napari_builtins.io import napari_get_reader
 
-    layers = []
-    for file in _paths(path):
+    from ...io import ImageFileError
+    from ..common.inputs.file_layers import stacked
+
+    files, paths = [], _paths(path)
+    if not all(map(_is_ours, paths)):
+        return list(napari_get_reader(path)(path))
+    for file in paths:
         try:
-            layers += _layers_of(file)
+            files.append(_layers_of(file))
         except ImageFileError as error:
             advice = " In the panel Find objects, Study > Add files takes that." if error.settings else ""
             raise Refusal(f"{file.name}: {error}.{advice}") from error
-    return layers
+    return files[0] if len(files) == 1 else stacked(files)
 
 
 def _layers_of(file: Path) -> list[Any]:

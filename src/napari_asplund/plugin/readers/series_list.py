@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QCheckBox, QListWidget, QWidget
 
 from ..common.inputs.file_layers import series_of
 from ..common.tasks.status import Status
+from ..common.viewer.versions import changing_many
 from ..common.widgets.controls import Words, column, tip
 
 
@@ -59,8 +60,7 @@ class SeriesList(QWidget):
         with self._status.reporting():
             if name not in map(series_of, self._layers()):
                 self._open(name)
-            # Otherwise napari collects its garbage after each.
-            with getattr(self._viewer.layers, "batched_update", nullcontext)():
+            with changing_many(self._viewer):
                 for layer in old:
                     self._viewer.layers.remove(layer)
         if self._status.is_error:

@@ -1,10 +1,12 @@
 """The SQLite file of a study: checksummed records and binary parts, a version, and one writer at a time."""
 
+import os
 import sqlite3
 import zlib
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote
 
 import filelock
 
@@ -60,13 +62,20 @@ class Lock:
             self._lock.release()
 
 
+def uri_of(path: PurePath) -> str:
+    """SQLite takes no server in a URI, so that of a Windows share goes into the path."""
+    return "file://" + quote(
+        os.fsencode(path.as_posix() if path.drive[1:2] != ":" else f"/{path.as_posix()}"), "/:"
+    )
+
+
 class Database:
     """An open study file. It is used by one thread at a time, and its methods raise `sqlite3.Error`."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._connection = sqlite3.connect(
-            f"{path.as_uri()}?mode=rw", uri=True, isolation_level=None, check_same_thread=False
+            f"{uri_of(path)}?mode=rw", uri=True, isolation_level=None, check_same_thread=False
         )
         self._connection.execute("PRAGMA trusted_schema = OFF")
 

@@ -103,6 +103,12 @@ def _described(file: Any) -> dict[str, Any]:
         for letter, size, is_known in zip("XYZ", volume.axesCalibration, volume.axesCalibrated, strict=True):
             stated[letter] = (size if is_known else None, MICROMETRE)
     for loop in file.experiment:
-        if loop.type == "TimeLoop":
-            stated["T"] = ((loop.parameters.periodMs or loop.parameters.periodDiff.avg or 0) / 1000, "s")
+        # A time-lapse of several phases has no one interval.
+        periods = (
+            loop.parameters.periods
+            if loop.type == "NETimeLoop"
+            else [loop.parameters] * (loop.type == "TimeLoop")
+        )
+        if len(periods) == 1:
+            stated["T"] = ((periods[0].periodMs or periods[0].periodDiff.avg or 0) / 1000, "s")
     return calibrated(stated) | {"channel_names": tuple(item.channel.name for item in channels)}

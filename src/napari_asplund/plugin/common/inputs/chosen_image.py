@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
 from napari.layers import Image
@@ -16,7 +16,7 @@ from ..tasks.scheduler import Scheduler
 from ..viewer import transforms
 from ..viewer.result_layer import image_layers
 from ..viewer.style import SERIES_KEY
-from .file_layers import series_of
+from .file_layers import MOST_VISIBLE, series_of
 from .layer_image import LayerImage, is_unnamed, layer_image, lines_up, shape_of
 from .layouts import (
     EVERY_PLANE,
@@ -75,20 +75,25 @@ class ChosenImage:
         self._own_layouts: WeakKeyDictionary[Any, LayerLayout] = WeakKeyDictionary()
         self._regions: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
         self._probes_channels: tuple[int, Any] | None = None
-        self._channel_chosen = 0
+        self._channel_chosen, self._hidden = 0, WeakSet[Any]()
 
     def choose(self, layer: Any) -> None:
         """The user's own choice, which is brought into sight."""
         siblings, images = split_from_one_file(self._viewer, layer), image_layers(self._viewer)
         self._channel_chosen = siblings.index(layer)
         own = [*siblings, *self.layers_of(layer)]
-        if not layer.visible:
-            for each in own:
-                each.visible = True
+        # Of many channels, those come back that were showing.
+        for each in own if not any(each.visible for each in own) else ():
+            each.visible = each in self._hidden or len(set(own)) <= MOST_VISIBLE
+        layer.visible = (
+            layer.visible or not any(each.visible for each in own) or len(set(own)) <= MOST_VISIBLE
+        )
+        self._hidden -= own
         # What lies below shows through an additive layer, and is meant to.
         for other in images[images.index(layer) + 1 :] if layer.blending == "additive" else images:
             if other.visible and other not in own and transforms.overlap(self._viewer, layer, other):
                 other.visible = False
+                self._hidden.add(other)
         self.turn_to(layer)
 
     def follow(self, newcomer: Any) -> None:
@@ -142,13 +147,21 @@ class ChosenImage:
         return named(setup.get("cut_from", setup["image"])) or layer
 
     def introduce(
-        self, layer: Any, source: ImageSource, levels: Sequence[Raster], stamp: Any, layout: LayerLayout
+        self,
+        layers: Sequence[Any],
+        source: ImageSource,
+        levels: Sequence[Raster],
+        stamp: Any,
+        layout: LayerLayout,
     ) -> None:
-        """The plugin has opened this layer itself, and so knows all about it."""
-        self._opened_from[layer] = source
-        self._own_layouts[layer] = replace(layout, depth=self.layout_of(layer).depth)
-        self._provenances[layer] = {
-            self._reading([layer], layout.axis, level): Provenance(
+        """The plugin has opened these layers itself, and so knows all about them."""
+        layout = replace(layout, depth=self._layouts.get(family_of(layers[0]), layout).depth)
+        for layer in layers:
+            self._opened_from[layer], self._own_layouts[layer], self._file_axes[layer] = source, layout, None
+        # The look at the first tells whether the background is dark.
+        del self._file_axes[layers[0]]
+        self._provenances[layers[0]] = {
+            self._reading(layers, layout.axis, level): Provenance(
                 replace(source, level=level), raster.geometry, stamp
             )
             for level, raster in enumerate(levels)

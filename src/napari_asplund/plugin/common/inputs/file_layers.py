@@ -1,20 +1,22 @@
 """A microscope's file as napari layers: one for each channel, with its name, colour and calibration."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ....core.arrays import as_array
+from ....core.arrays import Refusal, as_array
+from ....images import ImageSource, Raster
 from ....io import ImageFile, ImageFileError, Series, display_range, open_image, unit_named
 from ..viewer.style import SERIES_KEY
 
 LayerData = tuple[Any, dict[str, Any], str]
 
 # With more, the channels go on a slider.
-MOST_LAYERS, _MOST_VISIBLE = 64, 6
+MOST_LAYERS, MOST_VISIBLE = 64, 6
 _DYES = {
     "gray": r"gr[ae]y|bright|phase|trans|\b(bf|dic|t.?pmt|td\d?|esid)\b",
     "magenta": r"magenta|far.?red|cy ?[57]|draq|apc|to-?pro",
@@ -26,6 +28,7 @@ _DYES = {
 }
 # The longest wavelength of each, in nm, as the names of dyes and lasers give it.
 _WAVELENGTHS = {440: "blue", 470: "cyan", 535: "green", 620: "red", 900: "magenta"}
+_NUCLEAR = re.compile(r"dapi|hoechst|dna|iridium|ir ?19[13]|19[13] ?ir", re.IGNORECASE)
 _SPARE = ("green", "magenta", "cyan", "yellow", "red", "blue")
 _SIDE = 1024  # of the sample that sets the contrast
 
@@ -41,23 +44,61 @@ def layers_from(series: Series, title: str, part: str) -> list[LayerData]:
     with suppress(ImageFileError):  # There is no coarser one.
         while True:
             levels.append(open_image(series, level=len(levels)))
-    image = levels[0]
-    channels = image.sizes.get("C", 1)
-    is_rgb = image.channel_names == ("red", "green", "blue")
-    common = {"multiscale": len(levels) > 1, "metadata": {SERIES_KEY: part}}
-    if is_rgb or not 1 < channels <= MOST_LAYERS:
-        has_slider = channels > 1 and not is_rgb
-        letters = image.position_axes
-        letters = f"{letters[:-2]}C{letters[-2:]}" if has_slider else letters
-        arrays = [_channels_at(level, -1 if is_rgb else -3 if has_slider else 0) for level in levels]
-        arrays = arrays if channels > 1 else [array[0] for array in arrays]
-        name = " ".join([*image.channel_names[: channels == 1], title])
-        options = common | _frame(image, letters) | {"name": name, "rgb": is_rgb}
-        is_plain = is_rgb and image.data.dtype == np.uint8
-        return [_layer(arrays, options | ({} if is_plain else _limits(arrays[-1], is_rgb)))]
-    names = image.channel_names or _numbered(channels)
-    arrays = [_channels_at(level, 0) for level in levels]
-    return _channel_layers(arrays, names, title, common | _frame(image, image.position_axes))
+    source = ImageSource(series=part)
+    return layers_showing(
+        [source.raster_of(level, title) for level in levels], part, partial(_frame, levels[0])
+    )
+
+
+def layers_showing(
+    levels: Sequence[Raster], part: str, frame: Callable[[str], dict[str, Any]] | None = None
+) -> list[LayerData]:
+    """Of a file's pyramid, whether it was dropped or is a study's. `frame` places axes with these letters."""
+    image, arrays = levels[0], [level.parts()[0] for level in levels]
+    channels, names, letters = image.geometry.channels, image.geometry.channel_names, image.geometry.axes
+    has_slider = channels > MOST_LAYERS
+    letters = f"{letters[:-2]}C{letters[-2:]}" if has_slider else letters
+    common = {
+        "multiscale": len(levels) > 1,
+        "metadata": {SERIES_KEY: part},
+        "axis_labels": tuple(letters.lower()),
+    }
+    common |= {} if frame is None else frame(letters)
+    if 1 < channels <= MOST_LAYERS and not image.is_rgb:
+        return _channel_layers(
+            arrays, names or _numbered(channels), image.channel_colours, image.name, common
+        )
+    arrays = [
+        array[0] if channels == 1 else np.moveaxis(array, 0, -3 if has_slider else -1) for array in arrays
+    ]
+    options = common | {"name": " ".join([*names[: channels == 1], image.name]), "rgb": image.is_rgb}
+    is_plain = image.is_rgb and arrays[0].dtype == np.uint8
+    return [_layer(arrays, options | ({} if is_plain else _limits(arrays[-1], image.is_rgb)))]
+
+
+def stacked(files: Sequence[list[LayerData]]) -> list[LayerData]:
+    """The layers of several files as one stack for each channel. The first file says how they look."""
+
+    def stack(planes: Sequence[Any]) -> Any:
+        return da.stack([as_array(plane, "image", stay_lazy=True) for plane in planes])
+
+    def shapes(layers: list[LayerData]) -> Any:
+        return [[level.shape for level in (data if own["multiscale"] else [data])] for data, own, _ in layers]
+
+    import dask.array as da
+
+    if any(shapes(layers) != shapes(files[0]) for layers in files):
+        raise Refusal(
+            "These files differ in their size or channels, and make no stack. Open them one by one."
+        )
+    layers = []
+    for channel in zip(*files, strict=True):
+        planes, options = [data for data, _, _ in channel], channel[0][1]
+        levels = zip(*planes, strict=True) if options["multiscale"] else [planes]
+        first = {"axis_labels": "file", "scale": 1.0, "translate": 0.0, "units": "pixel"}
+        options |= {name: (value, *options[name]) for name, value in first.items() if name in options}
+        layers.append(_layer(list(map(stack, levels)), options))
+    return layers
 
 
 def split_into_channels(layer: Any, axis: int) -> list[LayerData]:
@@ -71,7 +112,7 @@ def split_into_channels(layer: Any, axis: int) -> list[LayerData]:
     for name in ("scale", "translate", "units", "axis_labels"):
         options[name] = [getattr(layer, name)[own] for own in (axes if is_split else order)]
     if is_split:
-        return _channel_layers(arrays, _numbered(len(arrays[0])), layer.name, options)
+        return _channel_layers(arrays, _numbered(len(arrays[0])), (), layer.name, options)
     options["axis_labels"][-3] = "c"
     return [_layer(arrays, options | {"name": layer.name, "rgb": False} | _limits(arrays[-1], False))]
 
@@ -81,11 +122,10 @@ def _numbered(channels: int) -> list[str]:
 
 
 def _channel_layers(
-    levels: list[Any], names: Sequence[str], title: str, common: dict[str, Any]
+    levels: list[Any], names: Sequence[str], stated: Sequence[str], title: str, common: dict[str, Any]
 ) -> list[LayerData]:
-    channels, colours, layers = len(names), colours_of(names), []
-    # Many at once would add up to white, and be slow to draw.
-    visible = range(channels) if channels <= _MOST_VISIBLE else (0, channels // 3, 2 * channels // 3)
+    colours, layers = list(stated or colours_of(names)), []
+    visible = _first_shown(names, colours, levels[-1])
     shown = [colours[number] for number in visible]
     for number, (name, colour) in enumerate(zip(names, colours, strict=True)):
         arrays = [level[number] for level in levels]
@@ -96,6 +136,22 @@ def _channel_layers(
             _layer(arrays, options | {"blending": "additive" if number else "translucent_no_depth"})
         )
     return layers
+
+
+def _first_shown(names: Sequence[str], colours: Sequence[str], pixels: Any) -> list[int]:
+    """Many at once would add up to white. Then the nuclei are shown, and two others in other colours."""
+    count = len(names)
+    if count <= MOST_VISIBLE:
+        return list(range(count))
+    nuclei = [at for at, name in enumerate(names) if _NUCLEAR.search(name)][:1] or [0]
+    shown: list[int] = []
+    for start in (*nuclei, count // 3, 2 * count // 3):
+        others = [at % count for at in range(start, start + count) if at % count not in shown]
+        taken = [colours[at] for at in shown]
+        shown.append(
+            next((at for at in others if colours[at] not in taken and _limits(pixels[at], False)), others[0])
+        )
+    return shown
 
 
 def colours_of(names: Sequence[str]) -> list[str]:
@@ -109,7 +165,13 @@ def colours_of(names: Sequence[str]) -> list[str]:
         )
         return next(by_name, None) or next(by_light, None)
 
-    known = list(map(usual, names))
+    # A marker's number, as in CD326, is no wavelength.
+    known = [usual(re.sub(r"(?i)cd\d+|\(\(\d+\)\)", "", name)) for name in names]
+    if len(names) > MOST_VISIBLE and not all(known):
+        known = [
+            colour or ("blue" if _NUCLEAR.search(name) else None)
+            for name, colour in zip(names, known, strict=True)
+        ]
     spare = iter([colour for colour in _SPARE if colour not in known] + list(_SPARE) * len(names))
     return [colour or next(spare) for colour in known]
 
@@ -122,23 +184,14 @@ def _layer(arrays: list[Any], options: dict[str, Any]) -> LayerData:
     )
 
 
-def _channels_at(image: ImageFile, axis: int) -> Any:
-    if image.channel_axis is None:
-        return image.data[None]
-    return np.moveaxis(image.data, image.channel_axis, axis)
-
-
 def _frame(image: ImageFile, letters: str) -> dict[str, Any]:
-    return (
-        {
-            "axis_labels": tuple(letters.lower()),
-            "scale": [image.spacing.get(a, 1.0) * (-1 if a in image.reversed_axes else 1) for a in letters],
-            "translate": [image.origin.get(letter, 0.0) for letter in letters],
-            "units": tuple(_known_unit(image.units.get(letter, "")) for letter in letters),
-        }
-        if image.spacing
-        else {"axis_labels": tuple(letters.lower())}
-    )
+    if not image.spacing:
+        return {}
+    return {
+        "scale": [image.spacing.get(a, 1.0) * (-1 if a in image.reversed_axes else 1) for a in letters],
+        "translate": [image.origin.get(letter, 0.0) for letter in letters],
+        "units": tuple(_known_unit(image.units.get(letter, "")) for letter in letters),
+    }
 
 
 def _known_unit(name: str) -> str:

@@ -1,7 +1,7 @@
 """What differs between the releases of napari that are supported, and every use of its private names."""
 
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from typing import Any
 
 from napari.utils.theme import get_theme
@@ -71,3 +71,8 @@ def theme_colour(theme: str, role: str) -> str:
 def unwrapped(viewer: Any) -> Any:
     """napari hands plugins a proxy, whose layers are proxies too and so never `is` one another."""
     return getattr(viewer, "__wrapped__", viewer)
+
+
+def changing_many(viewer: Any) -> AbstractContextManager[Any]:
+    """Otherwise napari collects its garbage after each layer that goes. Its older versions always do."""
+    return getattr(viewer.layers, "batched_update", nullcontext)()

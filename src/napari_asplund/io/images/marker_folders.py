@@ -1,0 +1,48 @@
+"""A folder with one TIFF for each marker, as MIBI, histoCAT and cyclic staining leave them."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+from .folders import find_images
+from .image_file import ImageFileError, Series
+from .joined import ChannelFiles
+
+_TIFF = re.compile(r"(\.ome)?\.tiff?$", re.IGNORECASE)
+_CHECKSUM = re.compile(r"[0-9a-f-]{8,}")
+# These markers, dyes and metals differ only in their numbers, as the planes of a stack do.
+_FAMILIES = re.compile(r"(?i:(cd|ck|krt|il|cy|af|alexa|opal)[ _-]?\d+[a-z]?)|(1\d\d[A-Z][a-z])([ _-].*)?")
+
+
+def marker_files(folder: Path) -> dict[str, Path]:
+    """By their markers. Empty if the names look like those of planes, time points or fields."""
+    paths = [path for path in find_images([str(folder)])[0] if _TIFF.search(path.name)]
+    names = _without_shared_words([_TIFF.sub("", path.name) for path in paths])
+    kinds = [re.sub(r"\d+", "#", name.lower()) for name in names]
+    times = Counter(kinds)
+    markers = sum(
+        bool(_FAMILIES.fullmatch(name)) or (times[kind] == 1 and not _CHECKSUM.fullmatch(name))
+        for name, kind in zip(names, kinds, strict=True)
+    )
+    are_markers = len(paths) > 1 and 2 * markers > len(paths) == len(set(names))
+    return dict(zip(names, paths, strict=True)) if are_markers else {}
+
+
+def series_in(folder: Path) -> list[Series]:
+    if not (files := marker_files(folder)):
+        raise ImageFileError(
+            "the folder has no Zarr metadata, nor a TIFF for each marker; name an image, or copy the store "
+            "again"
+        )
+    joined = ChannelFiles("", tuple((marker, (path.name,)) for marker, path in files.items()))
+    return [replace(joined.series(next(iter(files.values()))), files=frozenset())]
+
+
+def _without_shared_words(names: list[str]) -> list[str]:
+    words = [re.split(r"([ _.-])", name) for name in names]
+    for end in (0, -1):
+        while len({own[end] for own in words}) == 1 and min(map(len, words)) > 1:
+            for own in words:
+                del own[end]
+    return ["".join(own) for own in words]
