@@ -78,10 +78,9 @@ def test_the_published_weights_give_what_pytorch_does_count_and_fit_in_a_probe(m
 
 
 @pytest.mark.parametrize("thickness", [0.5, 1, 2])
-def test_the_network_parts_look_alikes_at_any_thickness(taught, thickness):
+def test_the_network_ranks_objects_above_look_alikes_at_any_thickness(taught, thickness):
     scene = nuclei(1, thickness)
-    table = find_matches(scene.image, taught)
-    assert scene.faults(table) == (0, 0)
+    assert scene.faults(find_matches(scene.image, taught, max_matches=25)) == (0, 0)
     assert "read from a file" in network_credit(taught)
 
 

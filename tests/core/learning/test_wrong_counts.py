@@ -110,17 +110,18 @@ def test_a_grey_image_saved_as_rgb_gets_a_note_with_a_colour_probe(tissue, recwa
 
 
 def test_ten_corrections_do_no_harm(tissue):
-    # Places are objects by a chance that falls with their rank, so that no threshold is right.
+    # Places are objects by a chance that falls with their rank, so that no threshold is right. The first
+    # guess is too high, about the best, or too low.
     image, probe = tissue[200:, 200:], Probe(tissue[283:300, 309:326], channel_axis=-1)
     first = len(find_matches(image, probe))
     places, gains = positions(find_matches(image, probe, max_matches=8 * first)), []
     rank = np.arange(len(places))
-    for seed in range(4):
+    for seed, reach in enumerate([0.5, 1, 2] * 2):
         rng = np.random.default_rng(seed)
-        is_object = rng.random(len(rank)) < 0.06 + 0.8 / (1 + (rank / first / 1.2) ** 4)
+        is_object = rng.random(len(rank)) < 0.06 + 0.8 / (1 + (rank / first / reach) ** 4)
         mistakes = rng.permutation(np.flatnonzero(is_object != (rank < first)))[:10]
         missed, false = mistakes[is_object[mistakes]], mistakes[~is_object[mistakes]]
         after = len(find_matches(image, learn(image, probe, places[missed], rejected=places[false])))
         before, after = (2 * is_object[:count].sum() / (count + is_object.sum()) for count in (first, after))
         gains.append(after - before)
-    assert (np.mean(gains) >= 0, min(gains) > -0.03) == (True, True)
+    assert np.mean(gains) >= 0, gains

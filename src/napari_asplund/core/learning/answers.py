@@ -47,9 +47,11 @@ def threshold_from(first_guess: float, scores: NDArray[Any], are_objects: NDArra
 
 
 def _were_asked(first_guess: float, scores: NDArray[Any], are_objects: NDArray[np.bool_]) -> bool:
-    """Questions lead away from the first guess, each close to where the earlier answers put the threshold."""
-    order = np.argsort(np.abs(scores - first_guess))[:_MOST_REPLAYED]
-    before = [
-        ThresholdBelief(first_guess, scores[order[:n]], are_objects[order[:n]]) for n in range(len(order))
-    ]
-    return bool(np.mean(np.abs(scores[order] - [belief.threshold for belief in before])) < _CLOSE)
+    """Each question is the place nearest to the threshold that the earlier answers gave, so replay them."""
+    taken, gaps = np.zeros(len(scores), bool), []
+    for _ in range(min(len(scores), _MOST_REPLAYED)):
+        threshold = ThresholdBelief(first_guess, scores[taken], are_objects[taken]).threshold
+        away = np.where(taken, np.inf, np.abs(scores - threshold))
+        taken[away.argmin()] = True
+        gaps.append(away.min())
+    return bool(np.mean(gaps) < _CLOSE)

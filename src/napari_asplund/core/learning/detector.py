@@ -28,7 +28,7 @@ _RIDGE = 3e-4
 # than on the many features of shape, so that they decide where they can.
 _ON_OBJECT, _RIDGE_ON_SHAPE, _RIDGE_ON_LEVELS = 0.6, 3000.0, 6.0
 # The shares of the heights that the network may get. The marks are few, so one far from the usual has a cost.
-_SHARES, _USUAL_SHARE, _PRIOR_WEIGHT = (0.0, 0.25, 0.5, 0.75, 1.0), 0.55, 0.5
+_SHARES, _USUAL_SHARE, _PRIOR_WEIGHT = (0.0, 0.25, 0.5, 0.75, 1.0), 0.55, 0.2
 
 
 def fit_detector(

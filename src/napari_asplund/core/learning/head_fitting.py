@@ -19,8 +19,6 @@ Array = NDArray[Any]
 
 # The width of the bump on each mark, in objects' sizes; and the ridge, per unit of bump.
 _BUMP, _RIDGE = 0.22, 1.0
-# The ridge flattens the peaks. This brings them to about the height of the built-in detector's.
-_GAIN = 1.2
 # Each view of the marked areas: the axes that are mirrored, the size and the contrast.
 _VIEWS = (((), 1, 1), ((0,), 1.25, 1.3), ((1,), 0.8, 0.77), ((0, 1), 1, 1))
 _BINS_PER_VIEW, _ROWS, _REFITS = 120_000, 24_000, 3
@@ -143,4 +141,4 @@ def _regressions(rows: Rows, weights: Array, check_cancelled: Callable[[], Any])
             solved = np.linalg.solve(sums[:-1, :-1] + ridge, sums[:-1, -1])
             used = kept & ((rows.heights > 0.05) | (design @ np.append(solved, 0).astype("f4") > 0))
         slopes = solved[:-1] / spread
-        yield (_GAIN * np.append(slopes, solved[-1] - slopes @ mean)).astype(np.float32)
+        yield np.append(slopes, solved[-1] - slopes @ mean).astype(np.float32)
