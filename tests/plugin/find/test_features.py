@@ -67,5 +67,5 @@ def test_a_flagged_image_comes_first_in_the_list(bench, tmp_path):
     bench.do(bench.images.add, [folder])
     bench.do(bench.images.count_the_rest)
     table = bench.widget.check.images.table
-    bench.qtbot.waitUntil(lambda: table.shown["state"].str.contains("check this").any())
-    assert (table.shown["image"][0], table.shown["state"].str.contains("check this").sum()) == ("b.png", 1)
+    bench.qtbot.waitUntil(lambda: table.shown["state"].str.contains("look at it").any())
+    assert (table.shown["image"][0], table.shown["state"].str.contains("look at it").sum()) == ("b.png", 1)
