@@ -13,7 +13,7 @@ _SPREAD, _SOFTNESS = 0.1, 0.03
 # is certain, so that a slip, or a look-alike with a good score, cannot drag the threshold far.
 _BEYOND, _WITHIN = 0.05, 0.7
 # Marks may be corrections if this share contradict the first guess. Those move it at most so far.
-_MOSTLY, _FURTHEST = 0.7, 0.06
+_MANY, _FURTHEST = 0.45, 0.06
 # A question scores about this near to the threshold of its time.
 _CLOSE, _MOST_REPLAYED = 0.015, 50
 
@@ -40,7 +40,7 @@ def threshold_from(first_guess: float, scores: NDArray[Any], are_objects: NDArra
     whether more are missed or false.
     """
     is_wrong = are_objects != (scores <= first_guess)
-    if is_wrong.sum() > _MOSTLY * len(scores) and not _were_asked(first_guess, scores, are_objects):
+    if is_wrong.sum() > _MANY * len(scores) and not _were_asked(first_guess, scores, are_objects):
         missed, false = np.sum(is_wrong & are_objects), np.sum(is_wrong & ~are_objects)
         return round(float(first_guess + _FURTHEST * (missed - false) / (len(scores) + 2)), 3)
     return ThresholdBelief(first_guess, scores, are_objects).threshold
