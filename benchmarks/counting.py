@@ -91,7 +91,7 @@ def run_trial(folder: Path, seed: int) -> tuple[dict[str, Counted], Any]:
     trial = draw_trial(folder, seed)
     taught = trial.taught()
     probes = {"one example": trial.probe(1), "three examples": trial.probe()}
-    probes |= {"ten corrections": corrected(trial, 10), "asked": asked(trial), "taught": taught}
+    probes |= {"asked": asked(trial), "taught": taught}
     results = {name: counted(trial.counted, probe) for name, probe in probes.items()}
     return results | {"taught, with drift": counted(drifted(trial), taught)}, taught.estimate
 

@@ -63,8 +63,8 @@ def run_trial(folder: Path, seed: int) -> tuple[dict[str, Any], list[dict[str, A
     return results | {"pretrained, with drift": counted(drifted(trial), probe)[0]}, images
 
 
-def slide(side: int = 2560) -> None:
-    """A lazy image of tissue, whose nuclei are 14 pixels wide."""
+def slide(side: int = 1536) -> None:
+    """A lazy image of tissue, whose nuclei are 12 pixels wide."""
     image, area = data.immunohistochemistry(), np.s_[225:425, 225:425]
     probe = Probe(image[283:300, 309:326], channel_axis=-1)
     points = find_matches(image, probe, region=area)
