@@ -13,7 +13,7 @@ _SPREAD, _SOFTNESS = 0.1, 0.03
 # is certain, so that a slip, or a look-alike with a good score, cannot drag the threshold far.
 _BEYOND, _WITHIN = 0.05, 0.7
 # Marks may be corrections if this share contradict the first guess. Those move it at most so far.
-_MOSTLY, _FURTHEST = 0.7, 0.06
+_MANY, _FURTHEST = 0.45, 0.06
 # A question scores about this near to the threshold of its time.
 _CLOSE, _MOST_REPLAYED = 0.015, 50
 
@@ -40,16 +40,18 @@ def threshold_from(first_guess: float, scores: NDArray[Any], are_objects: NDArra
     whether more are missed or false.
     """
     is_wrong = are_objects != (scores <= first_guess)
-    if is_wrong.sum() > _MOSTLY * len(scores) and not _were_asked(first_guess, scores, are_objects):
+    if is_wrong.sum() > _MANY * len(scores) and not _were_asked(first_guess, scores, are_objects):
         missed, false = np.sum(is_wrong & are_objects), np.sum(is_wrong & ~are_objects)
         return round(float(first_guess + _FURTHEST * (missed - false) / (len(scores) + 2)), 3)
     return ThresholdBelief(first_guess, scores, are_objects).threshold
 
 
 def _were_asked(first_guess: float, scores: NDArray[Any], are_objects: NDArray[np.bool_]) -> bool:
-    """Questions lead away from the first guess, each close to where the earlier answers put the threshold."""
-    order = np.argsort(np.abs(scores - first_guess))[:_MOST_REPLAYED]
-    before = [
-        ThresholdBelief(first_guess, scores[order[:n]], are_objects[order[:n]]) for n in range(len(order))
-    ]
-    return bool(np.mean(np.abs(scores[order] - [belief.threshold for belief in before])) < _CLOSE)
+    """Each question is the place nearest to the threshold that the earlier answers gave, so replay them."""
+    taken, gaps = np.zeros(len(scores), bool), []
+    for _ in range(min(len(scores), _MOST_REPLAYED)):
+        threshold = ThresholdBelief(first_guess, scores[taken], are_objects[taken]).threshold
+        away = np.where(taken, np.inf, np.abs(scores - threshold))
+        taken[away.argmin()] = True
+        gaps.append(away.min())
+    return bool(np.mean(gaps) < _CLOSE)
