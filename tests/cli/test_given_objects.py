@@ -149,3 +149,38 @@ def test_a_label_image_teaches_a_probe(capsys):
     flags = "--points", "a_masks.tif", "--region", "all", "--output", "t.probe.tif"
     assert main(["learn", "a.png", "--probe", "crop.png", *flags]) == 0
     assert "You marked 6 objects" in "".join(capsys.readouterr())
+
+
+def test_a_plain_stack_and_an_indexed_picture_are_label_images():
+    save("in/a.tif", np.stack([IMAGE[..., 0]] * 5), imagej=True, metadata={"axes": "ZYX"})
+    save("masks/a.tif", np.stack([LABELS] * 5))
+    save("in/b.png", IMAGE)
+    indexed = Image.fromarray((LABELS % 256).astype(np.uint8))
+    indexed.putpalette(np.random.default_rng(0).bytes(768))
+    indexed.save("masks/b.png")
+    assert match("in", "masks") == 0
+    numbers = read().groupby("file")["object"].agg(set).tolist()
+    assert numbers == [set(NUMBERS), {number % 256 for number in NUMBERS}]
+
+
+@pytest.mark.parametrize(
+    ("name", "labels", "cause"),
+    [
+        ("a_mask.tif", LABELS > 0, "a mask and no label image"),
+        ("a_mask.png", (LABELS > 0).astype(np.uint8) + 1, "a mask and no label image"),
+        ("a_mask.png", IMAGE, "a colour picture"),
+        ("a.png", IMAGE[..., 0], "has no objects"),
+    ],
+)
+def test_what_only_looks_like_a_label_image_is_refused(name, labels, cause):
+    save("in/a.tif", IMAGE)
+    save(f"in/{name}", labels)
+    assert match("in/a.tif", "in") != 0
+    assert cause in read("m_counts")["error"][0]
+
+
+def test_a_steinbock_project_is_paired_and_the_side_files_of_cellpose_are_no_images():
+    for name, pixels in (("img/a.tif", IMAGE), ("masks/a.tif", LABELS), ("img/a_cp_output.png", IMAGE)):
+        save(f"project/{name}", pixels)
+    assert match("project/img", "project") == 0
+    assert read("m_counts")["count"].tolist() == [6]

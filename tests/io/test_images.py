@@ -413,7 +413,7 @@ def test_picture_too_large_for_memory(path, monkeypatch):
         (lambda path: None, "no such file"),
         (lambda path: path.touch(), "empty"),
         (lambda path: path.mkdir(), "no Zarr metadata"),
-        (lambda path: path.write_text("<html>"), "not a PNG"),
+        (lambda path: path.write_text("<html>"), "none of these formats.*PNG"),
         (lambda path: tifffile.imwrite(path, GREY.astype(complex)), "not intensities"),
         (lambda path: tifffile.imwrite(path, RGB, photometric="cielab"), "save it as RGB"),
         (lambda path: path.write_bytes(imagecodecs.apng_encode(noise(2, 9, 9, 3))), "animated"),

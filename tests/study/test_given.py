@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+from bs4 import BeautifulSoup
 from desk import Desk, quietly
 from drawings import labelled_cells
 from PIL import Image
@@ -147,3 +148,42 @@ def test_the_frozen_file_of_version_2_opens_whole(tmp_path):
         [3, 3],
         [2, 3],
     ]
+
+
+def test_a_new_label_takes_the_place_of_an_added_point_even_if_only_export_looks(worked, tmp_path):
+    labels = LABELS.copy()
+    labels[EMPTY[0] - 2 : EMPTY[0] + 5, EMPTY[1] - 3 : EMPTY[1] + 4] = 77
+    tifffile.imwrite(tmp_path / "images/control/a_masks.tif", labels, compression="zlib")
+    worked.export(tmp_path / "m.csv")
+    assert pd.read_csv(tmp_path / "m_counts.csv").set_index("file")["out of date"]["control/a.png"]
+    look_at_files(worked)
+    worked.count_the_rest()
+    table = exported(worked, tmp_path)
+    assert (len(table), table["area"][77], table["label"][77]) == (6, 49 / 4, "brown")
+
+
+def test_a_palette_names_an_added_object_and_those_of_a_final_image(desk, tmp_path):
+    write_files(tmp_path)
+    tifffile.imwrite(tmp_path / "control/a_masks.tif", LABELS * (LABELS != 41))
+    desk.add(tmp_path / "control")
+    desk.study.give_objects(tmp_path)
+    desk.count_the_rest()
+    desk.correct(add=[CENTRES[3]])
+    desk.study.set_checked(True)
+    palette = pick_colours(IMAGE, CENTRES[:2], ["blue", "brown"], channel_axis=-1)
+    desk.study.name_by(KindsPalette.of(palette, "p.palette.json"))
+    desk.count_the_rest()
+    desk.export(tmp_path / "m.csv")
+    table = pd.read_csv(tmp_path / "m.csv").set_index("object")
+    assert table["label"][[7, 3, 901]].tolist() == ["blue", "brown", "brown"]
+
+
+def test_the_report_gives_each_group_its_share_of_a_gated_class(worked, tmp_path):
+    worked.study.gate(gates=[("area", 40, "large", "small", "µm")])
+    worked.study.choose(report=True)
+    worked.export(tmp_path / "m.csv")
+    page = BeautifulSoup((tmp_path / "m_report.html").read_text("utf-8"), "html.parser")
+    head, _, treated = ([cell.text for cell in row.find_all(["td", "th"])] for row in page.table("tr"))
+    areas = np.unique((LABELS % 40)[LABELS % 40 > 0], return_counts=True)[1] / 4
+    assert treated[head.index("share of large, in the count")] == f"{np.mean(areas > 40):.1%}"
+    assert "exceeded 40 µm²" in page.text

@@ -59,7 +59,10 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def is_result(path: Path) -> bool:
-    """Whether a file's name says that it is one of ours, and no image to search."""
+    """Whether a file's or a folder's name says that it is one of ours, and no image to search."""
+    stem, _, kind = path.name.rpartition("_")
+    if kind in ENDINGS and path.with_name(f"{stem}_settings.json").exists():
+        return True
     return path.name.endswith((*ENDINGS.values(), ".asplund", PALETTE_ENDING))
 
 

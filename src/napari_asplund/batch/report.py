@@ -57,11 +57,11 @@ def write_report(
         f"<title>{escape(title)}</title><style>{_STYLE}</style>",
         f"<h1>{escape(text.heading)}</h1><p><b>{escape(text.lead)}</b></p>",
         f'<p class="quiet">From {escape(title)}.',
-        f'<a class="problem" href="#failed">{len(problems)} failed.</a>' if problems else "",
+        f'<a class="problem" href="#failed">{len(problems)} with an error.</a>' if problems else "",
         f'<a class="quiet" href="#skipped">{len(skipped)} skipped.</a>' if skipped else "",
         "</p>",
         *text.sections,
-        f'<h2 id="failed">Failed</h2>{_failures(problems)}' if problems else "",
+        f'<h2 id="failed">Errors</h2>{_failures(problems)}' if problems else "",
         f'<h2 id="skipped">Skipped, as no known kind of image</h2><p>{escape(", ".join(skipped))}</p>'
         if skipped
         else "",

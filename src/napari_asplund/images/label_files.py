@@ -7,16 +7,17 @@ import re
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
-from typing import Any
 
 from ..core.arrays import Refusal, Shape
 from ..core.tallying import RegionImage
-from ..io import open_image
+from ..io import open_labels
 from .sources import ImageSource
 
 #: What follows the image's name: in our own files, Cellpose's, StarDist's, and as people name them by hand.
 #: steinbock adds nothing, and keeps them in a folder of their own.
 _MARKS = (".labels", "_cp_masks", ".stardist", "_masks", "_mask", ".mask", "_labels", "_label")
+#: Pictures that Cellpose writes beside its masks.
+_SIDE_FILES = re.compile(r"_(cp_output|outlines|flows|dp)(_cp_masks)?$")
 _ENDINGS = (".tif", ".tiff", ".png", ".ome.tif", ".ome.tiff", ".zarr")
 _PICKLED = "_seg.npy"
 _NOT_OPENED = (
@@ -44,9 +45,12 @@ def label_file(folder: Path, name: str, source: ImageSource, what: str) -> Path:
     stems = [stem + series_ending(source) for stem in bare]
     places = [folder / str(file.parent).lstrip("/")]
     if source.path is not None and source.path.absolute().is_relative_to(folder.absolute()):
-        places += [source.path.parent, source.path.parent / "masks"]
-    found = _found(places, stems, source.path)
-    if not found and places[0] != folder and (found := _found([folder], stems, source.path)):
+        own = source.path.parent
+        places += [own, own / "masks", *[own.parent / "masks"] * (own.name == "img")]
+    # A file of the same name beside an image is more likely another image than its objects.
+    beside = source.path.parent.resolve() if source.path is not None and what == "objects" else None
+    found = _found(places, stems, source.path, beside)
+    if not found and places[0] != folder and (found := _found([folder], stems, source.path, beside)):
         _require_no_namesake(source.path, found[0])
     if len(found) > 1:
         raise Refusal(f"Its {what} could be {' or '.join(map(str, found))}. Move all but one away.")
@@ -55,7 +59,7 @@ def label_file(folder: Path, name: str, source: ImageSource, what: str) -> Path:
     if any((place / (stem + _PICKLED)).exists() for place in places for stem in stems):
         raise Refusal(f"It has only {stems[0]}{_PICKLED}, which {_NOT_OPENED}")
     raise Refusal(
-        f"It has no {what}: {places[0]} has no {stems[0]}.tif, {stems[0]}_cp_masks.png or the like."
+        f"It has no {what}: {places[0]} has no {stems[0]}_labels.tif, {stems[0]}_cp_masks.png or the like."
     )
 
 
@@ -70,6 +74,7 @@ def is_label_image(path: Path) -> bool:
         return True
     stem = _ENDING.sub("", path.name).lower()
     images = [stem.removesuffix(mark) for mark in _MARKS if stem.endswith(mark)]
+    images += [_SIDE_FILES.sub("", stem)] if _SIDE_FILES.search(stem) else []
     if not images:
         return False
     names = _listing(path.parent, fresh=False)
@@ -83,25 +88,36 @@ def read_labels(path: Path, shape: Shape, what: str) -> RegionImage:
     if path.name.lower().endswith(_PICKLED):
         raise Refusal(f"{path.name} {_NOT_OPENED}")
     try:
-        labels: Any = open_image(path, axes=None).data
+        labels = open_labels(path)
     except Refusal as error:
         raise Refusal(f"Its {what}, {path}: {error}") from None
     flat = labels.squeeze()
     if list(flat.shape) == [size for size in shape if size > 1]:
         labels = flat.reshape(shape)
+    elif labels.shape[:-1] == tuple(shape) and labels.shape[-1] in (3, 4):
+        raise Refusal(
+            f"Its {what}, {path}: it is a colour picture. Save the labels themselves, as one channel with a "
+            "number for each."
+        )
     try:
         return RegionImage(labels, shape, what=what)
     except Refusal as error:
         raise Refusal(f"Its {what}, {path}: {error}") from None
 
 
-def _found(places: list[Path], stems: list[str], image: Path | None) -> list[Path]:
-    wanted = [
-        (stem + mark + ending).lower() for stem in stems for mark in ("", *_MARKS) for ending in _ENDINGS
-    ]
+def _found(places: list[Path], stems: list[str], image: Path | None, only_marked: Path | None) -> list[Path]:
+    def wanted(place: Path) -> list[str]:
+        marks = _MARKS if place.resolve() == only_marked else ("", *_MARKS)
+        return [(stem + mark + ending).lower() for stem in stems for mark in marks for ending in _ENDINGS]
+
     for fresh in (False, True):
         listings = {place: _listing(place, fresh=fresh) for place in places}
-        paths = [place / names[name] for place, names in listings.items() for name in wanted if name in names]
+        paths = [
+            place / names[name]
+            for place, names in listings.items()
+            for name in wanted(place)
+            if name in names
+        ]
         real = {path.resolve(): path for path in paths if path.exists()}
         if found := [path for resolved, path in real.items() if image is None or resolved != image.resolve()]:
             return found

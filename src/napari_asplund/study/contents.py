@@ -159,14 +159,16 @@ class Contents:
     def is_out_of_date(self, image: StudyImage) -> bool:
         """Whether a new search could give another count.
 
-        A checked count is final, while it is of these objects.
+        A checked count is final, while it is of these objects and kinds.
         """
         if image.search is None:
             return False
         if self.problems.get(image.number) in (Problem.CHANGED, Problem.OBJECTS_CHANGED, Problem.DAMAGED):
             return True
         if image.checked:
-            return self.probe.can_count and self.probe_of(image).lineage.isdisjoint(self.probe.lineage)
+            then, now = self.probe_of(image), self.probe
+            has_other_kinds = (then.palette and then.palette.key) != (now.palette and now.palette.key)
+            return now.can_count and (then.lineage.isdisjoint(now.lineage) or has_other_kinds)
         if image.source.path is not None and image.source.level != self.choices.level:
             return True
         summary = self.summary(image)

@@ -159,7 +159,8 @@ def check_files(contents: Contents, progress: Progress) -> Iterator[list[Finding
 
 def check_objects(contents: Contents, progress: Progress) -> Iterator[list[Finding]]:
     """Which label images are no longer those that were counted."""
-    images = [image for image in contents.in_order() if image.search and image.search.objects]
+    # The copy of a layer never changes: the window tells when the layer itself does.
+    images = [i for i in contents.in_order() if i.search and i.search.objects and i.own_objects is None]
     for done, image in enumerate(images if contents.probe.is_given else ()):
         progress(done / len(images))
         stamp, problem = objects_stamp(contents, image), contents.problems.get(image.number)

@@ -47,6 +47,7 @@ def test_a_labels_layer_is_counted_shown_and_corrected_but_never_changed(given, 
     assert sorted(given.export(tmp_path / "m.csv")["object"]) == [3, 7, 12, 40, 900, 901]
     np.testing.assert_array_equal(given.labels.data, LABELS)
     given.do(given.labels.fill, tuple(CENTRES[0]), 0)
+    given.do(given.images.count_the_rest)
     assert given.session.links.is_stale
     given.run()
     assert sorted(given.count.numbers) == [3, 12, 40, 900, 901]

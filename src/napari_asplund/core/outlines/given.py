@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from ..arrays import (
     Compute,
@@ -15,6 +16,7 @@ from ..arrays import (
     Patch,
     Positions,
     Progress,
+    Refusal,
     Shape,
     Tile,
     as_spacing,
@@ -42,6 +44,8 @@ Array = NDArray[Any]
 _TILE_PIXELS = 1 << 20
 # A box that is drawn round an object is about so many of its standard deviations wide.
 _BOX = 5
+# A threshold gives one number, and a pixel classifier two. Pieces under so many pixels are specks.
+_CLASSES_OF_A_MASK, _SPECK = 2, 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +81,8 @@ def find_labelled(labels: RegionImage, frame_axes: int, compute: Compute) -> Lab
     keys, sums, some_pixel = map(np.concatenate, zip(*parts, strict=True))
     keys, firsts, rows = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     np.add.at(totals := np.zeros((len(keys), sums.shape[1])), rows.ravel(), sums)
+    if 0 < len(np.unique(keys[:, -1])) <= _CLASSES_OF_A_MASK:
+        _refuse_a_mask(labels, frame_axes)
     centres, squares = np.split(totals[:, 2:] / totals[:, :1], 2, axis=1)
     spreads = np.sqrt(np.maximum(squares - centres**2, 0))
     positions = np.floor(centres + 0.5).astype(np.int64)
@@ -94,6 +100,19 @@ def find_labelled(labels: RegionImage, frame_axes: int, compute: Compute) -> Lab
     offsets = np.ogrid[tuple(slice(-(side // 2), side // 2 + 1) for side in sides)]
     footprint = sum(np.square(2 * own / side) for own, side in zip(offsets, sides, strict=True)) <= 1
     return LabelledObjects(keys[:, -1], positions, totals[:, 1] > 0, np.asarray(footprint))
+
+
+def _refuse_a_mask(labels: RegionImage, frame_axes: int) -> None:
+    """Splitting it here would count touching objects as one, without a word."""
+    for tile in tiles(labels.shape, _tile_of(labels.shape, frame_axes)):
+        block = labels.within(tile)
+        for number in np.unique(block[block > 0]):
+            pieces = ndimage.label(block == number, np.ones((3,) * block.ndim))[0]
+            if np.sum(np.bincount(pieces[pieces > 0]) >= _SPECK) > 1:
+                raise Refusal(
+                    f"Separate objects share the number {int(number)}, so this is a mask and no label image. "
+                    "Give each a number of its own, as Fiji's Analyze Particles does with Count Masks."
+                )
 
 
 class GivenOutlines:

@@ -86,9 +86,8 @@ def column_for(gate: Gate, table: "pd.DataFrame", channel_names: Sequence[str]) 
         raise SettingError(
             "One of the ",
             Setting("gates"),
-            f" is on '{name}' in {gate.units}, but this image is measured in {units.pop()}. Give it a "
-            f"pixel size, "
-            "or set the gate on it anew.",
+            f" is on '{name}' in {gate.units}, but this image is measured in {units.pop()}. ",
+            "Set the gate anew." if gate.units == "pixel" else "Give it a pixel size, or set the gate anew.",
         )
     return name
 

@@ -5,7 +5,7 @@ from .folders import find_images, is_thumbnail
 from .formats import SHARED_SUFFIXES, begins_like_an_image
 from .image_file import ImageFile, ImageFileError, LevelSampling, Series
 from .joined import ChannelFiles, is_channel_of, join_files, parse_pattern
-from .opening import list_series, open_image
+from .opening import list_series, open_image, open_labels
 from .units import conversion, unit_named
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "join_files",
     "list_series",
     "open_image",
+    "open_labels",
     "parse_axes",
     "parse_pattern",
     "unit_named",

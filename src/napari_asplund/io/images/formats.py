@@ -63,7 +63,7 @@ def _reader_of(path: Path) -> str:
         return "vendors.imc"
     if (kind := _format_of(head)) is None:
         raise ImageFileError(
-            f"it is not a Zarr store, nor of these formats: {', '.join(kind.name for kind in _FORMATS)}; "
+            f"it is none of these formats: Zarr, {', '.join(kind.name for kind in _FORMATS)}; "
             "export it as OME-TIFF"
         )
     return kind.reader

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from PIL import Image
 
 from . import colour
 from .axes import parse_axes, settle_axes
@@ -71,6 +72,20 @@ def open_image(source: Path | Series, *, axes: str | None = None, level: int = 0
         if len(colours) == channels and len(set(colours)) > 1 and all(colours)
         else (),
     )
+
+
+def open_labels(path: Path) -> Any:
+    """A label image's numbers. Its axes are its image's, so the file need not name them."""
+    series = list_series(path)[0]
+    with refusing_failures():
+        data = series.read(0).data
+        if data.ndim == 3 and path.suffix.lower() == ".png":
+            with Image.open(path) as picture:
+                # The numbers of an indexed picture are the labels, and its colours only show them.
+                data = np.array(picture) if picture.mode == "P" else data
+    if data.dtype.kind not in "buif":
+        raise ImageFileError(f"its pixels are {data.dtype}; save it with whole numbers")
+    return data
 
 
 def _upright_scan_as_plane(stored: ImageFile) -> ImageFile:

@@ -29,6 +29,9 @@ class OwnObjects:
         def go_on() -> None:
             if self._study.contents.images or session.image.view is not None:
                 self.count_all()
+            elif (folder / "img").is_dir() and (folder / "masks").is_dir():
+                # A project of steinbock.
+                self._images.add([folder / "img"])
             elif any(map(is_label_image, chain(folder.iterdir(), folder.glob("*/*")))):
                 # The images lie beside them.
                 self._images.add([folder])

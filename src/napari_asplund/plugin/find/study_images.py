@@ -111,7 +111,9 @@ class StudyImages:
             lost = [
                 i for i in due if contents.problems.get(i.number) is Problem.MISSING or not opener.can_open(i)
             ]
-            images = [image for image in due if image not in lost] if lost else due
+            # Only Run copies a Labels layer anew.
+            edited = [image for image in due if self._has_edited_layer(image)]
+            images = [image for image in due if image not in (*lost, *edited)] if lost or edited else due
             self._counting_with = contents.probe.key
 
             def take(recount: Recount) -> None:
@@ -140,11 +142,14 @@ class StudyImages:
                 words += [f"{len(failed)} could not be counted, such as {first}" for first in failed[:1]]
                 if lost:
                     words.append(f"Missing or not open: {listed([image.name for image in lost])}.")
+                if edited:
+                    names = listed([image.name for image in edited])
+                    words.append(f"The Labels layer of {names} has been edited: go there, and press Run.")
                 if any(aside):
                     words.append(
                         f"On {sum(aside)}, corrections for other examples or another picture are set aside."
                     )
-                if not (failed or lost):
+                if not (failed or lost or edited):
                     words.append(_next_step(study.contents))
                 self._status.say(
                     " ".join(filter(None, [words[0] + note, *words[1:]])), error=bool(failed or lost)
@@ -155,6 +160,12 @@ class StudyImages:
 
         study = self._study
         self._session.when_ready(lambda: self._session.scheduler.after([self._session.work], begin))
+
+    def _has_edited_layer(self, image: StudyImage) -> bool:
+        labels = self._session.object_layers.of(self._session.links.layer_of(image.number))
+        return (
+            labels is not None and self._study.contents.problems.get(image.number) is Problem.OBJECTS_CHANGED
+        )
 
     def stop_counting(self) -> None:
         self.counting.cancel()

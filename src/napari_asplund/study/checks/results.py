@@ -33,6 +33,11 @@ class SpotResults:
     def has_interval(self) -> bool:
         return not math.isnan(self.total.low)
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether every part of every image was checked."""
+        return self.total.low == self.total.high
+
     @cached_property
     def totals(self) -> pd.DataFrame:
         """A row for all images and for each group; with several kinds, also one for each of those."""
@@ -90,8 +95,9 @@ class SpotResults:
     def accuracy(self) -> str:
         """The precision and recall that were measured; empty while the areas are too few to say."""
         sampled = self.areas[self.areas["sampled"]]
+        found = "labels" if self._study.contents.probe.is_given else "matches"
         shares = {
-            "of the matches right": _share(sampled, "right matches", "found"),
+            f"of the {found} right": _share(sampled, "right matches", "found"),
             "of the objects found": _share(sampled, "objects found", "true"),
         }
         said = " and ".join(
@@ -104,7 +110,8 @@ class SpotResults:
     def headline(self) -> str:
         if self.has_interval and self.aim is not None:
             own = self.estimates.shares[self._study.kinds.index(self.aim)]
-            return f"{own.value:.1%} {self.aim or 'unnamed'} ({own.low:.1%} to {own.high:.1%})"
+            span = "exact" if own.low == own.high else f"{own.low:.1%} to {own.high:.1%}"
+            return f"{own.value:.1%} {self.aim or 'unnamed'} ({span})"
         if self.has_interval:
             share = (self.total.high - self.total.low) / 2 / (self.total.value or math.nan)
             return f"{self.total}" + (f", ±{100 * share:.0f} %" if share > 0 else "")
@@ -156,7 +163,7 @@ class SpotResults:
         if not self.has_interval:
             return "The total is unchecked: too few areas were checked for an interval."
         whole, found = self.totals.iloc[0], sum(self.estimates.found)
-        if self.total.low == self.total.high:
+        if self.is_exact:
             return f"Every part of the counted images was spot-checked: {self.total.value:,.0f} objects."
         spread = f", spread over {len(self.groups)} groups" if len(self.groups) > 1 else ""
         figures = [
@@ -236,7 +243,9 @@ def with_span(figures: Any, form: str) -> str:
     value, low, high = figures
     if math.isnan(value):
         return ""
-    return "too few areas" if math.isnan(low) else f"{value:{form}} ({low:{form}} to {high:{form}})"
+    if math.isnan(low):
+        return "too few areas"
+    return f"{value:{form}}" + ("" if low == high else f" ({low:{form}} to {high:{form}})")
 
 
 def with_interval(totals: pd.DataFrame) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from .measurements import Measurements
 from .own_marks import Agreement, areas_round, compared, doubts, marked_image, marks_in
 from .questions import belief_from, is_settled, next_questions
 from .spots import CheckedArea, SpotPlan
-from .wording import details, expectation, search_notes, verdict
+from .wording import details, expectation, measurement_name, search_notes, verdict
 
 __all__ = [
     "RUNNERS_UP",
@@ -43,6 +43,7 @@ __all__ = [
     "labels_fingerprint",
     "marked_image",
     "marks_in",
+    "measurement_name",
     "next_questions",
     "relabelled",
     "repainted",

@@ -69,7 +69,9 @@ class Count:
         self.mark_places = self._places_of(self.marks)
         #: Each mark's candidate, or -1.
         self.claims = self._claims()
-        claimed, is_added = self.claims >= 0, self.marks_are(Verdict.ADDED)
+        claimed = self.claims >= 0
+        # A label image that has gained an added object outlines it better than a point does.
+        is_added = self.marks_are(Verdict.ADDED) & ~(claimed & matches.are_given)
         is_object, passes = ~self.marks_are(Verdict.REJECTED), claimed & (self.claims < within)
 
         #: Each candidate's mark, or -1.
@@ -275,16 +277,12 @@ class Count:
             ):
                 rows[row] = self.matches.rows[claim]
             elif known := scored.get((mark.place, mark.kind)):
-                rows[row] = (
-                    known.place,
-                    *astuple(known)[2:],
-                    (named or [footprints[known.variant].kind])[0],
-                    0,
-                )
+                kind = footprints[known.variant].kind if known.named is None else known.named
+                rows[row] = (known.place, *astuple(known)[2:-1], kind, 0)
             else:
                 variant = 0 if mark.kind is None or named else kinds.index(self.names[mark.kind])
                 rows[row] = (mark.place, np.nan, np.nan, np.nan, variant, False, self.matches.kinds[0], 0)
-                if not self.matches.are_given:
+                if named or not self.matches.are_given:
                     self.unscored.append(mark)
         return rows
 

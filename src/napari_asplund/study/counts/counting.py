@@ -2,7 +2,7 @@
 
 import math
 import uuid
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -76,20 +76,23 @@ class BoundProbe:
         """With the kind of each row as the palette has it, by the mean within its outline."""
         if self.draft.palette is None:
             return matches
-        palette, geometry, rows = self.draft.palette.palette, self.raster.geometry, matches.rows.copy()
+        rows = matches.rows.copy()
+        rows["kind"] = self._kinds_by_palette(matches, rows, progress)
+        return replace(matches, rows=rows, named_kinds=tuple(map(self.draft.names.index, self.draft.kinds)))
+
+    def _kinds_by_palette(self, matches: Matches, rows: NDArray[Any], progress: Progress) -> NDArray[Any]:
+        assert self.draft.palette is not None
+        palette, geometry = self.draft.palette.palette, self.raster.geometry
         compute = replace(self.compute, progress=lambda _: progress(1))
         classifier = Classifier(
             palette, read_levels(self.all_pixels, compute), geometry.channel_names, compute.engine
         )
-        kinds = tuple(map(self.draft.names.index, palette.names))
+        classes = np.zeros(len(rows), int)
         if len(rows):
             (outlines := self.outlines(matches, rows, rows["kind"], None)).trace(compute.progress)
             cells = read_cells(self.all_pixels, RegionImage(outlines.labels(), geometry.shape), 0, compute)
-            rows["kind"] = kinds[0]
-            rows["kind"][cells.keys[:, 0] - 1] = np.take(
-                kinds, class_distances(cells, classifier).argmin(axis=0)
-            )
-        return replace(matches, rows=rows, named_kinds=kinds)
+            classes[cells.keys[:, 0] - 1] = class_distances(cells, classifier).argmin(axis=0)
+        return np.take([self.draft.names.index(name) for name in palette.names], classes)
 
     def options(self, cutoff: Cutoff) -> dict[str, Any]:
         return self.draft.options(cutoff) | self._compute
@@ -120,8 +123,8 @@ class BoundProbe:
 
     def score(self, region: SearchRegion, marks: Sequence[Mark]) -> tuple[ScoredPlace, ...]:
         """Each mark's own row, as its kind or else as the one that fits best."""
-        if not marks:
-            return ()
+        if not marks or self.given is not None:
+            return tuple(ScoredPlace(mark.place, mark.kind, None, None, None, 0, False) for mark in marks)
         search, names = (
             self.quiet_search(region),
             {at: name for at, name in enumerate(self.draft.names) if name in self.draft.example_kinds},
@@ -134,13 +137,20 @@ class BoundProbe:
         )
 
     def completed(self, count: Count) -> Count:
-        """The count with a score for every point that was added."""
+        """The count with a score, and the palette's kind, for every point that was added."""
+
+        def with_scored(scored: Iterable[ScoredPlace]) -> Count:
+            return count.but(search=replace(count.search, scored=(*count.search.scored, *scored)))
+
         if not count.unscored:
             return count
-        search = replace(
-            count.search, scored=count.search.scored + self.score(count.matches.region, count.unscored)
-        )
-        return count.but(search=search)
+        scored = self.score(count.matches.region, count.unscored)
+        after = with_scored(scored)
+        if self.draft.palette is None:
+            return after
+        rows = after.rows[[after.rows_at(each.place)[-1] for each in scored]]
+        kinds = self._kinds_by_palette(count.matches, rows, lambda _: None).tolist()
+        return with_scored(replace(each, named=kind) for each, kind in zip(scored, kinds, strict=True))
 
 
 def _known(value: float) -> float | None:

@@ -93,6 +93,7 @@ class ScoredPlace:
     factor: float | None
     variant: int
     cut: bool
+    named: int | None = None  # its kind by the palette
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """A count, and why a place is in it or not, in plain words."""
 
+import re
+
 import numpy as np
 
 from ...core.arrays import number_of
@@ -34,6 +36,14 @@ def details(count: Count, *, is_guess: bool = False) -> str:
     elif not len(count) and len(count.candidates) and not count.matches.are_given:
         text += " Raise the threshold to see the nearest."
     return text
+
+
+def measurement_name(column: str) -> str:
+    """Such as "mean, channel 0" for mean-0."""
+    found = re.fullmatch(r"(mean|sum|background|integrated-od|ring-mean)-(.+)", column)
+    if found is None:
+        return column
+    return f"{found[1].replace('-', ' ')}, {'channel ' * found[2].isdigit()}{found[2]}"
 
 
 def search_notes(done: FinishedSearch) -> list[str]:

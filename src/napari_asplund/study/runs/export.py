@@ -28,7 +28,7 @@ from ..checks import SpotResults, StudySurvey, groups_of
 from ..contents import Contents, StudyImage
 from ..counts import Verdict
 from ..examples import probe_fingerprint
-from ..files import Opener, Recount
+from ..files import Opener, Recount, check_objects
 from .analysis import CountAnalysis
 from .methods import methods_paragraph
 from .report import counts_text
@@ -73,6 +73,8 @@ class Export(Run):
         mention: Mention = str,
         progress: Progress = lambda share: None,
     ) -> None:
+        for findings in check_objects(contents, lambda _: progress(0)):
+            contents = contents.with_problems({found.image.number: found.problem for found in findings})
         images, choices, self._contents = contents.in_order(), contents.choices, contents
         if not (searched := [image for image in images if image.search is not None]):
             raise Refusal("No image has been counted yet. Press Run.")

@@ -7,10 +7,10 @@ from ..._version import __version__
 from ...batch import BLIND_TO, ImageResult, RunOptions
 from ...core.arrays import number_of
 from ...core.learning import network_credit
-from ...core.probes import Gating, Settings
+from ...core.probes import Gate, Gating, Settings
 from ..checks import SpotResults
 from ..contents import Contents
-from ..counts import Verdict
+from ..counts import Verdict, measurement_name
 from ..examples import ProbeDraft
 
 _EDGES = {
@@ -124,8 +124,8 @@ def _states(rows: Sequence[ImageResult]) -> str:
         sentences.append(f"The count of {number_of(final, 'image')} was looked over whole, and made final.")
     if stale:
         sentences.append(
-            f"The count of {number_of(stale, 'image')} is out of date: it was made with another probe or of "
-            "other pixels."
+            f"The count of {number_of(stale, 'image')} is out of date: its image, labels, probe or palette "
+            "changed after it was made."
         )
     return " ".join(sentences)
 
@@ -137,11 +137,16 @@ def _gates(gating: Gating) -> str:
         else ""
     )
     gates = (
-        f"An object was {gate.above} if its {gate.measurement} exceeded {gate.threshold:.4g}, and "
-        f"{gate.below} otherwise."
+        f"An object was {gate.above} if its {measurement_name(gate.measurement)} exceeded "
+        f"{gate.threshold:.4g}{_unit(gate)}, and {gate.below} otherwise."
         for gate in gating.gates
     )
     return " ".join(filter(None, [ring, *gates]))
+
+
+def _unit(gate: Gate) -> str:
+    power = {"area": "²", "volume": "³"}.get(gate.measurement, "")
+    return {"": "", "pixel": " pixels"}.get(gate.units, f" {gate.units}{power}")
 
 
 def _numbers(values: Sequence[float]) -> str:

@@ -1,7 +1,8 @@
 """What the report says of a count."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -40,7 +41,7 @@ def counts_text(
     estimate, images = _estimate(spots, "", None), number_of(len(rows), "image")
     total = sum(row.count or 0 for row in rows) if estimate is None else round(estimate["total"])
     return ReportText(
-        f"{len(groups)} groups of {images}"
+        f"{images} in {len(groups)} groups"
         if len(groups) > 1
         else f"{number_of(total, 'object')} in {images}",
         _trust(rows, spots),
@@ -54,6 +55,8 @@ def counts_text(
 
 
 def _trust(rows: Sequence[ImageResult], spots: SpotResults | None) -> str:
+    if spots is not None and spots.is_exact:
+        return "Every part of every image was spot-checked, so the figures are exact."
     if spots is not None and spots.has_interval:
         return "The figures are estimates from a spot check, with their 95 % intervals."
     if rows and all(row.summary["checked"] for row in rows):
@@ -75,7 +78,7 @@ def _figures(
     groups: Mapping[str, Sequence[ImageResult]], kinds: Sequence[str], spots: SpotResults | None
 ) -> str:
     """One figure for each group: the estimate where there is one, and otherwise the count."""
-    lines = []
+    lines, classes = [], _classes(chain(*groups.values()))
     for name, rows in groups.items():
         estimate, count = _estimate(spots, name, None), sum(row.count or 0 for row in rows)
         line = {"group": name or "all", "images": f"{len(rows):,}"}
@@ -83,7 +86,8 @@ def _figures(
             basis = "count, final" if all(row.summary["checked"] for row in rows) else "count, unchecked"
             line |= {"objects": f"{count:,}", "per image": f"{count / len(rows):,.1f}"}
         else:
-            basis, ends = "estimate", estimate[["total", "total low", "total high"]].to_numpy(float)
+            ends = estimate[["total", "total low", "total high"]].to_numpy(float)
+            basis = "exact" if ends[1] == ends[2] else "estimate"
             line |= {
                 "objects": with_span(ends, ",.0f"),
                 "per image": with_span(ends / estimate["images"], ",.1f"),
@@ -94,6 +98,9 @@ def _figures(
             else:
                 share = f"{sum(row.summary[f'count {kind}'] for row in rows) / count:.1%}" if count else ""
             line[f"share of {kind or 'unnamed'}"] = share
+        for column in classes:
+            part, whole = _part_and_whole(rows, column)
+            line[f"share of {_title(column)}, in the count"] = f"{part / whole:.1%}" if whole else ""
         lines.append(line | {"figure": basis})
     return html_table(pd.DataFrame(lines))
 
@@ -101,7 +108,15 @@ def _figures(
 def _dots(
     groups: Mapping[str, Sequence[ImageResult]], kinds: Sequence[str], spots: SpotResults | None
 ) -> str:
-    """Of the counts and, with several kinds, of the share that the study is after."""
+    """Of the counts, of the share of the kind that the study is after, and of that above the gates."""
+
+    def shares(column: str) -> str:
+        each = {
+            name or "all": [100 * r.summary[column] / r.count for r in own if r.count and column in r.summary]
+            for name, own in groups.items()
+        }
+        return plots.dots(each, f"share of {_title(column)}, %")
+
     drawn = {
         "counts": plots.dots(
             {name or "all": [row.count or 0 for row in own] for name, own in groups.items()}, "count"
@@ -109,19 +124,32 @@ def _dots(
     }
     if kinds:
         kind = kinds[0] if spots is None or spots.aim is None else spots.aim
-        shares = {
-            name or "all": [100 * row.summary[f"count {kind}"] / row.count for row in own if row.count]
-            for name, own in groups.items()
-        }
-        drawn["shares"] = plots.dots(shares, f"share of {kind or 'unnamed'}, %")
+        drawn["shares"] = shares(f"count {kind}")
+    for column in _classes(chain(*groups.values()))[:1]:
+        drawn["classes"] = shares(column)
     caption = "A dot is one image's count, before any spot check, and a bar is their mean."
     figures = "".join(html_plot(svg, caption, f"{name}.svg") for name, svg in drawn.items())
     return f'<div class="images">{figures}</div>'
 
 
+def _classes(rows: Iterable[ImageResult]) -> list[str]:
+    """The columns that count the gates' classes."""
+    return list(dict.fromkeys(name for row in rows for name in row.summary if name.startswith("class ")))
+
+
+def _title(column: str) -> str:
+    return column.partition(" ")[2] or "unnamed"
+
+
+def _part_and_whole(rows: Sequence[ImageResult], column: str) -> tuple[float, int]:
+    """An image that could not be measured has no classes, and is no part of their shares."""
+    having = [row for row in rows if column in row.summary]
+    return sum(row.summary[column] for row in having), sum(row.count or 0 for row in having)
+
+
 def _details(row: ImageResult, kinds: Sequence[str]) -> str:
     own = row.summary
-    details = [f"{kind}: {own[f'count {kind}']:,.0f}" for kind in kinds]
+    details = [f"{kind or 'unnamed'}: {own[f'count {kind}']:,.0f}" for kind in kinds]
     if own["doubtful"]:
         details.append(f"{own['doubtful']:,.0f} doubtful")
     if own["added"] or own["rejected"]:
@@ -148,7 +176,7 @@ def _spot_check(results: SpotResults) -> str:
 def _counts(rows: Sequence[ImageResult], kinds: Mapping[str, str]) -> str:
     heights = {kind: [row.summary[f"count {kind}"] for row in rows] for kind in kinds}
     paints = list(kinds.values())
-    legend = html_legend((f"{kind} ({sum(own):,.0f})" for kind, own in heights.items()), paints)
+    legend = html_legend((f"{kind or 'unnamed'} ({sum(own):,.0f})" for kind, own in heights.items()), paints)
     heights = heights or {"": [row.count for row in rows]}
     plot = plots.bars([row.name for row in rows], heights, paints or [plots.BLUE], "objects")
     return f"<h2>Each image</h2>{legend}{plot}"
@@ -158,19 +186,15 @@ def _shares(rows: Sequence[ImageResult], kinds: Sequence[str]) -> str:
     def line(name: str, own: Sequence[ImageResult]) -> list[str]:
         cells = [name]
         for column in columns:
-            # An image that could not be measured has no classes, and is no part of their shares.
-            having = [row for row in own if column in row.summary]
-            count, total = sum(row.summary[column] for row in having), sum(row.count or 0 for row in having)
+            count, total = _part_and_whole(own, column)
             cells.append(f"{count:,.0f} ({count / total:.1%})" if total else "")
         return cells
 
-    classes = dict.fromkeys(name for row in rows for name in row.summary if name.startswith("class "))
-    if not (columns := [*(f"count {kind}" for kind in kinds), *classes]):
+    if not (columns := [*(f"count {kind}" for kind in kinds), *_classes(rows)]):
         return ""
     lines = [line("all images", rows)] if len(rows) > 1 else []
     lines += [line(row.name, [row]) for row in rows]
-    titles = [column.partition(" ")[2] or "unnamed" for column in columns]
-    return "<h2>Shares</h2>" + html_table(pd.DataFrame(lines, columns=["", *titles]))
+    return "<h2>Shares</h2>" + html_table(pd.DataFrame(lines, columns=["", *map(_title, columns)]))
 
 
 def _regions(rows: Sequence[ImageResult], tables: Mapping[str, pd.DataFrame]) -> str:

@@ -1,6 +1,5 @@
 """A histogram of any column, which leads to the objects behind its bars."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 from magicgui.widgets import Container
 
 from ....core.probes import WIDEST_RING
+from ....study import measurement_name
 from ...common.widgets.controls import (
     Words,
     action,
@@ -27,14 +27,6 @@ from .histogram import Histogram
 from .listing import listed
 
 
-def _title(column: str) -> str:
-    """Such as "mean, channel 0" for mean-0."""
-    found = re.fullmatch(r"(mean|sum|background|integrated-od|ring-mean)-(.+)", column)
-    if found is None:
-        return column
-    return f"{found[1].replace('-', ' ')}, {'channel ' * found[2].isdigit()}{found[2]}"
-
-
 class MeasuresTab(Container):
     """Outlines and measures the objects, and plots any measurement."""
 
@@ -42,7 +34,7 @@ class MeasuresTab(Container):
         super().__init__(labels=False)
         self._session, self._table = session, pd.DataFrame()
         self.column = combo(
-            "", "The column to plot.", lambda _: [(_title(name), name) for name in self._table]
+            "", "The column to plot.", lambda _: [(measurement_name(name), name) for name in self._table]
         )
         self.histogram = Histogram(
             viewer, "Click a bar to go to an object in it. With a gate, drag its line."
