@@ -12,7 +12,7 @@ Array = NDArray[Any]
 _KIND_COLOURS = ("#00e5ff", "#ffd600", "#ff5722", "#76ff03", "#e040fb", "#ffffff", "#2979ff", "#ff80ab")
 # With one that shows on glass, and without the red and orange that corrections and areas have.
 _STARTING_COLOURS = ("#00e5ff", "#ffd600", "#00a000", "#e040fb", "#2979ff", "#76ff03", "#ffffff", "#ff80ab")
-_CONTRAST_ENOUGH = 45
+_CONTRAST_ENOUGH = 60
 _CHANNEL_COLOURS = np.array([(1, 0, 1), (0, 1, 0), (0, 0.6, 1), (1, 0.6, 0), (0, 1, 1), (1, 0, 0)])
 
 

@@ -155,7 +155,7 @@ class ChosenImage:
         layout: LayerLayout,
     ) -> None:
         """The plugin has opened these layers itself, and so knows all about them."""
-        layout = replace(layout, depth=self._layouts.get(family_of(layers[0]), layout).depth)
+        layout = replace(layout, depth=self._layouts.get(family_of(layers[0]), self.layout).depth)
         for layer in layers:
             self._opened_from[layer], self._own_layouts[layer], self._file_axes[layer] = source, layout, None
         # The look at the first tells whether the background is dark.

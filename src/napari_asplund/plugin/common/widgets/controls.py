@@ -43,6 +43,8 @@ def combo(label: str, tooltip: str, choices: Any, **options: Any) -> Any:
     if isinstance(choices, dict):
         choices = list(choices.items())
     box = ComboBox(label=label, tooltip=tip(tooltip), choices=choices, **options)
+    # magicgui keeps silent when its null value is chosen, and None is a choice like any other here.
+    box.null_value = object()
     box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.native.setMinimumContentsLength(8)
     box.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
