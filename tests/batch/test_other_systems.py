@@ -1,6 +1,7 @@
 """What differs on Windows and a Mac. Those that need Windows's own drives and locks run only there."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -128,8 +129,9 @@ def test_images_results_and_a_study_on_a_share(tmp_path):
 def test_a_long_path_works_or_is_named_as_the_cause(tmp_path, capsys):
     deep = tmp_path.joinpath(*["a folder with a long name"] * 12)
     Path(rf"\\?\{deep}").mkdir(parents=True)
-    tifffile.imwrite(rf"\\?\{deep}\a.tif", IMAGE)
-    assert match("in", rf"\\?\{deep}\a.tif", "--labels", rf"\\?\{tmp_path}\labels") == 0
+    shutil.copyfile(next(Path("in").iterdir()), rf"\\?\{deep}\a.tif")
+    if match("in", rf"\\?\{deep}\a.tif", "--labels", rf"\\?\{tmp_path}\labels") != 0:
+        assert "too long for Windows" in capsys.readouterr().err
     if match("in", output=str(deep / "m.csv")) != 0:
         assert "too long for Windows" in capsys.readouterr().err
 

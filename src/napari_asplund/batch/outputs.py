@@ -177,6 +177,9 @@ class Outputs:
                 )
             if not os.access(path, os.W_OK):
                 raise PermissionError(f"{path} is read-only. Choose another name.")
+            if path != self.options.study:
+                # Windows replaces no file that is open, as a table is in Excel. This finds that out.
+                self.write(path, lambda own: own.replace(own))
         folders = list(dict.fromkeys(path.parent for path in reversed(paths)))
         for folder in folders:
             for taken in filter(Path.is_file, (folder, *folder.parents)):
