@@ -126,13 +126,24 @@ def test_images_results_and_a_study_on_a_share(tmp_path):
 
 
 @on_windows
-def test_a_long_path_works_or_is_named_as_the_cause(tmp_path, capsys):
-    deep = tmp_path.joinpath(*["a folder with a long name"] * 12)
-    Path(rf"\\?\{deep}").mkdir(parents=True)
-    shutil.copyfile(next(Path("in").iterdir()), rf"\\?\{deep}\a.tif")
-    if match("in", rf"\\?\{deep}\a.tif", "--labels", rf"\\?\{tmp_path}\labels") != 0:
-        assert "too long for Windows" in capsys.readouterr().err
-    if match("in", output=str(deep / "m.csv")) != 0:
+def test_an_image_on_a_long_path_is_counted(tmp_path):
+    deep = Path(rf"\\?\{tmp_path}", *["a folder with a long name"] * 12)
+    deep.mkdir(parents=True)
+    shutil.copyfile("in/a.tif", deep / "a.tif")
+    try:
+        os.path.realpath(deep)
+    except OSError:
+        pytest.skip("Wine cannot resolve a long path.")
+    assert match("in", deep / "a.tif", "--labels", "labels") == 0
+    assert pd.read_csv("out/m_counts.csv")["count"].tolist() == [2, 2]
+
+
+@on_windows
+def test_results_on_a_long_path_are_written_or_it_is_named_as_the_cause(tmp_path, capsys):
+    table = tmp_path.joinpath(*["a folder with a long name"] * 12, "m.csv")
+    if match("in", output=str(table)) == 0:
+        assert len(pd.read_csv(table)) == 2
+    else:
         assert "too long for Windows" in capsys.readouterr().err
 
 
