@@ -2,6 +2,7 @@ import contextlib
 import json
 import logging
 import struct
+import sys
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 
@@ -27,6 +28,17 @@ GREY, RGB, RGBA = noise(20, 30), noise(20, 30, 3), noise(20, 30, 4)
 STACK = noise(5, 20, 30, dtype="u2")
 PALETTE = noise(256, 3)
 SMOOTH = np.dstack([*np.mgrid[50:114:2, 90:186:2], np.full((32, 48), 200)]).astype("u1")
+
+
+def is_open(path):
+    if sys.platform == "win32":
+        # psutil may hang there, and an open file cannot be renamed.
+        try:
+            path.replace(path)
+        except PermissionError:
+            return True
+        return False
+    return str(path) in [file.path for file in psutil.Process().open_files()]
 
 
 @pytest.fixture
@@ -161,7 +173,7 @@ def test_tiff_layouts(path, options, axes, lazy):
     tifffile.imwrite(path, data, photometric="rgb", planarconfig=2 if planar else 1, **options)
     image = open_image(path)
     assert isinstance(image.data, da.Array) == lazy
-    assert str(path) not in [file.path for file in psutil.Process().open_files()]
+    assert not is_open(path)
     assert_holds(image, data, axes)
 
 
@@ -343,7 +355,7 @@ def test_truncated_file_is_refused_quietly_wherever_it_is_cut(path, kind, lazy, 
         with pytest.raises(ImageFileError, match="truncated"):
             open_image(path)
     assert not caplog.records
-    assert str(path) not in [file.path for file in psutil.Process().open_files()]
+    assert not is_open(path)
 
 
 def test_truncation_is_noticed_when_tifffile_is_silenced(path, caplog):

@@ -80,7 +80,7 @@ def files(tmp_path):
 def test_in_a_folder_each_is_an_image_once_and_no_stray_file_is(files):
     found = found_in(files)
     assert [image.name for image in found.images] == ["cube.hdr", "other.txt", "slide.mcd"]
-    assert found.skipped == [str(files / name) for name in ("notes.txt", "sky.hdr", "slide_ROI_001_1.txt")]
+    assert found.skipped == [str(files / name) for name in ("notes.txt", "sky.hdr")]
 
 
 @pytest.mark.parametrize("lost", [6, 500])
@@ -105,6 +105,8 @@ def test_a_header_without_its_pixels_says_what_to_copy(files):
         (["roi_1_CD3.ome", "roi_1_CD4.ome", "roi_1_CD8.ome"], ("CD3", "CD4", "CD8")),
         (["141Pr_SMA", "191Ir_DNA1", "193Ir_DNA2"], ("141Pr_SMA", "191Ir_DNA1", "193Ir_DNA2")),
         (["z1", "z2", "z3"], None),
+        (["control", "treated", "washout"], None),
+        (["a_DAPI", "a_GFP", "b_DAPI"], None),
         (["ctrl_1", "ctrl_2", "drug_1"], None),
         (["00ae65c1", "0121d675", "01d44a26"], None),
     ],
@@ -116,10 +118,28 @@ def test_a_folder_is_one_image_if_its_files_are_named_as_markers(tmp_path, files
         with pytest.raises(ImageFileError, match="a TIFF for each marker"):
             open_image(tmp_path)
         return
-    (joined,) = found_in(tmp_path, join="*/{channel}.").images
+    (joined,) = found_in(tmp_path, join="{image}/{channel}.").images
     for image in (open_image(tmp_path), open_image(joined.source().own_series())):
         np.testing.assert_array_equal(image.data, CUBE[:3])
     assert open_image(tmp_path).channel_names == markers
+
+
+def test_each_specimens_folder_is_one_image_whatever_its_files_begin_with(tmp_path):
+    for at, specimen in enumerate(("ROI1", "ROI2")):
+        (tmp_path / specimen).mkdir()
+        for name, plane in zip(("CD3", "DAPI"), CUBE[2 * at :], strict=False):
+            tifffile.imwrite(tmp_path / specimen / f"{specimen}_{name}.tif", plane)
+    found = found_in(tmp_path / "*" / "*.tif", join="{image}/{channel}.").images
+    images = [open_image(image.series) for image in found]
+    assert [image.channel_names for image in images] == [("CD3", "DAPI")] * 2
+    np.testing.assert_array_equal(np.concatenate([image.data for image in images]), CUBE)
+
+
+def test_a_header_that_describes_a_tiff_is_no_image(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", CUBE[0])
+    (tmp_path / "a.tif.hdr").write_text("ENVI\nsamples = 9\nlines = 9\nbands = 1\nfile type = TIFF\n")
+    (tmp_path / "notes.txt").write_text("ENVI notes")
+    assert [image.name for image in found_in(tmp_path).images] == ["a.tif"]
 
 
 def test_pages_that_are_named_as_markers_are_channels(tmp_path):

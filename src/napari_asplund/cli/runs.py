@@ -11,7 +11,7 @@ from tqdm import tqdm
 from ..batch import ClusterError, PaletteRun, Run, RunOptions, WritingError
 from ..core.arrays import number_of
 from ..images import listed
-from ..io import is_thumbnail, load_palette, open_probe
+from ..io import MARKER_PATTERN, are_marker_folders, is_thumbnail, load_palette, open_probe
 from .arguments import settings_among
 from .wording import as_flag, complain
 
@@ -68,6 +68,7 @@ def _options(arguments: argparse.Namespace) -> RunOptions:
 def _carry_out(run: Run, what: str, quiet: bool) -> int:
     """`what` the main table has a row for."""
     _name_skipped(run)
+    _hint_at_markers(run)
     if run.rows and not quiet:
         print(f"Resuming: {len(run.rows)} images were finished before.", file=sys.stderr)
     if run.plan.gone:
@@ -109,6 +110,15 @@ def _name_skipped(run: Run) -> None:
         print(f"Skipped {more} more; {run.outputs.settings} names them all.", file=sys.stderr)
 
 
+def _hint_at_markers(run: Run) -> None:
+    folders = {job.source.path.parent for job in run.plan.jobs if job.source.path}
+    if folders and not run.outputs.options.join and are_marker_folders(folders):
+        print(
+            f'Note: if each folder is one image, with a file for each marker, add --join "{MARKER_PATTERN}"',
+            file=sys.stderr,
+        )
+
+
 def _follow(run: Run, quiet: bool) -> None:
     bar = tqdm(total=1, bar_format=_BAR, disable=quiet, mininterval=0.5, miniters=0)
     with bar, closing(run.steps()) as steps:
@@ -129,6 +139,8 @@ def _conclude(run: Run, what: str, quiet: bool) -> int:
         return 1
     if run.removed:
         print(f"Note: removed, since they would be out of date: {listed(run.removed)}.", file=sys.stderr)
+    if flagged := [row.name for row in run.rows if row.summary.get("unlike marked")]:
+        print(f"Note: the count may be far off, so look at: {listed(flagged)}.", file=sys.stderr)
     counts = [row.count for row in run.rows if row.count is not None]
     if not quiet:
         print(f"{sum(counts)} {what} in {number_of(len(counts), 'image')}: {run.outputs.table}")

@@ -2,11 +2,13 @@ from .archives import append_archive, read_archive
 from .atomic import data_folder, remove_abandoned_drafts, replacing, try_writing_in
 from .csv_files import CSV_STYLES, GrowingTable, as_pasted, axis_columns, positions_in, unescaped, write_table
 from .images import (
+    MARKER_PATTERN,
     SHARED_SUFFIXES,
     ChannelFiles,
     ImageFile,
     ImageFileError,
     Series,
+    are_marker_folders,
     begins_like_an_image,
     conversion,
     find_images,
@@ -46,6 +48,7 @@ from .rendering import (
 
 __all__ = [
     "CSV_STYLES",
+    "MARKER_PATTERN",
     "PALETTE_ENDING",
     "SHARED_SUFFIXES",
     "ChannelFiles",
@@ -57,6 +60,7 @@ __all__ = [
     "Series",
     "append_archive",
     "append_probe",
+    "are_marker_folders",
     "as_jpeg",
     "as_pasted",
     "as_rgb",

@@ -43,6 +43,14 @@ def test_stray_pixels_do_not_move_the_white(white, dtype, strays):
         np.testing.assert_allclose(np.asarray(distance_map(array, example))[20:], expected[20:], atol=1e-3)
 
 
+@pytest.mark.parametrize(("white", "dtype", "stray"), [(4095, "u2", 65535), (1, "f4", 1.01)])
+def test_nor_does_a_stray_pixel_in_the_example(white, dtype, stray):
+    image = (white * section(0.1 + 0.6 * rounds(SHAPE, PLACES, 8))).astype(dtype)
+    image[*np.rint(PLACES[14]).astype(int) - 10] = stray
+    assert (example := box(image, PLACES[14], 23)).max() == image.max()
+    assert prepare_search(image, example, None, {}).lift.white == (white,)
+
+
 def test_the_peak_of_one_small_object_is_no_stray(rng):
     image = exposed(rng, 4000 * np.exp(-np.square(np.indices(SHAPE) - 99).sum(axis=0) / 4.5))
     assert (image > 4095).sum() == 1
@@ -101,6 +109,7 @@ def test_examples_that_stop_short_of_most_objects_give_a_warning(tissue):
 def test_a_grey_image_saved_as_rgb_gets_a_note_with_a_colour_probe(tissue, recwarn):
     image = tissue[250:400, 250:400]
     grey, probe = image[..., [1, 1, 1]], Probe(image[33:50, 59:76], channel_axis=-1)
+    grey[-6:-3, 10:60] = 255, 0, 0
     for array in (grey, da.from_array(grey, 80)):
         assert "image is grey" in prepare_search(array, probe, None, {}).notes[0]
     assert prepare_search(image, probe, None, {}).notes == []

@@ -63,6 +63,28 @@ def test_open_as_stack_gives_one_stack_for_each_channel(bench, tmp_path):
         bench.viewer.open([paths[0], write(tmp_path / "b.ome.tif", PLANES)], plugin=PLUGIN, stack=True)
 
 
+def test_a_stack_pairs_channels_by_their_names(bench, tmp_path):
+    names = ["CD3", "DAPI"]
+    paths = [write(tmp_path / f"{way}.ome.tif", PLANES[:2][::way], Name=names[::way]) for way in (1, -1)]
+    layers = bench.viewer.open(paths, plugin=PLUGIN, stack=True)
+    np.testing.assert_array_equal([layer.data for layer in layers], [[own, own] for own in PLANES[:2]])
+
+
+def test_folders_of_markers_are_added_as_images_and_a_truncated_one_is_refused(bench, tmp_path):
+    for path in (tmp_path / "all" / field / "x" for field in ("fov1", "fov2")):
+        path.parent.mkdir(parents=True)
+        for name, plane in zip(("CD3", "DAPI", "SMA"), PLANES, strict=True):
+            tifffile.imwrite(path.with_name(f"{name}.tif"), plane)
+    bench.do(bench.images.add, [tmp_path / "all"])
+    assert (len(bench.study.contents.images), bench.image.view.geometry.channels) == (2, 3)
+    bench.viewer.layers[1].contrast_limits = (5, 50)
+    bench.do(bench.images.show, bench.study.contents.in_order()[1].number)
+    assert (len(bench.viewer.layers), bench.viewer.layers[1].contrast_limits) == (3, [5, 50])
+    path.with_name("SMA.tif").write_bytes(path.with_name("SMA.tif").read_bytes()[:900])
+    with pytest.raises(ValueError, match=r"SMA\.tif.*truncated"):
+        bench.viewer.open(path.parent, plugin=PLUGIN)
+
+
 def test_a_files_own_colours_are_used_and_a_cameras_are_rgb(bench, tmp_path):
     red, green, blue = -16776961, 16711935, 65535
     dyes = write(tmp_path / "a.ome.tif", PLANES[:2], Name=["DAPI", "GFP"], Color=[red, blue])

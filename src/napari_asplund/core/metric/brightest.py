@@ -12,6 +12,7 @@ from ..arrays import is_lazy
 _MOST_STRAYS, _SAMPLES_PER_STRAY = 32, 2048
 # Strays stand clear of the brightest other samples by this many times the range of those.
 _CLEAR = 2
+_STUCK = 65535
 #: Floats below this are taken for a 0 to 1 picture with filter overshoot.
 OVERSHOOT = 2.0
 
@@ -36,6 +37,14 @@ def maximum_among(parts: Iterable[NDArray[np.float64]], samples: int) -> float:
     is_clear = top[:most] - top[1 : most + 1] > _CLEAR * (top[1 : most + 1] - top[most + 1 : 2 * most + 1])
     maximum = float(top[np.flatnonzero(is_clear).max(initial=-1) + 1])
     return 1.0 if top[most] <= 1 < maximum < OVERSHOOT else maximum
+
+
+def maximum_of_example(pixels: NDArray[Any]) -> float:
+    """A bright point may be the object itself, so only a stuck pixel or an overshoot is taken for a stray."""
+    top = brightest_samples(pixels)
+    maximum = float(top.max(initial=-np.inf))
+    is_suspect = 1 < maximum < OVERSHOOT if pixels.dtype.kind == "f" else maximum == _STUCK
+    return maximum_among([top], _MOST_STRAYS * _SAMPLES_PER_STRAY) if is_suspect else maximum
 
 
 def maximum_without_strays(image: Any) -> Any:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Patch, Setting, SettingError, is_lazy
 from ..engines import load_engine
-from .brightest import OVERSHOOT, maximum_without_strays
+from .brightest import OVERSHOOT, maximum_of_example, maximum_without_strays
 from .parameters import Level, Metric
 
 # The definitions break down at pure black and pure white.
@@ -146,7 +146,7 @@ def choose_lift(
         patch if gain == 1 else replace(patch, pixels=patch.pixels.astype(np.float64) * gain)
         for patch, gain in zip(patches, gains, strict=True)
     ]
-    white = full_scale(image.dtype, max(maximum, *(float(finite_maximum(p.pixels)) for p in rescaled)))
+    white = full_scale(image.dtype, max(maximum, *(maximum_of_example(p.pixels) for p in rescaled)))
     black = 0.0 if image.dtype.kind == "f" else -1.0
     if patches[0].pixels.dtype == np.uint8:
         black = -gains[0]

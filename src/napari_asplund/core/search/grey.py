@@ -10,12 +10,14 @@ from ..arrays import Patch, Tile
 # An image is judged by so many pixels of its middle plane.
 _SIDE = 512
 # Examples are in colour if their channels differ by this share of their range.
-_COLOURED = 0.1
+_COLOURED = 0.025
+# A scale bar or a caption may be in colour.
+_GREY_SHARE = 0.95
 
 
 def grey_notes(image: Any, box: Tile, examples: Sequence[Patch]) -> list[str]:
     """A warning, if the examples are in colour and this box of the channels-first image is not."""
-    if image.shape[0] != 3 or not all(map(_is_coloured, examples)):
+    if image.shape[0] != 3 or not any(map(_is_coloured, examples)):
         return []
     middles = [(part.start + part.stop) // 2 for part in box]
     sides = [
@@ -23,7 +25,10 @@ def grey_notes(image: Any, box: Tile, examples: Sequence[Patch]) -> list[str]:
         for at, p in zip(middles, box, strict=True)
     ]
     sample = np.asarray(image[:, *middles[:-2], *sides[-2:]])
-    if not (sample == sample[0]).all() or sample.min() == sample.max():
+    is_grey = (sample == sample[0]).all(axis=0)
+    # Saturated glass and black are grey in any image.
+    shaded = (sample.min(axis=0) < sample.max()) & (sample.max(axis=0) > sample.min())
+    if not shaded.any() or is_grey[shaded].mean() < _GREY_SHARE:
         return []
     return [
         "The image is grey, though it has three channels, and the probe is in colour, so few places can "

@@ -49,9 +49,6 @@ def _expand(argument: str) -> tuple[list[Path], list[Path]]:
     # Path.glob takes no absolute pattern, and does not skip hidden names.
     paths = sorted(map(Path, glob.glob(name, recursive=True)), key=natural_key)  # noqa: PTH207
     images = {path for path in paths if _is_image(path) and not is_thumbnail(path)}
-    # The instrument writes each acquisition of an MCD file as text too, which would be counted twice.
-    slides = tuple(f"{path.with_suffix('')}_" for path in images if path.suffix.lower() == ".mcd")
-    images -= {path for path in images if path.suffix.lower() == ".txt" and str(path).startswith(slides)}
     # The levels of a store look like stores themselves.
     stores = {path for path in images if path.is_dir()}
     outside = [path for path in paths if not stores or stores.isdisjoint(path.parents)]

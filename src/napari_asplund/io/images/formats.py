@@ -27,7 +27,8 @@ _FORMATS = (
     _Format("Olympus OIB and OIF", rb"\xd0\xcf\x11\xe0|\xff\xfe\[\0", ".oib .oif", "vendors.olympus"),
     _Format("MRC", rb".{208}MAP[ \0]", ".mrc .mrcs .map .rec .ccp4", "vendors.mrc"),
     _Format("MCD and its text files", rb"Start_push\t", ".mcd", "vendors.imc"),
-    _Format("ENVI", rb"ENVI\s", "", "vendors.envi"),
+    # A header may also describe a TIFF, which is then the image.
+    _Format("ENVI", rb"ENVI[ \t]*\r?\n(?!.*(?i:file type\s*=\s*tiff))", "", "vendors.envi"),
     _Format("PNG, JPEG, BMP", rb"\x89PNG|\xff\xd8\xff|BM", ".png .jpg .jpeg .bmp", "pictures"),
 )
 #: Most files with these endings are no images, so in a folder they too are picked by their content.
@@ -35,7 +36,7 @@ SHARED_SUFFIXES = frozenset({".txt", ".hdr"})
 # These begin like a TIFF or a JPEG, but that holds only previews.
 _PIXELS_ELSEWHERE = {".vsi": "an Olympus VSI", ".mrxs": "a MIRAX slide"}
 SUFFIXES = frozenset({*(suffix for kind in _FORMATS for suffix in kind.suffixes.split()), *_PIXELS_ELSEWHERE})
-_HEAD_BYTES = 256
+_HEAD_BYTES = 4096
 
 
 def is_zarr_store(path: Path) -> bool:

@@ -84,6 +84,9 @@ def join_files(paths: Sequence[Path], text: str) -> tuple[dict[Path, ChannelFile
             instead = _IN_PLACE_OF_THE_CHANNEL * (group == "channel")
             name = name[: found.start(group)] + instead + name[found.end(group) :]
         images[whole.parents[depth - 1] / name][found["channel"]].append(path)
+    for title, own in images.items() if "/{channel}." in text.replace("\\", "/") else ():
+        if len(own) > 1:
+            images[title] = defaultdict(list, zip(without_shared_words(list(own)), own.values(), strict=True))
     # A stray file that happens to fit must not give every image a channel to lack.
     times = Counter(channel for own in images.values() for channel in own)
     for title, own in list(images.items()) if len(images) > 2 and max(times.values()) > 1 else ():
@@ -102,6 +105,16 @@ def join_files(paths: Sequence[Path], text: str) -> tuple[dict[Path, ChannelFile
         near = partial(_from_folder_of, first)
         joined[first] = ChannelFiles(near(title), tuple((c, tuple(map(near, own[c]))) for c in channels))
     return joined, others
+
+
+def without_shared_words(names: Sequence[str]) -> list[str]:
+    """Such as the specimen's name before each marker's."""
+    words = [re.split(r"([ _.-])", name) for name in names]
+    for end in (0, -1):
+        while len({own[end] for own in words}) == 1 and min(map(len, words)) > 1:
+            for own in words:
+                del own[end]
+    return ["".join(own) for own in words]
 
 
 def is_channel_of(file_name: str, title: str) -> bool:

@@ -2,23 +2,29 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from .folders import find_images
 from .image_file import ImageFileError, Series
-from .joined import ChannelFiles
+from .joined import ChannelFiles, without_shared_words
 
 _TIFF = re.compile(r"(\.ome)?\.tiff?$", re.IGNORECASE)
 _CHECKSUM = re.compile(r"[0-9a-f-]{8,}")
 # These markers, dyes and metals differ only in their numbers, as the planes of a stack do.
 _FAMILIES = re.compile(r"(?i:(cd|ck|krt|il|cy|af|alexa|opal)[ _-]?\d+[a-z]?)|(1\d\d[A-Z][a-z])([ _-].*)?")
 
+# Any files may have names that differ. Nearly every panel has one of these.
+_KNOWN = re.compile(r"(?i)dapi|hoechst.*|(ds)?dna[ _-]?\d?|histone.*|nucle(i|us|ar)|[cgyr]fp|fitc|tritc")
+#: The pattern that joins the files of each such folder.
+MARKER_PATTERN = "{image}/{channel}."
+
 
 def marker_files(folder: Path) -> dict[str, Path]:
     """By their markers. Empty if the names look like those of planes, time points or fields."""
     paths = [path for path in find_images([str(folder)])[0] if _TIFF.search(path.name)]
-    names = _without_shared_words([_TIFF.sub("", path.name) for path in paths])
+    names = without_shared_words([_TIFF.sub("", path.name) for path in paths])
     kinds = [re.sub(r"\d+", "#", name.lower()) for name in names]
     times = Counter(kinds)
     markers = sum(
@@ -26,7 +32,12 @@ def marker_files(folder: Path) -> dict[str, Path]:
         for name, kind in zip(names, kinds, strict=True)
     )
     are_markers = len(paths) > 1 and 2 * markers > len(paths) == len(set(names))
-    return dict(zip(names, paths, strict=True)) if are_markers else {}
+    is_known = any(_KNOWN.fullmatch(name) or _FAMILIES.fullmatch(name) for name in names)
+    return dict(zip(names, paths, strict=True)) if are_markers and is_known else {}
+
+
+def are_marker_folders(folders: Iterable[Path]) -> bool:
+    return all(map(marker_files, set(folders)))
 
 
 def series_in(folder: Path) -> list[Series]:
@@ -37,12 +48,3 @@ def series_in(folder: Path) -> list[Series]:
         )
     joined = ChannelFiles("", tuple((marker, (path.name,)) for marker, path in files.items()))
     return [replace(joined.series(next(iter(files.values()))), files=frozenset())]
-
-
-def _without_shared_words(names: list[str]) -> list[str]:
-    words = [re.split(r"([ _.-])", name) for name in names]
-    for end in (0, -1):
-        while len({own[end] for own in words}) == 1 and min(map(len, words)) > 1:
-            for own in words:
-                del own[end]
-    return ["".join(own) for own in words]

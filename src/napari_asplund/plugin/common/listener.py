@@ -124,6 +124,7 @@ class _Listener:
 
     def __init__(self, viewer: Any) -> None:
         self.followers: dict[type, Any] = {}
+        self._batches, self._is_listed = 0, True
         viewer.layers.events.connect(self._on_layers)
         viewer.layers.events.removing.connect(prepare_for_removal)
         viewer.mouse_drag_callbacks.append(self._on_drag)
@@ -142,6 +143,11 @@ class _Listener:
                     act(follower)
 
     def _on_layers(self, event: Any) -> None:
+        if event.type in ("begin_batch", "end_batch"):
+            # Every panel lists the layers anew, which takes seconds if it is done for each of 40 channels.
+            self._batches += 1 if event.type == "begin_batch" else -1
+            self._tell_listed()
+            return
         layer = event.value if event.type in ("inserted", "removed") else event.sources[0]
         if RESULT_KEY in getattr(layer, "metadata", ()):
             return
@@ -153,6 +159,12 @@ class _Listener:
         elif change := _change_in(event):
             self._tell(lambda follower: follower.on_changed(layer, change))
         if event.type in ("inserted", "removed", "moved", "name"):
+            self._is_listed = False
+            self._tell_listed()
+
+    def _tell_listed(self) -> None:
+        if not self._is_listed and self._batches <= 0:
+            self._is_listed = True
             self._tell(lambda follower: follower.on_listed())
 
     def _on_sliders(self, _: Any) -> None:

@@ -10,6 +10,7 @@ from napari.layers import Image
 from ...batch import is_result
 from ...core.arrays import Progress, Refusal, SettingError, number_of
 from ...images import Discovery, FoundImage, Raster, discover, listed, real_path
+from ...io import MARKER_PATTERN, are_marker_folders
 from ...study import (
     Contents,
     Finding,
@@ -45,6 +46,8 @@ class StudyImages:
         self._current: int | None = None
         self._layers: list[Any] = []
         self._name = ""
+        #: The contrast that each of those layers would have had by itself.
+        self._limits: dict[Any, Any] = {}
         self._counting_with = ""
         session.study.changed.connect(self._on_study)
         session.study.count_changed.connect(self._on_count)
@@ -53,8 +56,13 @@ class StudyImages:
         """Files or folders. They are counted at once if there are examples."""
 
         def look(progress: Progress) -> tuple[Discovery, dict[FoundImage, int]]:
+            def images_in(places: Sequence[Path]) -> Discovery:
+                is_marked = all(map(Path.is_dir, places)) and are_marker_folders(places)
+                pattern = join or (MARKER_PATTERN if is_marked else "")
+                return discover(list(map(str, places)), series, None, is_result, progress, pattern)
+
             try:
-                found = discover(list(map(str, paths)), series, None, is_result, progress, join)
+                found = images_in(paths)
             except Refusal:
                 # Conditions are often kept in a folder each, with no image beside them.
                 below = [
@@ -66,7 +74,7 @@ class StudyImages:
                 ]
                 if not below:
                     raise
-                found = discover(list(map(str, below)), series, None, is_result, progress, join)
+                found = images_in(below)
             return found, moved_images(contents, found.images, progress)
 
         def take(seen: tuple[Discovery, dict[FoundImage, int]]) -> None:
@@ -249,6 +257,7 @@ class StudyImages:
             task.cancel()
         self.wanted = None
         self._close_layers([], "")
+        self._limits = {}
 
     def arrive(self) -> None:
         """A study has been opened. Go to where its user was, and see whether its files are as they were."""
@@ -347,12 +356,15 @@ class StudyImages:
         session.links.search_as_before(image)
 
     def _take_over_look(self, layers: Sequence[Any], name: str) -> None:
-        """The channels that the user has chosen to see stay the same from image to image."""
+        """The channels that the user has chosen to see, and their contrast, stay from image to image."""
         before = {layer.name.removesuffix(self._name): layer for layer in self._layers}
+        automatic, self._limits = self._limits, {layer: layer.contrast_limits for layer in layers}
         if len(layers) > 1 and any(layer.visible for layer in self._layers):
             for layer in layers:
                 if (old := before.get(layer.name.removesuffix(name))) is not None:
                     layer.visible, layer.colormap = old.visible, old.colormap
+                    if old.contrast_limits != automatic[old]:
+                        layer.contrast_limits = old.contrast_limits
 
     def _close_layers(self, successors: list[Any], name: str) -> None:
         old, self._layers, self._name = self._layers, successors, name
@@ -389,7 +401,7 @@ class StudyImages:
 def _next_step(contents: Contents) -> str:
     flagged = sum(bool(i.search and i.search.is_unlike and not i.checked) for i in contents.images.values())
     if flagged:
-        return f"The first {flagged} in the list may be far off: look at them, and mark an area in one."
+        return f"{number_of(flagged, 'count')} may be far off: the list says 'look at it'."
     return "" if contents.spot_plan else "Press Spot check to see how right the counts are."
 
 

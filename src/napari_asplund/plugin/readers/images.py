@@ -29,7 +29,7 @@ def _paths(path: str | list[str]) -> list[Path]:
 
 def _is_ours(path: Path) -> bool:
     """napari offers this reader for every folder. Its own opens a plain Zarr, or a stack of planes, well."""
-    from ...io import ImageFileError, list_series, open_image
+    from ...io import are_marker_folders
 
     if path.is_file():
         return True
@@ -41,11 +41,7 @@ def _is_ours(path: Path) -> bool:
         return any(
             word in text for word in (b'"multiscales"', b'"plate"', b'"well"', b'"bioformats2raw.layout"')
         )
-    try:
-        open_image(list_series(path)[0])
-    except ImageFileError:  # Its files are not the markers of one image.
-        return False
-    return True
+    return are_marker_folders([path])
 
 
 def _read(path: str | list[str]) -> list[Any]:
@@ -57,14 +53,20 @@ def _read(path: str | list[str]) -> list[Any]:
 
     files, paths = [], _paths(path)
     if not all(map(_is_ours, paths)):
-        return list(napari_get_reader(path)(path))
+        try:
+            return list(napari_get_reader(path)(path))
+        except Exception as error:  # Each library under it has errors of its own.
+            raise Refusal(
+                f"{paths[0].name} holds no one image, nor planes of one. Open one of its files, or press Add "
+                "a folder in Find objects."
+            ) from error
     for file in paths:
         try:
             files.append(_layers_of(file))
         except ImageFileError as error:
             advice = " In the panel Find objects, Study > Add files takes that." if error.settings else ""
             raise Refusal(f"{file.name}: {error}.{advice}") from error
-    return files[0] if len(files) == 1 else stacked(files)
+    return files[0] if len(files) == 1 else stacked([file.name for file in paths], files)
 
 
 def _layers_of(file: Path) -> list[Any]:

@@ -17,9 +17,10 @@ def details(count: Count, *, is_guess: bool = False) -> str:
     if is_guess:
         text = "A first guess, from the examples alone. It can be far off."
     if count.search.is_unlike:
-        text += (
-            " Check this count: the image is unlike your examples or marks. Mark an area in it, and Learn."
-        )
+        advice = " ".join(count.search.notes) or "Look at it; to mend it, mark an area in it, and Learn."
+        text = f"This count may be far off. {advice} {'' if is_guess else text}".strip()
+    elif count.search.notes:
+        text += " " + " ".join(count.search.notes)
     apart = count.matches.probe_shape == 1
     if apart.any() and (planes := len(np.unique(count.keys(count.places * apart)))) > 1:
         text += f" On {planes} planes: an object counts once on each of its planes."

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...batch import ImageResult, ReportText, html_legend, html_plot, html_table, joined, plots
 from ...core.arrays import number_of
+from ...images import listed
 from ...io import numbered_colour
 from ..checks import CAVEAT, SpotResults, with_interval, with_span
 
@@ -29,7 +30,7 @@ def counts_text(
         groups.setdefault(row.summary.get("group", ""), []).append(row)
     groups, sections = dict(sorted(groups.items())) if len(groups) > 1 else {"": rows}, []
     if rows:
-        sections += [_figures(groups, kinds, spots), _dots(groups, kinds, spots)]
+        sections += [_figures(groups, kinds, spots), _flagged(rows), _dots(groups, kinds, spots)]
         sections += [_counts(rows, {kind: paints[kind] for kind in kinds}), _shares(rows, kinds)]
     if spots is not None:
         sections.append(_spot_check(spots))
@@ -149,7 +150,8 @@ def _part_and_whole(rows: Sequence[ImageResult], column: str) -> tuple[float, in
 
 def _details(row: ImageResult, kinds: Sequence[str]) -> str:
     own = row.summary
-    details = [f"{kind or 'unnamed'}: {own[f'count {kind}']:,.0f}" for kind in kinds]
+    details = ["may be far off"] if _is_flagged(row) else []
+    details += [f"{kind or 'unnamed'}: {own[f'count {kind}']:,.0f}" for kind in kinds]
     if own["doubtful"]:
         details.append(f"{own['doubtful']:,.0f} doubtful")
     if own["added"] or own["rejected"]:
@@ -159,7 +161,17 @@ def _details(row: ImageResult, kinds: Sequence[str]) -> str:
     ]
     if own.get("threshold") is not None:
         details.append(f"threshold {own['threshold']:.3g}")
-    return ", ".join(details)
+    return " ".join(filter(None, [", ".join(details), own.get("notes") and f"({own['notes']})"]))
+
+
+def _is_flagged(row: ImageResult) -> bool:
+    return bool(row.summary.get("unlike marked") and not row.summary["checked"])
+
+
+def _flagged(rows: Sequence[ImageResult]) -> str:
+    names = [row.name for row in rows if _is_flagged(row)]
+    words = f"{number_of(len(names), 'count')} may be far off, as the image is unlike the examples or marks"
+    return f'<p class="problem">{words}: {escape(listed(names))}.</p>' if names else ""
 
 
 def _spot_check(results: SpotResults) -> str:

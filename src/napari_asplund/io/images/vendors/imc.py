@@ -1,5 +1,6 @@
 """Imaging mass cytometry: MCD files, and the text file that is written for each acquisition."""
 
+import os
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,12 @@ def series_in(path: Path) -> list[Series]:
         return [Series("", partial(_read_text, path))]
     with MCDFile(path) as file:
         acquisitions = [acquisition for slide in file.slides for acquisition in slide.acquisitions]
-    return [Series(each.description or "", partial(_read_acquisition, path, each)) for each in acquisitions]
+    # The instrument writes each acquisition as text too, which must not be counted a second time.
+    texts = (path.parent / f"{path.stem}_{each.description}_{each.id}.txt" for each in acquisitions)
+    files = frozenset(Path(os.path.realpath(own)) for own in (path, *filter(os.path.isfile, texts)))
+    return [
+        Series(each.description or "", partial(_read_acquisition, path, each), files) for each in acquisitions
+    ]
 
 
 def _read_acquisition(path: Path, acquisition: Any, level: int) -> ImageFile:

@@ -76,23 +76,30 @@ def layers_showing(
     return [_layer(arrays, options | ({} if is_plain else _limits(arrays[-1], image.is_rgb)))]
 
 
-def stacked(files: Sequence[list[LayerData]]) -> list[LayerData]:
-    """The layers of several files as one stack for each channel. The first file says how they look."""
+def stacked(titles: Sequence[str], files: Sequence[list[LayerData]]) -> list[LayerData]:
+    """The layers of several files as one stack for each channel's name. The first says how they look."""
 
     def stack(planes: Sequence[Any]) -> Any:
         return da.stack([as_array(plane, "image", stay_lazy=True) for plane in planes])
 
-    def shapes(layers: list[LayerData]) -> Any:
-        return [[level.shape for level in (data if own["multiscale"] else [data])] for data, own, _ in layers]
+    def shapes(layers: dict[str, LayerData]) -> Any:
+        return {
+            name: [level.shape for level in (data if own["multiscale"] else [data])]
+            for name, (data, own, _) in layers.items()
+        }
 
     import dask.array as da
 
-    if any(shapes(layers) != shapes(files[0]) for layers in files):
+    by_name = [
+        {layer[1]["name"].rpartition(title)[0]: layer for layer in layers}
+        for title, layers in zip(titles, files, strict=True)
+    ]
+    if any(shapes(layers) != shapes(by_name[0]) for layers in by_name):
         raise Refusal(
             "These files differ in their size or channels, and make no stack. Open them one by one."
         )
     layers = []
-    for channel in zip(*files, strict=True):
+    for channel in ([own[name] for own in by_name] for name in by_name[0]):
         planes, options = [data for data, _, _ in channel], channel[0][1]
         levels = zip(*planes, strict=True) if options["multiscale"] else [planes]
         first = {"axis_labels": "file", "scale": 1.0, "translate": 0.0, "units": "pixel"}
@@ -166,7 +173,7 @@ def colours_of(names: Sequence[str]) -> list[str]:
         return next(by_name, None) or next(by_light, None)
 
     # A marker's number, as in CD326, is no wavelength.
-    known = [usual(re.sub(r"(?i)cd\d+|\(\(\d+\)\)", "", name)) for name in names]
+    known = [usual(re.sub(r"(?i)cd\d+|\(\(\d+\)\)|_\d+(?=\(\()", "", name)) for name in names]
     if len(names) > MOST_VISIBLE and not all(known):
         known = [
             colour or ("blue" if _NUCLEAR.search(name) else None)

@@ -95,9 +95,12 @@ class ChannelPicker(QWidget):
 
     def _on_tick(self, _: Any = None) -> None:
         ticked = tuple(at for at, item in enumerate(self._items()) if item.checkState() == _state(True))
+        waiting = "Now tick the channels to use. Until then, those from before are used."
         if not ticked:
-            self._status.say("Now tick the channels to use. Until then, those from before are used.")
+            self._status.say(waiting)
             return
+        if self._status.text == waiting:
+            self._status.say("")
         with self._status.reporting():
             self._tick(None if len(ticked) == self.ticks.count() else ticked)
 

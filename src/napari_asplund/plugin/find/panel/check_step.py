@@ -184,7 +184,9 @@ class CheckStep(Container):
         )
         # What was measured replaces what was expected.
         measured = "" if self._spots.results is None else self._spots.results.accuracy()
-        self.estimate.say(measured or ("" if estimate is None else expectation(estimate) + by_hand))
+        promise = measured or ("" if estimate is None else expectation(estimate) + by_hand)
+        # Neither speaks for a flagged image, whose warning needs the room.
+        self.estimate.say("" if count.search.is_unlike else promise)
         self.estimate.setToolTip("" if measured or estimate is None else tip(str(estimate)))
 
     def _show_kinds(self, count: Count) -> None:
