@@ -420,3 +420,11 @@ def test_a_study_is_resumed_with_its_tables_and_its_corrections_are_never_overwr
     assert match("in", "--study", "s.asplund", "--resume", "--max-matches", "2") == 0
     assert names() == {"a.png": 1, "b.png": 2, "c.png": 2}
     assert main(["match", "in", "--probe", "crop.png", "--study", "s.asplund"]) == 2
+
+
+def test_the_command_and_the_report_name_a_count_that_may_be_far_off(tissue, capsys):
+    Image.fromarray(tissue[200:, 200:]).save("doubtful.png")
+    Image.fromarray(tissue[107:124, 207:224]).save("odd.png")
+    assert match("doubtful.png", "--report", probe="odd.png") == 0
+    assert "look at: doubtful.png" in capsys.readouterr().err
+    assert "should be looked at: doubtful.png" in Path("out/m_report.html").read_text("utf-8")

@@ -125,7 +125,7 @@ class Outputs:
             for job, stem in zip(jobs, _stems(jobs), strict=True)
         ]
 
-    def write(self, path: Path, save: Callable[[Path], None]) -> None:
+    def write(self, path: Path, save: Callable[[Path], object]) -> None:
         with writing(path):
             save(path)
 

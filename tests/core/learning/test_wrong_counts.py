@@ -95,6 +95,8 @@ def test_examples_flag_a_field_only_if_its_objects_lie_just_beyond_the_threshold
     # As in a real field of nuclei: none within the threshold, and most of them just beyond.
     scores = np.linspace(0.4, 0.55, 50)
     assert (falls_short(scores, 0.37), falls_short(scores - 0.2, 0.37)) == (True, False)
+    further = np.linspace(0.48, 0.55, 50)
+    assert (falls_short(further, 0.37), falls_short(further[::5], 0.37)) == (True, False)
 
 
 def test_examples_that_stop_short_of_most_objects_give_a_warning(tissue):
@@ -104,6 +106,9 @@ def test_examples_that_stop_short_of_most_objects_give_a_warning(tissue):
     assert len(
         find_matches(image, example, channel_axis=-1, threshold=found["score"].max() + 0.12)
     ) > 2 * len(found)
+    answered = learn(image, Probe(example, channel_axis=-1), positions(found)[:2])
+    with pytest.warns(UserWarning, match="may be far off"):
+        find_matches(image, answered)
 
 
 def test_a_grey_image_saved_as_rgb_gets_a_note_with_a_colour_probe(tissue, recwarn):

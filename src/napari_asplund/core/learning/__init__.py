@@ -3,7 +3,7 @@
 from .answers import ThresholdBelief
 from .binning import object_size
 from .fitting import adapted, carried_over, features_note, fitted, network_credit, suits
-from .flagging import are_faint, are_weak, falls_short
+from .flagging import NEAR_MISS, are_faint, are_weak, falls_short
 from .lessons import Marks, enough_to_detect, unmarked, with_marks
 from .model import THRESHOLD
 from .scorers import is_unlike, taught_scoring, with_trusted
@@ -20,6 +20,7 @@ from .weights import (
 __all__ = [
     "ADDRESS",
     "MEGABYTES",
+    "NEAR_MISS",
     "THRESHOLD",
     "DownloadError",
     "Marks",

@@ -43,7 +43,7 @@ def taught_scoring(
 ) -> Scoring:
     """`own` is that of the examples alone."""
     if not teaching.models:
-        return replace(own, fixed=[teaching.threshold], expected=[])
+        return replace(own, fixed=[teaching.threshold], expected=[], is_answered=True)
     firsts = [variant for variant in variants if variant.first]
     models = [Model.from_arrays(arrays).for_axes(firsts[0].patch.mask.ndim) for arrays in teaching.models]
     detectors = []
@@ -83,9 +83,9 @@ def with_trusted(peaks: Array, matches: Array, marks: AreaEvidence) -> Array:
 
 
 def is_unlike(matches: Array, peaks: Array, marks: AreaEvidence) -> bool:
-    """Whether the detector bears out far fewer of the examples' matches than the marks did."""
-    borne_out = np.sum(_variants_of_peaks_at(matches, peaks, marks) >= 0)
-    return bool(marks.precision[matches["variant"]].sum() > max(2 * borne_out, _FEWEST_TO_COMPARE))
+    """Whether the detector finds far fewer objects than the examples' matches give to expect."""
+    found = np.sum(peaks["score"] <= THRESHOLD)
+    return bool(marks.precision[matches["variant"]].sum() > max(2 * found, _FEWEST_TO_COMPARE))
 
 
 def _variants_of_peaks_at(matches: Array, peaks: Array, marks: AreaEvidence) -> Array:

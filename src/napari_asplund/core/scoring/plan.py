@@ -38,6 +38,8 @@ class Scoring:
     copies: dict[int, CopyFinder] = field(default_factory=dict)
     #: The default threshold of each kind whose threshold does not depend on the image.
     fixed: list[float] = field(default_factory=list)
+    #: Whether the fixed threshold was learnt from answers.
+    is_answered: bool = False
     #: For each of the other kinds, the misfit to expect of a typical object.
     expected: list[float] = field(default_factory=list)
     #: Set if a detector adds to what the examples find.

@@ -89,8 +89,8 @@ def find_matches(
     table, notes = search.run(), list(search.notes)
     if search.is_unlike_marked and search.settings.threshold is None and search.settings.max_matches is None:
         notes.append(
-            "This count may be far off, as the image is unlike the probe's examples or marks. Check it, or "
-            "teach the probe an area of this image with learn."
+            "This count may be far off: many places lie near the threshold, or are unlike the marks. Check "
+            "it, or teach the probe an area of this image with learn."
         )
     for note in notes:
         warnings.warn(note, stacklevel=3)

@@ -27,7 +27,16 @@ from ..arrays import (
     tiles_of,
     window,
 )
-from ..learning import THRESHOLD, are_faint, are_weak, falls_short, is_unlike, object_size, with_trusted
+from ..learning import (
+    NEAR_MISS,
+    THRESHOLD,
+    are_faint,
+    are_weak,
+    falls_short,
+    is_unlike,
+    object_size,
+    with_trusted,
+)
 from ..metric import TILE_SECONDS, spaced
 from ..scoring import DOUBT, LOOKS_ALIKE, WORST_CONSIDERED, automatic_threshold, candidate_type
 from .binding import Binding
@@ -125,8 +134,13 @@ class Search:
             given = max([WORST_CONSIDERED * bool(self._scoring.expected), *self._scoring.fixed])
         margin = 0 if runners_up is None else DOUBT
         ceiling = math.inf if runners_up or given is None else given + margin
+        # A study's answers set its threshold too, so only a bare call's own threshold goes unquestioned.
+        may_fall_short = bool(self._scoring.expected or self._scoring.is_answered) and limit is None
+        may_fall_short &= self.settings.threshold is None or runners_up is not None
         if (marks := self._scoring.marks) is not None:
             ceiling = max(ceiling, WORST_CONSIDERED)
+        elif may_fall_short and given is not None:
+            ceiling = max(ceiling, min(given + NEAR_MISS, WORST_CONSIDERED))
         candidates = self._refined(self._candidates(ceiling, overview))
         if marks is not None:
             threshold = min(self._examples_threshold, THRESHOLD)
@@ -137,8 +151,9 @@ class Search:
             self.is_unlike_marked = is_unlike(self._spaced(own, None), peaks, marks) or are_weak(
                 near["score"], marks.usual_scores[near["variant"]]
             )
-        elif self._scoring.expected and self.settings.threshold is None and limit is None:
-            self.is_unlike_marked = falls_short(self._spaced(self._plausible, None)["score"], self.threshold)
+        elif may_fall_short:
+            near = candidates[candidates["score"] <= self.threshold + NEAR_MISS]
+            self.is_unlike_marked = falls_short(self._spaced(near, None)["score"], self.threshold)
         accepted = candidates[candidates["score"] <= self.threshold + margin]
         if runners_up:
             spaced_scores = self._spaced(accepted, limit)["score"]

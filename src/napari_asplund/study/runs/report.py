@@ -170,7 +170,7 @@ def _is_flagged(row: ImageResult) -> bool:
 
 def _flagged(rows: Sequence[ImageResult]) -> str:
     names = [row.name for row in rows if _is_flagged(row)]
-    words = f"{number_of(len(names), 'count')} may be far off, as the image is unlike the examples or marks"
+    words = f"{number_of(len(names), 'count')} may be far off, and should be looked at"
     return f'<p class="problem">{words}: {escape(listed(names))}.</p>' if names else ""
 
 

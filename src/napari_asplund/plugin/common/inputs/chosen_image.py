@@ -98,6 +98,8 @@ class ChosenImage:
 
     def follow(self, newcomer: Any) -> None:
         """Go on to an image that has just been opened; if it is split into layers, to the same channel."""
+        if newcomer in self._opened_from:
+            return  # Whoever introduced it will choose it, once all its channels are there.
         siblings = self.layers_of(newcomer)
         siblings = siblings if len(siblings) > 1 else split_from_one_file(self._viewer, newcomer)
         self.turn_to(siblings[min(self._channel_chosen, len(siblings) - 1)])
@@ -128,8 +130,11 @@ class ChosenImage:
         if layer is self.layer:
             images = image_layers(self._viewer)
             self.turn_to(([image for image in images if image.visible] or images or [None])[-1])
-        elif isinstance(layer, Image):
+        elif isinstance(layer, Image) and not self._is_of_another_file(layer):
             self.refresh()
+
+    def _is_of_another_file(self, layer: Any) -> bool:
+        return layer in self._opened_from and self.view is not None and layer not in self.view.layers
 
     def set_up(self, setup: dict[str, Any]) -> Any:
         """Turn to a sample's image, if it is open. Gives the layer that its shape is to be cut from."""
