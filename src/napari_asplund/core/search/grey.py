@@ -7,8 +7,8 @@ import numpy as np
 
 from ..arrays import Patch, Tile
 
-# An image is judged by so many pixels of its middle plane.
-_SIDE = 512
+# An image is judged by a square of its middle plane, and for speed by every so many pixels of that.
+_SIDE, _STEP = 512, 13
 # Examples are in colour if their channels differ by this share of their range.
 _COLOURED = 0.025
 # A scale bar or a caption may be in colour.
@@ -24,7 +24,7 @@ def grey_notes(image: Any, box: Tile, examples: Sequence[Patch]) -> list[str]:
         slice(max(at - _SIDE // 2, p.start), min(at + _SIDE // 2, p.stop))
         for at, p in zip(middles, box, strict=True)
     ]
-    sample = np.asarray(image[:, *middles[:-2], *sides[-2:]])
+    sample = np.asarray(image[:, *middles[:-2], *sides[-2:]]).reshape(3, -1)[:, ::_STEP].copy()
     is_grey = (sample == sample[0]).all(axis=0)
     # Saturated glass and black are grey in any image.
     shaded = (sample.min(axis=0) < sample.max()) & (sample.max(axis=0) > sample.min())
