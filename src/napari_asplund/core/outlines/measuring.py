@@ -4,6 +4,7 @@ An object's parts add up to the whole.
 """
 
 import math
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -267,6 +268,8 @@ def measure_tiles(
     shape = image.shape[1:]
     margin = measurer.reach(len(shape))
     canvas = Canvas(shape, tile, [grown(drawing.span, margin, shape) for drawing in drawings])
+    # Measuring holds the GIL, so threads that vie for it are slower than one. The others read ahead.
+    turn = threading.Lock()
 
     def visit(core: Tile) -> tuple[PartialMeasures | None, Array]:
         box = grown(core, margin, shape)
@@ -277,8 +280,9 @@ def measure_tiles(
         edited = np.union1d(given[changed], drawn[changed])
         if given.max() <= 0:
             return None, edited
-        inner = moved(core, np.negative(box_start(box)))
-        return measurer.parts(np.asarray(image[:, *box]), given, inner, box_start(box)), edited
+        pixels, inner = np.asarray(image[:, *box]), moved(core, np.negative(box_start(box)))
+        with turn:
+            return measurer.parts(pixels, given, inner, box_start(box)), edited
 
     cores = tiles_of(window((0,) * len(shape), shape), tile)
     if labels is None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import cache
 
 from ...core.arrays import Setting, SettingError
 
@@ -20,6 +21,8 @@ def as_grouping(rule: str) -> str:
     return f"part {found[1]}" if found[1] else found[0]
 
 
+# The list of images asks for every name under every rule after each correction.
+@cache
 def group_of(name: str, rule: str) -> str:
     return (_group(name, rule) or NO_GROUP) if rule else ""
 
