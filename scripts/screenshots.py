@@ -144,6 +144,7 @@ def main(scratch: Path) -> None:
     save(viewer, session, "search.jpg")
 
     correct_as_a_user_would(session, viewer.layers["Tissue"].data)
+    panel.check.tabs.setCurrentWidget(panel.check.learning.native)
     session.learn()
     save(viewer, session, "learn.jpg")
     panel.check.tabs.setCurrentWidget(panel.check.measures.native)

@@ -17,7 +17,8 @@ def details(count: Count, *, is_guess: bool = False) -> str:
     if is_guess:
         text = "A first guess, from the examples alone. It can be far off."
     if count.search.is_unlike:
-        advice = " ".join(count.search.notes) or "Look at it. To mend it, mark an area in it, under Learn."
+        area = "another area" if count.corrections.areas else "an area"
+        advice = " ".join(count.search.notes) or f"Look at it. To mend it, mark {area} in it, under Learn."
         text = f"This count may be far off. {advice} {'' if is_guess else text}".strip()
     elif count.search.notes:
         text += " " + " ".join(count.search.notes)
