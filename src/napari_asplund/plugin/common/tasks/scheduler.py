@@ -157,6 +157,9 @@ class Task:
         self._timer.stop()
         self.changed.emit()
 
+    def discard(self, *_: Any) -> None:
+        self._scheduler.discard(self)
+
     def _drop_job(self) -> None:
         if self._job is not None:
             self._job.is_cancelled, self._job = True, None
@@ -192,7 +195,8 @@ class Scheduler(QObject):
         """
         self._tasks.append(task := Task(self, status or self._status))
         if owner is not None:
-            owner.destroyed.connect(partial(self._discard, task))
+            # A method: Qt would call a closure even once Python has collected it, and crash.
+            owner.destroyed.connect(task.discard)
         return task
 
     @property
@@ -250,7 +254,7 @@ class Scheduler(QObject):
         if not self.is_busy:
             self._clock.stop()
 
-    def _discard(self, task: Task, *_: Any) -> None:
+    def discard(self, task: Task) -> None:
         self._tasks.remove(task)
         with suppress(RuntimeError):
             task.cancel()

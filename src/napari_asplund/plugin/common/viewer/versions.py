@@ -58,10 +58,10 @@ def show_colour_bar(image: Any) -> None:
         image.colorbar.visible = True
 
 
-def when_closed(viewer: Any, action: Callable[[], None]) -> None:
-    """A viewer with no window never says that it has closed."""
+def when_closed(viewer: Any, method: Callable[[], None]) -> None:
+    """The method is held weakly. A viewer with no window never says that it has closed."""
     if hasattr(viewer, "window"):
-        viewer.window._qt_window.destroyed.connect(lambda *_: action())
+        viewer.window._qt_window.destroyed.connect(method)
 
 
 def theme_colour(theme: str, role: str) -> str:

@@ -189,16 +189,23 @@ def region_choices(viewer: Any) -> list[tuple[str, Any]]:
     return [(WHOLE_IMAGE, WHOLE_IMAGE), (CURRENT_VIEW, CURRENT_VIEW), *named(viewer, Shapes, Labels)]
 
 
+class _Subscription:
+    def __init__(self, emitters: Sequence[Any], callback: Callable[..., Any]) -> None:
+        self._emitters, self._callback = emitters, callback
+        for emitter in emitters:
+            emitter.connect(callback)
+
+    def end(self, *_: Any) -> None:
+        for emitter in self._emitters:
+            emitter.disconnect(self._callback)
+
+
 def follow(emitters: Sequence[Any], owner: QWidget, callback: Callable[..., Any]) -> None:
     """Call back at each of these signals, for as long as `owner` exists."""
-
-    def disconnect(*_: Any) -> None:
-        for emitter in emitters:
-            emitter.disconnect(callback)
-
-    for emitter in emitters:
-        emitter.connect(callback)
-    owner.destroyed.connect(disconnect)
+    subscription = _Subscription(emitters, callback)
+    vars(owner).setdefault("_subscriptions", []).append(subscription)
+    # Qt holds a method weakly. A closure it would call even once Python has collected it, and crash.
+    owner.destroyed.connect(subscription.end)
 
 
 def scrolling(content: QWidget) -> QScrollArea:
