@@ -54,8 +54,9 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize("name", [name for name in napari_asplund.__all__ if name != "__version__"])
 def test_each_public_name_is_in_the_manual_and_its_examples_hold(name):
     assert f"`{name}" in (ROOT / "docs" / "api.md").read_text("utf-8")
+    public = {each: getattr(napari_asplund, each) for each in napari_asplund.__all__}
     examples = doctest.DocTestParser().get_doctest(
-        inspect.getdoc(getattr(napari_asplund, name)), vars(napari_asplund) | {"np": np}, name, None, 0
+        inspect.getdoc(public[name]), public | {"np": np}, name, None, 0
     )
     assert doctest.DocTestRunner().run(examples).failed == 0
 

@@ -190,6 +190,8 @@ def region_choices(viewer: Any) -> list[tuple[str, Any]]:
 
 
 class _Subscription:
+    """A callback's connections to some signals, which end together."""
+
     def __init__(self, emitters: Sequence[Any], callback: Callable[..., Any]) -> None:
         self._emitters, self._callback = emitters, callback
         for emitter in emitters:
