@@ -11,7 +11,7 @@ from skimage.measure import regionprops_table
 from skimage.segmentation import expand_labels
 
 from napari_asplund.core.tallying import RegionImage
-from napari_asplund.images import Geometry, Raster
+from napari_asplund.io import Raster
 from napari_asplund.study import Measurements, ProbeDraft, count_image
 
 ROWS, STEP = 317, 12
@@ -31,8 +31,7 @@ def scene() -> tuple[np.ndarray, np.ndarray]:
 
 
 def ours(image: np.ndarray, labels: np.ndarray) -> int:
-    geometry = Geometry.of_array("YX", labels.shape, labels.shape, 3, ())
-    raster = Raster("scene", geometry, lambda: [np.moveaxis(image, -1, 0)])
+    raster = Raster(image, "YXC")
     draft = ProbeDraft().with_objects(is_given=True, palette=None)
     done = count_image(raster, draft, lambda _: None, given=RegionImage(labels, labels.shape))
     return len(Measurements(done.count, done.bound).measure(lambda _: None))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from napari_asplund.images import Geometry, ImageSource, Raster, SearchRegion, discover
+from napari_asplund.images import ImageSource, SearchRegion, discover
+from napari_asplund.io import Raster
 from napari_asplund.study import (
     Export,
     Opener,
@@ -48,12 +49,8 @@ class Desk:
 
     def open(self, name, image, calibration=None):
         """An image with no file, and its channels last."""
-        shape = image.shape[:-1]
-        geometry = Geometry.of_array("ZYX"[-len(shape) :], shape, shape, image.shape[-1], ())
         number = self.study.add_layer(None, name, ImageSource(calibration=calibration))
-        self.rasters[number] = Raster(
-            name, geometry.calibrated(calibration), lambda: [np.moveaxis(image, -1, 0)]
-        )
+        self.rasters[number] = Raster(image, "ZYXC"[-image.ndim :], name=name).calibrated(calibration)
         self.study.turn_to(number)
 
     def add(self, folder):

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from napari_asplund.io import ImageFile, MarksOptions, open_image, read_points
+from napari_asplund.io import MarksOptions, Raster, open_image, read_points
 
 FIXTURES = Path(__file__).parent / "io" / "fixtures" / "imagej"
 PLACES = [(10, 20), (30, 50), (44, 12)]
 STACKS = {
-    "hyperstack.tif": ImageFile(np.broadcast_to(0, (4, 2, 2, 48, 64)), "TZCYX"),
-    "movie.tif": ImageFile(np.broadcast_to(0, (4, 48, 64)), "TYX"),
+    "hyperstack.tif": Raster(np.broadcast_to(0, (4, 2, 2, 48, 64)), "TZCYX"),
+    "movie.tif": Raster(np.broadcast_to(0, (4, 48, 64)), "TYX"),
 }
 IN_HYPERSTACK = [(0, 1, 10, 20), (2, 0, 30, 50), (3, 1, 44, 12)]
 #: The marks, their image, the options, and the places or else the words of the refusal.

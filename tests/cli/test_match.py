@@ -23,8 +23,8 @@ from napari_asplund.cli import main
 from napari_asplund.cli.arguments import build_parser
 from napari_asplund.core.probes import Settings
 from napari_asplund.core.search import overview
-from napari_asplund.images import raster, sources
-from napari_asplund.io.images import open_image, tiff
+from napari_asplund.images import sources
+from napari_asplund.io.images import open_image, raster, tiff
 from napari_asplund.study import Store
 
 IMAGE, CENTRES = discs([(60, 90, 150), (150, 90, 60)] * 3, (210, 200, 205), noise=1)
@@ -370,7 +370,7 @@ def test_measurements_labels_and_shapes_of_discs_of_known_size():
     assert counts["size-units"].tolist() == ["µm", "µm"]
     labels = open_image(Path("out/a.ome.labels.tif"))
     assert labels.data[*positions(table).T].tolist() == table["object"].tolist() == [1, 2, 3]
-    assert labels.pixel_sizes() == ({"Y": pytest.approx(0.5), "X": 0.5}, "µm")
+    assert (labels.calibration.spacing, labels.calibration.unit) == ((pytest.approx(0.5), 0.5), "µm")
     shapes = json.loads(Path("out/a.ome.objects.geojson").read_text())["features"]
     assert [shape["properties"]["measurements"]["area"] for shape in shapes] == pytest.approx(
         table["area"].tolist()

@@ -14,7 +14,7 @@ import pytest
 import tifffile
 from imagej_marks import CASES, FIXTURES, check
 
-from napari_asplund.io import write_labels, write_rois
+from napari_asplund.io import Calibration, write_labels, write_rois
 
 JAR = os.environ.get("IMAGEJ_JAR", "/usr/share/java/ij.jar")
 
@@ -43,8 +43,8 @@ def test_each_roi_covers_its_label_on_its_own_plane(tmp_path, shape, channels):
     axes = "".join(letter for letter, size in zip("TZ", shape, strict=True) if size > 1) + "YX"
     image = np.repeat(labels[:, :, None], channels, axis=2)
     tifffile.imwrite(tmp_path / "image.tif", image, imagej=True, metadata={"axes": "TZCYX"})
-    scale = {"spacing": dict.fromkeys("YX", 0.25), "units": dict.fromkeys("YX", "µm")}
-    write_labels(labels.squeeze(), tmp_path / "labels.tif", axes, **scale)
+    scale = Calibration.stated(dict.fromkeys("YX", (0.25, "µm")), axes)
+    write_labels(labels.squeeze(), tmp_path / "labels.tif", axes, scale)
     write_rois(labels.squeeze(), tmp_path / "rois.zip", axes)
     imagej("measure_rois.ijm", tmp_path)
     seen, sizes = pd.read_csv(tmp_path / "seen.csv", dtype={"name": str}), np.bincount(labels.ravel())

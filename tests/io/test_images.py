@@ -13,6 +13,7 @@ import psutil
 import pytest
 import tifffile
 import zarr
+from calibrations import origin_of, spacing_of, units_of
 from napari_builtins.io import magic_imread
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
@@ -77,7 +78,7 @@ class TestSamePictureInEveryFormat:
         Image.fromarray(GREY).save(path, kind, dpi=(300, 300))
         image = open_image(path)
         assert_holds(image, GREY, "YX")
-        assert (image.channel_axis, image.alpha, image.spacing, image.units) == (None, None, {}, {})
+        assert (image.channel_axis, image.alpha, spacing_of(image), units_of(image)) == (None, None, {}, {})
 
     def test_rgb(self, path, kind):
         Image.fromarray(RGB).save(path, kind)
@@ -209,7 +210,7 @@ def test_planar_rgba_needs_an_opaque_pixel_to_count_as_such(path):
 def test_imagej_lookup_table_is_not_applied(path):
     tifffile.imwrite(path, GREY, imagej=True, colormap=PALETTE.T.astype("u2") * 256)
     assert_holds(open_image(path), GREY, "YX")
-    assert open_image(path).spacing == {}
+    assert spacing_of(open_image(path)) == {}
 
 
 @pytest.mark.parametrize("options", [{}, {"truncate": True}, {"compression": "zlib"}], ids=str)
@@ -220,9 +221,9 @@ def test_imagej_hyperstack(path, options, lazy):
     image = open_image(path)
     assert_holds(image, data[0], "ZCYX")
     assert image.data.shape == magic_imread(path).shape
-    assert image.spacing == {"Z": 5, "Y": 0.5, "X": 0.25}
-    assert image.units == dict.fromkeys("ZYX", "µm")
-    assert open_image(path, axes="TCYX").spacing == {"T": 2, "Y": 0.5, "X": 0.25}
+    assert spacing_of(image) == {"Z": 5, "Y": 0.5, "X": 0.25}
+    assert units_of(image) == dict.fromkeys("ZYX", "µm")
+    assert spacing_of(open_image(path, axes="TCYX")) == {"T": 2, "Y": 0.5, "X": 0.25}
 
 
 def test_ome_tiff_pyramid(path, lazy):
@@ -233,7 +234,7 @@ def test_ome_tiff_pyramid(path, lazy):
     assert_holds(open_image(path), STACK, "CYX")
     coarse = open_image(path, level=1)
     assert_holds(coarse, STACK[:, ::2, ::2], "CYX")
-    assert (coarse.spacing, coarse.units) == ({"Y": 600, "X": 1}, {"Y": "nm", "X": "µm"})
+    assert (spacing_of(coarse), units_of(coarse)) == ({"Y": 600, "X": 1}, {"Y": "nm", "X": "µm"})
     with pytest.raises(ImageFileError, match="level=0 to 1"):
         open_image(path, level=2)
 
@@ -298,9 +299,9 @@ def test_ome_zarr(path, version):
     coarse = open_image(path, level=1)
     assert isinstance(coarse.data, da.Array)
     assert_holds(coarse, STACK[None, :, ::2, ::2], "TCYX")
-    assert coarse.spacing == {"T": 3, "Y": 1, "X": 1}
-    assert coarse.origin == {"T": 0, "Y": 10, "X": 40}
-    assert coarse.units == {"Y": "micrometer", "X": "micrometer"}
+    assert spacing_of(coarse) == {"T": 3, "Y": 1, "X": 1}
+    assert origin_of(coarse) == {"T": 0, "Y": 10, "X": 40}
+    assert units_of(coarse) == {"Y": "micrometer", "X": "micrometer"}
 
 
 def test_bioformats2raw_layout(path):
@@ -472,13 +473,13 @@ def scale(factor):
 def test_a_zarr_level_lies_where_its_own_transform_says(path, shift):
     write_levels(path, [scale(1)], [scale(16), {"type": "translation", **shift}])
     coarse, position = open_image(path, level=1), np.array([[52, 0]])
-    assert coarse.in_world(position).tolist() == [[839.5, 7.5]]
-    assert coarse.on_finest_level(position).tolist() == [[840, 8]]
+    assert coarse.calibration.in_world(position).tolist() == [[839.5, 7.5]]
+    assert coarse.geometry.places(position).tolist() == [[840, 8]]
 
 
 def test_zarr_levels_that_all_state_one_scale_go_by_their_shapes(path):
     write_levels(path, [scale(2)], [scale(2)])
-    assert open_image(path, level=1).in_world(np.array([[52, 0]])).tolist() == [[1679, 15]]
+    assert open_image(path, level=1).calibration.in_world(np.array([[52, 0]])).tolist() == [[1679, 15]]
 
 
 @pytest.mark.parametrize("transform", [{"type": "translation", "path": "lost"}, {"type": "affine"}], ids=str)
@@ -501,9 +502,9 @@ def test_imagej_positions_are_imagejs_own(path, entries, per_unit, unit, world):
     options = {"resolution": (per_unit, per_unit), "resolutionunit": unit, "metadata": None}
     tifffile.imwrite(path, GREY, description=f"ImageJ=1.54f\nunit=um\n{entries}", **options)
     image = open_image(path)
-    assert image.spacing == {"Y": 0.5, "X": 0.5}
-    assert image.in_world(np.array([[17, 27]])).tolist() == [world]
-    assert image.from_world(np.array([world])).tolist() == [[17, 27]]
+    assert spacing_of(image) == {"Y": 0.5, "X": 0.5}
+    assert image.calibration.in_world(np.array([[17, 27]])).tolist() == [world]
+    assert image.calibration.from_world(np.array([world])).tolist() == [[17, 27]]
 
 
 def test_files_read_at_once_do_not_get_each_others_damage(tmp_path):

@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 import roifile
 import tifffile
+from calibrations import origin_of, spacing_of, units_of
 from matplotlib.path import Path as Curve
 
-from napari_asplund.io import open_image, write_geojson, write_labels, write_rois
+from napari_asplund.io import Calibration, open_image, write_geojson, write_labels, write_rois
 from napari_asplund.io.labels import polygons
 
 
@@ -38,18 +39,18 @@ def test_a_label_tiff_keeps_its_labels_and_calibration(tmp_path, highest, lazy):
     labels[0, 5:9, 7:20], labels[1, 1020:, 1015:] = 3, highest
     spacing, path = {"Z": 5.0, "Y": 0.25, "X": 0.5}, tmp_path / "labels.tif"
     given = da.from_array(labels, 500) if lazy else labels
-    write_labels(given, path, "ZYX", spacing=spacing, units=dict.fromkeys("ZYX", "µm"))
+    write_labels(given, path, "ZYX", Calibration.of_steps(spacing.values(), 0, ["µm"] * 3))
     assert np.array_equal(tifffile.imread(path), labels)
     image = open_image(path)
-    assert (image.axes, image.spacing, set(image.units.values())) == ("ZYX", spacing, {"µm"})
+    assert (image.axes, spacing_of(image), set(units_of(image).values())) == ("ZYX", spacing, {"µm"})
 
 
 def test_a_label_tiff_has_its_axes_in_the_usual_order_and_its_origin(tmp_path):
     labels = np.arange(24).reshape(4, 3, 2)
-    calibration = {"spacing": {"Y": 2, "X": 2}, "units": {"Y": "nm", "X": "nm"}, "origin": {"Y": 10, "X": -4}}
-    write_labels(labels, tmp_path / "a.tif", "XYT", **calibration)
+    calibration = Calibration.of_steps((2, 2, 1), (-4, 10, 0), ("nm", "nm", ""))
+    write_labels(labels, tmp_path / "a.tif", "XYT", calibration)
     image = open_image(tmp_path / "a.tif")
-    assert (image.axes, image.origin) == ("TYX", calibration["origin"])
+    assert (image.axes, origin_of(image)) == ("TYX", {"Y": 10, "X": -4})
     assert np.array_equal(image.data, labels.T)
 
 

@@ -12,10 +12,10 @@ import shapely
 from imagej_marks import CASES, FIXTURES, check
 
 from napari_asplund.core.arrays import Refusal, SettingError
-from napari_asplund.io import ImageFile, MarksOptions, join_files, read_points, write_geojson, write_rois
+from napari_asplund.io import MarksOptions, Raster, join_files, read_points, write_geojson, write_rois
 
-STACK = ImageFile(np.broadcast_to(0, (4, 2, 48, 64)), "ZCYX")
-PLANE = ImageFile(np.broadcast_to(0, (48, 64)), "YX")
+STACK = Raster(np.broadcast_to(0, (4, 2, 48, 64)), "ZCYX")
+PLANE = Raster(np.broadcast_to(0, (48, 64)), "YX")
 
 
 def cell_counter(title="a.tif", slices=(2, 5)):

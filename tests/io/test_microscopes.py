@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
+from calibrations import origin_of, spacing_of, units_of
 from microscope_files import (
     write_czi,
     write_lif,
@@ -71,7 +72,11 @@ def test_czi_scenes_are_joined_from_their_tiles(tmp_path, read, compression):
     )
     write_czi(tmp_path / "a.czi", [*tiles, coarse], xml, compression)
     image = read(tmp_path / "a.czi", {"B2": PIXELS[0], "scene 1": PIXELS[1]}, "ZCYX")
-    assert (image.spacing, image.units, image.channel_names) == ({"X": 0.25}, {"X": "µm"}, ("DAPI", "GFP"))
+    assert (spacing_of(image), units_of(image), image.channel_names) == (
+        {"X": 0.25},
+        {"X": "µm"},
+        ("DAPI", "GFP"),
+    )
 
 
 def test_czi_pyramid(tmp_path):
@@ -84,14 +89,14 @@ def test_czi_pyramid(tmp_path):
     write_czi(tmp_path / "a.czi", tiles + coarse, xml)
     image = open_image(tmp_path / "a.czi", level=1)
     assert_array_equal(np.asarray(image.data), np.hstack([plane, plane])[::2, ::2])
-    assert (image.spacing["X"], image.sampling["X"], image.origin["X"]) == (2, (2, 0.5), 0.5)
+    assert (spacing_of(image)["X"], image.sampling["X"], origin_of(image)["X"]) == (2, (2, 0.5), 0.5)
     assert open_image(tmp_path / "a.czi").data.shape == (20, 60)
 
 
 def test_a_lif_scanned_in_x_and_z_is_a_plane(tmp_path, read):
     write_lif(tmp_path / "a.lif", [("xz", "CZX", BYTES[0, 0])])
     image = read(tmp_path / "a.lif", {"xz": BYTES[0, 0]}, "CYX")
-    assert (image.spacing, "scan in X and Z" in image.notes[0]) == ({"Y": 0.5, "X": 0.5}, True)
+    assert (spacing_of(image), "scan in X and Z" in image.notes[0]) == ({"Y": 0.5, "X": 0.5}, True)
 
 
 def test_a_colour_nd2_is_stored_blue_first(tmp_path, monkeypatch, read):
@@ -117,7 +122,7 @@ def test_ome_zarr_axes_of_space_may_have_any_names(tmp_path):
     level = {"path": "0", "coordinateTransformations": [{"type": "scale", "scale": [3, 2, 1]}]}
     group.attrs["multiscales"] = [{"axes": axes, "datasets": [level]}]
     image = open_image(tmp_path / "a.zarr")
-    assert (image.axes, image.spacing) == ("ZYX", {"Z": 3, "Y": 2, "X": 1})
+    assert (image.axes, spacing_of(image)) == ("ZYX", {"Z": 3, "Y": 2, "X": 1})
 
 
 def test_colour_czi_is_white_between_its_tiles(tmp_path, read):
@@ -131,7 +136,7 @@ def test_lif_tiles_and_images_that_share_a_name(tmp_path, read):
     )
     expected = {"scan tile 0": BYTES[0], "scan tile 1": BYTES[1], "a": BYTES[0], "a (2)": BYTES[1]}
     image = read(tmp_path / "a.lif", expected, "ZCYX")
-    assert (image.spacing, image.channel_names) == (dict.fromkeys("ZYX", 0.5), ("Green", "Red"))
+    assert (spacing_of(image), image.channel_names) == (dict.fromkeys("ZYX", 0.5), ("Green", "Red"))
 
 
 def test_lif_wavelengths_are_channels(tmp_path, read):
@@ -142,7 +147,7 @@ def test_lif_wavelengths_are_channels(tmp_path, read):
 def test_olympus(tmp_path, read):
     write_oif(tmp_path / "a.oif", PIXELS[0])
     image = read(tmp_path / "a.oif", {"0": PIXELS[0]}, "ZCYX")
-    assert (image.spacing, image.channel_names) == ({"Z": 1.5, "Y": 0.25, "X": 0.25}, ("DAPI", "TD1"))
+    assert (spacing_of(image), image.channel_names) == ({"Z": 1.5, "Y": 0.25, "X": 0.25}, ("DAPI", "TD1"))
     (tmp_path / "a.oif.files" / "s_C002Z002.tif").unlink()
     with pytest.raises(ImageFileError, match="planes are missing"):
         open_image(tmp_path / "a.oif")
@@ -152,7 +157,7 @@ def test_mrc(tmp_path, read):
     volume = PIXELS[0, :, 0].astype("f4") - 2000
     mrcfile.write(tmp_path / "a.mrc", volume, voxel_size=(1.1, 2, 3))
     image = read(tmp_path / "a.mrc", {"0": volume}, "ZYX")
-    assert (image.spacing, image.units["X"]) == ({"Z": 3, "Y": 2, "X": 1.1}, "Å")
+    assert (spacing_of(image), units_of(image)["X"]) == ({"Z": 3, "Y": 2, "X": 1.1}, "Å")
 
 
 def test_nd2_positions_of_a_time_lapse_that_was_stopped(tmp_path, monkeypatch, read):
@@ -185,14 +190,14 @@ def test_nd2_positions_of_a_time_lapse_that_was_stopped(tmp_path, monkeypatch, r
     monkeypatch.setattr(nd2, "ND2File", lambda path: File())
     (tmp_path / "a.nd2").write_bytes(b"\xda\xce\xbe\n")
     image = read(tmp_path / "a.nd2", {"A1": frames[0:5:2], "position 1": frames[1:5:2]}, "TCYX")
-    assert (image.spacing, image.channel_names) == ({"X": 0.2}, ("GFP 0", "GFP 1"))
+    assert (spacing_of(image), image.channel_names) == ({"X": 0.2}, ("GFP 0", "GFP 1"))
     assert "first 3 of 4 time points" in image.notes[0]
 
 
 def test_lsm_positions_without_their_thumbnails(tmp_path, read):
     write_lsm(tmp_path / "a.lsm", pixels := PIXELS.swapaxes(1, 2))
     image = read(tmp_path / "a.lsm", {"position 0": pixels[0], "position 1": pixels[1]}, "ZCYX")
-    assert image.spacing == {"Z": 2, "Y": 0.25, "X": 0.25}
+    assert spacing_of(image) == {"Z": 2, "Y": 0.25, "X": 0.25}
 
 
 @pytest.mark.parametrize("planned", [3, 9])
@@ -207,7 +212,7 @@ def test_micro_manager_positions(tmp_path, read, files, planned):
     if files == 1 and planned == 9:  # With no other file, tifffile itself goes by the planes that exist.
         planned = 3
     image = read(path, {"left": PIXELS[0], "right": PIXELS[1]}, "TCYX")
-    assert (image.spacing, image.channel_names) == ({"Y": 0.65, "X": 0.65}, ("DAPI", "Cy5"))
+    assert (spacing_of(image), image.channel_names) == ({"Y": 0.65, "X": 0.65}, ("DAPI", "Cy5"))
     assert (len(image.notes), len(list_series(path)[0].files)) == (planned > 3, files)
 
 
@@ -216,7 +221,9 @@ def test_ome_tiff_in_several_files_is_whole_from_any(tmp_path, read, holder):
     write_ome_set(tmp_path, PIXELS[0, :, 0], holder)
     for z in (0, 2):
         [series] = list_series(tmp_path / f"z{z}.ome.tif")
-        assert read(tmp_path / f"z{z}.ome.tif", {series.name: PIXELS[0, :, 0]}, "ZYX").spacing == {"X": 0.5}
+        assert spacing_of(read(tmp_path / f"z{z}.ome.tif", {series.name: PIXELS[0, :, 0]}, "ZYX")) == {
+            "X": 0.5
+        }
         assert {path.name for path in series.files} >= {"z0.ome.tif", "z1.ome.tif", "z2.ome.tif"}
 
 
@@ -232,7 +239,7 @@ def test_each_ome_series_has_its_own_name_size_and_channels(tmp_path, read):
             writer.write(PIXELS[0, at], metadata=metadata, compression="zlib")
     read(tmp_path / "a.ome.tif", {"wild type": PIXELS[0, 0], "mutant": PIXELS[0, 1]}, "CYX")
     image = open_image(list_series(tmp_path / "a.ome.tif")[1])
-    assert (image.spacing, image.channel_names) == ({"X": 2}, ("a", "mutant"))
+    assert (spacing_of(image), image.channel_names) == ({"X": 2}, ("a", "mutant"))
 
 
 def test_svs_is_one_image_with_levels(tmp_path, read):
@@ -245,11 +252,11 @@ def test_svs_is_one_image_with_levels(tmp_path, read):
         writer.write(slide[::8, ::8], description="Aperio Image Library\nthumbnail", **plain)
         writer.write(slide[:76:4, :88:4], tile=(16, 16), description="Aperio Image Library\nlevel", **plain)
         writer.write(RGB, subfiletype=1, description="Aperio Image Library\nlabel", **plain)
-    assert read(tmp_path / "a.svs", {"0": slide}, "YXC").spacing == {"Y": 0.25, "X": 0.25}
+    assert spacing_of(read(tmp_path / "a.svs", {"0": slide}, "YXC")) == {"Y": 0.25, "X": 0.25}
     # Pixel 18 of a level binned by 4 covers pixels 72 to 75, though the shapes' ratio is 4.16.
     coarse, position = open_image(tmp_path / "a.svs", level=1), np.array([[18, 0]])
-    assert coarse.on_finest_level(position).tolist() == [[74, 2]]
-    assert coarse.in_world(position).tolist() == [[73.5 * 0.25, 1.5 * 0.25]]
+    assert coarse.geometry.places(position).tolist() == [[74, 2]]
+    assert coarse.calibration.in_world(position).tolist() == [[73.5 * 0.25, 1.5 * 0.25]]
 
 
 def test_ndpi(tmp_path):
@@ -258,7 +265,7 @@ def test_ndpi(tmp_path):
     [series] = list_series(tmp_path / "a.ndpi")
     for level, step in enumerate((1, 4)):
         image = open_image(series, level=level)
-        assert image.spacing == dict.fromkeys("YX", 0.25 * step)
+        assert spacing_of(image) == dict.fromkeys("YX", 0.25 * step)
         assert np.abs(np.asarray(image.data, int) - slide[::step, ::step]).max() <= 5
 
 
@@ -269,7 +276,7 @@ def test_qptiff(tmp_path, read):
             writer.write(plane, description=f"<Description><Name>{name}</Name></Description>", **options)
         writer.write(RGB[::2, ::2], **options)
     image = read(tmp_path / "a.qptiff", {"0": PIXELS[0, 0]}, "CYX")
-    assert (image.spacing, image.channel_names) == ({"Y": 0.5, "X": 0.5}, ("DAPI", "Opal 570"))
+    assert (spacing_of(image), image.channel_names) == ({"Y": 0.5, "X": 0.5}, ("DAPI", "Opal 570"))
 
 
 def test_a_plates_wells_are_images_and_a_lost_one_is_refused_alone(tmp_path):
@@ -326,6 +333,6 @@ def test_an_ome_image_whose_file_is_missing_is_refused_by_name(tmp_path):
     xml = f'<?xml version="1.0"?><OME xmlns="ome" UUID="urn:uuid:kept">{images}</OME>'
     tifffile.imwrite(tmp_path / "kept.tif", PIXELS[0, 0, 0], description=xml, metadata=None)
     series = {series.name: series for series in list_series(tmp_path / "kept.tif")}
-    assert open_image(series["kept"]).spacing == {"X": 2}
+    assert spacing_of(open_image(series["kept"])) == {"X": 2}
     with pytest.raises(ImageFileError, match="every file of the set"):
         open_image(series["lost"])

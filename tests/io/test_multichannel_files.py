@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
+from calibrations import spacing_of
 from microscope_files import write_envi, write_imc_text, write_mcd
 
 from napari_asplund.images import discover
@@ -30,7 +31,8 @@ def test_each_acquisition_is_an_image_of_the_rows_that_it_has(tmp_path):
     whole, stopped, planned = series = list_series(tmp_path / "a.mcd")
     assert [each.name for each in series] == ["tumour", "stopped", "planned"]
     image = open_image(whole)
-    assert (image.axes, image.channel_names, image.pixel_sizes()) == ("CYX", NAMES, ({"Y": 2, "X": 2}, "µm"))
+    assert (image.axes, image.channel_names, spacing_of(image)) == ("CYX", NAMES, {"Y": 2, "X": 2})
+    assert image.calibration.unit == "µm"
     np.testing.assert_array_equal(image.data, CUBE)
     np.testing.assert_array_equal(open_image(stopped).data, CUBE[:, :4])
     with pytest.raises(ImageFileError, match="never acquired"):
@@ -190,10 +192,11 @@ def test_an_ome_zarr_has_its_own_colours_and_the_names_in_the_xml_beside_it(tmp_
     assert (image.channel_names, image.channel_colours) == (("CD326", "DAPI"), ("#00ffff", "#ff8000"))
 
 
-@pytest.mark.parametrize(("periods", "spacing"), [([2500], {"T": 2.5}), ([2500, 100], {})])
-def test_an_nd2_of_one_period_has_its_interval(periods, spacing):
+@pytest.mark.parametrize(("periods", "interval"), [([2500], (2.5, "s")), ([2500, 100], (1, ""))])
+def test_an_nd2_of_one_period_has_its_interval(periods, interval):
     parameters = SimpleNamespace(periods=[SimpleNamespace(periodMs=period) for period in periods])
     file = SimpleNamespace(
         metadata=None, experiment=[SimpleNamespace(type="NETimeLoop", parameters=parameters)]
     )
-    assert nikon._described(file)["spacing"] == spacing
+    calibration = nikon._described(file)["calibration"]
+    assert (calibration.sides[0], calibration.units) == (interval[0], (interval[1], "", "", ""))

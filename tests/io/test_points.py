@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from napari_asplund.core.arrays import SettingError
-from napari_asplund.io import ImageFile, MarkedPoints, MarksOptions, kinds_of, read_points
+from napari_asplund.io import Calibration, MarkedPoints, MarksOptions, Raster, kinds_of, read_points
 
-PLANE = ImageFile(np.broadcast_to(0, (3000, 2000)), "YX")
-SIZES = {"spacing": {"Z": 5, "Y": 0.5, "X": 0.5}, "units": dict.fromkeys("ZYX", "micron")}
-CALIBRATED = replace(PLANE, **SIZES)
-STACK = ImageFile(np.broadcast_to(0, (4, 2, 3000, 2000)), "ZCYX", **SIZES)
-MOVIE = ImageFile(np.broadcast_to(0, (4, 3000, 2000)), "TYX")
+PLANE = Raster(np.broadcast_to(0, (3000, 2000)), "YX")
+SIZES = {"Z": (5, "micron"), "Y": (0.5, "micron"), "X": (0.5, "micron")}
+CALIBRATED = replace(PLANE, calibration=Calibration.stated(SIZES, "YX"))
+STACK = Raster(np.broadcast_to(0, (4, 2, 3000, 2000)), "ZCYX", calibration=Calibration.stated(SIZES, "ZYX"))
+MOVIE = Raster(np.broadcast_to(0, (4, 3000, 2000)), "TYX")
 FLAT, DEEP = [[20, 1234.5], [400, 30]], [[0, 20, 1234.5], [2, 400, 30]]
 
 

@@ -10,7 +10,8 @@ from desk import quietly
 from drawings import cut, discs, positions, same_places
 
 from napari_asplund import distance
-from napari_asplund.images import Bitmap, Calibration
+from napari_asplund.images import Bitmap
+from napari_asplund.io import Calibration
 from napari_asplund.study import BoundProbe, Measurements, details, repainted, verdict
 from napari_asplund.study.counts import vouched
 

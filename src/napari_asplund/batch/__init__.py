@@ -8,10 +8,9 @@ from . import plots
 from .cluster import ClusterError
 from .colours import PaletteRun, colour_table
 from .colours_report import BLIND_TO
-from .jobs import ImageJob, ImageResult, ImageViews, Mention, noted_in
+from .jobs import ImageJob, ImageResult, ImageViews, Mention, level_to_show, noted_in
 from .options import RunOptions
 from .outputs import Outputs, ResultsExistError, WritingError, has_results, is_result, usual_folders, writing
-from .pictures import level_to_show, write_label_image
 from .plan import Plan
 from .record import cannot_resume, record_of
 from .report import ReportText, html_legend, html_plot, html_table
@@ -48,6 +47,5 @@ __all__ = [
     "plots",
     "record_of",
     "usual_folders",
-    "write_label_image",
     "writing",
 ]

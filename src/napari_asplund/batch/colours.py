@@ -25,13 +25,20 @@ from ..core.colours import (
     read_levels,
 )
 from ..core.tallying import RegionImage
-from ..images import Geometry, Raster
-from ..io import as_jpeg, in_microns, palette_fingerprint, save_palette, tinted, write_overlay
+from ..io import (
+    Geometry,
+    Raster,
+    as_jpeg,
+    palette_fingerprint,
+    save_palette,
+    tinted,
+    write_labels,
+    write_overlay,
+)
 from .colours_report import colours_text, paints_of
-from .jobs import ImageJob, ImageResult, ImageViews, Mention, noted_in
+from .jobs import ImageJob, ImageResult, ImageViews, Mention, level_to_show, noted_in
 from .options import RunOptions
 from .outputs import Outputs, writing
-from .pictures import level_to_show, write_label_image
 from .plan import Plan
 from .record import record_of
 from .report import ReportText
@@ -120,8 +127,13 @@ class PaletteAnalysis:
             for kind, path in job.files.items():
                 with writing(path):
                     if kind == "labels":
-                        write_label_image(
-                            labels, len(self.palette.names), geometry, path, lambda done: progress(share)
+                        write_labels(
+                            labels,
+                            path,
+                            geometry.axes,
+                            geometry.calibration,
+                            highest=len(self.palette.names),
+                            progress=rest.progress,
                         )
                     else:
                         write_overlay(tinted(pixels, labels, paints_of(self.palette)), path)
@@ -168,7 +180,7 @@ def colour_table(
     """One image's rows, in the widget and in a run. `microns` is the width of a pixel, if it states none."""
     geometry = raster.geometry
     frame_axes = geometry.frame_axes(by_plane)
-    sides = [in_microns(side, geometry.unit) or 0 for side in geometry.spacing[frame_axes:]]
+    sides = [geometry.calibration.microns(axis) or 0 for axis in range(frame_axes, len(geometry.axes))]
     if all(sides[-2:]):
         # Planes whose distance is not known add up their areas.
         size = PixelSize.of(sides if all(sides) else sides[-2:], "µm")

@@ -1,8 +1,9 @@
 """One image of a run: what is asked for it, what comes of it, and what turns the one into the other."""
 
+import itertools
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
@@ -10,10 +11,10 @@ from typing import Any, Protocol, Self
 
 import pandas as pd
 
-from ..core.arrays import Progress, Refusal, Setting, SettingError, Shape
+from ..core.arrays import Progress, Refusal, Setting, SettingError, Shape, is_lazy
 from ..core.tallying import RegionImage
-from ..images import ImageSource, Raster, label_file, read_labels
-from ..io import Series, list_series
+from ..images import ImageSource, label_file, read_labels
+from ..io import ImageFileError, Raster, Series, list_series
 
 #: How an error names a setting: as a flag, or as a control.
 Mention = Callable[[Setting], str]
@@ -61,6 +62,19 @@ class ImageJob:
 def _listed(path: Path, stamp: Any) -> list[Series]:
     """A plate is one file with thousands of images, and listing those takes a while."""
     return list_series(path)
+
+
+def level_to_show(raster: Raster, coarser: Callable[[int], Raster] | None, side: int) -> Raster:
+    """Of a slide, the coarsest level that will do is much the quickest to read.
+
+    `coarser` opens so many levels further up its pyramid.
+    """
+    with suppress(ImageFileError):
+        for steps in itertools.count(1):
+            if coarser is None or not is_lazy(raster.parts()[0]) or max(raster.geometry.shape) < 8 * side:
+                break
+            raster = coarser(steps)
+    return raster
 
 
 @dataclass(frozen=True)

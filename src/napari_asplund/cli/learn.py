@@ -15,14 +15,14 @@ import pandas as pd
 from tqdm import tqdm
 
 from ..batch import writing
-from ..core.arrays import Refusal, Setting, SettingError, as_region, channels_first
+from ..core.arrays import Refusal, Setting, SettingError, as_region
 from ..core.probes import Probe, settings_for
 from ..core.search import learn
-from ..images import Geometry, ImageSource, SearchRegion, may_hold_labels, one_series, read_labels
+from ..images import SearchRegion, may_hold_labels, one_series, read_labels
 from ..io import (
-    ImageFile,
     ImageFileError,
     MarksOptions,
+    Raster,
     in_agreement,
     kinds_of,
     open_image,
@@ -50,7 +50,7 @@ def run_learn(arguments: argparse.Namespace) -> int:
         image = open_image(series, axes=arguments.axes, level=arguments.level)
     except ImageFileError as error:
         raise SettingError(f"{arguments.image}: ", *error.args) from error
-    pixels, probe = in_agreement(channels_first(image.data, image.channel_axis, "image"), probe)
+    pixels, probe = in_agreement(image.parts()[0], probe)
     require_chosen_channel(pixels, image.channel_names, probe, settings_for(probe, overrides))
     region = region_of(arguments.region, image)
     points, rejected = _marks(arguments, image, name, probe)
@@ -60,7 +60,7 @@ def run_learn(arguments: argparse.Namespace) -> int:
         _compare(arguments, image, ProbeDraft.of(probe, "", settings), points, region)
     with tqdm(total=1, bar_format="{percentage:3.0f}%|{bar}|", disable=arguments.quiet, delay=2) as bar:
         how: dict[str, Any] = {"channel_axis": 0, "progress": lambda share: bar.update(share - bar.n)}
-        how |= vars(Geometry.of_file(image).imaging)
+        how |= vars(image.geometry.imaging)
         if len(how["channel_names"]) != len(pixels):  # It is grey that was saved as RGB.
             del how["channel_names"]
         how |= {"region": region, "rejected": rejected, "weights": arguments.weights}
@@ -103,21 +103,21 @@ def _check_output(arguments: argparse.Namespace) -> None:
 
 
 def _compare(
-    arguments: argparse.Namespace, image: ImageFile, draft: ProbeDraft, points: pd.DataFrame, region: Any
+    arguments: argparse.Namespace, image: Raster, draft: ProbeDraft, points: pd.DataFrame, region: Any
 ) -> None:
     """Say how the probe, as it is, counts what was marked. Marks that were misread show here."""
-    raster, positions = ImageSource().raster_of(image, ""), positions_in(points)
-    shape, within = raster.geometry.shape, as_region(region, raster.geometry.shape)
+    geometry, positions = image.geometry, positions_in(points)
+    shape, within = geometry.shape, as_region(region, geometry.shape)
     part = SearchRegion.whole(shape)
     if math.prod(shape) > _MOST_COMPARED:
         start = (positions.min(axis=0) - _RIM).clip(0).astype(int)
         size = np.minimum(positions.max(axis=0).astype(int) + _RIM, shape) - start
         part = replace(part, start=tuple(start.tolist()), shape=tuple(size.tolist()))
     compute = {name: getattr(arguments, name) for name in ("engine", "threads") if name in arguments}
-    count = count_image(raster, draft, lambda _: None, region=part, runners_up=0, compute=compute).count
-    areas = [] if region is None else [Area((0,) * len(shape), raster.geometry.extent)]
-    agreement = compared(count, raster.geometry.places(positions), areas)
-    inside = within.contains(raster.geometry.positions(count.places[agreement.extra]))
+    count = count_image(image, draft, lambda _: None, region=part, runners_up=0, compute=compute).count
+    areas = [] if region is None else [Area((0,) * len(shape), geometry.extent)]
+    agreement = compared(count, geometry.places(positions), areas)
+    inside = within.contains(geometry.positions(count.places[agreement.extra]))
     if not arguments.quiet:
         print(f"Before learning: {replace(agreement, extra=agreement.extra[inside])}")
     for doubt in doubts(agreement):
@@ -125,17 +125,16 @@ def _compare(
 
 
 def _marks(
-    arguments: argparse.Namespace, image: ImageFile, name: str, probe: Probe
+    arguments: argparse.Namespace, image: Raster, name: str, probe: Probe
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The objects, with their kinds, and the rejected places."""
-    columns = [f"axis-{axis}" for axis in range(len(image.position_axes))]
+    columns = [f"axis-{axis}" for axis in range(len(image.geometry.axes))]
     options = MarksOptions(**{item.name: getattr(arguments, item.name) for item in fields(MarksOptions)})
     tables = []
     for path, are_objects in ((arguments.points, True), (arguments.rejected, False)):
         if path is not None:
             if may_hold_labels(path):
-                geometry = Geometry.of_file(image)
-                marked = marks_in(read_labels(path, geometry.shape, "objects"), geometry)
+                marked = marks_in(read_labels(path, image.geometry.shape, "objects"), image.geometry)
             else:
                 marked = read_points(path, image, name, options)
             for warning in marked.warnings:

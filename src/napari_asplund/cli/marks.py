@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Setting, SettingError
-from ..io import ImageFile, ImageFileError, open_image
+from ..io import ImageFileError, Raster, open_image
 
 _SPAN = re.compile(r"(?:([a-z])=)?(\d*):(\d*)")
 
 
-def region_of(text: str | None, image: ImageFile) -> Any:
+def region_of(text: str | None, image: Raster) -> Any:
     """'all', a box in the finest level's pixels such as x=0:200,y=50:300, or the name of a mask."""
     if text is None:
         return None
-    axes, shape = image.position_axes, image.position_shape
+    axes, shape = image.geometry.axes, image.geometry.shape
     matches = (
         [] if text == "all" else [_SPAN.fullmatch(part) for part in "".join(text.lower().split()).split(",")]
     )
@@ -38,7 +38,7 @@ def region_of(text: str | None, image: ImageFile) -> Any:
     return tuple(box.values())
 
 
-def _mask(text: str, image: ImageFile) -> Any:
+def _mask(text: str, image: Raster) -> Any:
     if not Path(text).exists():
         raise SettingError(
             Setting("region", text), " is no file. Give all, a box such as x=0:200,y=50:300, or a mask."
@@ -48,7 +48,7 @@ def _mask(text: str, image: ImageFile) -> Any:
     except ImageFileError as error:
         if "axes" not in error.settings:
             raise SettingError(Setting("region", text), ": ", *error.args) from error
-        mask = open_image(Path(text), axes=image.position_axes)
+        mask = open_image(Path(text), axes=image.geometry.axes)
     inside = mask.data != 0
     inside = inside if mask.channel_axis is None else inside.any(axis=mask.channel_axis)
     return inside if mask.alpha is None else np.logical_and(inside, mask.alpha)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import Mask, Region, Shape, Tile, box_shape, box_start, tiles_of, window
-from .geometry import Matrix
+from ..io import Matrix
 
 Array = NDArray[Any]
 

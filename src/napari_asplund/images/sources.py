@@ -7,10 +7,18 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..core.arrays import Refusal, channels_first, is_lazy
-from ..io import ChannelFiles, ImageFile, ImageFileError, Series, list_series, open_image
-from .geometry import Calibration, Geometry
-from .raster import Raster, fingerprint
+from ..core.arrays import Refusal, is_lazy
+from ..io import (
+    Calibration,
+    ChannelFiles,
+    Geometry,
+    ImageFileError,
+    Raster,
+    Series,
+    fingerprint,
+    list_series,
+    open_image,
+)
 
 SeriesLister = Callable[[Path], list[Series]]
 
@@ -65,18 +73,12 @@ class ImageSource:
         return series[0]
 
     def read(self, series: Series, name: str) -> Raster:
-        return self.raster_of(open_image(series, axes=self.axes, level=self.level), name)
-
-    def raster_of(self, image: ImageFile, name: str) -> Raster:
-        pixels, geometry = channels_first(image.data, image.channel_axis, "image"), Geometry.of_file(image)
+        image = replace(open_image(series, axes=self.axes, level=self.level), name=name)
         if self.channels is not None:
-            if max(self.channels) >= len(pixels):
+            if max(self.channels) >= image.geometry.channels:
                 raise ImageFileError("the file has fewer channels than it had; add it to the study again")
-            names = tuple(geometry.channel_names[at] for at in self.channels if geometry.channel_names)
-            geometry = replace(geometry, channels=len(self.channels), channel_names=names)
-            pixels = pixels[list(self.channels)]
-        look = (image.channel_colours, image.is_rgb) if self.channels is None else ((), False)
-        return Raster(name, geometry.calibrated(self.calibration), lambda: [pixels], image.notes, *look)
+            image = image.with_channels(self.channels)
+        return image.calibrated(self.calibration)
 
     def open_pyramid(self, name: str, wanted: int = 0) -> Sequence[Raster]:
         """The levels worth showing, finest first: down to its own, and to `wanted` if it has that."""

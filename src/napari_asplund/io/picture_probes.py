@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Refusal, Setting, SettingError, channels_first, is_lazy
+from ..core.arrays import Refusal, Setting, SettingError, is_lazy
 from ..core.probes import Probe, Settings, patches_of, teaching_of
 from .images import ImageFileError, open_image
-from .images.units import in_microns
 from .probes import is_probe_file, load_probe
 
 
@@ -21,7 +20,7 @@ def open_probe(path: Path, axes: str | None = None) -> Probe:
         return load_probe(path)
     try:
         picture = open_image(path, axes=axes)
-        pixels = np.asarray(channels_first(picture.data, picture.channel_axis, "probe"))
+        pixels = np.asarray(picture.parts()[0])
     except ImageFileError as error:
         raise SettingError(f"The probe {path}: ", *map(_about_the_probe, error.args)) from error
     while pixels.ndim > 3 and pixels.shape[1] == 1:
@@ -29,11 +28,9 @@ def open_probe(path: Path, axes: str | None = None) -> Probe:
     if picture.alpha is not None and not picture.alpha.any():
         raise Refusal(f"The probe {path} is wholly transparent. Make the object itself opaque.")
     mask = None if picture.alpha is None else picture.alpha.reshape(pixels.shape[1:])
-    (sides, unit), names = picture.pixel_sizes(), picture.channel_names
-    names = names if len(names) == len(pixels) else ()
-    return Probe(
-        pixels, mask=mask, channel_axis=0, pixel_size=in_microns(sides.get("X"), unit), channel_names=names
-    )
+    names = picture.channel_names if len(picture.channel_names) == len(pixels) else ()
+    size = picture.geometry.calibration.microns()
+    return Probe(pixels, mask=mask, channel_axis=0, pixel_size=size, channel_names=names)
 
 
 def _about_the_probe(part: str | Setting) -> str | Setting:

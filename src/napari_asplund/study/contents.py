@@ -12,8 +12,8 @@ from typing import Any, Self
 
 from ..core.arrays import Refusal, Shape
 from ..core.tallying import RegionImage
-from ..images import Geometry, ImageSource, NamedRegions, is_same_extent, label_file, read_labels, real_path
-from ..io import numbered_colour
+from ..images import ImageSource, NamedRegions, label_file, read_labels, real_path
+from ..io import Geometry, is_same_extent, numbered_colour
 from .counts import Corrections, Count, Matches, SearchRecord, SpotPlan, Summary
 from .examples import Cutoff, ProbeDraft
 

@@ -14,8 +14,8 @@ import pandas as pd
 
 from ..core.arrays import Progress, Refusal
 from ..core.tallying import RegionImage
-from ..images import FoundImage, ImageSource, KnownImage, Raster, SearchRegion, real_path, recognise
-from ..io import list_series
+from ..images import FoundImage, ImageSource, KnownImage, SearchRegion, real_path, recognise
+from ..io import Raster, list_series
 from .contents import Contents, Problem, StudyImage, split_corrections
 from .counts import BoundProbe, Count, FinishedSearch, Measurements, count_image, labels_fingerprint
 from .examples import ProbeDraft

@@ -278,7 +278,7 @@ def test_a_lazy_layer_is_read_off_the_gui_thread_and_its_map_only_where_looked_a
     monkeypatch.setattr(overview, "MOST_PIXELS", 100_000)
     monkeypatch.setattr("napari_asplund.plugin.find.layers.score_maps._MOST_UNASKED", 100_000)
     for name in ("WHOLE_UP_TO_BYTES", "_SAMPLED_WHOLE_BYTES"):
-        monkeypatch.setattr(f"napari_asplund.images.raster.{name}", 100_000)
+        monkeypatch.setattr(f"napari_asplund.io.images.raster.{name}", 100_000)
     monkeypatch.setattr(pyramid, "_CHUNK_SIDE", 128)
     slide = np.tile(IMAGE[:160, :160], (8, 8, 1))
     finest = Watched(slide, (128, 128, 3))

@@ -1,10 +1,11 @@
 """Settle an image's axis letters from its metadata and what the user says they are."""
 
 from ...core.arrays import Setting
-from .image_file import SAMPLES, UNLABELLED, ImageFileError
-from .refusals import describe_shape
+from .refusals import ImageFileError, describe_shape
 
 LETTERS = "TZCYX"
+#: What a format's reader calls an axis of colour samples, and one that its file does not name.
+SAMPLES, UNLABELLED = "S", "?"
 
 
 def parse_axes(text: str) -> str:

@@ -6,7 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from .image_file import ImageFileError, Series
+from .refusals import ImageFileError
+from .series import Series
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from ...core.arrays import Setting, SettingError
+from .axes import SAMPLES
 from .folders import natural_key
-from .image_file import SAMPLES, ImageFile, ImageFileError, Series
 from .opening import list_series
-from .refusals import describe_shape
+from .raster import Raster
+from .refusals import ImageFileError, describe_shape
+from .series import Series
 
 MOST_FIELDS = 8
 _FIELD = re.compile(r"(\{\w+\}|\*)")
@@ -132,7 +134,7 @@ def _beside(first: Path, name: str) -> Path:
     return Path(os.path.normpath(first.parent / name))
 
 
-def _read(first: Path, joined: ChannelFiles, level: int) -> ImageFile:
+def _read(first: Path, joined: ChannelFiles, level: int) -> Raster:
     parts = [_channel(first, channel, names, level) for channel, names in joined.files]
     if len({(part.axes, part.data.shape) for part in parts}) > 1:
         sizes = ", ".join(describe_shape(part.data.shape) for part in parts)
@@ -147,7 +149,7 @@ def _read(first: Path, joined: ChannelFiles, level: int) -> ImageFile:
     )
 
 
-def _channel(first: Path, channel: str, names: Sequence[str], level: int) -> ImageFile:
+def _channel(first: Path, channel: str, names: Sequence[str], level: int) -> Raster:
     if not names:
         raise ImageFileError(f"it lacks channel {channel}, which other images have; copy that file too")
     if len(names) > 1:

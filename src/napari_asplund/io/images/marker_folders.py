@@ -7,8 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from .folders import find_images
-from .image_file import ImageFileError, Series
 from .joined import ChannelFiles, without_shared_words
+from .refusals import ImageFileError
+from .series import Series
 
 _TIFF = re.compile(r"(\.ome)?\.tiff?$", re.IGNORECASE)
 _CHECKSUM = re.compile(r"[0-9a-f-]{8,}")

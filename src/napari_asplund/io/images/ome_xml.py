@@ -4,7 +4,7 @@ from typing import Any
 
 
 def channels_of(image: Any) -> dict[str, tuple[str, ...]]:
-    """Fields of an ImageFile, from an Image element."""
+    """Fields of a Raster, from an Image element."""
     channels = image.findall("{*}Pixels/{*}Channel")
     return {
         "channel_names": tuple(each.get("Name") or each.get("Fluor", "") for each in channels),

@@ -13,10 +13,14 @@ import numpy as np
 import zarr
 from defusedxml import ElementTree
 
-from .image_file import UNLABELLED, ImageFile, ImageFileError, Series, sampling_between
+from .axes import UNLABELLED
+from .calibration import FILE_AXES, UNNAMED, UNSCALED, Calibration
+from .geometry import sampling_between
 from .lazy import lazy_array
 from .ome_xml import channels_of
-from .refusals import absurd_size, fits_in_memory, require_level
+from .raster import Raster
+from .refusals import ImageFileError, absurd_size, fits_in_memory, require_level
+from .series import Series
 
 _LETTER_BY_NAME = {letter.lower(): letter for letter in "TZCYX"} | {"time": "T", "channel": "C"}
 _UNNAMED = re.compile(r"(channel)?[\d\W]*", re.IGNORECASE)
@@ -57,13 +61,13 @@ def _images_below(store: Path, name: str) -> Iterator[str]:
         yield from _images_below(store, f"{name}/{member}" if name else member)
 
 
-def _read(path: Path, level: int) -> ImageFile:
+def _read(path: Path, level: int) -> Raster:
     if not path.is_dir():
         raise ImageFileError("the store lists this image, but does not hold it; copy the store again")
     node, metadata = _node(path)
     if isinstance(node, zarr.Array):
         require_level(level, 1)
-        return ImageFile(_open_lazily(node, path), _plain_axes(node))
+        return Raster(_open_lazily(node, path), _plain_axes(node))
     multiscale = metadata["multiscales"][0]
     if "coordinateSystems" in multiscale:
         raise ImageFileError("OME-Zarr newer than 0.5 is not supported; export it as version 0.4 or 0.5")
@@ -79,7 +83,7 @@ def _read(path: Path, level: int) -> ImageFile:
     letters = _letters(axes)
     if len(letters) != data.ndim:
         letters = UNLABELLED * (data.ndim - 2) + "YX"
-        return ImageFile(
+        return Raster(
             data, letters, sampling=sampling_between(letters, node[finest["path"]].shape, data.shape)
         )
 
@@ -95,17 +99,17 @@ def _read(path: Path, level: int) -> ImageFile:
     else:
         factors, offsets = np.transpose([sampling.get(letter, (1, 0)) for letter in letters])
         scale, shift = scale * factors, shift + offsets * scale
-    stated = any(owner.get("coordinateTransformations") for owner in (dataset, multiscale))
-    return ImageFile(
-        data,
-        letters,
-        spacing=dict(zip(letters, np.abs(scale).tolist(), strict=True)) if stated else {},
-        origin=dict(zip(letters, shift.tolist(), strict=True)) if stated else {},
-        units={letter: axis["unit"] for letter, axis in zip(letters, axes, strict=True) if axis.get("unit")},
-        reversed_axes="".join(letter for letter, step in zip(letters, scale, strict=True) if step < 0),
-        sampling=sampling,
-        **_channels(path, metadata),
-    )
+    calibration = None
+    if any(owner.get("coordinateTransformations") for owner in (dataset, multiscale)):
+        stated = {
+            letter: (step, start, axis.get("unit") or UNNAMED)
+            for letter, step, start, axis in zip(letters, scale, shift, axes, strict=True)
+        }
+        steps, origin, units = zip(
+            *(stated.get(letter, (1, 0, UNSCALED)) for letter in FILE_AXES), strict=True
+        )
+        calibration = Calibration.of_steps(steps, origin, units)
+    return Raster(data, letters, calibration=calibration, sampling=sampling, **_channels(path, metadata))
 
 
 def _channels(path: Path, metadata: Any) -> dict[str, Any]:

@@ -9,10 +9,12 @@ import numpy as np
 from PIL import Image
 
 from . import colour
-from .axes import parse_axes, settle_axes
+from .axes import SAMPLES, UNLABELLED, parse_axes, settle_axes
+from .calibration import FILE_AXES, UNSCALED, Calibration
 from .formats import series_in
-from .image_file import SAMPLES, UNLABELLED, ImageFile, ImageFileError, Series
-from .refusals import refusing_failures
+from .raster import Raster
+from .refusals import ImageFileError, refusing_failures
+from .series import Series
 
 
 def list_series(path: Path) -> list[Series]:
@@ -27,7 +29,7 @@ def list_series(path: Path) -> list[Series]:
     return [replace(series, name=name) for series, name in zip(found, names, strict=True)]
 
 
-def open_image(source: Path | Series, *, axes: str | None = None, level: int = 0) -> ImageFile:
+def open_image(source: Path | Series, *, axes: str | None = None, level: int = 0) -> Raster:
     """Open a series, or a file's first, at a pyramid's `level` (0 is the finest). `axes` overrides its own.
 
     Raises ImageFileError. So does computing a lazy image, if one of its chunks is damaged.
@@ -48,22 +50,17 @@ def open_image(source: Path | Series, *, axes: str | None = None, level: int = 0
         # A stack of grey pictures, each with its alpha, that the user calls channels.
         alpha = np.asarray(alpha.all(axis=letters.index("C")))
 
-    def by_letter(values: dict[str, Any]) -> dict[str, Any]:
-        return {letter: values[letter] for letter in letters if letter in values and letter != "C"}
-
+    own = [FILE_AXES.index(letter) for letter in letters if letter != "C"]
     channels = data.shape[letters.index("C")] if "C" in letters else 1
     names, colours = stored.channel_names, stored.channel_colours
     if SAMPLES in stored_axes and channels == 3 and len(names) != 3:
         names = ("red", "green", "blue")
-    return ImageFile(
+    return Raster(
         data,
         letters,
         alpha=alpha,
-        spacing=by_letter(stored.spacing),
-        origin=by_letter(stored.origin),
-        units=by_letter(stored.units),
-        reversed_axes=stored.reversed_axes,
-        sampling=by_letter(stored.sampling),
+        calibration=(stored.calibration or Calibration.stated({})).along(own),
+        sampling=stored.sampling,
         has_print_size=stored.has_print_size,
         notes=stored.notes,
         channel_names=_distinct(names) if len(names) == channels and any(names) else (),
@@ -88,26 +85,24 @@ def open_labels(path: Path) -> Any:
     return data
 
 
-def _upright_scan_as_plane(stored: ImageFile) -> ImageFile:
+def _upright_scan_as_plane(stored: Raster) -> Raster:
     """A confocal microscope can scan one line through depth, or through time."""
     sizes = dict(zip(stored.axes, stored.data.shape, strict=False))
     down = next((letter for letter in "ZT" if sizes.get(letter, 1) > 1), None)
     if down is None or "X" not in sizes or sizes.get("Y", 1) > 1:
         return stored
-
-    def moved(values: dict[str, Any]) -> dict[str, Any]:
-        kept = {letter: value for letter, value in values.items() if letter not in ("Y", down)}
-        return kept | ({"Y": values["Z"]} if down == "Z" and "Z" in values else {})
-
+    calibration = stored.calibration or Calibration.stated({})
+    scales = list(zip(calibration.steps, calibration.origin, calibration.units, strict=True))
+    # A time is no height.
+    scales[FILE_AXES.index("Y")] = scales[FILE_AXES.index("Z")] if down == "Z" else (1, 0, UNSCALED)
+    steps, origin, units = zip(*scales, strict=True)
     data = stored.data.squeeze(stored.axes.index("Y")) if "Y" in sizes else stored.data
     axes = stored.axes.replace("Y", "")
     return replace(
         stored,
         data=np.moveaxis(data, axes.index(down), axes.replace(down, "").index("X")),
         axes=axes.replace(down, "").replace("X", "YX"),
-        spacing=moved(stored.spacing),
-        origin=moved(stored.origin),
-        units=moved(stored.units),
+        calibration=Calibration.of_steps(steps, origin, units),
         notes=(
             *stored.notes,
             f"it is a scan in X and {down}, which was searched as a plane with {down} as Y",
@@ -122,7 +117,7 @@ def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:
     )
 
 
-def _split_alpha(stored: ImageFile, override: str | None) -> tuple[Any, str, np.ndarray | None]:
+def _split_alpha(stored: Raster, override: str | None) -> tuple[Any, str, np.ndarray | None]:
     """Return the pixels less alpha, their axes, and where they are opaque."""
     if stored.alpha_sample is None:
         return stored.data, stored.axes, None

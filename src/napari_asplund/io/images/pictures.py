@@ -13,8 +13,10 @@ from PIL.BmpImagePlugin import BmpImageFile
 from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngImageFile
 
-from .image_file import SAMPLES, ImageFile, ImageFileError, Series
-from .refusals import absurd_size, damaged, imagecodecs_log, require_level, require_memory
+from .axes import SAMPLES
+from .raster import Raster
+from .refusals import ImageFileError, absurd_size, damaged, imagecodecs_log, require_level, require_memory
+from .series import Series
 
 # Image.open would refuse large mosaics as decompression bombs; `_check_header` replaces that limit.
 _OPENERS: dict[bytes, Any] = {b"\x89P": PngImageFile, b"\xff\xd8": JpegImageFile, b"BM": BmpImageFile}
@@ -34,7 +36,7 @@ def series_in(path: Path) -> list[Series]:
     return [Series("", partial(_read, path))]
 
 
-def _read(path: Path, level: int) -> ImageFile:
+def _read(path: Path, level: int) -> Raster:
     require_level(level, 1)
     content = path.read_bytes()
     with _open_header(content) as header:
@@ -51,8 +53,8 @@ def _read(path: Path, level: int) -> ImageFile:
         if is_grey:
             data = np.delete(data, [1, 2], axis=-1) if data.shape[-1] == 4 else data[..., 0].copy()
     if data.ndim == 2:
-        return ImageFile(data, "YX")
-    return ImageFile(data, "YX" + SAMPLES, alpha_sample={2: 1, 4: 3}.get(data.shape[-1]))
+        return Raster(data, "YX")
+    return Raster(data, "YX" + SAMPLES, alpha_sample={2: 1, 4: 3}.get(data.shape[-1]))
 
 
 def _open_header(content: bytes) -> Image.Image:

@@ -5,8 +5,11 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from ...core.arrays import Setting, total_memory
-from .image_file import ImageFileError
+from ...core.arrays import Setting, SettingError, total_memory
+
+
+class ImageFileError(SettingError):
+    """An image cannot be read; the message gives the cause and the remedy."""
 
 
 def describe_shape(shape: Sequence[int]) -> str:

@@ -15,9 +15,10 @@ from xml.sax.saxutils import unescape
 import numpy as np
 import tifffile
 
-from .image_file import ImageFile, Series, positions_along, stopped_early
 from .lazy import LAZY_ABOVE_BYTES, OpenedOnDemand, Read, lazy_array
+from .raster import Raster
 from .refusals import require_level, tifffile_log
+from .series import Series, positions_along, stopped_early
 from .tiff_checks import (
     check_claims,
     check_header,
@@ -62,7 +63,7 @@ def series_in(path: Path) -> list[Series]:
     return found
 
 
-def _refuse_as_missing(level: int) -> ImageFile:
+def _refuse_as_missing(level: int) -> Raster:
     raise missing_planes()
 
 
@@ -94,7 +95,7 @@ def _files_of(series: Any, tiff: Any) -> frozenset[Path]:
     return frozenset(Path(os.path.realpath(parent.filehandle.path)) for parent in parents)
 
 
-def _read(path: Path, opener: Callable[[], Any], number: int, index: dict[str, int], level: int) -> ImageFile:
+def _read(path: Path, opener: Callable[[], Any], number: int, index: dict[str, int], level: int) -> Raster:
     with tifffile_log() as log, opener() as tiff:
         levels = tiff.series[number].levels
         require_level(level, len(levels))

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from tifffile import COMPRESSION, TIFF
 
-from .image_file import ImageFileError
-from .refusals import absurd_size, damaged
+from .refusals import ImageFileError, absurd_size, damaged
 
 # The highest compression ratio of each scheme, reached on a blank image.
 _BEST_RATIO = {

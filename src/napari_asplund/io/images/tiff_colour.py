@@ -6,18 +6,20 @@ import numpy as np
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG
 
 from . import colour
-from .image_file import SAMPLES, ImageFile, ImageFileError
+from .axes import SAMPLES
+from .raster import Raster
+from .refusals import ImageFileError
 
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _LAB = (PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB, PHOTOMETRIC.ITULAB)
 
 
-def interpret(data: Any, axes: str, series: Any) -> ImageFile:
+def interpret(data: Any, axes: str, series: Any) -> Raster:
     page = series.keyframe
     has_samples = SAMPLES in axes
     if page.samplesperpixel > 1 and not has_samples:
         # The metadata calls the samples something else, so they are not colours.
-        return ImageFile(data, axes)
+        return Raster(data, axes)
     samples = np.moveaxis(data, axes.index(SAMPLES), -1) if has_samples else data[..., None]
     own = samples.shape[-1] - len(page.extrasamples)
     converted = _to_grey_or_rgb(samples[..., :own], series)
@@ -27,10 +29,10 @@ def interpret(data: Any, axes: str, series: Any) -> ImageFile:
         own = converted.shape[-1]
     if not has_samples:
         if samples.shape[-1] == 1:
-            return ImageFile(samples[..., 0], axes)
+            return Raster(samples[..., 0], axes)
         axes += SAMPLES
     alphas = [i for i, kind in enumerate(page.extrasamples) if kind != EXTRASAMPLE.UNSPECIFIED]
-    return ImageFile(
+    return Raster(
         np.moveaxis(samples, -1, axes.index(SAMPLES)),
         axes,
         alpha_sample=own + alphas[0] if alphas else None,

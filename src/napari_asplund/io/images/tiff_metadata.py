@@ -11,8 +11,10 @@ from xml.etree import ElementTree
 import numpy as np
 from tifffile import RESUNIT
 
-from .image_file import MICROMETRE, calibrated, sampling_between
+from .calibration import FILE_AXES, Calibration
+from .geometry import sampling_between
 from .ome_xml import channels_of
+from .units import MICROMETRE
 
 _Fields = dict[str, Any]
 _MICROMETRES_IN = {RESUNIT.CENTIMETER: 1e4, RESUNIT.INCH: 25400, RESUNIT.MILLIMETER: 1e3}
@@ -22,26 +24,22 @@ _parsed = lru_cache(maxsize=1)(ElementTree.fromstring)
 
 
 def describe(tiff: Any, number: int, level: Any) -> _Fields:
-    """What the file states, as fields of an ImageFile, for one level of the series with this number."""
+    """What the file states, as fields of a Raster, for one level of the series with this number."""
     finest = tiff.series[number]
-    fields: _Fields = {"spacing": {}, "origin": {}}
+    fields: _Fields = {"calibration": Calibration.stated({})}
     with suppress(*_UNSTATED):
         fields |= _DIALECTS[finest.kind](tiff, finest)
     if not any(fields.get("channel_names", ())):
         fields["channel_names"] = page_names(finest)
     sizes = dict(zip(finest.axes, finest.shape, strict=True))
     sampling = sampling_between(level.axes, [sizes.get(letter, 1) for letter in level.axes], level.shape)
-    for letter, (factor, offset) in sampling.items():
-        if (size := fields["spacing"].get(letter)) is not None:
-            step = -size if letter in fields.get("reversed_axes", "") else size
-            fields["origin"][letter] = fields["origin"].get(letter, 0) + offset * step
-            fields["spacing"][letter] = size * factor
+    calibration = fields["calibration"].of_level(sampling)
     page = finest.keyframe
     # ImageJ takes any resolution for a scale, but 72 dots per inch.
     ignored = (0, 1, 1 / 72) if page.resolutionunit == RESUNIT.INCH else (0, 1)
     with suppress(*_UNSTATED):
-        fields["has_print_size"] = "X" not in fields["spacing"] and _pixel_size(page, "X") not in ignored
-    return fields | {"sampling": sampling}
+        fields["has_print_size"] = not calibration.units[-1] and _pixel_size(page, "X") not in ignored
+    return fields | {"calibration": calibration, "sampling": sampling}
 
 
 def page_names(series: Any) -> tuple[str, ...]:
@@ -99,7 +97,7 @@ def _ome(tiff: Any, series: Any) -> _Fields:
         a: (pixels.get(f"PhysicalSize{a}"), pixels.get(f"PhysicalSize{a}Unit", MICROMETRE)) for a in "ZYX"
     }
     interval = (pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
-    return calibrated({"T": interval, **sizes}) | channels_of(image)
+    return _sized({"T": interval, **sizes}) | channels_of(image)
 
 
 def _imagej(tiff: Any, series: Any) -> _Fields:
@@ -114,17 +112,17 @@ def _imagej(tiff: Any, series: Any) -> _Fields:
         "Y": (_pixel_size(page, "Y") * times, metadata.get("yunit", unit)),
         "X": (_pixel_size(page, "X") * times, unit),
     }
-    fields = calibrated({letter: (size, _unescape(name)) for letter, (size, name) in stated.items()})
+    sizes = Calibration.stated({letter: (size, _unescape(name)) for letter, (size, name) in stated.items()})
+    steps = dict(zip(FILE_AXES, sizes.steps, strict=True))
     # Origins are in pixels. An inverted Y runs up from its origin, or from the last row if there is none.
     zeros = {letter: float(metadata.get(f"{letter.lower()}origin", 0)) for letter in "ZYX"}
-    inverted = str(metadata.get("inverty")).lower() == "true"
-    if inverted:
-        zeros["Y"] = -(zeros["Y"] or page.imagelength - 1)
-    sizes = dict.fromkeys("YX", 1.0) | fields["spacing"]
-    origin = {a: -zeros[a] * size for a, size in sizes.items() if zeros.get(a)}
-    return fields | {
-        "origin": origin,
-        "reversed_axes": ("Y" if inverted else ""),
+    if not sizes.units[FILE_AXES.index("Z")]:
+        del zeros["Z"]
+    if str(metadata.get("inverty")).lower() == "true":
+        steps["Y"], zeros["Y"] = -steps["Y"], zeros["Y"] or page.imagelength - 1
+    origin = [0 - zeros.get(letter, 0) * step for letter, step in steps.items()]
+    return {
+        "calibration": Calibration.of_steps(steps.values(), origin, sizes.units),
         "channel_names": _labels(metadata),
     }
 
@@ -147,16 +145,14 @@ def _micro_manager(tiff: Any, series: Any) -> _Fields:
     stated = {"Z": abs(float(summary.get("z-step_um") or 0)), "Y": size, "X": size}
     sizes = {letter: (value, MICROMETRE) for letter, value in stated.items()}
     interval = (float(summary.get("Interval_ms") or 0) / 1000, "s")
-    return calibrated({"T": interval, **sizes}) | {
-        "channel_names": tuple(map(str, summary.get("ChNames") or ()))
-    }
+    return _sized({"T": interval, **sizes}) | {"channel_names": tuple(map(str, summary.get("ChNames") or ()))}
 
 
 def _lsm(tiff: Any, series: Any) -> _Fields:
     metadata = tiff.lsm_metadata
     sizes = {letter: (metadata[f"VoxelSize{letter}"] * 1e6, MICROMETRE) for letter in "ZYX"}
     names = tuple((metadata.get("ChannelColors") or {}).get("ColorNames", ()))
-    return calibrated({"T": (metadata.get("TimeIntervall"), "s"), **sizes}) | {"channel_names": names}
+    return _sized({"T": (metadata.get("TimeIntervall"), "s"), **sizes}) | {"channel_names": names}
 
 
 def _stk(tiff: Any, series: Any) -> _Fields:
@@ -169,21 +165,19 @@ def _stk(tiff: Any, series: Any) -> _Fields:
         "Y": metadata["YCalibration"],
         "X": metadata["XCalibration"],
     }
-    return calibrated(
-        {letter: (size, MICROMETRE if unit == "um" else unit) for letter, size in sizes.items()}
-    )
+    return _sized({letter: (size, MICROMETRE if unit == "um" else unit) for letter, size in sizes.items()})
 
 
 def _svs(tiff: Any, series: Any) -> _Fields:
     size = re.findall(r"\|\s*MPP\s*=\s*([\d.]+)", tiff.pages.first.description.replace(",", "."))[0]
-    return calibrated(dict.fromkeys("YX", (size, MICROMETRE)))
+    return _sized(dict.fromkeys("YX", (size, MICROMETRE)))
 
 
 def _scanned(tiff: Any, series: Any) -> _Fields:
     """These scanners do put the true size in the resolution tags."""
     page = series.keyframe
     times = _MICROMETRES_IN[page.resolutionunit]
-    return calibrated({letter: (_pixel_size(page, letter) * times, MICROMETRE) for letter in "YX"})
+    return _sized({letter: (_pixel_size(page, letter) * times, MICROMETRE) for letter in "YX"})
 
 
 def _qptiff(tiff: Any, series: Any) -> _Fields:
@@ -193,6 +187,10 @@ def _qptiff(tiff: Any, series: Any) -> _Fields:
             root = ElementTree.fromstring(page.aspage().description)
             names.append((root.findtext("Biomarker") or "").strip() or root.findtext("Name", ""))
     return _scanned(tiff, series) | {"channel_names": tuple(names)}
+
+
+def _sized(sizes: dict[str, tuple[Any, Any]]) -> _Fields:
+    return {"calibration": Calibration.stated(sizes)}
 
 
 def _pixel_size(page: Any, letter: str) -> float:

@@ -2,6 +2,7 @@
 
 import re
 
+MICROMETRE = "µm"
 _METRES_IN = {"Å": 1e-10, "nm": 1e-9, "µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
 _SPELLINGS = {
     "pixel": "px|pixels?",

@@ -10,6 +10,7 @@ import tifffile
 
 from ...core.arrays import Progress, Refusal
 from ..atomic import replacing
+from ..images import Calibration
 from .planes import as_tzyx
 
 _BAND_ROWS, _STRIP_ROWS, _TILE_SIDE = 1024, 64, 1024
@@ -20,26 +21,26 @@ def write_labels(
     labels: Any,
     path: Path,
     axes: str,
+    calibration: Calibration | None = None,
     *,
-    spacing: Mapping[str, float] | None = None,
-    units: Mapping[str, str] | None = None,
-    origin: Mapping[str, float] | None = None,
     highest: int | None = None,
     progress: Progress | None = None,
 ) -> None:
     """A 16-bit ImageJ TIFF or, where ImageJ could not hold the labels, a 32-bit OME-TIFF.
 
-    Calibration is by axis letter. Lazy labels are written piece by piece; giving the `highest` label spares
-    a pass over them.
+    Lazy labels are written piece by piece; giving the `highest` label spares a pass over them.
     """
-    labels, units = as_tzyx(labels, axes), units or {}
-    sizes = {a: abs(size) for a, size in (spacing or {}).items() if units.get(a) not in (None, "", "pixel")}
+    labels, calibration = as_tzyx(labels, axes), calibration or Calibration.unscaled(len(axes))
+    units = dict(zip(axes, calibration.usual_units, strict=True))
+    sizes = {a: side for a, side in zip(axes, calibration.sides, strict=True) if units[a] != "pixel"}
+    placed = zip(axes, calibration.origin, calibration.steps, strict=True)
+    origin = {letter: start for letter, start, step in placed if step > 0}
     highest = int(labels.max()) if highest is None else highest
     small = highest < 2**16 and labels.shape[-2] * labels.shape[-1] < _IMAGEJ_PIXELS
     dtype = np.dtype("<u2" if highest < 2**16 else "<u4")
     report = progress or (lambda share: None)
     if small:
-        options = _for_imagej(sizes, units, origin or {})
+        options = _for_imagej(sizes, units, origin)
         pieces: Any = (
             zlib.compress(band[start : start + _STRIP_ROWS].tobytes(), 3)
             for band in _pieces(labels, _BAND_ROWS, labels.shape[-1], dtype, report)
@@ -83,5 +84,5 @@ def _for_ome(sizes: Mapping[str, float], units: Mapping[str, str]) -> dict[str, 
     metadata: dict[str, Any] = {}
     for letter, size in sizes.items():
         key = "TimeIncrement" if letter == "T" else f"PhysicalSize{letter}"
-        metadata |= {key: size, f"{key}Unit": {"um": "µm", "micron": "µm"}.get(units[letter], units[letter])}
+        metadata |= {key: size, f"{key}Unit": units[letter]}
     return {"ome": True, "bigtiff": True, "metadata": metadata, "tile": (_TILE_SIDE, _TILE_SIDE)}

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import Refusal, Setting, SettingError
-from ..images import ImageFile, unit_named
+from ..images import Raster, unit_named
 from .marks import channels_in_stack, fitting_titles
 from .sheet import read_sheet
 
@@ -30,7 +30,7 @@ _KINDS = ("type", "counter", "kind", "class", "label")
 class PointTable:
     """Interprets a table's headings and rows as the points of one image."""
 
-    def __init__(self, path: Path, content: bytes, image: ImageFile, name: str, encoding: str | None) -> None:
+    def __init__(self, path: Path, content: bytes, image: Raster, name: str, encoding: str | None) -> None:
         """`name` is what a table that holds several images calls this one."""
         sheet = read_sheet(path, content, encoding, _names_positions)
         if sheet is None:
@@ -79,7 +79,7 @@ class PointTable:
     def coordinates(self) -> tuple[NDArray[Any], dict[str, str]]:
         """Each point over the image's axes, from 0, and the headings that gave lengths, by axis."""
         words, image = self._numbered_axes() if self._is_numbered else self._named_axes(), self._image
-        largest = image.on_finest_level(np.array(image.position_shape)).max()
+        largest = image.geometry.places(np.array(image.geometry.shape)).max()
         numbers = self.sheet.numbers([self._places[word] for word in words.values()], largest)
         values = {
             letter: np.array(column) - (word in _FROM_ONE)
@@ -93,7 +93,7 @@ class PointTable:
             for letter, word in words.items()
             if letter != "T" and word not in _FROM_ONE
         }
-        return np.column_stack([values.get(letter, zeros) for letter in image.position_axes]), lengths
+        return np.column_stack([values.get(letter, zeros) for letter in image.geometry.axes]), lengths
 
     @property
     def unit(self) -> str:
@@ -136,13 +136,13 @@ class PointTable:
         while len(words) > 2 and not any(self._column(words[-1])):
             words.pop()
         # napari may have shown the channels along a slider, or left out axes of length 1.
-        long = "".join(letter for letter in image.position_axes if image.sizes[letter] > 1 or letter in "YX")
-        for axes in (image.position_axes, image.axes, long):
+        long = "".join(letter for letter in image.geometry.axes if image.sizes[letter] > 1 or letter in "YX")
+        for axes in (image.geometry.axes, image.axes, long):
             if len(axes) == len(words) and not (axes.endswith("C") and image.sizes["C"] == 3):
                 return {letter: word for letter, word in zip(axes, words, strict=True) if letter != "C"}
         raise Refusal(
-            f"{path} gives {len(words)} axes for each point, but the image has {len(image.position_axes)}, "
-            f"{image.position_axes}. Give the points that were marked on this image."
+            f"{path} gives {len(words)} axes for each point, but the image has {len(image.geometry.axes)}, "
+            f"{image.geometry.axes}. Give the points that were marked on this image."
         )
 
     def _named_axes(self) -> dict[str, str]:

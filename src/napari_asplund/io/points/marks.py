@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import Refusal, Setting, SettingError, require_number
-from ..images import ImageFile, is_channel_of
+from ..images import Raster, is_channel_of
 
 Array = NDArray[Any]
 
@@ -43,7 +43,7 @@ class MarksOptions:
 class MarkedPoints:
     """The points that a file marks on one image, with their kinds."""
 
-    positions: Array  # in the pixels of the image's level, over its `position_axes`
+    positions: Array  # in the pixels of the image's level, over its axes less that of channels
     types: list[str]  # each point's kind as the file has it; all empty if it has none
     first_type: int  # the number of the first, if types are numbered
     reading: str  # how the file was understood, for the user to check
@@ -69,7 +69,7 @@ class PixelMarks:
         self.rows.append(tuple(map(float, (x, y, z, t, plane, stack_index))))
         self.types.append(" ".join(kind.split()))
 
-    def places(self, image: ImageFile, path: Path) -> Array:
+    def places(self, image: Raster, path: Path) -> Array:
         """Over the image's axes, in the finest pixels."""
         x, y, z, t, plane, stack_index = rows = np.reshape(self.rows, (-1, 6)).T
         if not np.isfinite(rows).all():
@@ -102,7 +102,7 @@ class PixelMarks:
         if not long and len(set(z[z > 0])) > max(channels_in_stack(image), 1):
             raise Refusal(f"{path} has points on several planes, but the image has one. Keep only its own.")
         values = {"X": x, "Y": y} | {letter: {"T": t, "Z": z}[letter] - 1 for letter in long}
-        return np.column_stack([values.get(letter, 0 * x) for letter in image.position_axes])
+        return np.column_stack([values.get(letter, 0 * x) for letter in image.geometry.axes])
 
 
 def too_many() -> Refusal:
@@ -112,7 +112,7 @@ def too_many() -> Refusal:
     )
 
 
-def channels_in_stack(image: ImageFile, title: str = "") -> int:
+def channels_in_stack(image: Raster, title: str = "") -> int:
     """ImageJ gives each channel a slice, unless they are RGB.
 
     Fiji calls one that it has split off C1-NAME.

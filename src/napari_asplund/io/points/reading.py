@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...core.arrays import Refusal, Setting, SettingError
 from ..archives import read_entry, require_safe_to_unpack
-from ..images import ImageFile, conversion
+from ..images import Raster, conversion
 from .headings import PointTable
 from .imagej import read_cell_counter, read_rois
 from .marks import MOST_BYTES, MarkedPoints, MarksOptions, PixelMarks, fitting_titles, too_many
@@ -26,7 +26,7 @@ _ENOUGH_INSIDE = 0.8
 _ASK_FOR_UNITS = (" Say which, with ", Setting("units", "pixel"), " or ", Setting("units", "world"))
 
 
-def read_points(path: Path, image: ImageFile, name: str, options: MarksOptions | None = None) -> MarkedPoints:
+def read_points(path: Path, image: Raster, name: str, options: MarksOptions | None = None) -> MarkedPoints:
     """The points that the file marks on `image`, which a table of several images calls `name`."""
     options, content = options or MarksOptions(), _content_of(path)
     try:
@@ -44,12 +44,12 @@ def read_points(path: Path, image: ImageFile, name: str, options: MarksOptions |
         points, title, lines = _from_table(table, image, options), table.title, list(table.sheet.rows)
     else:
         reading = f"read as {marks.reading}"
-        points = MarkedPoints(image.from_finest_level(places), marks.types, marks.first_type, reading)
+        points = MarkedPoints(image.geometry.exact_positions(places), marks.types, marks.first_type, reading)
         title, lines = marks.title, []
     positions = _on_image(points.positions, image, path, lines)
     if options.invert_y:
-        rows = image.position_axes.index("Y")
-        positions[:, rows] = image.position_shape[rows] - 1 - positions[:, rows]
+        rows = image.geometry.axes.index("Y")
+        positions[:, rows] = image.geometry.shape[rows] - 1 - positions[:, rows]
     warnings = []
     if title and not fitting_titles([title], name):
         warnings.append(f"{path.name} was made on '{title}', and this image is '{name.rpartition('/')[2]}'.")
@@ -109,22 +109,24 @@ def _in_archive(content: bytes) -> PixelMarks | None:
         return read_geojson(read_entry(archive, entries[0])) if entries else None
 
 
-def _from_table(table: PointTable, image: ImageFile, options: MarksOptions) -> MarkedPoints:
+def _from_table(table: PointTable, image: Raster, options: MarksOptions) -> MarkedPoints:
     if not table.sheet.rows:
-        return MarkedPoints(np.empty((0, len(image.position_axes))), [], 0, "no rows")
-    (values, lengths), axes, path = table.coordinates(), image.position_axes, table.sheet.path
-    readings = {"pixel": image.from_finest_level(values)}
-    is_length = [letter in lengths for letter in axes]
+        return MarkedPoints(np.empty((0, len(image.geometry.axes))), [], 0, "no rows")
+    (values, lengths), axes, path = table.coordinates(), image.geometry.axes, table.sheet.path
+    readings = {"pixel": image.geometry.exact_positions(values)}
+    calibration, is_length = image.geometry.calibration, [letter in lengths for letter in axes]
     is_scaled = options.pixel_size is not None and table.unit != "pixel"
     if is_scaled:
         sides = [options.pixel_size if letter in "YX" else 1 for letter in axes]
-        readings["world"] = image.from_finest_level(values / sides)
-    elif "X" in image.spacing:
-        times = [conversion(table.unit, image.units.get(letter, "")) for letter in axes]
-        readings["world"] = np.where(is_length, image.from_world(values * times), readings["pixel"])
+        readings["world"] = image.geometry.exact_positions(values / sides)
+    elif calibration.units[axes.index("X")]:
+        times = [conversion(table.unit, unit) for unit in calibration.units]
+        readings["world"] = np.where(is_length, calibration.from_world(values * times), readings["pixel"])
     elif table.is_measured_by_fiji and not table.is_list_of_maxima:
         # Its Results follow the file's origin and inverted Y, even with no scale.
-        readings["pixel"] = np.where([a in "YX" for a in axes], image.from_world(values), readings["pixel"])
+        readings["pixel"] = np.where(
+            [a in "YX" for a in axes], calibration.from_world(values), readings["pixel"]
+        )
     units = options.units or ("world" if is_scaled else None)
     if units is None and table.unit:
         units = "pixel" if table.unit == "pixel" else "world"
@@ -136,19 +138,24 @@ def _from_table(table: PointTable, image: ImageFile, options: MarksOptions) -> M
             Setting("pixel_size"),
             ".",
         )
-    unit = "pixels" if units == "pixel" else table.unit or image.units.get("X", "world units")
+    unit = "pixels" if units == "pixel" else table.unit or _world_unit(image)
     others = f", less {table.rows_left_out} rows of other images" if table.rows_left_out else ""
     return MarkedPoints(
         readings[units], *table.types(), f"{', '.join(lengths.values())} read in {unit}{others}"
     )
 
 
-def _is_inside(positions: Array, image: ImageFile) -> Any:
+def _world_unit(image: Raster) -> str:
+    unit = image.geometry.calibration.unit_names[image.geometry.axes.index("X")]
+    return "world units" if unit == "pixel" else unit
+
+
+def _is_inside(positions: Array, image: Raster) -> Any:
     """napari's pixels reach from -0.5, and Fiji's to the full size."""
-    return ((positions >= -0.5) & (positions < image.position_shape)).all(axis=1)
+    return ((positions >= -0.5) & (positions < image.geometry.shape)).all(axis=1)
 
 
-def _likely_units(readings: dict[str, Array], image: ImageFile, table: PointTable, is_whole: bool) -> str:
+def _likely_units(readings: dict[str, Array], image: Raster, table: PointTable, is_whole: bool) -> str:
     if "world" not in readings and image.has_print_size and table.is_fiji and not table.is_list_of_maxima:
         raise SettingError(
             f"{table.sheet.path} may be in pixels, or in a scale that Fiji takes from the image's "
@@ -166,21 +173,21 @@ def _likely_units(readings: dict[str, Array], image: ImageFile, table: PointTabl
         return max(shares, key=shares.__getitem__)
     if not table.is_list_of_maxima and (table.is_fiji or is_whole or shares["world"] < 1):
         return usual
-    unit = image.units.get("X", "world units")
+    unit = _world_unit(image)
     hint = " The list from Find Maxima is in pixels." if table.is_list_of_maxima else ""
     raise SettingError(f"{table.sheet.path} may be in pixels or in {unit}.{hint}", *_ASK_FOR_UNITS, ".")
 
 
-def _on_image(positions: Array, image: ImageFile, path: Path, lines: list[int]) -> Array:
+def _on_image(positions: Array, image: Raster, path: Path, lines: list[int]) -> Array:
     if len(outside := np.flatnonzero(~_is_inside(positions, image))):
         where = ", ".join(
-            f"{a}={at:g}" for a, at in zip(image.position_axes, positions[outside[0]], strict=True)
+            f"{a}={at:g}" for a, at in zip(image.geometry.axes, positions[outside[0]], strict=True)
         )
         raise SettingError(
             f"{path}{f', line {lines[outside[0]]}' if lines else ''}: pixel {where} is outside the "
-            f"image, which is {' x '.join(map(str, image.position_shape))}, as {len(outside)} of the "
+            f"image, which is {' x '.join(map(str, image.geometry.shape))}, as {len(outside)} of the "
             f"{len(positions)} points are. Check that they were marked on this image",
             *((", and ", Setting("units")) if lines else ()),
             ".",
         )
-    return positions.clip(0, np.subtract(image.position_shape, 1))
+    return positions.clip(0, np.subtract(image.geometry.shape, 1))

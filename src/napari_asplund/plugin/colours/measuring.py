@@ -13,7 +13,6 @@ from ...batch import colour_table
 from ...core.arrays import Compute, Progress, Refusal
 from ...core.tallying import RegionImage
 from ...images import NamedRegions
-from ...io import in_microns
 from ..common.inputs.drawn_shapes import regions_drawn
 from ..common.inputs.label_layers import labels_on
 from ..common.inputs.layer_image import LayerImage
@@ -51,7 +50,7 @@ class ColourNumbers:
     def stated_size(self) -> float | None:
         """A pixel's width in µm, if the file or the layer has one."""
         view = self._live.image.view
-        size = None if view is None else in_microns(view.geometry.spacing[-1], view.geometry.unit)
+        size = None if view is None else view.geometry.calibration.microns()
         return None if view is None or size is None else size / view.geometry.factors[-1]
 
     def measure_if_quick(self) -> None:

@@ -61,7 +61,7 @@ class ImageReading:
 
     def __init__(self, view: LayerImage) -> None:
         self.shape, self.channel_names = view.geometry.shape, _channel_names(view)
-        self.raster = replace(view.raster, geometry=replace(view.geometry, channel_names=self.channel_names))
+        self.raster = replace(view.raster, channel_names=self.channel_names)
         self._kept, self._lock = dict[str, tuple[Hashable, Any]](), threading.RLock()
 
     @property

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
 from ...core.metric import Explanation
 from ...core.search import Search, Variant
-from ...images import Place
+from ...io import Place
 from ...study import Count, Mark, Verdict, verdict
 from ..common.tasks.status import Status
 from ..common.viewer.versions import unwrapped

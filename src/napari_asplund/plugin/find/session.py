@@ -323,7 +323,7 @@ class Session:
         study, contents, chosen = self.study, self.study.contents, self.image
         probe, view = contents.probe, chosen.require_searchable(contents.probe.settings.use_channels)
         image, scope, known = self.links.image_for(view), chosen.scope, chosen.provenance(view)
-        raster = replace(view.raster, geometry=view.geometry.calibrated(image.source.calibration))
+        raster = view.raster.calibrated(image.source.calibration)
         this_plane = chosen.layout.planes == THIS_PLANE
         region = (
             None

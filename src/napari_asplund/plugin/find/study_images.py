@@ -9,8 +9,8 @@ from napari.layers import Image
 
 from ...batch import is_result
 from ...core.arrays import Progress, Refusal, SettingError, number_of
-from ...images import Discovery, FoundImage, Raster, discover, listed, real_path
-from ...io import MARKER_PATTERN, are_marker_folders
+from ...images import Discovery, FoundImage, discover, listed, real_path
+from ...io import MARKER_PATTERN, Raster, are_marker_folders
 from ...study import (
     Contents,
     Finding,
@@ -336,7 +336,7 @@ class StudyImages:
         is_volume = "z" in letters and (
             any(sum(size > 1 for size in e.patch.shape) > 2 for e in examples)
             if examples
-            else geometry.spacing[geometry.axes.index("Z")] is not None
+            else geometry.calibration.spacing[geometry.axes.index("Z")] is not None
         )
         layout = LayerLayout(
             -3 if "c" in letters else LAYERS if len(layers) > 1 else OWN,

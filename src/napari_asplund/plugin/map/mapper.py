@@ -38,7 +38,7 @@ from ...core.metric import (
     maximum_without_strays,
     sample_of,
 )
-from ...images import Raster, spread_samples
+from ...io import Raster, spread_samples
 from ..common.tasks.compiling import Kernels
 
 Array = NDArray[Any]

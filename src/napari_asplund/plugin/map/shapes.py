@@ -7,8 +7,7 @@ import numpy as np
 
 from ...core.arrays import Patch, Refusal
 from ...core.probes import patch_for
-from ...images import Raster
-from ...io import numbered_colour
+from ...io import Raster, numbered_colour
 from ..common.inputs.chosen_image import ChosenImage
 from ..common.inputs.drawing import new_shapes, start_drawing
 from ..common.inputs.drawn_shapes import what_to_draw_on

@@ -10,7 +10,6 @@ from scipy.spatial.distance import cdist
 
 from ...core.arrays import Region, number_of
 from ...core.checking import FEWEST_AREAS, AreaKey, rows_of
-from ...io import in_microns
 from .study_survey import StudySurvey
 
 CAVEAT = "The interval covers the counting of these images, and not the variation between samples."
@@ -216,11 +215,9 @@ class SpotResults:
         for number in images:
             search, found = study.contents.images[number].search, study.found[number]
             assert search is not None
-            axes, geometry = (
-                np.flatnonzero(found.size > 1),
-                search.geometry.with_pixel_size(study.contents.choices.pixel_size),
-            )
-            sides = [in_microns(geometry.spacing[axis], geometry.unit) for axis in axes]
+            axes = np.flatnonzero(found.size > 1).tolist()
+            geometry = search.geometry.with_pixel_size(study.contents.choices.pixel_size)
+            sides = [geometry.calibration.microns(axis) for axis in axes]
             in_mm = math.prod(side / 1000 if side else math.nan for side in sides)
             sizes.append((found.pixels * in_mm, found.pixels * np.take(geometry.factors, axes).prod() / 1e6))
             units.add("mm³" if len(axes) > 2 else "mm²")

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import Shape
-from ...images import Bitmap, Place
+from ...images import Bitmap
+from ...io import Place
 
 #: How far from a mark, in objects' sizes, a match is taken for the same object.
 REACH = 0.4

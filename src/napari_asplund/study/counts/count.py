@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from ...core.arrays import flat_steps
 from ...core.search import doubtful
-from ...images import Place
+from ...io import Place
 from ..examples import Cutoff
 from .corrections import REACH, Corrections, Mark, Verdict
 from .matches import Matches, SearchRecord

@@ -18,8 +18,8 @@ from ...core.outlines import GivenOutlines, find_labelled, prepare_outlines
 from ...core.probes import Pose, Probe
 from ...core.search import Search, prepare_search, score_levels
 from ...core.tallying import RegionImage
-from ...images import Raster, SearchRegion, fingerprint
-from ...io import in_agreement, require_chosen_channel
+from ...images import SearchRegion
+from ...io import Raster, fingerprint, in_agreement, require_chosen_channel
 from ..examples import Cutoff, ProbeDraft
 from .corrections import Corrections, Mark
 from .count import Count

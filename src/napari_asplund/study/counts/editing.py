@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import Refusal
-from ...images import Bitmap, Place
+from ...images import Bitmap
+from ...io import Place
 from .corrections import REACH, Area, Corrections, Mark, PaintedOutline, Verdict
 from .count import Count, nearest
 

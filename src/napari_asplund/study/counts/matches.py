@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from ...core.arrays import Mask, Patch
 from ...core.probes import Pose
-from ...images import Geometry, Place, SearchRegion
+from ...images import SearchRegion
+from ...io import Geometry, Place
 from ..examples import Cutoff
 
 Array = NDArray[Any]

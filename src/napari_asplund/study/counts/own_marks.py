@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 from ...core.arrays import Compute, Setting, SettingError, number_of
 from ...core.outlines import find_labelled
 from ...core.tallying import RegionImage
-from ...images import Geometry, ImageSource
-from ...io import ImageFile, MarkedPoints, open_image
+from ...images import ImageSource
+from ...io import UNSCALED, Calibration, Geometry, MarkedPoints, Raster, open_image
 from .corrections import REACH, Area, Corrections, Mark, Verdict
 from .count import Count
 from .editing import named_kind, reaches
@@ -154,7 +154,7 @@ def doubts(agreement: Agreement) -> list[SettingError]:
     return [SettingError(words, Setting("units"), ".")] if agreement.is_chance else []
 
 
-def marked_image(source: ImageSource, name: str, geometry: Geometry) -> tuple[ImageFile, str]:
+def marked_image(source: ImageSource, name: str, geometry: Geometry) -> tuple[Raster, str]:
     """The image as the program that marked it knew it, and its name. Its pixels may be blank."""
     if source.path is not None and source.stamp() is not None:
         image = open_image(source.own_series(), axes=source.axes, level=source.level)
@@ -162,12 +162,12 @@ def marked_image(source: ImageSource, name: str, geometry: Geometry) -> tuple[Im
             f"/{source.series}" if source.series else ""
         )
     axes, shape = geometry.axes, geometry.shape
-    sides = {letter: side for letter, side in zip(axes, geometry.spacing, strict=True) if side}
-    stated: dict[str, Any] = {"spacing": sides, "units": dict.fromkeys(sides, geometry.unit)}
-    stated["sampling"] = dict(zip(axes, zip(geometry.factors, geometry.offsets, strict=True), strict=True))
+    spacing, unit = geometry.calibration.spacing, geometry.calibration.unit
+    steps, units = [side or 1 for side in spacing], [unit if side else UNSCALED for side in spacing]
+    calibration = Calibration.of_steps(steps, 0, units)
     if geometry.channels > 1 and geometry.channel_names != ("red", "green", "blue"):
         axes, shape = f"{axes[:-2]}C{axes[-2:]}", (*shape[:-2], geometry.channels, *shape[-2:])
-    return ImageFile(np.broadcast_to(0, shape), axes, **stated), name
+    return Raster(np.broadcast_to(0, shape), axes, calibration=calibration, sampling=geometry.sampling), name
 
 
 def marks_in(labels: RegionImage, geometry: Geometry) -> MarkedPoints:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.learning import ThresholdBelief
 from ...core.search import question_order
-from ...images import Place
+from ...io import Place
 from .corrections import Verdict
 from .count import Count
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import number_of
 from ...core.probes import Estimate
-from ...images import Place
+from ...io import Place
 from .corrections import REACH, Verdict
 from .count import Count, nearest
 from .counting import FinishedSearch

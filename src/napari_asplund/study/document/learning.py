@@ -24,8 +24,7 @@ from ...core.arrays import (
 from ...core.learning import fitted
 from ...core.probes import Lesson, Probe, Teaching, patches_of, taught, teaching_of
 from ...core.search import learn
-from ...images import Raster
-from ...io import in_agreement
+from ...io import Raster, in_agreement
 from ..contents import Contents, StudyImage
 from ..counts import Area, Corrections, Count, Verdict, vouched
 from ..examples import LessonSource, Taught, key_of, probe_fingerprint

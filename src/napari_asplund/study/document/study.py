@@ -10,7 +10,8 @@ from psygnal import Signal
 
 from ...core.arrays import Progress, Refusal
 from ...core.probes import Probe
-from ...images import FoundImage, Geometry, ImageSource, NamedRegions, Place, is_same_extent
+from ...images import FoundImage, ImageSource, NamedRegions
+from ...io import Geometry, Place, is_same_extent
 from ..contents import Contents, Problem, StudyImage, edited, split_corrections
 from ..counts import Corrections, Count, SpotPlan, answered, shows_same_objects, vouched
 from ..examples import Cutoff, Example, KindsPalette, ProbeDraft, with_names

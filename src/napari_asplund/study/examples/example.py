@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import Mask, Patch, Tile
-from ...images import Raster
+from ...io import Raster
 
 # An example this many times smaller than another of its kind cannot be merged with it.
 _SIZE_RANGE = 4

@@ -17,14 +17,23 @@ from ...batch import (
     RunOptions,
     level_to_show,
     noted_in,
-    write_label_image,
     writing,
 )
 from ...core.arrays import Compute, Progress, Refusal
 from ...core.probes import Gating
 from ...core.search import match_table, measured_type
 from ...images import NamedRegions
-from ...io import as_jpeg, kind_colour, outlined, ringed, write_geojson, write_map, write_overlay, write_rois
+from ...io import (
+    as_jpeg,
+    kind_colour,
+    outlined,
+    ringed,
+    write_geojson,
+    write_labels,
+    write_map,
+    write_overlay,
+    write_rois,
+)
 from ..checks import group_of
 from ..counts import BoundProbe, Count, Measurements
 from .sources import Objects, ObjectSource
@@ -127,8 +136,9 @@ class CountAnalysis:
             path.unlink(missing_ok=True)
         elif kind == "labels":
             measured.trace(progress)
-            write_label_image(
-                measured.numbered_labels, int(count.numbers.max(initial=0)), geometry, path, progress
+            labels, highest = measured.numbered_labels, int(count.numbers.max(initial=0))
+            write_labels(
+                labels, path, geometry.axes, geometry.calibration, highest=highest, progress=progress
             )
         else:
             measured.trace(progress)
@@ -199,7 +209,7 @@ class CountAnalysis:
         labels = [label if label in self.kinds else self.kinds[0] for label in rows["label"]]
         picture = ringed(
             pixels[list(chosen)] if chosen else pixels,
-            (places - geometry.offsets) / geometry.factors,
+            geometry.exact_positions(places),
             [radii.get(label, max(radii.values())) for label in labels] * rows["scale"].to_numpy(float),
             [self._paint(label) for label in labels],
             side,

@@ -10,7 +10,8 @@ from ...batch import ImageJob, Mention, RunOptions, noted_in
 from ...core.arrays import Compute, Progress, Refusal, Shape, as_region
 from ...core.outlines import find_labelled
 from ...core.tallying import RegionImage
-from ...images import ImageSource, NamedRegions, Raster, label_file, read_labels
+from ...images import ImageSource, NamedRegions, label_file, read_labels
+from ...io import Raster
 from ..contents import Contents, Problem, StudyImage
 from ..counts import RUNNERS_UP, BoundProbe, Count, FinishedSearch, count_image
 from ..examples import ProbeDraft

@@ -10,8 +10,7 @@ import pandas as pd
 
 from ...core.arrays import Progress, Region
 from ...core.tallying import RegionImage, shares, splits_of, tallied
-from ...images import Geometry
-from ...io import positions_in
+from ...io import Geometry, positions_in
 from ..counts import Count, Measurements
 
 

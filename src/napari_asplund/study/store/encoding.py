@@ -20,7 +20,17 @@ from ..._version import __version__
 from ...core.arrays import Patch
 from ...core.probes import Estimate, Gating, Pose, Probe, Settings
 from ...images import SearchRegion
-from ...io import append_archive, append_probe, palette_text, read_archive, read_palette, read_probe
+from ...io import (
+    UNNAMED,
+    UNSCALED,
+    Calibration,
+    append_archive,
+    append_probe,
+    palette_text,
+    read_archive,
+    read_palette,
+    read_probe,
+)
 from ..contents import Choices, Contents, StudyImage
 from ..counts import Footprint, Matches, SpotPlan, row_type
 from ..examples import Example, KindsPalette, LessonSource, ProbeDraft, Taught
@@ -254,16 +264,45 @@ def _probe_from(
 def _image_record(image: StudyImage, folder: Path) -> dict[str, Any]:
     # Paths and errors go round pydantic, which refuses names that are not UTF-8.
     record = _plain(replace(image, source=replace(image.source, path=None), error=""))
+    if image.search is not None:
+        geometry = record["search"]["geometry"]
+        del geometry["calibration"]
+        geometry |= _calibration_record(image.search.geometry.calibration)
     return record | {"error": image.error} | _path_record(image.source.path, folder)
 
 
 def _image_from(record: dict[str, Any], folder: Path) -> StudyImage:
     path, error = _path_from(record, folder), record.get("error", "")
+    if record.get("search"):
+        geometry = record["search"]["geometry"]
+        geometry["calibration"] = _calibration_from(geometry)
     image = _typed(
         StudyImage,
         {name: own for name, own in record.items() if name not in ("error", "absolute_path", "path")},
     )
     return replace(image, source=replace(image.source, path=path), error=str(error))
+
+
+def _calibration_record(calibration: Calibration) -> dict[str, Any]:
+    """These stand among a geometry's own fields."""
+    return {
+        "to_world": calibration.to_world if calibration.is_scaled else None,
+        "units": calibration.unit_names,
+        "spacing": calibration.spacing,
+    }
+
+
+def _calibration_from(record: Mapping[str, Any]) -> dict[str, Any]:
+    units, spacing = record["units"], record["spacing"]
+    if record["to_world"] is None:
+        return vars(Calibration.unscaled(len(units)))
+    # An axis in pixels that has no spacing was never given a unit.
+    unknown = UNNAMED if set(units) == {"pixel"} else UNSCALED
+    stated = [
+        unknown if (unit, side) == ("pixel", None) else unit
+        for unit, side in zip(units, spacing, strict=True)
+    ]
+    return {"to_world": record["to_world"], "units": stated}
 
 
 def _path_record(path: Path | None, folder: Path) -> dict[str, str]:

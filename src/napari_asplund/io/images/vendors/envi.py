@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from spectral.io import envi
 
-from ..image_file import ImageFile, ImageFileError, Series
 from ..lazy import Read, Tile, pixels_of
-from ..refusals import absurd_size, require_level
+from ..raster import Raster
+from ..refusals import ImageFileError, absurd_size, require_level
+from ..series import Series
 
 _ORDERS = {"bsq": "CYX", "bil": "YCX", "bip": "YXC"}
 _UNITS = {"nanometers": "nm", "micrometers": "µm", "um": "µm", "unknown": "", "index": ""}
@@ -66,7 +67,7 @@ def _values_beside(header: Path, interleave: str) -> Path:
     )
 
 
-def _read(header: dict[str, Any], values: Path, level: int) -> ImageFile:
+def _read(header: dict[str, Any], values: Path, level: int) -> Raster:
     require_level(level, 1)
     sizes = {
         letter: int(header[name]) for letter, name in zip("CYX", ("bands", "lines", "samples"), strict=True)
@@ -85,7 +86,7 @@ def _read(header: dict[str, Any], values: Path, level: int) -> ImageFile:
     read_as = dtype if no_data is None else np.result_type(dtype, np.float32)
     data = pixels_of(cube.boxes, (len(good), sizes["Y"], sizes["X"]), read_as, (len(good), 1, sizes["X"]))
     names, bad = _band_names(header), sizes["C"] - len(good)
-    return ImageFile(
+    return Raster(
         data,
         "CYX",
         channel_names=tuple(names[band] for band in good) if len(names) == sizes["C"] else (),

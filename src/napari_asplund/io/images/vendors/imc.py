@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 from readimc import MCDFile, TXTFile
 
-from ..image_file import MICROMETRE, ImageFile, ImageFileError, Series, calibrated
-from ..refusals import damaged, require_level, require_memory
+from ..calibration import Calibration
+from ..raster import Raster
+from ..refusals import ImageFileError, damaged, require_level, require_memory
+from ..series import Series
+from ..units import MICROMETRE
 
 
 def series_in(path: Path) -> list[Series]:
@@ -25,7 +28,7 @@ def series_in(path: Path) -> list[Series]:
     ]
 
 
-def _read_acquisition(path: Path, acquisition: Any, level: int) -> ImageFile:
+def _read_acquisition(path: Path, acquisition: Any, level: int) -> Raster:
     require_level(level, 1)
     stated = acquisition.metadata
     if int(stated["DataEndOffset"]) <= int(stated["DataStartOffset"]):
@@ -38,18 +41,22 @@ def _read_acquisition(path: Path, acquisition: Any, level: int) -> ImageFile:
     # The rest of a region that was stopped early is blank, and would count towards its area.
     notes = (f"only the first {rows} of {data.shape[1]} rows were acquired",) * (0 < rows < data.shape[1])
     sizes = {"Y": (acquisition.pixel_size_y_um, MICROMETRE), "X": (acquisition.pixel_size_x_um, MICROMETRE)}
-    return ImageFile(
-        data[:, : rows or None], "CYX", channel_names=_markers(acquisition), notes=notes, **calibrated(sizes)
+    return Raster(
+        data[:, : rows or None],
+        "CYX",
+        channel_names=_markers(acquisition),
+        notes=notes,
+        calibration=Calibration.stated(sizes),
     )
 
 
-def _read_text(path: Path, level: int) -> ImageFile:
+def _read_text(path: Path, level: int) -> Raster:
     require_level(level, 1)
     with TXTFile(path) as file:
         data, names = file.read_acquisition(), _markers(file)
     if np.isnan(data).any():
         raise damaged("a line lacks some of its channels")
-    return ImageFile(np.ascontiguousarray(data), "CYX", channel_names=names)
+    return Raster(np.ascontiguousarray(data), "CYX", channel_names=names)
 
 
 def _markers(acquisition: Any) -> tuple[str, ...]:

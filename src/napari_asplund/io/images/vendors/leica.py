@@ -9,8 +9,11 @@ from typing import Any
 
 import liffile
 
-from ..image_file import MICROMETRE, ImageFile, ImageFileError, Series, calibrated, positions_along
-from ..refusals import absurd_size, damaged, require_level
+from ..calibration import Calibration
+from ..raster import Raster
+from ..refusals import ImageFileError, absurd_size, damaged, require_level
+from ..series import Series, positions_along
+from ..units import MICROMETRE
 from .frames import Frame, stacked
 
 # liffile's letters. The first of the spectral axes that an image has holds its channels.
@@ -53,7 +56,7 @@ def _channel_axis(image: Any) -> str:
     return next((letter for letter in _SPECTRAL if letter in image.dims), "C")
 
 
-def _read(path: Path, number: int, index: dict[str, int], level: int) -> ImageFile:
+def _read(path: Path, number: int, index: dict[str, int], level: int) -> Raster:
     require_level(level, 1)
     with _opened(path) as file:
         image = file.images[number]
@@ -77,7 +80,9 @@ def _read(path: Path, number: int, index: dict[str, int], level: int) -> ImageFi
     data, axes = stacked(
         partial(_frames, path, number, is_mapped), sizes, frame_axes, index, dtype, is_mapped=is_mapped
     )
-    return ImageFile(data, axes.replace(channels, "C"), channel_names=names, **calibrated(stated))
+    return Raster(
+        data, axes.replace(channels, "C"), channel_names=names, calibration=Calibration.stated(stated)
+    )
 
 
 def _channel_names(image: Any, axis: str) -> tuple[str, ...]:

@@ -8,16 +8,18 @@ from pathlib import Path
 import mrcfile
 import numpy as np
 
-from ..image_file import ImageFile, Series, calibrated
+from ..calibration import Calibration
 from ..lazy import Read, Tile, pixels_of
+from ..raster import Raster
 from ..refusals import require_level
+from ..series import Series
 
 
 def series_in(path: Path) -> list[Series]:
     return [Series("", partial(_read, path))]
 
 
-def _read(path: Path, level: int) -> ImageFile:
+def _read(path: Path, level: int) -> Raster:
     require_level(level, 1)
     with mrcfile.mmap(path) as file, np.errstate(all="ignore"):
         shape, dtype, header = file.data.shape, file.data.dtype, file.header
@@ -27,7 +29,7 @@ def _read(path: Path, level: int) -> ImageFile:
     stated = {letter: (f"{sizes.get(axis, 0):.7g}", "Å") for letter, axis in along.items()}
     chunks = (1,) * (len(shape) - 1) + shape[-1:]
     data = pixels_of(partial(_boxes, path), shape, np.float32 if dtype.char == "e" else dtype, chunks)
-    return ImageFile(data, "TZYX"[-len(shape) :], **calibrated(stated))
+    return Raster(data, "TZYX"[-len(shape) :], calibration=Calibration.stated(stated))
 
 
 @contextmanager

@@ -9,16 +9,11 @@ from typing import Any
 import nd2
 import numpy as np
 
-from ..image_file import (
-    MICROMETRE,
-    ImageFile,
-    ImageFileError,
-    Series,
-    calibrated,
-    positions_along,
-    stopped_early,
-)
-from ..refusals import require_level
+from ..calibration import Calibration
+from ..raster import Raster
+from ..refusals import ImageFileError, require_level
+from ..series import Series, positions_along, stopped_early
+from ..units import MICROMETRE
 from .frames import Frame, stacked
 
 _SEPARATE = {"P": "position", "U": "step"}
@@ -38,7 +33,7 @@ def series_in(path: Path) -> list[Series]:
     ]
 
 
-def _read(path: Path, index: dict[str, int], level: int) -> ImageFile:
+def _read(path: Path, index: dict[str, int], level: int) -> Raster:
     require_level(level, 1)
     with nd2.ND2File(path) as file:
         sizes, dtype, fields = (
@@ -49,7 +44,7 @@ def _read(path: Path, index: dict[str, int], level: int) -> ImageFile:
         is_mapped = not file.is_legacy and file.attributes.compressionType != "lossless"
         notes = stopped_early(sizes.get("T", 1), file.sizes.get("T", 1))
     frame_axes = "".join(letter for letter in sizes if letter in _IN_A_FRAME)
-    return ImageFile(
+    return Raster(
         *stacked(partial(_frames, path), sizes, frame_axes, index, dtype, is_mapped=is_mapped),
         notes=notes,
         **fields,
@@ -111,4 +106,7 @@ def _described(file: Any) -> dict[str, Any]:
         )
         if len(periods) == 1:
             stated["T"] = ((periods[0].periodMs or periods[0].periodDiff.avg or 0) / 1000, "s")
-    return calibrated(stated) | {"channel_names": tuple(item.channel.name for item in channels)}
+    return {
+        "calibration": Calibration.stated(stated),
+        "channel_names": tuple(item.channel.name for item in channels),
+    }

@@ -11,8 +11,11 @@ from typing import Any
 
 import oiffile
 
-from ..image_file import MICROMETRE, ImageFile, Series, calibrated, positions_along
+from ..calibration import Calibration
+from ..raster import Raster
 from ..refusals import damaged, require_level
+from ..series import Series, positions_along
+from ..units import MICROMETRE
 from .frames import Frame, stacked
 
 _Planes = dict[tuple[int, ...], str]
@@ -51,7 +54,7 @@ def _channel_axis(numbers: dict[str, list[int]]) -> str:
     return "C" if "C" in numbers else _WAVELENGTH
 
 
-def _read(path: Path, index: dict[str, int], level: int) -> ImageFile:
+def _read(path: Path, index: dict[str, int], level: int) -> Raster:
     require_level(level, 1)
     with oiffile.OifFile(path) as file:
         numbers, planes = _planes(file)
@@ -65,10 +68,12 @@ def _read(path: Path, index: dict[str, int], level: int) -> ImageFile:
         str(item.get("CH Name", "") if item.get("DyeName") in (None, "", "None") else item["DyeName"])
         for item in channels
     )
-    return ImageFile(data, axes.replace(_WAVELENGTH, "C"), channel_names=names, **_sizes(settings))
+    return Raster(
+        data, axes.replace(_WAVELENGTH, "C"), channel_names=names, calibration=_calibration(settings)
+    )
 
 
-def _sizes(settings: Any) -> dict[str, Any]:
+def _calibration(settings: Any) -> Calibration:
     reference = settings.get("Reference Image Parameter", {})
     stated = {
         letter: (reference.get(f"{side}ConvertValue", 0), reference.get(f"{side}Unit"))
@@ -83,7 +88,7 @@ def _sizes(settings: Any) -> dict[str, Any]:
         for letter, (size, unit) in stated.items()
         if unit in _IN_OUR_UNITS
     }
-    return calibrated({letter: (size * times, unit) for letter, (size, times, unit) in known.items()})
+    return Calibration.stated({letter: (size * times, unit) for letter, (size, times, unit) in known.items()})
 
 
 @contextmanager

@@ -13,9 +13,13 @@ import czifile
 import imagecodecs
 import numpy as np
 
-from ..image_file import MICROMETRE, SAMPLES, ImageFile, ImageFileError, Series, calibrated
+from ..axes import SAMPLES
+from ..calibration import Calibration
 from ..lazy import Read, Tile, pixels_of
-from ..refusals import absurd_size, damaged, require_level
+from ..raster import Raster
+from ..refusals import ImageFileError, absurd_size, damaged, require_level
+from ..series import Series
+from ..units import MICROMETRE
 
 _AXES = "TZCYX"
 _SEPARATE = {"S": "scene", "V": "view", "I": "illumination", "R": "rotation", "H": "phase", "B": "block"}
@@ -101,7 +105,7 @@ def _from_zstd(stored: bytes, entry: Any, tile: _Tile) -> np.ndarray:
     return raw.view(tile.dtype).reshape(entry.stored_shape)[..., 2::-1]  # Colour is stored blue first.
 
 
-def _read(path: Path, tiles: Sequence[_Tile], fields: dict[str, Any], level: int) -> ImageFile:
+def _read(path: Path, tiles: Sequence[_Tile], fields: dict[str, Any], level: int) -> Raster:
     finest = [tile for tile in tiles if tile.shrunk == 1]
     # A level that lacks planes or channels would show them blank.
     planes = Counter(shrunk for shrunk, _ in {(tile.shrunk, tile.start[:3]) for tile in tiles})
@@ -122,15 +126,14 @@ def _read(path: Path, tiles: Sequence[_Tile], fields: dict[str, Any], level: int
     data = pixels_of(partial(_boxes, path, tiles, starts, shapes, dtype), shape, dtype, chunks)
     kept = {letter: size > 1 or letter in "YX" for letter, size in zip(_AXES + SAMPLES, shape, strict=True)}
     data = data[tuple(slice(None) if is_kept else 0 for is_kept in kept.values())]
-    names = fields["channel_names"][corner[2] : corner[2] + shape[2]]
-    if level:
-        sides = {letter: side for letter, side in fields["spacing"].items() if letter in "YX"}
-        fields = fields | {
-            "spacing": fields["spacing"] | {letter: side * factor for letter, side in sides.items()},
-            "origin": {letter: side * (factor - 1) / 2 for letter, side in sides.items()},
-            "sampling": dict.fromkeys("YX", (float(factor), (factor - 1) / 2)),
-        }
-    return ImageFile(data, "".join(filter(kept.get, kept)), **fields | {"channel_names": names})
+    sampling = dict.fromkeys("YX", (float(factor), (factor - 1) / 2)) if level else {}
+    return Raster(
+        data,
+        "".join(filter(kept.get, kept)),
+        calibration=fields["calibration"].of_level(sampling),
+        sampling=sampling,
+        channel_names=fields["channel_names"][corner[2] : corner[2] + shape[2]],
+    )
 
 
 @contextmanager
@@ -162,6 +165,7 @@ def _metadata(root: ElementTree.Element) -> dict[str, Any]:
     }
     interval = root.findtext(".//Dimensions/T/Positions/Interval/Increment")
     channels = root.iterfind(".//Information/Image/Dimensions/Channels/Channel")
-    return calibrated(stated | {"T": (interval, "s")}) | {
-        "channel_names": tuple(item.get("Name", "") for item in channels)
+    return {
+        "calibration": Calibration.stated(stated | {"T": (interval, "s")}),
+        "channel_names": tuple(item.get("Name", "") for item in channels),
     }

@@ -11,7 +11,8 @@ from napari.layers import Image
 from psygnal import Signal
 
 from ....core.arrays import Progress, Refusal
-from ....images import Geometry, ImageSource, Raster, real_path, source_holding
+from ....images import ImageSource, real_path, source_holding
+from ....io import Geometry, Raster
 from ..tasks.scheduler import Scheduler
 from ..viewer import transforms
 from ..viewer.result_layer import image_layers

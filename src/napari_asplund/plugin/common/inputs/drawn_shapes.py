@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.arrays import Refusal
-from ....images import Figure, NamedRegions, as_matrix
+from ....images import Figure, NamedRegions
+from ....io import as_matrix
 from ..viewer import transforms
 from .layer_image import LayerImage
 
@@ -77,7 +78,7 @@ def regions_drawn(viewer: Any, shapes: Any, view: LayerImage) -> NamedRegions:
 
 
 def figure_on(view: LayerImage, places: Array, shape_type: str, *, every_plane: bool = False) -> Figure:
-    figure = as_figure((places - view.geometry.offsets) / view.geometry.factors, shape_type)
+    figure = as_figure(view.geometry.exact_positions(places), shape_type)
     if figure.box(view.geometry.shape, every_plane=every_plane) is None:
         raise Refusal(f"lies off the image '{view.name}'")
     return figure

@@ -1,16 +1,15 @@
 """A microscope's file as napari layers: one for each channel, with its name, colour and calibration."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ....core.arrays import Refusal, as_array
-from ....images import ImageSource, Raster
-from ....io import ImageFile, ImageFileError, Series, display_range, open_image, unit_named
+from ....io import Geometry, ImageFileError, Raster, Series, display_range, open_image
 from ..viewer.style import SERIES_KEY
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -44,16 +43,11 @@ def layers_from(series: Series, title: str, part: str) -> list[LayerData]:
     with suppress(ImageFileError):  # There is no coarser one.
         while True:
             levels.append(open_image(series, level=len(levels)))
-    source = ImageSource(series=part)
-    return layers_showing(
-        [source.raster_of(level, title) for level in levels], part, partial(_frame, levels[0])
-    )
+    return layers_showing([replace(level, name=title) for level in levels], part, is_placed=True)
 
 
-def layers_showing(
-    levels: Sequence[Raster], part: str, frame: Callable[[str], dict[str, Any]] | None = None
-) -> list[LayerData]:
-    """Of a file's pyramid, whether it was dropped or is a study's. `frame` places axes with these letters."""
+def layers_showing(levels: Sequence[Raster], part: str, *, is_placed: bool = False) -> list[LayerData]:
+    """Of a file's pyramid, whether it was dropped or is a study's. It `is_placed` by its calibration."""
     image, arrays = levels[0], [level.parts()[0] for level in levels]
     channels, names, letters = image.geometry.channels, image.geometry.channel_names, image.geometry.axes
     has_slider = channels > MOST_LAYERS
@@ -63,7 +57,7 @@ def layers_showing(
         "metadata": {SERIES_KEY: part},
         "axis_labels": tuple(letters.lower()),
     }
-    common |= {} if frame is None else frame(letters)
+    common |= _frame(image.geometry, letters) if is_placed else {}
     if 1 < channels <= MOST_LAYERS and not image.is_rgb:
         return _channel_layers(
             arrays, names or _numbered(channels), image.channel_colours, image.name, common
@@ -191,14 +185,15 @@ def _layer(arrays: list[Any], options: dict[str, Any]) -> LayerData:
     )
 
 
-def _frame(image: ImageFile, letters: str) -> dict[str, Any]:
-    if not image.spacing:
+def _frame(geometry: Geometry, letters: str) -> dict[str, Any]:
+    if not (calibration := geometry.calibration).is_scaled:
         return {}
-    return {
-        "scale": [image.spacing.get(a, 1.0) * (-1 if a in image.reversed_axes else 1) for a in letters],
-        "translate": [image.origin.get(letter, 0.0) for letter in letters],
-        "units": tuple(_known_unit(image.units.get(letter, "")) for letter in letters),
-    }
+    scales = zip(calibration.steps, calibration.origin, calibration.usual_units, strict=True)
+    by_letter = dict(zip(geometry.axes, scales, strict=True))
+    scale, translate, units = zip(
+        *(by_letter.get(letter, (1.0, 0.0, "pixel")) for letter in letters), strict=True
+    )
+    return {"scale": scale, "translate": translate, "units": tuple(map(_known_unit, units))}
 
 
 def _known_unit(name: str) -> str:
@@ -206,7 +201,7 @@ def _known_unit(name: str) -> str:
     import pint
 
     with suppress(Exception):
-        return str(pint.get_application_registry().Unit(unit_named(name) or name or "pixel"))
+        return str(pint.get_application_registry().Unit(name))
     return "pixel"
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.arrays import Refusal, as_array, channels_first
-from ....images import Calibration, Geometry, Raster, as_matrix
+from ....io import Calibration, ChannelStack, Geometry, Raster, as_matrix
 from ..viewer import transforms
 
 Array = NDArray[Any]
@@ -118,6 +118,7 @@ def layer_image(
         )
     slider = None if axis is None else axis + first.ndim
     axes = [each for each in range(first.ndim) if each != slider]
+    parts = cache(partial(_parts, arrays, first.rgb, slider))
     if geometry is None:
         # napari numbers the layers of a second image alike, which would give its channels other columns.
         names = (
@@ -126,12 +127,21 @@ def layer_image(
             else [re.sub(r" \[\d+\]$", "", each.name) for each in layers]
         )
         channels = len(names) if slider is None else shape_of(first)[slider]
-        shape, finest = (
-            tuple(int(sizes[each]) for each in axes) for sizes in (arrays[0].shape, shape_of(first))
+        letters, shape = _letters([axis_names(first)[each] for each in axes]), np.take(arrays[0].shape, axes)
+        factors = dict(zip(letters, np.take(shape_of(first), axes) / shape, strict=True))
+        raster = Raster(
+            ChannelStack((channels, *shape), parts),
+            f"C{letters}",
+            sampling={letter: (factor, (factor - 1) / 2) for letter, factor in factors.items()},
+            channel_names=tuple(names) if len(set(names)) == len(names) > 1 else (),
         )
-        letters = _letters([axis_names(first)[each] for each in axes])
-        geometry = Geometry.of_array(
-            letters, shape, finest, channels, names if len(set(names)) == len(names) > 1 else ()
+    else:
+        raster = Raster(
+            ChannelStack((geometry.channels, *geometry.shape), parts),
+            f"C{geometry.axes}",
+            calibration=geometry.calibration,
+            sampling=geometry.sampling,
+            channel_names=geometry.channel_names,
         )
     own = transforms.own_matrix(first)[np.ix_([*axes, -1], [*axes, -1])]
     units = tuple(f"{first.units[each]:~}".replace(" ", "") or "pixel" for each in axes)
@@ -142,9 +152,7 @@ def layer_image(
         if first.rgb and arrays[0].shape[-1] == 4
         else ()
     )
-    raster = Raster(
-        first.name, geometry.calibrated(calibration), cache(partial(_parts, arrays, first.rgb, slider)), notes
-    )
+    raster = replace(raster, name=first.name, notes=notes).calibrated(calibration)
     return LayerImage(
         raster, tuple(layers), level, slider, transforms.world_matrix(viewer, first), calibration
     )

@@ -34,10 +34,11 @@ def read_file_axes(path: str | None, shape: tuple[int, ...], rgb: bool) -> FileA
         image = open_image(Path(path))
     except Refusal:
         return None
-    letters = image.position_axes if rgb else image.axes
+    letters = image.geometry.axes if rgb else image.axes
     if tuple(image.sizes[letter] for letter in letters) != shape:
         return None
-    return FileAxes(tuple(letters.lower()), tuple(image.units.get(letter, "pixel") for letter in letters))
+    units = dict(zip(image.geometry.axes, image.geometry.calibration.unit_names, strict=True))
+    return FileAxes(tuple(letters.lower()), tuple(units.get(letter, "pixel") for letter in letters))
 
 
 @dataclass(frozen=True)

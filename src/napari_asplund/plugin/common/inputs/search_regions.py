@@ -9,7 +9,8 @@ import numpy as np
 from napari.layers import Labels
 
 from ....core.arrays import Refusal, Shape, bounding_box, box_start
-from ....images import Bitmap, Figure, PaintedRegion, SearchRegion, as_matrix
+from ....images import Bitmap, Figure, PaintedRegion, SearchRegion
+from ....io import as_matrix
 from ..viewer import transforms
 from .drawn_shapes import as_figure, figures_of
 from .layer_image import LayerImage, levels_of
@@ -30,9 +31,7 @@ def make_region(
     region = SearchRegion.whole(geometry.shape)
     if choice == CURRENT_VIEW:
         corners = view.to_places(transforms.view_corners(viewer), viewer.dims.point)
-        region = _within(
-            [as_figure((corners - geometry.offsets) / geometry.factors, "polygon")], geometry.shape
-        )
+        region = _within([as_figure(geometry.exact_positions(corners), "polygon")], geometry.shape)
     elif isinstance(choice, Labels):
         paint = _paint_reader(viewer, choice, view)
     elif choice != WHOLE_IMAGE:

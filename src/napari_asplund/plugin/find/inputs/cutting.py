@@ -2,7 +2,8 @@
 
 from ....core.arrays import Patch, Refusal, Tile, window
 from ....core.probes import depth_of, unposed
-from ....images import Figure, Place, Raster
+from ....images import Figure
+from ....io import Place, Raster
 from ....study import Example, Footprint, cut_example, example_of
 
 

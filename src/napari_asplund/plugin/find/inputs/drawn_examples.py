@@ -9,7 +9,7 @@ from napari.layers import Shapes
 from numpy.typing import NDArray
 
 from ....core.arrays import Progress, Refusal, number_of
-from ....images import Raster
+from ....io import Raster
 from ....study import Example, Study, far_smaller
 from ...common.inputs.chosen_image import ChosenImage
 from ...common.inputs.drawing import new_shapes, start_drawing, stop_drawing

@@ -6,7 +6,8 @@ from functools import cache, partial
 from typing import Any
 from weakref import WeakSet
 
-from ....images import Calibration, ImageSource, is_same_extent
+from ....images import ImageSource
+from ....io import Calibration, is_same_extent
 from ....study import BoundProbe, Finding, Opener, Problem, Study, StudyImage
 from ...common.inputs.chosen_image import ChosenImage
 from ...common.inputs.layer_image import LayerImage
@@ -123,9 +124,7 @@ class Links:
                 and self.image_for(view).source == image.source
                 and image.source.stamp() in (None, known.stamp)
             ):
-                rasters[number] = replace(
-                    view.raster, geometry=view.geometry.calibrated(image.source.calibration)
-                )
+                rasters[number] = view.raster.calibrated(image.source.calibration)
         return Opener(rasters)
 
     def bound(self) -> Callable[[], BoundProbe]:

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from ....core.arrays import Progress, Refusal, Region, Tile, box_shape, is_lazy, window
 from ....core.metric import Explanation, distance, explain, pointwise_distance
 from ....core.search import Search, Variant
-from ....images import Figure, Place, Raster
-from ....io import as_rgb, display_range
+from ....images import Figure
+from ....io import Place, Raster, as_rgb, display_range
 from ....study import Count, ProbeDraft
 
 Array = NDArray[Any]

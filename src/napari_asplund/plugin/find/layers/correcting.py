@@ -8,7 +8,7 @@ import numpy as np
 from psygnal import Signal
 
 from ....core.arrays import number_of
-from ....images import Place
+from ....io import Place
 from ....study import Count, Finding, Study, corrected, relabelled, with_area
 from ...common.inputs.chosen_image import ChosenImage
 from ...common.inputs.drawing import ask_for_box, stop_asking

@@ -10,8 +10,7 @@ from napari.utils.colormaps.standardize_color import transform_color
 from numpy.typing import NDArray
 from psygnal import Signal
 
-from ....images import Place
-from ....io import axis_columns, visible_colour
+from ....io import Place, axis_columns, visible_colour
 from ....study import Count, Study
 from ...common.inputs.chosen_image import ChosenImage
 from ...common.inputs.layer_image import LayerImage

@@ -16,7 +16,8 @@ from scipy import ndimage
 
 from ....core.arrays import Progress, Refusal
 from ....core.probes import Gate
-from ....images import Bitmap, Place
+from ....images import Bitmap
+from ....io import Place
 from ....study import Corrections, Measurements, Study, repainted
 from ...common.inputs.chosen_image import ChosenImage
 from ...common.rasters import frame_on, on_every_channel

@@ -182,7 +182,9 @@ class ImagesTab(Container):
         show_value(self.grouping, rule)
         show_value(self.pixel_size, contents.choices.pixel_size)
         self.grouping.enabled = len(self.grouping.choices) > 1
-        self.pixel_size.enabled = any(i.search and i.search.geometry.spacing[-1] is None for i in images)
+        self.pixel_size.enabled = any(
+            i.search and not i.search.geometry.calibration.has_unit() for i in images
+        )
         if len(selected) < 2:
             wanted = self._images.wanted
             self.table.select_row(self._numbers.index(wanted) if wanted in self._numbers else None)

@@ -96,8 +96,13 @@ def listed(count: Count, measured: pd.DataFrame | None) -> pd.DataFrame:
     table, geometry = count.table().assign(origin=count.origins), count.geometry
     letters = geometry.axes.lower()
     axes = {f"axis-{axis}": name for axis, name in enumerate(letters)}
-    world = {f"world-{axis}": f"{name} ({geometry.units[axis]})" for axis, name in enumerate(letters)}
-    if geometry.to_world is None or np.array_equal(table[list(world)].to_numpy(), positions_in(table)):
+    world = {
+        f"world-{axis}": f"{name} ({geometry.calibration.unit_names[axis]})"
+        for axis, name in enumerate(letters)
+    }
+    if not geometry.calibration.is_scaled or np.array_equal(
+        table[list(world)].to_numpy(), positions_in(table)
+    ):
         world = {}
     poses = [
         name

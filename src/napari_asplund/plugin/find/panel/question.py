@@ -10,7 +10,7 @@ from qtpy.QtGui import QColor, QImage, QPainter, QPen
 from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QWidget
 
 from ....core.arrays import number_of
-from ....images import Place
+from ....io import Place
 from ....study import belief_for, follows_answers, is_settled, next_questions
 from ...common.viewer.style import SELECTED_COLOUR
 from ...common.widgets.controls import Words, action, column, follow, tip

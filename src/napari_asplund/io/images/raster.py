@@ -1,25 +1,30 @@
-"""The pixels of an image to count in, wherever they come from."""
+"""The one type of an image, wherever its pixels come from."""
 
 import hashlib
 import math
+import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import (
+from ...core.arrays import (
     Mask,
     Patch,
     Refusal,
+    Shape,
     Tile,
     available_memory,
     bounding_box,
+    channels_first,
     is_lazy,
     require_memory,
     window,
 )
+from .calibration import Calibration, LevelSampling
 from .geometry import Geometry
 
 # Dask would spend longer on so small an image, such as a plate's field, than the search does.
@@ -28,17 +33,81 @@ WHOLE_UP_TO_BYTES = 2**26
 _SAMPLED_WHOLE_BYTES, _SQUARES, _SIDE = 2**26, 16, 128
 
 
+@dataclass(frozen=True)
+class ChannelStack:
+    """Arrays whose channels follow one another, as those of several layers do. They are not copied."""
+
+    shape: Shape
+    parts: Callable[[], Sequence[Any]]  # each with its channels first
+
+
 @dataclass(frozen=True, eq=False)
 class Raster:
-    """A file's series or an open layer, at one level. Making one reads no pixels; its methods may."""
+    """An image at one level, from a file or from layers. Only its methods read pixels.
 
-    name: str
-    geometry: Geometry
-    parts: Callable[[], Sequence[Any]]  # channels-first arrays, whose channels follow one another
-    notes: tuple[str, ...] = ()  # on how it was read
-    #: How its file would have it shown.
-    channel_colours: tuple[str, ...] = ()
-    is_rgb: bool = False
+    A format's reader may leave SAMPLES and UNLABELLED among the `axes`, and alpha among the samples. It
+    calibrates the FILE_AXES. `open_image` settles all that: the axes are then letters of TZCYX in the order
+    that napari shows, the calibration runs over those but C, and alpha is apart.
+    """
+
+    data: Any  # a NumPy or Dask array, or a ChannelStack
+    axes: str  # a letter for each of its axes
+    _: KW_ONLY
+    name: str = ""
+    calibration: Calibration | None = None
+    sampling: LevelSampling = field(default_factory=dict)
+    channel_names: tuple[str, ...] = ()
+    channel_colours: tuple[str, ...] = ()  # as "#rrggbb", if its file states them
+    has_print_size: bool = False  # a resolution that is no pixel size to us, but is one to ImageJ
+    notes: tuple[str, ...] = ()  # what a user should know of how it was read
+    alpha_sample: int | None = None
+    premultiplied: bool = False
+    alpha: Mask | None = None  # True where a pixel is at least half opaque; it lacks the channel axis
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        axes = self.axes.replace("C", "")
+        factors, offsets = zip(*(self.sampling.get(letter, (1, 0)) for letter in axes), strict=True)
+        return Geometry(
+            axes=axes,
+            shape=tuple(self.sizes[letter] for letter in axes),
+            channels=self.sizes.get("C", 1),
+            channel_names=self.channel_names,
+            factors=tuple(map(float, factors)),
+            offsets=tuple(map(float, offsets)),
+            calibration=self.calibration or Calibration.unscaled(len(axes)),
+        )
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return dict(zip(self.axes, map(int, self.data.shape), strict=True))
+
+    @property
+    def channel_axis(self) -> int | None:
+        return self.axes.index("C") if "C" in self.axes else None
+
+    @property
+    def is_rgb(self) -> bool:
+        """Whether its channels are a colour camera's, and no dyes that are shown in those colours."""
+        names = [re.sub(r"[\d\W_]", "", name).lower() for name in self.channel_names]
+        are_unnamed = self.channel_colours == ("#ff0000", "#00ff00", "#0000ff") and len(set(names)) < 2
+        return are_unnamed or names in (["red", "green", "blue"], ["r", "g", "b"])
+
+    def calibrated(self, finest: Calibration | None) -> Self:
+        """With the user's calibration of the finest level, if there is one."""
+        return replace(self, calibration=self.geometry.calibrated(finest).calibration)
+
+    def with_channels(self, channels: Sequence[int]) -> Self:
+        """A file's image with only these, in this order."""
+        names = self.channel_names and tuple(self.channel_names[at] for at in channels)
+        data, axes = self.parts()[0][list(channels)], f"C{self.geometry.axes}"
+        return replace(self, data=data, axes=axes, channel_names=names, channel_colours=())
+
+    def parts(self) -> Sequence[Any]:
+        """Its arrays, channels first. A file's image has one."""
+        if isinstance(self.data, ChannelStack):
+            return self.data.parts()
+        return [channels_first(self.data, self.channel_axis, "image")]
 
     def pixels(self, box: Tile | None = None, channels: Sequence[int] | None = None) -> Any:
         """Channels first; lazy only if it is large. `channels` are in ascending order."""
