@@ -12,7 +12,7 @@ from skimage.segmentation import expand_labels
 
 from napari_asplund.core.tallying import RegionImage
 from napari_asplund.io import Raster
-from napari_asplund.study import Measurements, ProbeDraft, count_image
+from napari_asplund.study import BoundProbe, Measurements, ProbeDraft, count_image
 
 ROWS, STEP = 317, 12
 #: The nearest that it has to our columns. It has no background, and so is spared that.
@@ -33,8 +33,8 @@ def scene() -> tuple[np.ndarray, np.ndarray]:
 def ours(image: np.ndarray, labels: np.ndarray) -> int:
     raster = Raster(image, "YXC")
     draft = ProbeDraft().with_objects(is_given=True, palette=None)
-    done = count_image(raster, draft, lambda _: None, given=RegionImage(labels, labels.shape))
-    return len(Measurements(done.count, done.bound).measure(lambda _: None))
+    bound = BoundProbe(raster, draft, given=RegionImage(labels, labels.shape))
+    return len(Measurements(count_image(bound, lambda _: None), bound).measure(lambda _: None))
 
 
 def main() -> None:

@@ -71,8 +71,8 @@ class Desk:
         image, raster = self.study.image, self.raster
         shape = raster.geometry.shape
         region = SearchRegion.whole(shape) if plane is None else SearchRegion((plane, 0, 0), (1, *shape[1:]))
-        done = recount(self.study.contents, image, raster, region, quietly)
-        return Recount(image.number, self.study.probe, done.count, image.source.stamp())
+        count, _ = recount(self.study.contents, image, raster, region, quietly)
+        return Recount(image.number, self.study.probe, count, image.source.stamp())
 
     def run(self, plane=None):
         self.study.take(self.search(plane))

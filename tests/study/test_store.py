@@ -1,5 +1,6 @@
 """A study's file: it keeps everything, survives, moves, and refuses what it cannot trust."""
 
+import json
 import os
 import shutil
 import sqlite3
@@ -7,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -417,3 +419,54 @@ def test_corrections_wait_while_the_file_shows_another_field(tmp_path, desk):
     desk.correct(add=[EMPTY])
     other = np.roll(IMAGE, (12, 12), (0, 1))
     assert [overwrite(image) for image in (other, other // 2 * 2, IMAGE)] == [0, 0, 1]
+
+
+def write_stack(path, resolution=(1, 1), **metadata):
+    stack = np.stack([IMAGE[..., 0]] * 2)
+    tifffile.imwrite(path.with_suffix(".tif"), stack, imagej=True, resolution=resolution, metadata=metadata)
+
+
+def write_zarr(path, scale, units):
+    group = zarr.open_group(path.with_suffix(".zarr"), mode="w", zarr_format=2)
+    group["0"] = np.stack([IMAGE[..., 0]] * 2)
+    axes = [{"name": name, "type": "space", "unit": unit} for name, unit in zip("zyx", units, strict=True)]
+    level = {"path": "0", "coordinateTransformations": [{"type": "scale", "scale": scale}]}
+    group.attrs["multiscales"] = [{"version": "0.4", "axes": axes, "datasets": [level]}]
+
+
+@pytest.mark.parametrize(
+    ("write", "steps", "units", "spacing"),
+    [
+        (partial(write_stack, axes="ZYX"), None, ["pixel"] * 3, [None] * 3),
+        (partial(write_stack, axes="TYX", finterval=3), [3, 1, 1], ["s", "pixel", "pixel"], [None] * 3),
+        (
+            partial(write_stack, resolution=(2, 2), axes="TYX", unit="um"),
+            [1, 0.5, 0.5],
+            ["pixel", "um", "um"],
+            [None, 0.5, 0.5],
+        ),
+        (partial(write_zarr, scale=[4, 2, 2], units=[None] * 3), [4, 2, 2], ["pixel"] * 3, [None] * 3),
+        (
+            partial(write_zarr, scale=[4, 2, 2], units=["mm", "cm", "cm"]),
+            [4, 2, 2],
+            ["mm", "cm", "cm"],
+            [0.4, 2, 2],
+        ),
+    ],
+    ids=["none", "time alone", "the plane alone", "no units", "two units"],
+)
+def test_a_calibration_is_stored_under_its_released_names(tmp_path, reopen, write, steps, units, spacing):
+    (tmp_path / "images").mkdir()
+    write(tmp_path / "images" / "a")
+    desk = Desk(Store(tmp_path / "s.asplund"))
+    desk.add(tmp_path / "images")
+    desk.draw((0, *BLUE[0]))
+    desk.count_the_rest()
+    desk.study.store.close()
+    with closing(sqlite3.connect(tmp_path / "s.asplund")) as database:
+        [[record]] = database.execute("SELECT data FROM records WHERE name LIKE 'image/%'")
+    stored = json.loads(record)["search"]["geometry"]
+    assert stored["to_world"] == (steps and np.diag([*steps, 1]).tolist())
+    assert (stored["units"], stored["spacing"]) == (units, pytest.approx(spacing))
+    [image] = reopen(tmp_path / "s.asplund").study.contents.images.values()
+    assert image.search.geometry == image.source.open("").geometry

@@ -33,7 +33,7 @@ from ..io import (
     save_probe,
     try_writing_in,
 )
-from ..study import Area, ProbeDraft, compared, count_image, doubts, marks_in
+from ..study import Area, BoundProbe, ProbeDraft, compared, count_image, doubts, marks_in
 from .arguments import settings_among
 from .marks import region_of
 from .wording import as_flag
@@ -114,7 +114,7 @@ def _compare(
         size = np.minimum(positions.max(axis=0).astype(int) + _RIM, shape) - start
         part = replace(part, start=tuple(start.tolist()), shape=tuple(size.tolist()))
     compute = {name: getattr(arguments, name) for name in ("engine", "threads") if name in arguments}
-    count = count_image(image, draft, lambda _: None, region=part, runners_up=0, compute=compute).count
+    count = count_image(BoundProbe(image, draft, compute), lambda _: None, region=part, runners_up=0)
     areas = [] if region is None else [Area((0,) * len(shape), geometry.extent)]
     agreement = compared(count, geometry.places(positions), areas)
     inside = within.contains(geometry.positions(count.places[agreement.extra]))

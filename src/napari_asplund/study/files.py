@@ -17,7 +17,7 @@ from ..core.tallying import RegionImage
 from ..images import FoundImage, ImageSource, KnownImage, SearchRegion, real_path, recognise
 from ..io import Raster, list_series
 from .contents import Contents, Problem, StudyImage, split_corrections
-from .counts import BoundProbe, Count, FinishedSearch, Measurements, count_image, labels_fingerprint
+from .counts import BoundProbe, Count, Measurements, count_image, labels_fingerprint
 from .examples import ProbeDraft
 
 
@@ -109,7 +109,7 @@ def recount(
     region: SearchRegion | None,
     progress: Progress,
     threads: int | None = None,
-) -> FinishedSearch:
+) -> tuple[Count, BoundProbe]:
     """Search an image with the study's probe. With no `region`, in the same part as before."""
     probe, search = contents.probe, image.search
     if (
@@ -119,17 +119,17 @@ def recount(
         and search.geometry.shape == raster.geometry.shape
     ):
         region = contents.load_matches(search.matches).region
-    return count_image(
-        raster,
-        probe,
+    given = contents.given_objects(image, raster.geometry.shape) if probe.is_given else None
+    bound = BoundProbe(raster, probe, {"threads": threads}, given)
+    count = count_image(
+        bound,
         progress,
         region=region,
         cutoff=contents.cutoff_of(image) if contents.is_on_scale(image) else None,
         corrections=split_corrections(image, probe, raster.geometry)[0],
-        compute={"threads": threads},
-        given=contents.given_objects(image, raster.geometry.shape) if probe.is_given else None,
         pixel_size=contents.choices.pixel_size,
     )
+    return count, bound
 
 
 def check_files(contents: Contents, progress: Progress) -> Iterator[list[Finding]]:

@@ -5,10 +5,12 @@ from .asking import ask, question_order
 from .learning import learn
 from .matching import find_matches, prepare_search
 from .measuring import match_table, measured_type
+from .overview import Overview
 from .pipeline import Search
 from .pyramid import score_levels
 
 __all__ = [
+    "Overview",
     "Search",
     "Variant",
     "ask",

@@ -3,16 +3,14 @@
 import colorsys
 import itertools
 import uuid
-import weakref
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from numpy.typing import NDArray
-
 from ...core.arrays import Compute, Refusal
 from ...core.colours import MOST_CLASSES, ColourSettings, Levels, Palette, Spectra, picks_for
 from ...io import numbered_colour
+from ..common.inputs.drawn_shapes import DrawnShape
 
 _USUAL_PAINTS = 8
 
@@ -36,26 +34,23 @@ class Sampled:
     channel_names: tuple[str, ...]
 
 
-@dataclass(frozen=True, eq=False)
-class Footing:
-    """Where a mark lies. It does not keep its image open."""
-
-    image: weakref.ref[Any]
-    corners: NDArray[Any]  # in the image's finest pixels, less the channel axis
-    shape_type: str
-    is_click: bool
-    #: Of a shape in a layer of the user's own, its key there. The plugin draws the others.
-    home: Hashable | None = None
-
-
 class ColourMark:
     """A click or a shape. Its pixels are read once, on a worker, and then stay as they were."""
 
     def __init__(
-        self, key: int, source: Sampled | Callable[[Compute], Sampled], footing: Footing | None
+        self,
+        key: int,
+        source: Sampled | Callable[[Compute], Sampled],
+        shape: DrawnShape | None,
+        home: Hashable | None = None,
+        *,
+        is_click: bool = False,
     ) -> None:
-        """`key` is its class's."""
-        self.key, self.footing, self._source = key, footing, source
+        """`key` is its class's. One from a saved palette has no `shape`.
+
+        `home` is the key of its shape in a layer of the user's own. The plugin draws the others.
+        """
+        self.key, self._source, self.shape, self.home, self.is_click = key, source, shape, home, is_click
 
     @property
     def is_read(self) -> bool:

@@ -1,6 +1,5 @@
 """Make marks of the user's clicks and shapes. No pixel is read until a worker asks."""
 
-import weakref
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
@@ -9,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Refusal
-from ..common.inputs.drawn_shapes import figure_on
+from ..common.inputs.drawn_shapes import DrawnShape
 from ..common.inputs.layer_image import LayerImage
-from ..common.inputs.shape_tracker import DrawnShape
 from ..common.viewer import transforms
-from .draft import ColourMark, Footing
+from .draft import ColourMark
 from .reading import CellSource, ImageReading
 
 # In pixels of the screen: the radius of a click's dot, and the size under which a drawn shape is a click.
@@ -35,26 +33,25 @@ class Marker:
         corners, plane = np.tile(np.array(place, float), (4, 1)), list(self.plane)
         corners[:, plane] += _DOT * self._screen_pixel[plane] * [(-1, -1), (-1, 1), (1, 1), (1, -1)]
         read = partial(self.reading.sample_at, self.view.geometry.positions(place), self.cells, self.ticked)
-        return ColourMark(key, read, Footing(weakref.ref(self.view.layer), corners, "ellipse", True, home))
+        dot = DrawnShape("ellipse", transforms.applied(self.view.matrix, self.view.on_layer_axes(corners)))
+        dot.lay_on([self.view], self.viewer.dims.point)
+        return ColourMark(key, read, dot, home, is_click=True)
 
     def shape(
         self, shape: DrawnShape, key: int, home: Hashable | None, moved: ColourMark | None
     ) -> ColourMark:
-        view = self.view
-        corners = view.to_places(shape.world, self.viewer.dims.point)
+        shape.lay_on([view := self.view], self.viewer.dims.point)
+        corners = shape.places(view)
         is_speck = (np.ptp(corners, axis=0) < np.maximum(_SPECK * self._screen_pixel, 2)).all()
-        was_click = moved is not None and moved.footing and moved.footing.is_click
         try:
-            if is_speck or was_click:
+            if is_speck or (moved is not None and moved.is_click):
                 if not view.geometry.holds(place := np.rint(corners.mean(axis=0)).astype(int)):
                     raise Refusal(f"lies off the image '{view.name}'")
                 return self.click(place, key, home)
-            read = partial(
-                self.reading.sample_within, figure_on(view, corners, shape.shape_type), self.ticked
-            )
+            read = partial(self.reading.sample_within, shape.figure(view), self.ticked)
         except Refusal as fault:
             raise Refusal(f"The shape {fault}.") from None
-        return ColourMark(key, read, Footing(weakref.ref(view.layer), corners, shape.shape_type, False, home))
+        return ColourMark(key, read, shape, home)
 
     @property
     def _screen_pixel(self) -> Any:

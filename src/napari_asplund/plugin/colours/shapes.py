@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..common.inputs.drawing import new_shapes
+from ..common.inputs.drawn_shapes import DrawnShape
 from ..common.inputs.layer_image import LayerImage
-from ..common.inputs.shape_tracker import DrawnShape, ShapeTracker
+from ..common.inputs.shape_tracker import ShapeTracker
 from ..common.viewer import transforms
 from ..common.viewer.result_layer import bring_into_sight
 from ..common.viewer.style import CLICKS_KEY
@@ -58,7 +59,7 @@ class MarkShapes:
         def mark_of(shape: DrawnShape | None) -> ColourMark | None:
             return None if shape is None else self._marks.get(shape) or at_home.get(shape.key)
 
-        at_home = {mark.footing.home: mark for mark in marks if mark.footing and mark.footing.home}
+        at_home = {mark.home: mark for mark in marks if mark.home}
         new, gone = dict[DrawnShape, ColourMark | None](), list[ColourMark]()
         for tracker in filter(None, (self._own, self._chosen)):
             drawn, lost = tracker.read()
@@ -81,9 +82,9 @@ class MarkShapes:
     def draw(self, draft: PaletteDraft, view: LayerImage | None) -> None:
         """Show the marks that lie on this image. Call `changes` first, or the user's are lost."""
         marks = [
-            (mark, footing)
+            (mark, shape)
             for mark in draft.marks
-            if view and (footing := mark.footing) and footing.home is None and footing.image() in view.layers
+            if view and (shape := mark.shape) and mark.home is None and shape.image in view.layers
         ]
         if view is None or not marks:
             if self.own is not None and len(self.own.data):
@@ -100,17 +101,15 @@ class MarkShapes:
             layer.data, kept = [], 0
         if added := marks[kept:]:
             layer.add(
-                [view.on_layer_axes(footing.corners, channel) for _, footing in added],
-                shape_type=[footing.shape_type for _, footing in added],
-                edge_color=["black" if footing.is_click else look[1][mark.key] for mark, footing in added],
-                face_color=[
-                    look[1][mark.key] if footing.is_click else "transparent" for mark, footing in added
-                ],
+                [view.on_layer_axes(shape.places(view), channel) for _, shape in added],
+                shape_type=[shape.shape_type for _, shape in added],
+                edge_color=["black" if mark.is_click else look[1][mark.key] for mark, _ in added],
+                face_color=[look[1][mark.key] if mark.is_click else "transparent" for mark, _ in added],
                 edge_width=[
-                    np.ptp(footing.corners, axis=0).max() / 6
-                    if footing.is_click
+                    np.ptp(shape.places(view), axis=0).max() / 6
+                    if mark.is_click
                     else layer.current_edge_width
-                    for _, footing in added
+                    for mark, shape in added
                 ],
             )
         self._look = look

@@ -15,7 +15,8 @@ from ...core.search import find_matches
 from ...images import listed
 from ...io import is_probe_file, load_palette, open_probe, outline
 from ...study import (
-    FinishedSearch,
+    BoundProbe,
+    Count,
     KindsPalette,
     Learnt,
     Measurements,
@@ -32,10 +33,9 @@ from ...study import (
 )
 from ..common.inputs.chosen_image import ChosenImage
 from ..common.inputs.drawing import ask_for_box, stop_asking
-from ..common.inputs.drawn_shapes import figures_of
+from ..common.inputs.drawn_shapes import DrawnShape, figures_of
 from ..common.inputs.layouts import THIS_PLANE
 from ..common.inputs.search_regions import AS_BEFORE, make_region
-from ..common.inputs.shape_tracker import DrawnShape
 from ..common.tasks.compiling import Kernels, prepare_drawing
 from ..common.tasks.scheduler import Scheduler
 from ..common.tasks.status import Status
@@ -333,25 +333,25 @@ class Session:
         notes = [] if probe.is_given else [*chosen.notes(), *self.examples.notes()]
         copy = self.object_layers.copying(view) if probe.is_given else None
 
-        def search(progress: Progress) -> tuple[FinishedSearch, StudyImage]:
+        def search(progress: Progress) -> tuple[Count, BoundProbe, StudyImage]:
             KERNELS.wait(progress)
             taken = image if copy is None else replace(image, own_objects=copy())
             taken = replace(taken, objects_stamp=objects_stamp(contents, taken))
-            done = recount(contents, taken, raster, None if region is None else region(), progress)
-            segments.outlines(done.count, probe.settings.pixel_aspect)
-            return done, taken
+            count, bound = recount(contents, taken, raster, None if region is None else region(), progress)
+            segments.outlines(count, probe.settings.pixel_aspect)
+            return count, bound, taken
 
-        def show(found: tuple[FinishedSearch, StudyImage]) -> None:
-            (done, taken), number = found, self.links.enter(view, image.source, scope)
+        def show(found: tuple[Count, BoundProbe, StudyImage]) -> None:
+            (count, bound, taken), number = found, self.links.enter(view, image.source, scope)
             if taken.own_objects is not None and copy is not None:
                 study.give_objects(layers={number: taken.own_objects})
             if view.layer.multiscale and view.level != study.contents.choices.level:
                 study.choose(level=view.level)
             before = study.contents.images[number]
-            self.links.keep(done.count.search.matches, done.bound)
-            self.maps.expect(done.count.search.matches)
+            self.links.keep(count.search.matches, bound)
+            self.maps.expect(count.search.matches)
             stamp = None if known is None else known.stamp
-            study.take(Recount(number, probe, done.count, stamp, objects_stamp=taken.objects_stamp))
+            study.take(Recount(number, probe, count, stamp, objects_stamp=taken.objects_stamp))
             self.links.follow()
             after = study.contents.images[number]
             if before.corrections and before.corrections.marks in [c.marks for c in after.set_aside]:
@@ -360,7 +360,7 @@ class Session:
                 )
             if before.checked and not after.checked:
                 notes.insert(0, "The count is new, so it is no longer ticked as final.")
-            notes.extend(search_notes(done))
+            notes.extend(search_notes(count, bound))
             if not (notes or then_say):
                 notes.append(_next_step(probe))
             self.status.say(" ".join([then_say or _how_found(probe), *notes]))

@@ -10,9 +10,9 @@ from ...core.probes import patch_for
 from ...io import Raster, numbered_colour
 from ..common.inputs.chosen_image import ChosenImage
 from ..common.inputs.drawing import new_shapes, start_drawing
-from ..common.inputs.drawn_shapes import what_to_draw_on
+from ..common.inputs.drawn_shapes import DrawnShape, what_to_draw_on
 from ..common.inputs.layer_image import LayerImage
-from ..common.inputs.shape_tracker import DrawnShape, ShapeTracker
+from ..common.inputs.shape_tracker import ShapeTracker
 from ..common.viewer.style import PROBES_KEY, SETUP_KEY
 
 MOST_SHAPES = 8
@@ -126,7 +126,7 @@ class ProbeShapes:
         cuts = self._cuts = {shape: self._cuts[shape] for shape in tracker.shapes if shape in self._cuts}
         for shape in tracker.shapes:
             if shape.image not in self._viewer.layers:
-                shape.image = None
+                shape.leave_image()
                 continue
             layout = self._image.layout_of(shape.image).cutting
             if shape not in cuts or cuts[shape].layout != layout:

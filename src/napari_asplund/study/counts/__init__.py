@@ -2,7 +2,7 @@
 
 from .corrections import Area, Corrections, Mark, Verdict
 from .count import Count, Summary, shows_same_objects
-from .counting import RUNNERS_UP, BoundProbe, FinishedSearch, ScoreMap, count_image, labels_fingerprint
+from .counting import RUNNERS_UP, BoundProbe, ScoreMap, count_image, labels_fingerprint
 from .editing import answered, corrected, relabelled, repainted, vouched, with_area
 from .matches import Footprint, Matches, ScoredPlace, SearchRecord, row_type
 from .measurements import Measurements
@@ -19,7 +19,6 @@ __all__ = [
     "CheckedArea",
     "Corrections",
     "Count",
-    "FinishedSearch",
     "Footprint",
     "Mark",
     "Matches",

@@ -2,8 +2,8 @@
 
 import math
 import uuid
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from ...core.learning import adapted
 from ...core.metric import clipping_notes
 from ...core.outlines import GivenOutlines, find_labelled, prepare_outlines
 from ...core.probes import Pose, Probe
-from ...core.search import Search, prepare_search, score_levels
+from ...core.search import Overview, Search, prepare_search, score_levels
 from ...core.tallying import RegionImage
 from ...images import SearchRegion
 from ...io import Raster, fingerprint, in_agreement, require_chosen_channel
@@ -47,6 +47,7 @@ class BoundProbe:
         self.all_pixels = self.pixels = raster.pixels()
         self.compute = Compute.among(self._compute)
         self._search: Search | None = None
+        self._overview: Overview | None = None
         if given is None:
             self.pixels, probe = in_agreement(self.all_pixels, draft.without_cutoff().build())
             self._probe = adapted(probe, raster.geometry.imaging)
@@ -109,10 +110,24 @@ class BoundProbe:
             self._search = self.search(region, Cutoff())
         return self._search
 
-    def remember(self, search: Search) -> None:
+    def remember(self, search: Search, overview: Overview | None) -> None:
         # The job that listened to its progress will be over when it is next used.
         search.compute = replace(search.compute, progress=None)
-        self._search = search
+        self._search, self._overview = search, overview
+
+    def notes(self, count: Count) -> list[str]:
+        """On the probe, in the light of the image that it has just counted."""
+        if self.given is not None:
+            return []
+        search = self.quiet_search(count.matches.region)
+        return [*clipping_notes(search.examples, search.lift), *count.search.notes]
+
+    def score_map(self, count: Count) -> Any:
+        """Of a count that it has just made `with_map`."""
+        assert self._search is not None
+        assert self._overview is not None
+        positions = count.geometry.positions(count.places)
+        return score_levels(self._search, self._overview, positions, count.rows["score"])[0]
 
     def rows(self, found: NDArray[Any]) -> NDArray[Any]:
         rows = np.zeros(len(found), row_type(found["position"].shape[1]))
@@ -157,19 +172,8 @@ def _known(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-@dataclass(frozen=True)
-class FinishedSearch:
-    """An image that has just been searched. Unlike its `count`, this holds the pixels."""
-
-    count: Count
-    bound: BoundProbe
-    notes: list[str]  # on the probe, in this image's light
-    score_map: Callable[[], Any] | None
-
-
 def count_image(
-    raster: Raster,
-    draft: ProbeDraft,
+    bound: BoundProbe,
     progress: Progress,
     *,
     region: SearchRegion | None = None,
@@ -177,22 +181,14 @@ def count_image(
     corrections: Corrections | None = None,
     runners_up: int = RUNNERS_UP,
     with_map: bool = False,
-    compute: Mapping[str, Any] | None = None,
-    given: RegionImage | None = None,
     pixel_size: float = 0,
-) -> FinishedSearch:
+) -> Count:
     """Search an image, and add up its matches and its corrections. By default the cutoff is the probe's."""
-    geometry, bound, cutoff = (
-        raster.geometry,
-        BoundProbe(raster, draft, compute, given),
-        cutoff or draft.cutoff,
-    )
-    corrections = corrections or Corrections()
-    if given is not None:
-        record, matches = _take_given(bound, given, progress)
-        return FinishedSearch(
-            Count(record, matches, corrections, cutoff, draft.names, pixel_size), bound, [], None
-        )
+    geometry, draft = bound.raster.geometry, bound.draft
+    cutoff, corrections = cutoff or draft.cutoff, corrections or Corrections()
+    if bound.given is not None:
+        record, matches = _take_given(bound, bound.given, progress)
+        return Count(record, matches, corrections, cutoff, draft.names, pixel_size)
     whole = SearchRegion.whole(geometry.shape)
     search = bound.search(region or whole, cutoff, progress)
     overview = search.overview() if with_map else None
@@ -233,20 +229,9 @@ def count_image(
         is_long=len(draft.settings.rotations) == 1
         and any(v.body.is_long for v in search.variants if v.first),
     )
-    bound.remember(search)
-    count = bound.completed(
+    bound.remember(search, overview)
+    return bound.completed(
         Count(record, bound.named(matches, progress), corrections, cutoff, draft.names, pixel_size)
-    )
-
-    def score_map() -> Any:
-        assert overview is not None
-        return score_levels(search, overview, geometry.positions(count.places), count.rows["score"])[0]
-
-    return FinishedSearch(
-        count,
-        bound,
-        [*clipping_notes(search.examples, search.lift), *record.notes],
-        score_map if with_map else None,
     )
 
 

@@ -9,7 +9,7 @@ from ...core.probes import Estimate
 from ...io import Place
 from .corrections import REACH, Verdict
 from .count import Count, nearest
-from .counting import FinishedSearch
+from .counting import BoundProbe
 
 
 def details(count: Count, *, is_guess: bool = False) -> str:
@@ -48,10 +48,9 @@ def measurement_name(column: str) -> str:
     return f"{found[1].replace('-', ' ')}, {'channel ' * found[2].isdigit()}{found[2]}"
 
 
-def search_notes(done: FinishedSearch) -> list[str]:
+def search_notes(count: Count, bound: BoundProbe) -> list[str]:
     """What a user should know of a search that has just ended."""
-    geometry, matches = done.count.geometry, done.count.matches
-    notes = list(done.notes)
+    geometry, matches, notes = count.geometry, count.matches, bound.notes(count)
     for axis, depth in enumerate(matches.footprints[0].mask.shape):
         if depth > 1 and axis not in matches.plane and not matches.are_given:
             notes.append(f"The probe is {depth} planes deep along {geometry.axes[axis].lower()}.")

@@ -111,10 +111,16 @@ class CountAnalysis:
         table, summary = image_rows(
             count, self._counted_kinds, measured, classes=classes, regions=in_regions, **found.states
         )
-        notes, remarks = (found.search.notes, found.search.bound.raster.notes) if found.search else ((), ())
         error = " ".join(errors)
         return ImageResult(
-            job.name, error, len(count), summary, table, notes, remarks, (found.recount, kept_regions)
+            job.name,
+            error,
+            len(count),
+            summary,
+            table,
+            found.notes,
+            found.remarks,
+            (found.recount, kept_regions),
         )
 
     def _write(
@@ -127,8 +133,8 @@ class CountAnalysis:
         progress: Progress,
     ) -> None:
         count, geometry = found.count, found.count.geometry
-        if kind == "maps" and found.search is not None and found.search.score_map is not None:
-            write_map(found.search.score_map(), geometry.axes, path)
+        if kind == "maps" and found.bound is not None:
+            write_map(found.bound.score_map(count), geometry.axes, path)
         elif kind == "overlays" and found.bound is not None:
             write_overlay(self._overlay(count, found.bound), path)
         elif measured is None:

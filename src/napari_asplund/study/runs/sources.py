@@ -13,7 +13,7 @@ from ...core.tallying import RegionImage
 from ...images import ImageSource, NamedRegions, label_file, read_labels
 from ...io import Raster
 from ..contents import Contents, Problem, StudyImage
-from ..counts import RUNNERS_UP, BoundProbe, Count, FinishedSearch, count_image
+from ..counts import RUNNERS_UP, BoundProbe, Count, count_image
 from ..examples import ProbeDraft
 from ..files import Opener, Recount, objects_stamp, recount
 from .tables import CountLayout
@@ -27,7 +27,9 @@ class Objects:
     bound: BoundProbe | None
     #: What a study is to take of a new search.
     recount: Recount | None = None
-    search: FinishedSearch | None = None
+    #: For the `ImageResult`.
+    notes: Sequence[str] = ()
+    remarks: Sequence[str] = ()
     errors: Sequence[str] = ()
     states: Mapping[str, bool] = field(default_factory=dict)
 
@@ -67,18 +69,17 @@ class FileSearch:
         stamp, is_kept, options = job.source.stamp(), self.options.study is not None, self.options
         path = options.objects and label_file(options.objects, job.name, job.source, "objects")
         raster, labels_stamp = job.open(), ImageSource(path).stamp()
-        done = count_image(
-            raster,
-            self.draft,
+        given = None if path is None else read_labels(path, raster.geometry.shape, "objects")
+        bound = BoundProbe(raster, self.draft, compute, given)
+        count = count_image(
+            bound,
             progress,
             runners_up=RUNNERS_UP if is_kept else 0,
             with_map="maps" in job.files,
-            compute=compute,
-            given=None if path is None else read_labels(path, raster.geometry.shape, "objects"),
             pixel_size=options.pixel_size or 0,
         )
-        kept = Recount(0, self.draft, done.count, stamp, objects_stamp=labels_stamp) if is_kept else None
-        return Objects(done.count, done.bound, kept, done)
+        kept = Recount(0, self.draft, count, stamp, objects_stamp=labels_stamp) if is_kept else None
+        return Objects(count, bound, kept, notes=bound.notes(count), remarks=raster.notes)
 
     def regions(self, job: ImageJob, shape: Shape) -> tuple[RegionImage | None, Sequence[str]]:
         return None if self.options.regions is None else job.labels(
@@ -172,7 +173,7 @@ class StudySearch(StudyCounts):
         else:
             source = replace(source, level=contents.choices.level)
             raster = source.open(image.name)
-        count = recount(contents, image, raster, None, progress, compute["threads"]).count
+        count = recount(contents, image, raster, None, progress, compute["threads"])[0]
         return Objects(
             count, None, Recount(image.number, contents.probe, count, stamp, "", source.level, labels_stamp)
         )

@@ -13,8 +13,8 @@ from ....io import Raster
 from ....study import Example, Study, far_smaller
 from ...common.inputs.chosen_image import ChosenImage
 from ...common.inputs.drawing import new_shapes, start_drawing, stop_drawing
-from ...common.inputs.drawn_shapes import WHAT_TO_DRAW, what_to_draw_on
-from ...common.inputs.shape_tracker import DrawnShape, ShapeTracker
+from ...common.inputs.drawn_shapes import WHAT_TO_DRAW, DrawnShape, what_to_draw_on
+from ...common.inputs.shape_tracker import ShapeTracker
 from ...common.tasks.scheduler import Scheduler
 from ...common.tasks.status import Status
 from ...common.viewer import transforms
@@ -118,7 +118,7 @@ class DrawnExamples:
         self._accepted = {key: pair for key, pair in self._accepted.items() if pair[0] is not layer}
         for drawing in self._all():
             if drawing.shape.image is layer:
-                drawing.shape.image = None
+                drawing.shape.leave_image()
         self.sync()
 
     def remove(self, keys: Sequence[Hashable]) -> None:
