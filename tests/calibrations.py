@@ -1,5 +1,7 @@
 """An image's calibration by axis letter, as headers state it. An axis with no scale is left out."""
 
+from napari_asplund.io import UNNAMED
+
 
 def _scaled(image, values):
     along = zip(image.geometry.axes, values, image.calibration.units, strict=True)
@@ -15,4 +17,6 @@ def origin_of(image):
 
 
 def units_of(image):
-    return {letter: unit for letter, unit in _scaled(image, image.calibration.units).items() if unit != "?"}
+    return {
+        letter: unit for letter, unit in _scaled(image, image.calibration.units).items() if unit != UNNAMED
+    }

@@ -43,7 +43,7 @@ def test_each_roi_covers_its_label_on_its_own_plane(tmp_path, shape, channels):
     axes = "".join(letter for letter, size in zip("TZ", shape, strict=True) if size > 1) + "YX"
     image = np.repeat(labels[:, :, None], channels, axis=2)
     tifffile.imwrite(tmp_path / "image.tif", image, imagej=True, metadata={"axes": "TZCYX"})
-    scale = Calibration.stated(dict.fromkeys("YX", (0.25, "µm")), axes)
+    scale = Calibration.stated(dict.fromkeys("YX", (0.25, "µm"))).along(list(map("TZYX".index, axes)))
     write_labels(labels.squeeze(), tmp_path / "labels.tif", axes, scale)
     write_rois(labels.squeeze(), tmp_path / "rois.zip", axes)
     imagej("measure_rois.ijm", tmp_path)

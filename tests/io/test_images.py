@@ -14,10 +14,12 @@ import pytest
 import tifffile
 import zarr
 from calibrations import origin_of, spacing_of, units_of
+from dask.callbacks import Callback
 from napari_builtins.io import magic_imread
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
+from napari_asplund.io import Raster
 from napari_asplund.io.images import ImageFileError, list_series, open_image, refusals, tiff
 
 
@@ -519,3 +521,29 @@ def test_files_read_at_once_do_not_get_each_others_damage(tmp_path):
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(opens, ["good", "bad"] * 40)) == [True, False] * 40
+
+
+@pytest.mark.parametrize(
+    ("stated", "spacing", "unit"),
+    [
+        ({"unit": "um", "yunit": "nm"}, (0.0005, 0.5), "µm"),
+        ({"unit": "um", "yunit": "sec"}, (None, 0.5), "µm"),
+        ({"unit": "?"}, (0.5, 0.5), "?"),
+    ],
+)
+def test_a_pixels_sides_are_known_where_their_units_convert(tmp_path, stated, spacing, unit):
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, np.ones((8, 8), np.uint8), imagej=True, resolution=(2, 2), metadata=stated)
+    calibration = open_image(path).calibration
+    assert (calibration.spacing, calibration.unit) == (pytest.approx(spacing), unit)
+
+
+def test_reading_a_lazy_image_leaves_the_callbacks_of_napari_alone():
+    values, heard = np.arange(64).reshape(8, 8), []
+    image = Raster(da.from_array(values, 4) + 1, "YX")
+    with Callback(start=heard.append):
+        assert np.array_equal(image.pixels()[0], values + 1)
+        assert np.array_equal(image.read((slice(2, 6), slice(2, 6)))[0], values[2:6, 2:6] + 1)
+        assert heard == []
+        image.data.compute()
+    assert len(heard) == 1

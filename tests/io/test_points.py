@@ -7,9 +7,12 @@ from napari_asplund.core.arrays import SettingError
 from napari_asplund.io import Calibration, MarkedPoints, MarksOptions, Raster, kinds_of, read_points
 
 PLANE = Raster(np.broadcast_to(0, (3000, 2000)), "YX")
-SIZES = {"Z": (5, "micron"), "Y": (0.5, "micron"), "X": (0.5, "micron")}
-CALIBRATED = replace(PLANE, calibration=Calibration.stated(SIZES, "YX"))
-STACK = Raster(np.broadcast_to(0, (4, 2, 3000, 2000)), "ZCYX", calibration=Calibration.stated(SIZES, "ZYX"))
+CALIBRATED = replace(PLANE, calibration=Calibration.of_steps((0.5, 0.5), 0, ["micron"] * 2))
+STACK = Raster(
+    np.broadcast_to(0, (4, 2, 3000, 2000)),
+    "ZCYX",
+    calibration=Calibration.of_steps((5, 0.5, 0.5), 0, ["micron"] * 3),
+)
 MOVIE = Raster(np.broadcast_to(0, (4, 3000, 2000)), "TYX")
 FLAT, DEEP = [[20, 1234.5], [400, 30]], [[0, 20, 1234.5], [2, 400, 30]]
 

@@ -55,6 +55,15 @@ def is_lazy(array: Any) -> bool:
     return not isinstance(array, np.ndarray) and hasattr(array, "chunks") and hasattr(array, "shape")
 
 
+def computed(array: Any, scheduler: str | None = None) -> NDArray[Any]:
+    """`array` in memory, from any thread.
+
+    Dask's callbacks are global. With them, a worker would share napari's cache of slices while napari
+    draws, and either could fail.
+    """
+    return np.asarray(array.compute(scheduler=scheduler, callbacks=()) if hasattr(array, "dask") else array)
+
+
 def as_array(value: Any, name: str, *, stay_lazy: bool = False) -> Any:
     """`value` as a NumPy array of real numbers or, if it is lazy and may stay so, as a Dask array."""
     if hasattr(value, "dims") and hasattr(value, "data"):  # xarray

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .boxes import Tile, box_shape, intersection, relative
+from .checks import computed
 
 _HELD_BYTES = 160 << 20
 # Smaller chunks are better left to Dask, which reads many in one go. Too few larger ones could be held.
@@ -65,5 +66,5 @@ class ChunkCache:
             reading, held = self._slot(index)
         with reading:
             if not held:
-                held.append(np.asarray(self._chunks[index].compute(scheduler="sync")))
+                held.append(computed(self._chunks[index], "sync"))
         return held[0]

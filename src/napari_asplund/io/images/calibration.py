@@ -18,7 +18,7 @@ LevelSampling = dict[str, tuple[float, float]]
 #: What a format's reader calibrates, whichever of them its image turns out to have.
 FILE_AXES = "TZYX"
 #: The unit of an axis with no scale, and that of a file's scale that names none, and so measures nothing.
-UNSCALED, UNNAMED = "", "?"
+UNSCALED, UNNAMED = "", "(unnamed)"
 
 
 def as_matrix(array: NDArray[Any]) -> Matrix:
@@ -27,10 +27,14 @@ def as_matrix(array: NDArray[Any]) -> Matrix:
 
 @dataclass(frozen=True)
 class Calibration:
-    """Every tuple runs over the image's axes, less the channel axis. Study files store these two fields."""
+    """Of an open image, it runs over the axes less that of channels.
+
+    A format's reader cannot know those yet, since the user may rename them. It calibrates all the FILE_AXES,
+    as `stated` does, and `open_image` picks from them.
+    """
 
     to_world: Matrix  # homogeneous, from pixels
-    units: tuple[str, ...]
+    units: tuple[str, ...]  # as they were written; "pixel" is that of a layer's scale with no unit
 
     @classmethod
     def of_steps(cls, steps: Any, origin: Any, units: Sequence[str]) -> Self:
@@ -40,14 +44,14 @@ class Calibration:
         return cls(as_matrix(matrix), tuple(units))
 
     @classmethod
-    def unscaled(cls, ndim: int) -> Self:
+    def unscaled(cls, ndim: int = len(FILE_AXES)) -> Self:
         return cls.of_steps(np.ones(ndim), 0, [UNSCALED] * ndim)
 
     @classmethod
-    def stated(cls, sizes: Mapping[str, tuple[Any, Any]], axes: str = FILE_AXES) -> Self:
+    def stated(cls, sizes: Mapping[str, tuple[Any, Any]]) -> Self:
         """From a header's size and unit, by axis letter. An unreadable size leaves its axis unscaled."""
-        steps, units = [1.0] * len(axes), [UNSCALED] * len(axes)
-        for axis, letter in enumerate(axes):
+        steps, units = [1.0] * len(FILE_AXES), [UNSCALED] * len(FILE_AXES)
+        for axis, letter in enumerate(FILE_AXES):
             size, unit = sizes.get(letter, (None, None))
             with suppress(TypeError, ValueError):
                 if unit and unit not in ("pixel", "pixels") and 0 < float(size) < math.inf:
@@ -106,7 +110,7 @@ class Calibration:
 
     @property
     def spacing(self) -> tuple[float | None, ...]:
-        """A pixel's sides in `unit`; None where that is unknown."""
+        """A pixel's sides in `unit`; None where that is unknown, or the axis's own does not convert to it."""
         units = self.usual_units
         are_lengths = [in_microns(1, unit) is not None for unit in units]
         in_one_unit = [[conversion(unit, units[-1])] for unit in units] * np.array(self.to_world)[:-1, :-1]

@@ -1,5 +1,6 @@
 """Open an image file or Zarr store, whatever its format."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -55,19 +56,20 @@ def open_image(source: Path | Series, *, axes: str | None = None, level: int = 0
     names, colours = stored.channel_names, stored.channel_colours
     if SAMPLES in stored_axes and channels == 3 and len(names) != 3:
         names = ("red", "green", "blue")
+    names = _distinct(names) if len(names) == channels and any(names) else ()
+    # Writers that know no colours give every channel the same one.
+    colours = colours if len(colours) == channels and len(set(colours)) > 1 and all(colours) else ()
     return Raster(
         data,
         letters,
         alpha=alpha,
-        calibration=(stored.calibration or Calibration.stated({})).along(own),
+        calibration=(stored.calibration or Calibration.unscaled()).along(own),
         sampling=stored.sampling,
         has_print_size=stored.has_print_size,
         notes=stored.notes,
-        channel_names=_distinct(names) if len(names) == channels and any(names) else (),
-        # Writers that know no colours give every channel the same one.
-        channel_colours=colours
-        if len(colours) == channels and len(set(colours)) > 1 and all(colours)
-        else (),
+        channel_names=names,
+        channel_colours=colours,
+        is_rgb=_are_rgb(names, colours),
     )
 
 
@@ -91,7 +93,7 @@ def _upright_scan_as_plane(stored: Raster) -> Raster:
     down = next((letter for letter in "ZT" if sizes.get(letter, 1) > 1), None)
     if down is None or "X" not in sizes or sizes.get("Y", 1) > 1:
         return stored
-    calibration = stored.calibration or Calibration.stated({})
+    calibration = stored.calibration or Calibration.unscaled()
     scales = list(zip(calibration.steps, calibration.origin, calibration.units, strict=True))
     # A time is no height.
     scales[FILE_AXES.index("Y")] = scales[FILE_AXES.index("Z")] if down == "Z" else (1, 0, UNSCALED)
@@ -115,6 +117,12 @@ def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:
         name if name and names.count(name) == 1 else f"{name or 'channel'} {number}"
         for number, name in enumerate(names)
     )
+
+
+def _are_rgb(names: tuple[str, ...], colours: tuple[str, ...]) -> bool:
+    words = [re.sub(r"[\d\W_]", "", name).lower() for name in names]
+    are_unnamed = colours == ("#ff0000", "#00ff00", "#0000ff") and len(set(words)) < 2
+    return are_unnamed or words in (["red", "green", "blue"], ["r", "g", "b"])
 
 
 def _split_alpha(stored: Raster, override: str | None) -> tuple[Any, str, np.ndarray | None]:

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
@@ -20,6 +19,7 @@ from ...core.arrays import (
     available_memory,
     bounding_box,
     channels_first,
+    computed,
     is_lazy,
     require_memory,
     window,
@@ -58,6 +58,7 @@ class Raster:
     sampling: LevelSampling = field(default_factory=dict)
     channel_names: tuple[str, ...] = ()
     channel_colours: tuple[str, ...] = ()  # as "#rrggbb", if its file states them
+    is_rgb: bool = False  # its channels are a colour camera's, and no dyes that are shown in those colours
     has_print_size: bool = False  # a resolution that is no pixel size to us, but is one to ImageJ
     notes: tuple[str, ...] = ()  # what a user should know of how it was read
     alpha_sample: int | None = None
@@ -86,13 +87,6 @@ class Raster:
     def channel_axis(self) -> int | None:
         return self.axes.index("C") if "C" in self.axes else None
 
-    @property
-    def is_rgb(self) -> bool:
-        """Whether its channels are a colour camera's, and no dyes that are shown in those colours."""
-        names = [re.sub(r"[\d\W_]", "", name).lower() for name in self.channel_names]
-        are_unnamed = self.channel_colours == ("#ff0000", "#00ff00", "#0000ff") and len(set(names)) < 2
-        return are_unnamed or names in (["red", "green", "blue"], ["r", "g", "b"])
-
     def calibrated(self, finest: Calibration | None) -> Self:
         """With the user's calibration of the finest level, if there is one."""
         return replace(self, calibration=self.geometry.calibrated(finest).calibration)
@@ -101,7 +95,7 @@ class Raster:
         """A file's image with only these, in this order."""
         names = self.channel_names and tuple(self.channel_names[at] for at in channels)
         data, axes = self.parts()[0][list(channels)], f"C{self.geometry.axes}"
-        return replace(self, data=data, axes=axes, channel_names=names, channel_colours=())
+        return replace(self, data=data, axes=axes, channel_names=names, channel_colours=(), is_rgb=False)
 
     def parts(self) -> Sequence[Any]:
         """Its arrays, channels first. A file's image has one."""
@@ -114,10 +108,7 @@ class Raster:
         parts = self._cut(box or (), channels)
         size = sum(part.nbytes for part in parts)
         if size <= WHOLE_UP_TO_BYTES:
-            parts = [
-                np.asarray(part.compute(scheduler="sync") if hasattr(part, "dask") else part)
-                for part in parts
-            ]
+            parts = [computed(part, "sync") for part in parts]
         if len(parts) == 1:
             return parts[0]
         if any(map(is_lazy, parts)) or 4 * size > available_memory():
@@ -131,7 +122,7 @@ class Raster:
         pixels = math.prod(len(range(part.start, part.stop, part.step or 1)) for part in box)
         size = 32.0 * len(channels or range(self.geometry.channels)) * pixels
         require_memory(size, "So large a shape", "Draw a smaller one, or pick a coarser level.")
-        return np.concatenate([np.asarray(piece) for piece in self._cut(box, channels)])
+        return np.concatenate([computed(piece) for piece in self._cut(box, channels)])
 
     def _cut(self, box: Tile, channels: Sequence[int] | None) -> list[Any]:
         first, pieces = 0, []
@@ -171,5 +162,5 @@ def fingerprint(pixels: Any) -> str:
     dtype = pixels.dtype.newbyteorder("<")
     digest = hashlib.sha256(f"{dtype.name}{tuple(map(int, pixels.shape))}".encode())
     for piece in spread_samples(pixels):
-        digest.update(np.ascontiguousarray(piece, dtype).data)
+        digest.update(np.ascontiguousarray(computed(piece), dtype).data)
     return digest.hexdigest()[:32]

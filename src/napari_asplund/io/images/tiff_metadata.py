@@ -26,7 +26,7 @@ _parsed = lru_cache(maxsize=1)(ElementTree.fromstring)
 def describe(tiff: Any, number: int, level: Any) -> _Fields:
     """What the file states, as fields of a Raster, for one level of the series with this number."""
     finest = tiff.series[number]
-    fields: _Fields = {"calibration": Calibration.stated({})}
+    fields: _Fields = {"calibration": Calibration.unscaled()}
     with suppress(*_UNSTATED):
         fields |= _DIALECTS[finest.kind](tiff, finest)
     if not any(fields.get("channel_names", ())):
@@ -38,7 +38,7 @@ def describe(tiff: Any, number: int, level: Any) -> _Fields:
     # ImageJ takes any resolution for a scale, but 72 dots per inch.
     ignored = (0, 1, 1 / 72) if page.resolutionunit == RESUNIT.INCH else (0, 1)
     with suppress(*_UNSTATED):
-        fields["has_print_size"] = not calibration.units[-1] and _pixel_size(page, "X") not in ignored
+        fields["has_print_size"] = not calibration.has_unit() and _pixel_size(page, "X") not in ignored
     return fields | {"calibration": calibration, "sampling": sampling}
 
 
@@ -116,11 +116,11 @@ def _imagej(tiff: Any, series: Any) -> _Fields:
     steps = dict(zip(FILE_AXES, sizes.steps, strict=True))
     # Origins are in pixels. An inverted Y runs up from its origin, or from the last row if there is none.
     zeros = {letter: float(metadata.get(f"{letter.lower()}origin", 0)) for letter in "ZYX"}
-    if not sizes.units[FILE_AXES.index("Z")]:
+    if not sizes.has_unit(FILE_AXES.index("Z")):
         del zeros["Z"]
     if str(metadata.get("inverty")).lower() == "true":
         steps["Y"], zeros["Y"] = -steps["Y"], zeros["Y"] or page.imagelength - 1
-    origin = [0 - zeros.get(letter, 0) * step for letter, step in steps.items()]
+    origin = [-zeros[letter] * step if zeros.get(letter) else 0 for letter, step in steps.items()]
     return {
         "calibration": Calibration.of_steps(steps.values(), origin, sizes.units),
         "channel_names": _labels(metadata),

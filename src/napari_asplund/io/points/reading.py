@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...core.arrays import Refusal, Setting, SettingError
 from ..archives import read_entry, require_safe_to_unpack
-from ..images import Raster, conversion
+from ..images import UNSCALED, Raster, conversion
 from .headings import PointTable
 from .imagej import read_cell_counter, read_rois
 from .marks import MOST_BYTES, MarkedPoints, MarksOptions, PixelMarks, fitting_titles, too_many
@@ -119,7 +119,7 @@ def _from_table(table: PointTable, image: Raster, options: MarksOptions) -> Mark
     if is_scaled:
         sides = [options.pixel_size if letter in "YX" else 1 for letter in axes]
         readings["world"] = image.geometry.exact_positions(values / sides)
-    elif calibration.units[axes.index("X")]:
+    elif calibration.units[axes.index("X")] != UNSCALED:
         times = [conversion(table.unit, unit) for unit in calibration.units]
         readings["world"] = np.where(is_length, calibration.from_world(values * times), readings["pixel"])
     elif table.is_measured_by_fiji and not table.is_list_of_maxima:

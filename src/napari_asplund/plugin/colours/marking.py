@@ -40,7 +40,9 @@ class Marker:
     def shape(
         self, shape: DrawnShape, key: int, home: Hashable | None, moved: ColourMark | None
     ) -> ColourMark:
-        shape.lay_on([view := self.view], self.viewer.dims.point)
+        # A copy, so that the marks which are kept for Undo do not keep a deleted layer.
+        view, shape = self.view, DrawnShape(shape.shape_type, shape.world)
+        shape.lay_on([view], self.viewer.dims.point)
         corners = shape.places(view)
         is_speck = (np.ptp(corners, axis=0) < np.maximum(_SPECK * self._screen_pixel, 2)).all()
         try:

@@ -20,6 +20,7 @@ from ...core.arrays import (
     Tile,
     box_shape,
     box_start,
+    computed,
     grown,
     is_lazy,
     relative,
@@ -175,7 +176,7 @@ def brightest(raster: Raster) -> Array:
     pieces = (spread_samples(part) if is_lazy(part) else [part] for part in raster.parts())
     return np.concatenate(
         [
-            np.max([[maximum_without_strays(c) for c in np.asarray(piece)] for piece in own], axis=0)
+            np.max([[maximum_without_strays(c) for c in computed(piece)] for piece in own], axis=0)
             for own in pieces
         ]
     )

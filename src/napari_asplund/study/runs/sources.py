@@ -27,9 +27,8 @@ class Objects:
     bound: BoundProbe | None
     #: What a study is to take of a new search.
     recount: Recount | None = None
-    #: For the `ImageResult`.
-    notes: Sequence[str] = ()
-    remarks: Sequence[str] = ()
+    notes: Sequence[str] = ()  # on the probe, which may hold for other images too
+    remarks: Sequence[str] = ()  # on how this image was read
     errors: Sequence[str] = ()
     states: Mapping[str, bool] = field(default_factory=dict)
 

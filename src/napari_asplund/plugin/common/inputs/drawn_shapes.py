@@ -30,7 +30,7 @@ class DrawnShape:
     shape_type: str
     world: Array  # its corners
     _: KW_ONLY
-    #: Its Shapes layer, its place there now, and its feature 'label'. The dot of a click has none of them.
+    #: Its Shapes layer, its place there now, and its feature 'label'. A colour's mark has none of them.
     layer: Any = None
     number: int = 0
     label: str = ""
