@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections import defaultdict
 from contextlib import closing
 from dataclasses import fields, replace
 from pathlib import Path
@@ -11,7 +12,7 @@ from tqdm import tqdm
 from ..batch import ClusterError, PaletteRun, Run, RunOptions, WritingError
 from ..core.arrays import number_of
 from ..images import listed
-from ..io import MARKER_PATTERN, are_marker_folders, is_thumbnail, load_palette, open_probe
+from ..io import MARKER_PATTERN, by_marker, is_thumbnail, load_palette, open_probe
 from .arguments import settings_among
 from .wording import as_flag, complain
 
@@ -111,8 +112,10 @@ def _name_skipped(run: Run) -> None:
 
 
 def _hint_at_markers(run: Run) -> None:
-    folders = {job.source.path.parent for job in run.plan.jobs if job.source.path}
-    if folders and not run.outputs.options.join and are_marker_folders(folders):
+    folders = defaultdict[Path, set[Path]](set)
+    for path in filter(None, (job.source.path for job in run.plan.jobs)):
+        folders[path.parent].add(path)
+    if folders and not run.outputs.options.join and all(map(by_marker, folders.values())):
         print(
             f'Note: if each folder is one image, with a file for each marker, add --join "{MARKER_PATTERN}"',
             file=sys.stderr,

@@ -26,4 +26,4 @@ def test_a_jobs_limit_is_seen_though_its_step_has_none(tmp_path, monkeypatch, li
         (job / name).write_text(f"{text}\n")
     monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
     monkeypatch.setattr(memory, "_GROUPS", tmp_path)
-    assert (total_memory(), available_memory()) == (9000, 4700)
+    assert (total_memory.__wrapped__(), available_memory()) == (9000, 4700)

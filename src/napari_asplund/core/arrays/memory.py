@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -14,7 +15,9 @@ _FILES = {
 }
 
 
+@cache
 def total_memory() -> int:
+    """Every image of a folder asks for it."""
     return min([psutil.virtual_memory().total, *(limit for limit, _ in _limits())])
 
 
@@ -28,8 +31,8 @@ def _limits() -> Iterator[tuple[int, int]]:
         _, controller, name = line.split(":", 2)
         own = Path(name.lstrip("/"))
         for group in (own, *own.parents) if controller in _FILES else ():
-            (limit, used, cache), folder = _FILES[controller], _GROUPS / controller / group
+            (limit, used, droppable), folder = _FILES[controller], _GROUPS / controller / group
             with suppress(OSError, ValueError):  # It is out of sight, or its limit is "max".
                 most, now = (int((folder / file).read_text("ascii")) for file in (limit, used))
                 counts = dict(map(str.split, (folder / "memory.stat").read_text("ascii").splitlines()))
-                yield most, now - int(counts.get(cache, 0))
+                yield most, now - int(counts.get(droppable, 0))

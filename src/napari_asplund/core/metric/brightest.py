@@ -41,10 +41,11 @@ def maximum_among(parts: Iterable[NDArray[np.float64]], samples: int) -> float:
 
 def maximum_of_example(pixels: NDArray[Any]) -> float:
     """A bright point may be the object itself, so only a stuck pixel or an overshoot is taken for a stray."""
-    top = brightest_samples(pixels)
-    maximum = float(top.max(initial=-np.inf))
-    is_suspect = 1 < maximum < OVERSHOOT if pixels.dtype.kind == "f" else maximum == _STUCK
-    return maximum_among([top], _MOST_STRAYS * _SAMPLES_PER_STRAY) if is_suspect else maximum
+    is_float = pixels.dtype.kind == "f"
+    maximum = float(brightest_samples(pixels).max(initial=-np.inf) if is_float else pixels.max())
+    if not (1 < maximum < OVERSHOOT if is_float else maximum == _STUCK):
+        return maximum
+    return maximum_among([brightest_samples(pixels)], _MOST_STRAYS * _SAMPLES_PER_STRAY)
 
 
 def maximum_without_strays(image: Any) -> Any:

@@ -109,8 +109,10 @@ class Binding:
             compute.engine,
             tuple(variant.index for variant in fitting),
         )
-        brightest = [float(np.abs(patch.samples, dtype=float).max()) for patch in (examples[0], given[0])]
-        gain = brightest[0] / brightest[1] if brightest[1] else 1.0
+        gain = 1.0
+        if examples[0] is not given[0]:
+            now, before = (float(np.abs(each[0].samples, dtype=float).max()) for each in (examples, given))
+            gain = now / before if before else 1.0
         return cls(
             image, examples, lift, settings, variants, _once(probe, key_of_scoring, scoring), maximum, gain
         )

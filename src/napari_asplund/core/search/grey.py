@@ -17,7 +17,7 @@ _GREY_SHARE = 0.95
 
 def grey_notes(image: Any, box: Tile, examples: Sequence[Patch]) -> list[str]:
     """A warning, if the examples are in colour and this box of the channels-first image is not."""
-    if image.shape[0] != 3 or not any(map(_is_coloured, examples)):
+    if image.shape[0] != 3:
         return []
     middles = [(part.start + part.stop) // 2 for part in box]
     sides = [
@@ -28,7 +28,7 @@ def grey_notes(image: Any, box: Tile, examples: Sequence[Patch]) -> list[str]:
     is_grey = (sample == sample[0]).all(axis=0)
     # Saturated glass and black are grey in any image.
     shaded = (sample.min(axis=0) < sample.max()) & (sample.max(axis=0) > sample.min())
-    if not shaded.any() or is_grey[shaded].mean() < _GREY_SHARE:
+    if not shaded.any() or is_grey[shaded].mean() < _GREY_SHARE or not any(map(_is_coloured, examples)):
         return []
     return [
         "The image is grey, though it has three channels, and the probe is in colour, so few places can "

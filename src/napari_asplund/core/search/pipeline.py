@@ -152,9 +152,9 @@ class Search:
                 near["score"], marks.usual_scores[near["variant"]]
             )
         elif may_fall_short:
-            near = candidates[candidates["score"] <= self.threshold + NEAR_MISS]
+            near = candidates.compress(candidates["score"] <= self.threshold + NEAR_MISS)
             self.is_unlike_marked = falls_short(self._spaced(near, None)["score"], self.threshold)
-        accepted = candidates[candidates["score"] <= self.threshold + margin]
+        accepted = candidates.compress(candidates["score"] <= self.threshold + margin)
         if runners_up:
             spaced_scores = self._spaced(accepted, limit)["score"]
             limit = max((spaced_scores <= self.threshold).sum() + runners_up, len(spaced_scores))
@@ -259,7 +259,7 @@ class Search:
 
     def _matches(self, candidates: Array, limit: int | None) -> Array:
         # Some are dropped only once measured (bad pixel, cut by the edge), so retry with spares.
-        candidates, spare = candidates[self.region.contains(candidates["position"])], 0
+        candidates, spare = candidates.compress(self.region.contains(candidates["position"])), 0
         while True:
             wanted = None if limit is None else limit + spare
             chosen = self._spaced(candidates, wanted)
@@ -274,15 +274,18 @@ class Search:
     def _spaced(self, found: Any, limit: int | None) -> Array:
         """The best `limit` that do not overlap a better one too much."""
         rooms = np.array([variant.room for variant in self.variants])
-        rooms = np.array([rooms, self._scoring.marks.rooms if self._scoring.marks else rooms])
+        rooms = np.concatenate([rooms, self._scoring.marks.rooms if self._scoring.marks else rooms])
         pool, scores = len(found) if limit is None else 8 * limit + 1, found["score"]
         while True:
             # Only a better match can suppress one, so the worse candidates need not even be sorted.
             best = found if pool >= len(found) else found[scores <= np.partition(scores, pool)[pool]]
-            best = best[np.lexsort((*best["position"].T[::-1], best["variant"], best["score"]))]
-            corners, sizes = rooms[best["learnt"].astype(int), best["variant"]].swapaxes(0, 1)
+            # `take` copies rows several times as fast as indexing does.
+            best = best.take(np.lexsort((*best["position"].T[::-1], best["variant"], best["score"])))
+            corners, sizes = rooms.take(best["variant"] + len(self.variants) * best["learnt"], 0).swapaxes(
+                0, 1
+            )
             middles = best["position"] + corners + sizes // 2
-            kept = best[spaced(middles, sizes, self.settings.overlap, limit, self.compute.engine)]
+            kept = best.take(spaced(middles, sizes, self.settings.overlap, limit, self.compute.engine))
             if len(kept) == limit or pool >= len(found):
                 return kept
             pool *= 4

@@ -6,7 +6,7 @@ from .folders import find_images, is_thumbnail
 from .formats import SHARED_SUFFIXES, begins_like_an_image
 from .geometry import Geometry, Place, is_same_extent
 from .joined import ChannelFiles, is_channel_of, join_files, parse_pattern
-from .marker_folders import MARKER_PATTERN, are_marker_folders
+from .marker_folders import MARKER_PATTERN, are_marker_folders, by_marker
 from .opening import list_series, open_image, open_labels
 from .raster import ChannelStack, Raster, fingerprint, spread_samples
 from .refusals import ImageFileError
@@ -31,6 +31,7 @@ __all__ = [
     "are_marker_folders",
     "as_matrix",
     "begins_like_an_image",
+    "by_marker",
     "conversion",
     "find_images",
     "fingerprint",

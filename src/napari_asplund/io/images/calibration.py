@@ -111,13 +111,15 @@ class Calibration:
     @property
     def spacing(self) -> tuple[float | None, ...]:
         """A pixel's sides in `unit`; None where that is unknown, or the axis's own does not convert to it."""
+        if not self.has_unit():
+            return (None,) * len(self.units)
         units = self.usual_units
         are_lengths = [in_microns(1, unit) is not None for unit in units]
         in_one_unit = [[conversion(unit, units[-1])] for unit in units] * np.array(self.to_world)[:-1, :-1]
 
         def is_known(axis: int) -> bool:
             is_alike = units[axis] == units[-1] or (are_lengths[axis] and are_lengths[-1])
-            return is_alike and self.has_unit(axis) and self.has_unit(-1)
+            return is_alike and self.has_unit(axis)
 
         sides = np.linalg.norm(in_one_unit, axis=0).tolist()
         return tuple(side if is_known(axis) else None for axis, side in enumerate(sides))

@@ -22,9 +22,9 @@ _KNOWN = re.compile(r"(?i)dapi|hoechst.*|(ds)?dna[ _-]?\d?|histone.*|nucle(i|us|
 MARKER_PATTERN = "{image}/{channel}."
 
 
-def marker_files(folder: Path) -> dict[str, Path]:
-    """By their markers. Empty if the names look like those of planes, time points or fields."""
-    paths = [path for path in find_images([str(folder)])[0] if _TIFF.search(path.name)]
+def by_marker(files: Iterable[Path]) -> dict[str, Path]:
+    """One folder's TIFFs. Empty if the names look like those of planes, time points or fields."""
+    paths = [path for path in files if _TIFF.search(path.name)]
     names = without_shared_words([_TIFF.sub("", path.name) for path in paths])
     kinds = [re.sub(r"\d+", "#", name.lower()) for name in names]
     times = Counter(kinds)
@@ -38,11 +38,11 @@ def marker_files(folder: Path) -> dict[str, Path]:
 
 
 def are_marker_folders(folders: Iterable[Path]) -> bool:
-    return all(map(marker_files, set(folders)))
+    return all(by_marker(find_images([str(folder)])[0]) for folder in set(folders))
 
 
 def series_in(folder: Path) -> list[Series]:
-    if not (files := marker_files(folder)):
+    if not (files := by_marker(find_images([str(folder)])[0])):
         raise ImageFileError(
             "the folder has no Zarr metadata, nor a TIFF for each marker; name an image, or copy the store "
             "again"
