@@ -4,6 +4,7 @@ A forked one starts at once, with the kernels loaded and the probe prepared. But
 only a process with no window. Elsewhere they are started afresh, which takes seconds.
 """
 
+import gc
 import mmap
 import multiprocessing
 import os
@@ -133,6 +134,7 @@ def _begin(parent: int, work: Any, jobs: Any, stop: mmap.mmap) -> None:
         os._exit(1)
 
     _inherited[:] = work, jobs, stop
+    gc.freeze()  # Collecting would go through, and so copy, all that the parent holds.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
     if "dask" in sys.modules:  # Its pool's threads were not copied.
