@@ -281,9 +281,8 @@ class Search:
             best = found if pool >= len(found) else found[scores <= np.partition(scores, pool)[pool]]
             # `take` copies rows several times as fast as indexing does.
             best = best.take(np.lexsort((*best["position"].T[::-1], best["variant"], best["score"])))
-            corners, sizes = rooms.take(best["variant"] + len(self.variants) * best["learnt"], 0).swapaxes(
-                0, 1
-            )
+            own_rooms = rooms.take(best["variant"] + len(self.variants) * best["learnt"], axis=0)
+            corners, sizes = own_rooms.swapaxes(0, 1)
             middles = best["position"] + corners + sizes // 2
             kept = best.take(spaced(middles, sizes, self.settings.overlap, limit, self.compute.engine))
             if len(kept) == limit or pool >= len(found):
