@@ -74,7 +74,11 @@ def discover(
     paths, fruitless, others = find_images(arguments)
     named = set(map(Path, arguments))
     paths = [path for path in paths if path in named or not (is_no_image(path) or _is_probe(path))]
-    skipped = [_printable(str(path) + os.sep * path.is_dir()) for path in others if not is_no_image(path)]
+    skipped = [
+        _printable(f"{path}{os.sep}" if path.is_dir() else str(path))
+        for path in others
+        if not is_no_image(path)
+    ]
     if not paths:
         rest = f" Skipped, as no images: {listed(skipped)}." if skipped else ""
         raise Refusal(f"No image was found in {', '.join(arguments)}. Check the path or pattern.{rest}")

@@ -46,7 +46,9 @@ def label_file(folder: Path, name: str, source: ImageSource, what: str) -> Path:
     places = [folder / str(file.parent).lstrip("/")]
     if source.path is not None and source.path.absolute().is_relative_to(folder.absolute()):
         own = source.path.parent
-        places += [own, own / "masks", *[own.parent / "masks"] * (own.name == "img")]
+        places += [own, own / "masks"]
+        if own.name == "img":
+            places.append(own.parent / "masks")
     # A file of the same name beside an image is more likely another image than its objects.
     beside = source.path.parent.resolve() if source.path is not None and what == "objects" else None
     found = _found(places, stems, source.path, beside)

@@ -131,7 +131,7 @@ class Search:
         """
         limit, given = self.settings.max_matches, self.settings.threshold
         if given is None and limit is None:
-            given = max([WORST_CONSIDERED * bool(self._scoring.expected), *self._scoring.fixed])
+            given = max([WORST_CONSIDERED if self._scoring.expected else 0.0, *self._scoring.fixed])
         margin = 0 if runners_up is None else DOUBT
         ceiling = math.inf if runners_up or given is None else given + margin
         # A study's answers set its threshold too, so only a bare call's own threshold goes unquestioned.

@@ -45,7 +45,8 @@ def measurement_name(column: str) -> str:
     found = re.fullmatch(r"(mean|sum|background|integrated-od|ring-mean)-(.+)", column)
     if found is None:
         return column
-    return f"{found[1].replace('-', ' ')}, {'channel ' * found[2].isdigit()}{found[2]}"
+    channel = f"channel {found[2]}" if found[2].isdigit() else found[2]
+    return f"{found[1].replace('-', ' ')}, {channel}"
 
 
 def search_notes(count: Count, bound: BoundProbe) -> list[str]:

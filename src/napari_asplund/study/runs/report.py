@@ -41,6 +41,8 @@ def counts_text(
         sections.append(f'<h2>By frame</h2><div class="images">{"".join(curves)}</div>')
     estimate, images = _estimate(spots, "", None), number_of(len(rows), "image")
     total = sum(row.count or 0 for row in rows) if estimate is None else round(estimate["total"])
+    has_doubtful = any(row.summary["doubtful"] for row in rows)
+    doubt = " An object is doubtful if its score is near the threshold." if has_doubtful else ""
     return ReportText(
         f"{images} in {len(groups)} groups"
         if len(groups) > 1
@@ -48,9 +50,7 @@ def counts_text(
         _trust(rows, spots),
         sections,
         methods,
-        "Under each is its count. Stacks are projected."
-        + " An object is doubtful if its score is near the threshold."
-        * any(r.summary["doubtful"] for r in rows),
+        f"Under each is its count. Stacks are projected.{doubt}",
         lambda row: (f"{row.count:,}", _details(row, kinds)),
     )
 

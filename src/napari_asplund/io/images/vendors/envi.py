@@ -90,7 +90,7 @@ def _read(header: dict[str, Any], values: Path, level: int) -> Raster:
         data,
         "CYX",
         channel_names=tuple(names[band] for band in good) if len(names) == sizes["C"] else (),
-        notes=(f"the bands that its header calls bad were left out: {bad} of {sizes['C']}",) * bool(bad),
+        notes=(f"the bands that its header calls bad were left out: {bad} of {sizes['C']}",) if bad else (),
     )
 
 

@@ -39,7 +39,8 @@ def _read_acquisition(path: Path, acquisition: Any, level: int) -> Raster:
     pixels = (int(stated["DataEndOffset"]) - int(stated["DataStartOffset"])) // (4 * (len(data) + 3))
     rows = pixels // data.shape[2]
     # The rest of a region that was stopped early is blank, and would count towards its area.
-    notes = (f"only the first {rows} of {data.shape[1]} rows were acquired",) * (0 < rows < data.shape[1])
+    is_cut_short = 0 < rows < data.shape[1]
+    notes = (f"only the first {rows} of {data.shape[1]} rows were acquired",) if is_cut_short else ()
     sizes = {"Y": (acquisition.pixel_size_y_um, MICROMETRE), "X": (acquisition.pixel_size_x_um, MICROMETRE)}
     return Raster(
         data[:, : rows or None],

@@ -99,11 +99,10 @@ def _described(file: Any) -> dict[str, Any]:
             stated[letter] = (size if is_known else None, MICROMETRE)
     for loop in file.experiment:
         # A time-lapse of several phases has no one interval.
-        periods = (
-            loop.parameters.periods
-            if loop.type == "NETimeLoop"
-            else [loop.parameters] * (loop.type == "TimeLoop")
-        )
+        if loop.type == "NETimeLoop":
+            periods = loop.parameters.periods
+        else:
+            periods = [loop.parameters] if loop.type == "TimeLoop" else []
         if len(periods) == 1:
             stated["T"] = ((periods[0].periodMs or periods[0].periodDiff.avg or 0) / 1000, "s")
     return {

@@ -65,7 +65,8 @@ def layers_showing(levels: Sequence[Raster], part: str, *, is_placed: bool = Fal
     arrays = [
         array[0] if channels == 1 else np.moveaxis(array, 0, -3 if has_slider else -1) for array in arrays
     ]
-    options = common | {"name": " ".join([*names[: channels == 1], image.name]), "rgb": image.is_rgb}
+    name = f"{names[0]} {image.name}" if channels == 1 and names else image.name
+    options = common | {"name": name, "rgb": image.is_rgb}
     is_plain = image.is_rgb and arrays[0].dtype == np.uint8
     return [_layer(arrays, options | ({} if is_plain else _limits(arrays[-1], image.is_rgb)))]
 

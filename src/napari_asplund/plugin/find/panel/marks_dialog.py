@@ -147,7 +147,8 @@ class MarksDialog(QDialog):
         contents, image = self._session.study.contents, self._session.study.image
         has_labels = contents.objects_folder is not None or bool(image and image.own_objects)
         chosen = [(path.name, path) for path in [self._file] if path]
-        return [*chosen, *[(OWN_OBJECTS, OWN_OBJECTS)] * has_labels, *named(self._viewer, Points, Labels)]
+        own = [(OWN_OBJECTS, OWN_OBJECTS)] if has_labels else []
+        return [*chosen, *own, *named(self._viewer, Points, Labels)]
 
     def _browse(self) -> None:
         if chosen := QFileDialog.getOpenFileName(self, "Your marks", self._session.directory, _FILES)[0]:

@@ -78,7 +78,7 @@ class SearchWidget(Container):
         self.margins = (0, 0, 0, 0)
 
     def _share_room(self) -> None:
-        self._content.layout().setStretchFactor(self.check.native, 1000 * (not self.check.tabs.isHidden()))
+        self._content.layout().setStretchFactor(self.check.native, 0 if self.check.tabs.isHidden() else 1000)
 
     def _show_status(self) -> None:
         status, work = self.session.status, self.session.work
