@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Patch, Tile
+from ..arrays import Patch, Tile, computed
 
 # An image is judged by a square of its middle plane, and for speed by every so many pixels of that.
 _SIDE, _STEP = 512, 13
@@ -24,7 +24,7 @@ def grey_notes(image: Any, box: Tile, examples: Sequence[Patch]) -> list[str]:
         slice(max(at - _SIDE // 2, p.start), min(at + _SIDE // 2, p.stop))
         for at, p in zip(middles, box, strict=True)
     ]
-    sample = np.asarray(image[:, *middles[:-2], *sides[-2:]]).reshape(3, -1)[:, ::_STEP].copy()
+    sample = computed(image[:, *middles[:-2], *sides[-2:]]).reshape(3, -1)[:, ::_STEP].copy()
     is_grey = (sample == sample[0]).all(axis=0)
     # Saturated glass and black are grey in any image.
     shaded = (sample.min(axis=0) < sample.max()) & (sample.max(axis=0) > sample.min())

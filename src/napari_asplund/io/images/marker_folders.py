@@ -37,12 +37,16 @@ def by_marker(files: Iterable[Path]) -> dict[str, Path]:
     return dict(zip(names, paths, strict=True)) if are_markers and is_known else {}
 
 
+def _marker_files(folder: Path) -> dict[str, Path]:
+    return by_marker(find_images([str(folder)])[0])
+
+
 def are_marker_folders(folders: Iterable[Path]) -> bool:
-    return all(by_marker(find_images([str(folder)])[0]) for folder in set(folders))
+    return all(map(_marker_files, set(folders)))
 
 
 def series_in(folder: Path) -> list[Series]:
-    if not (files := by_marker(find_images([str(folder)])[0])):
+    if not (files := _marker_files(folder)):
         raise ImageFileError(
             "the folder has no Zarr metadata, nor a TIFF for each marker; name an image, or copy the store "
             "again"

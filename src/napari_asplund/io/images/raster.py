@@ -89,6 +89,8 @@ class Raster:
 
     def calibrated(self, finest: Calibration | None) -> Self:
         """With the user's calibration of the finest level, if there is one."""
+        if finest is None:
+            return self
         return replace(self, calibration=self.geometry.calibrated(finest).calibration)
 
     def with_channels(self, channels: Sequence[int]) -> Self:

@@ -333,16 +333,16 @@ class Session:
         notes = [] if probe.is_given else [*chosen.notes(), *self.examples.notes()]
         copy = self.object_layers.copying(view) if probe.is_given else None
 
-        def search(progress: Progress) -> tuple[Count, BoundProbe, StudyImage]:
+        def search(progress: Progress) -> tuple[Count, BoundProbe, StudyImage, list[str]]:
             KERNELS.wait(progress)
             taken = image if copy is None else replace(image, own_objects=copy())
             taken = replace(taken, objects_stamp=objects_stamp(contents, taken))
             count, bound = recount(contents, taken, raster, None if region is None else region(), progress)
             segments.outlines(count, probe.settings.pixel_aspect)
-            return count, bound, taken
+            return count, bound, taken, search_notes(count, bound)
 
-        def show(found: tuple[Count, BoundProbe, StudyImage]) -> None:
-            (count, bound, taken), number = found, self.links.enter(view, image.source, scope)
+        def show(found: tuple[Count, BoundProbe, StudyImage, list[str]]) -> None:
+            (count, bound, taken, on_search), number = found, self.links.enter(view, image.source, scope)
             if taken.own_objects is not None and copy is not None:
                 study.give_objects(layers={number: taken.own_objects})
             if view.layer.multiscale and view.level != study.contents.choices.level:
@@ -360,7 +360,7 @@ class Session:
                 )
             if before.checked and not after.checked:
                 notes.insert(0, "The count is new, so it is no longer ticked as final.")
-            notes.extend(search_notes(count, bound))
+            notes.extend(on_search)
             if not (notes or then_say):
                 notes.append(_next_step(probe))
             self.status.say(" ".join([then_say or _how_found(probe), *notes]))

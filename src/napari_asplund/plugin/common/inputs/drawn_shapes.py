@@ -50,9 +50,10 @@ class DrawnShape:
 
     def lay_on(self, views: Sequence[LayerImage], position: Any) -> None:
         """On the first of `views` that it touches, or else the first. `position` is that of the sliders."""
-        touched = (view for view in views if view.geometry.holds(view.to_places(self.world, position)).any())
-        view = next(touched, views[0])
-        self._image, self.corners = weakref.ref(view.layer), view.to_layer(self.world, position)
+        laid = [(view, view.to_layer(self.world, position)) for view in views]
+        touched = ((view, own) for view, own in laid if view.geometry.holds(own[:, view.axes]).any())
+        view, self.corners = next(touched, laid[0])
+        self._image = weakref.ref(view.layer)
 
     def leave_image(self) -> None:
         self._image = None

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels
 
-from ....core.arrays import Refusal, Shape, bounding_box, box_start
+from ....core.arrays import Refusal, Shape, bounding_box, box_start, computed
 from ....images import Bitmap, Figure, PaintedRegion, SearchRegion
 from ....io import as_matrix
 from ..viewer import transforms
@@ -81,7 +81,7 @@ def _paint_reader(viewer: Any, labels: Any, view: LayerImage) -> Callable[[], Pa
     steps[-2:] = math.ceil(math.sqrt(math.prod(data.shape) / _MOST_LABEL_PIXELS))
 
     def read() -> PaintedRegion:
-        mask = np.asarray(data[tuple(slice(None, None, step) for step in steps.tolist())] != 0)
+        mask = computed(data[tuple(slice(None, None, step) for step in steps.tolist())] != 0)
         if (box := bounding_box(mask)) is None:
             raise Refusal(
                 f"Nothing is painted in '{name}'. Paint the part to search, or choose another region."

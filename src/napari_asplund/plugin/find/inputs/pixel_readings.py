@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.arrays import Progress, Refusal, Region, Tile, box_shape, is_lazy, window
+from ....core.arrays import Progress, Refusal, Region, Tile, box_shape, computed, is_lazy, window
 from ....core.metric import Explanation, distance, explain, pointwise_distance
 from ....core.search import Search, Variant
 from ....images import Figure
@@ -83,7 +83,7 @@ def explain_at(search: Search, variant: Variant, position: Array) -> Explanation
     corner = position - variant.patch.anchor
     if (corner < 0).any() or (corner + variant.patch.shape > search.shape).any():
         return None
-    pixels = np.asarray(search.image[:, *window(corner, variant.patch.shape)])
+    pixels = computed(search.image[:, *window(corner, variant.patch.shape)])
     return explain(pixels, variant.patch, search.lift, search.settings)
 
 
